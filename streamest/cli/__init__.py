@@ -1,0 +1,53 @@
+"""The `streamest` command."""
+
+import importlib
+import logging
+import sys
+
+import click
+
+from streamest import __version__
+from streamest.errors import StreamestError
+from streamest.text import printable
+
+_COMMANDS = ["run", "estimate", "plan", "demo"]
+
+
+class _Commands(click.Group):
+    """Imports only the command that is run, so that the quick ones do not wait for Faust."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return _COMMANDS
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
+        return command
+
+
+class _OneLine(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return printable(super().formatMessage(record))
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True}
+)
+@click.version_option(__version__, prog_name="streamest")
+def cli() -> None:
+    """Estimate how many different symbols a Kafka topic carries."""
+
+
+def main() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_OneLine("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%S%z"))
+    # Faust logs each error that passes through it with a traceback. Ours get one line, later.
+    handler.addFilter(lambda line: not isinstance((line.exc_info or [0, 0])[1], StreamestError))
+    logging.basicConfig(level=logging.ERROR, handlers=[handler])
+    logging.getLogger("streamest").setLevel(logging.INFO)
+    try:
+        cli(prog_name="streamest")
+    except StreamestError as error:
+        click.echo(f"Error: {printable(str(error))}", err=True)
+        sys.exit(error.exit_code)

@@ -1,0 +1,152 @@
+"""Flags that several commands share, and the kinds of value that flags take."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from streamest import theory
+from streamest.estimators.splitter import DEFAULT_BLOCKS
+from streamest.symbols import Selector
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+MAX_BLOCKS = 1_000_000
+MAX_CAP = 100_000_000
+_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86_400}
+
+
+class Parsed(click.ParamType):
+    """A flag's value, from a function that raises ValueError."""
+
+    def __init__(self, name: str, parse: Callable[[str], object], separator: str = "\n") -> None:
+        self.name = name
+        self._parse = parse
+        self._separator = separator
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(str(value))
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+
+    def split_envvar_value(self, rv: str) -> Sequence[str]:
+        return [part.strip() for part in re.split(self._separator, rv) if part.strip()]
+
+
+def whole_number(lowest: int, highest: int = 10**15) -> Parsed:
+    def parse(text: str) -> int:
+        try:
+            number = Decimal(text)
+            if lowest <= number <= highest and number == int(number):
+                return int(number)
+        except InvalidOperation:
+            pass
+        raise ValueError(f"{text!r} is not a whole number from {lowest:,} to {highest:,}")
+
+    return Parsed("number", parse)
+
+
+def duration(shortest: float = 0.001, *, or_zero: bool = False) -> Parsed:
+    def parse(text: str) -> float:
+        match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?)(ms|s|m|h|d)|0", text)
+        if not match:
+            raise ValueError(f"{text!r} is not a duration such as 30s, 5m or 1h")
+        seconds = float(match[1]) * _SECONDS[match[2]] if match[1] else 0.0
+        if not shortest <= seconds <= 3650 * 86_400 and not (or_zero and seconds == 0):
+            raise ValueError(f"{text!r} is not from {shortest:g}s to 3650d")
+        return seconds
+
+    return Parsed("duration", parse)
+
+
+def _cv(text: str) -> float:
+    try:
+        cv = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        cv = math.nan
+    if not 0.002 <= cv <= 1:
+        raise ValueError(f"{text!r} is not a fraction from 0.002 to 1, such as 0.1 for 10%")
+    return cv
+
+
+def _address(text: str) -> tuple[str, int]:
+    host, colon, port = text.rpartition(":")
+    if not colon or not port.isdecimal() or int(port) > 65_535:
+        raise ValueError(f"{text!r} is not HOST:PORT")
+    return host.strip("[]") or "0.0.0.0", int(port)
+
+
+def _name(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", text):
+        raise ValueError(f"{text!r} is not a Kafka name: up to 249 letters, digits, '.', '_', '-'")
+    return text
+
+
+CV = Parsed("fraction", _cv)
+ADDRESS = Parsed("host:port", _address)
+NAME = Parsed("name", _name, separator=r"[,\s]")
+SELECTOR = Parsed("symbol", Selector.parse)
+
+
+def setting(flag: str, *names: str, **attributes: Any) -> Callable[[F], F]:
+    """A flag that is also a variable: `--max-n` is STREAMEST_MAX_N."""
+    variable = "STREAMEST_" + flag.lstrip("-").replace("-", "_").upper()
+    return click.option(flag, *names, envvar=variable, **attributes)
+
+
+def connection(command: F) -> F:
+    for option in (
+        setting(
+            "-X",
+            "properties",
+            multiple=True,
+            type=Parsed("name=value", str),
+            help="A client property. The value may hold ${env:NAME} or ${file:PATH}.",
+        ),
+        setting(
+            "--client-config",
+            type=click.Path(dir_okay=False, path_type=Path),
+            help="A file of client properties, with librdkafka's names or Java's.",
+        ),
+        setting("--brokers", metavar="HOST:PORT", help="Bootstrap brokers, separated by commas."),
+    ):
+        command = option(command)
+    return command
+
+
+def splitter(option: Callable[..., Callable[[F], F]]) -> Callable[[F], F]:
+    """--cv or --blocks, and --cap or --max-n. Pass their values to `blocks_and_cap`."""
+
+    def decorate(command: F) -> F:
+        for flag, kind, about in (
+            ("--max-n", whole_number(1), "The largest N to expect. Sets the cap to 2.9√N."),
+            ("--cap", whole_number(2, MAX_CAP), "The most symbols that a block holds."),
+            ("--blocks", whole_number(1, MAX_BLOCKS), "Blocks in a measurement.  [default: 109]"),
+            ("--cv", CV, "The relative error to aim for. Sets the blocks.  [default: 0.1]"),
+        ):
+            command = option(flag, type=kind, help=about)(command)
+        return command
+
+    return decorate
+
+
+def blocks_and_cap(
+    cv: float | None, blocks: int | None, cap: int | None, max_n: int | None, default_cap: int
+) -> tuple[int, int]:
+    if cv and blocks:
+        raise click.UsageError("--cv and --blocks set the same thing; give one of them")
+    if cap and max_n:
+        raise click.UsageError("--cap and --max-n set the same thing; give one of them")
+    return (
+        theory.blocks_for_cv(cv) if cv else blocks or DEFAULT_BLOCKS,
+        theory.cap_for_n(max_n) if max_n else cap or default_cap,
+    )
+
+
+strip_schema_id_help = "Drop Schema Registry's 5-byte prefix before reading the symbol."
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")

@@ -1,0 +1,98 @@
+import os
+import signal
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from streamest.cli import options
+from streamest.cli.options import NAME, duration, setting, whole_number
+from streamest.estimators.splitter import DEFAULT_CAP
+from streamest.kafka.connection import Connection
+from streamest.symbols import Selector
+from streamest.worker.settings import Settings
+
+_KEY_CAP = 4096
+
+
+@click.command("run")
+@options.connection
+@setting("--topic", "topics", type=NAME, multiple=True, required=True, help="Repeat for more.")
+@setting("--id", type=NAME, default="streamest", help="The consumer group. Workers share it.")
+@setting("--output-topic", type=NAME, help="Where events go.  [default: {id}-events]")
+@setting(
+    "--symbol",
+    type=options.SELECTOR,
+    help="key, value, header:NAME or json:PATH.  [default: key; value with --per key]",
+)
+@setting("--strip-schema-id", is_flag=True, help=options.strip_schema_id_help)
+@setting(
+    "--per",
+    type=click.Choice(["partition", "key"]),
+    default="partition",
+    help="Run a splitter for each partition, or for each record key.",
+)
+@options.splitter(setting)
+@setting("--min-records", type=whole_number(0), default=1000, help="The shortest measurement.")
+@setting("--max-keys", type=whole_number(1), default=1000, help="Keys in a partition.")
+@setting("--key-idle", type=duration(), default="1h", help="When a quiet key frees its place.")
+@setting("--key-gauges", type=whole_number(0), default=0, help="Keys a partition with own series.")
+@setting(
+    "--from",
+    "start",
+    type=click.Choice(["recent", "earliest", "latest"]),
+    default="recent",
+    help="Where to start without a checkpoint. Recent is at most 1,000,000 records back.",
+)
+@setting("--checkpoint-interval", type=duration(), default="10s", help="How often to save state.")
+@setting("--stall-timeout", type=duration(5), default="60s", help="When /healthz gives up.")
+@setting(
+    "--listen",
+    type=options.ADDRESS,
+    default="127.0.0.1:9464",
+    help="The address of /metrics, /healthz and /readyz.",
+)
+def command(
+    brokers: str | None,
+    client_config: Path | None,
+    properties: tuple[str, ...],
+    listen: tuple[str, int],
+    **flags: Any,
+) -> None:
+    """Watch topics, and publish estimates as events and Prometheus gauges.
+
+    Every flag is also a variable: --max-n is STREAMEST_MAX_N.
+    """
+    # There is nothing to save until the worker takes over the signals.
+    for number in signal.SIGTERM, signal.SIGINT:
+        signal.signal(number, lambda *_: os._exit(0))
+    settings = _settings(flags)
+    connection = Connection.load(brokers, client_config, properties)
+
+    from streamest.worker.process import run  # Faust takes a second to import
+
+    run(settings, connection, listen)
+
+
+def _settings(flags: dict[str, Any]) -> Settings:
+    per_key = flags["per"] == "key"
+    symbol = flags["symbol"] or Selector("value" if per_key else "key")
+    flags["symbol"] = replace(symbol, strip_schema_id=flags.pop("strip_schema_id"))
+    flags["topics"] = tuple(dict.fromkeys(flags["topics"]))
+    flags["output_topic"] = flags["output_topic"] or f"{flags['id']}-events"
+    flags["blocks"], flags["cap"] = options.blocks_and_cap(
+        flags.pop("cv"),
+        flags["blocks"],
+        flags["cap"],
+        flags.pop("max_n"),
+        _KEY_CAP if per_key else DEFAULT_CAP,
+    )
+    settings = Settings(**flags)
+    if per_key and symbol.kind == "key":
+        raise click.UsageError("--per key needs --symbol value, header:NAME or json:PATH")
+    if settings.key_gauges and not per_key:
+        raise click.UsageError("--key-gauges needs --per key")
+    if settings.output_topic in (*settings.topics, *map(settings.changelog, settings.topics)):
+        raise click.UsageError("--output-topic must differ from every --topic and its changelog")
+    return settings

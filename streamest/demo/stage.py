@@ -1,0 +1,124 @@
+"""What the demo runs on: a broker, its topics and a real worker process. All end with it."""
+
+import os
+import secrets
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from typing import IO, Any
+from urllib.request import ProxyHandler, build_opener
+
+import orjson
+from prometheus_client.parser import text_string_to_metric_families
+
+from streamest.errors import StreamestError
+from streamest.kafka.cluster import Cluster
+from streamest.kafka.connection import Connection
+from streamest.kafka.embedded import EmbeddedBroker
+from streamest.kafka.reader import Reader
+
+_USUAL_PORT = 9464
+_START_SECONDS = 60
+
+
+@dataclass
+class Stage:
+    connection: Connection
+    topic: str
+    url: str
+    _worker: subprocess.Popen[bytes]
+    _log: IO[bytes]
+    _events: Reader
+
+    def estimates(self, timeout: float) -> list[dict[str, Any]]:
+        """New events from the output topic."""
+        self._check_worker()
+        records = (record for batch in self._events.poll(timeout) for record in batch.records)
+        events = (orjson.loads(record.value() or b"") for record in records)
+        return [event for event in events if event["type"] == "estimate"]
+
+    def symbols_read(self) -> float:
+        families = text_string_to_metric_families(self._get("/metrics"))
+        return sum(s.value for f in families if f.name == "streamest_symbols" for s in f.samples)
+
+    def wait_until_ready(self) -> None:
+        deadline = time.monotonic() + _START_SECONDS
+        while not self._get("/readyz"):
+            self._check_worker()
+            if time.monotonic() > deadline:
+                raise StreamestError(f"the worker was not ready in {_START_SECONDS} s")
+            time.sleep(0.2)
+
+    def _get(self, path: str) -> str:
+        with suppress(OSError), build_opener(ProxyHandler({})).open(self.url + path, None, 2) as r:
+            return str(r.read(), "utf-8")
+        return ""
+
+    def _check_worker(self) -> None:
+        if self._worker.poll() is not None:
+            self._log.seek(0)
+            last_words = self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
+            raise StreamestError(f"the worker stopped: {last_words.removeprefix('Error: ')}")
+
+
+@contextmanager
+def stage(
+    connection: Connection | None, listen: tuple[str, int] | None, flags: list[str]
+) -> Iterator[Stage]:
+    """With no connection, on the built-in broker."""
+    name = f"streamest-demo-{secrets.token_hex(3)}"
+    topics = name, f"{name}-events", f"{name}-{name}-changelog"
+    with ExitStack() as stack:
+        if connection is None:
+            broker = EmbeddedBroker()
+            connection = Connection(broker.address)
+            for topic in topics:
+                broker.create(topic)
+        else:
+            cluster = Cluster(connection)
+            for topic in topics:
+                stack.callback(cluster.delete, topic)
+            for topic in topics[:2]:
+                cluster.create(topic, 1, {})
+        events = Reader(connection, name)
+        stack.callback(events.close)
+        output = Cluster(connection).existing(topics[1])
+        events.read(dict.fromkeys(output.partitions, 0))
+
+        host, port = listen or ("127.0.0.1", _free_port())
+        address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+        command = [sys.executable, "-m", "streamest", "run", "--brokers", connection.brokers]
+        command += ["--topic", name, "--id", name, "--from", "earliest", "--listen", address]
+        log = stack.enter_context(tempfile.TemporaryFile())
+        worker = subprocess.Popen(
+            [*command, *flags],
+            env={k: v for k, v in os.environ.items() if not k.startswith("STREAMEST_")},
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+        )
+        stack.callback(_stop, worker)
+        yield Stage(connection, name, f"http://{address}", worker, log, events)
+
+
+def _free_port() -> int:
+    with socket.socket() as probe:
+        try:
+            probe.bind(("127.0.0.1", _USUAL_PORT))
+        except OSError:
+            probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+def _stop(worker: subprocess.Popen[bytes]) -> None:
+    worker.terminate()
+    try:
+        worker.wait(10)
+    except subprocess.TimeoutExpired:
+        worker.kill()
+        worker.wait()

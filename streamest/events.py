@@ -1,0 +1,86 @@
+"""The events of the output topic, and their JSON."""
+
+from dataclasses import dataclass
+
+import orjson
+
+from streamest.estimators import Estimate
+from streamest.records import Partition
+
+
+@dataclass(frozen=True, slots=True)
+class Origin:
+    """Where events come from.
+
+    After a reset the same offsets may stand for other records or other settings, so each reset
+    starts an `era`, which ids then end in. That keeps one id to one content.
+    """
+
+    partition: Partition
+    era: str = ""
+
+    def event_id(self, first_offset: int, last_offset: int, scope: str | None = None) -> str:
+        span = f"{first_offset}-{last_offset}" + (f"~{self.era}" if self.era else "")
+        return f"{self.partition}/{span}" if scope is None else f"{self.partition}/{scope}/{span}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimateEvent:
+    type: str = "estimate"
+    version: int = 1
+    id: str
+    topic: str
+    partition: int
+    key: str | None
+    first_offset: int
+    last_offset: int
+    timestamp: int | None
+    symbols: int
+    blocks: int
+    cap: int
+    clipped: int
+    clip_rate: float | None
+    n_hat: int | None
+    n_corrected: float | None
+    n_low: float | None
+    n_high: float | None
+
+    @classmethod
+    def of(
+        cls,
+        found: Estimate,
+        origin: Origin,
+        key: str | None,
+        first_offset: int,
+        last_offset: int,
+        timestamp: int | None,
+    ) -> "EstimateEvent":
+        return cls(
+            id=origin.event_id(first_offset, last_offset, key),
+            topic=origin.partition.topic,
+            partition=origin.partition.partition,
+            key=key,
+            first_offset=first_offset,
+            last_offset=last_offset,
+            timestamp=timestamp,
+            symbols=found.symbols,
+            blocks=found.blocks,
+            cap=found.cap,
+            clipped=found.clipped,
+            clip_rate=found.clip_rate,
+            n_hat=found.n_hat,
+            n_corrected=found.n_corrected,
+            n_low=found.n_low,
+            n_high=found.n_high,
+        )
+
+
+Event = EstimateEvent
+
+
+def encode(event: Event) -> tuple[bytes, bytes]:
+    """The Kafka key, which keeps the events of one splitter in order, and the value."""
+    key = f"{event.topic}/{event.partition}"
+    if isinstance(event, EstimateEvent) and event.key is not None:
+        key += f"/{event.key}"
+    return key.encode(), orjson.dumps(event)

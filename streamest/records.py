@@ -1,0 +1,51 @@
+"""What the pure parts need to know about Kafka's records."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+
+class Record(Protocol):
+    """The part of `confluent_kafka.Message` that is used. Wrapping each one would cost too much."""
+
+    def key(self) -> bytes | None: ...
+    def value(self) -> bytes | None: ...
+    def headers(self) -> list[tuple[str, bytes | None]] | None: ...
+    def offset(self) -> int: ...
+    def timestamp(self) -> tuple[int, int]: ...
+
+
+class Partition(NamedTuple):
+    topic: str
+    partition: int
+
+    def __str__(self) -> str:
+        return f"{self.topic}/{self.partition}"
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """Every committed record of a partition from offset `start` up to `end`.
+
+    Compaction and transactions leave gaps, so the records' own offsets cannot show that a batch
+    follows on from the one before. `start` can.
+    """
+
+    partition: Partition
+    start: int
+    end: int
+    records: Sequence[Record]
+
+
+def offsets_of(records: Sequence[Record]) -> Sequence[int]:
+    """The records' offsets. Where there is no gap, two calls give them all."""
+    if not records:
+        return ()
+    span = range(records[0].offset(), records[-1].offset() + 1)
+    return span if len(span) == len(records) else [record.offset() for record in records]
+
+
+def time_of(record: Record) -> int | None:
+    """Epoch milliseconds, if the record has a timestamp."""
+    time = record.timestamp()[1]
+    return time if time >= 0 else None

@@ -1,0 +1,134 @@
+"""From a record to its symbol, and from the symbol to a 64-bit digest."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
+from typing import Any, Self, TypeVar, cast
+
+import orjson
+from xxhash import xxh3_64_intdigest as digest
+
+from streamest.records import Record
+
+__all__ = ["Selector", "Skip", "digest", "digests_of"]
+
+T = TypeVar("T")
+
+_SCHEMA_PREFIX = 5  # Schema Registry's framing: a zero byte and a 4-byte schema id
+_LONG_NUMBER = re.compile(rb"\d{19}")
+
+
+class Skip(Enum):
+    """Why a record has no symbol. The lower-case name is the `reason` label; the value, advice."""
+
+    NULL = "the symbol is null; try another --symbol: key, value, header:NAME or json:PATH"
+    MISSING = "the header or JSON path is not there; check the name in --symbol"
+    UNDECODABLE = (
+        "the value is not UTF-8 JSON; try --symbol value, "
+        "or --strip-schema-id if it has Schema Registry framing"
+    )
+    UNFRAMED = "there is no Schema Registry prefix; try without --strip-schema-id"
+    NO_KEY = "the record has no key; try --per partition"
+    MAX_KEYS = "there are more keys than places; raise --max-keys or try --per partition"
+
+    @property
+    def reason(self) -> str:
+        return self.name.lower()
+
+
+@dataclass(frozen=True)
+class Selector:
+    """Which part of a record is its symbol: the meaning of `--symbol`."""
+
+    kind: str
+    argument: str = ""
+    strip_schema_id: bool = False
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        kind, _, argument = text.partition(":")
+        if text in ("key", "value") or (kind == "header" and argument):
+            return cls(kind, argument)
+        if kind == "json" and all(argument.split(".")):
+            return cls(kind, argument)
+        raise ValueError(f"{text!r} is not key, value, header:NAME or json:PATH (as in json:a.0.b)")
+
+    def __str__(self) -> str:
+        return f"{self.kind}:{self.argument}" if self.argument else self.kind
+
+    def symbols(self, records: Sequence[Record]) -> Sequence[bytes | Skip | None]:
+        """Each record's symbol, or why it has none. None stands for `Skip.NULL`."""
+        fields: Sequence[bytes | Skip | None]
+        if self.kind == "key":
+            fields = [record.key() for record in records]
+        elif self.kind == "header":
+            fields = [self._header(record) for record in records]
+        else:
+            fields = [record.value() for record in records]
+        if self.strip_schema_id:
+            fields = [_unframed(field) if isinstance(field, bytes) else field for field in fields]
+        if self.kind == "json":
+            member = self.member
+            fields = [member(field) if isinstance(field, bytes) else field for field in fields]
+        return fields
+
+    def member(self, document: bytes) -> bytes | Skip:
+        """The JSON at the path, in one spelling whatever its spacing and member order."""
+        try:
+            found = self._follow(orjson.loads(document))
+            if type(found) in (float, list, dict) and _LONG_NUMBER.search(document):
+                # orjson rounds integers past 64 bits to floats, which would merge different ids.
+                found = self._follow(json.loads(document, parse_int=orjson.Fragment))
+            return Skip.NULL if found is None else orjson.dumps(found, None, orjson.OPT_SORT_KEYS)
+        except LookupError:
+            return Skip.MISSING
+        except (ValueError, orjson.JSONEncodeError, RecursionError):
+            return Skip.UNDECODABLE
+
+    @cached_property
+    def _path(self) -> list[str]:
+        return self.argument.split(".")
+
+    def _follow(self, node: Any) -> Any:
+        for step in self._path:
+            if type(node) is dict:
+                node = node[step]
+            elif type(node) is list and step.isdecimal():
+                node = node[int(step)]
+            else:
+                raise LookupError(step)
+        return node
+
+    def _header(self, record: Record) -> bytes | Skip | None:
+        """The last header of that name, as Kafka's own `lastHeader` would give."""
+        try:
+            return dict(record.headers() or ()).get(self.argument, Skip.MISSING)
+        except (UnicodeDecodeError, SystemError):  # a header's name is not UTF-8
+            return Skip.MISSING
+
+
+def digests_of(
+    symbols: Sequence[bytes | Skip | None], records: Sequence[T], skipped: Counter[Skip]
+) -> tuple[list[int], Sequence[T]]:
+    """The symbols' digests, and the records that they belong to. The rest count in `skipped`."""
+    try:
+        return list(map(digest, cast(Sequence[bytes], symbols))), records
+    except TypeError:  # cheaper than checking every symbol of every clean batch
+        pass
+    digests, kept = [], []
+    for symbol, record in zip(symbols, records, strict=True):
+        if isinstance(symbol, bytes):
+            digests.append(digest(symbol))
+            kept.append(record)
+        else:
+            skipped[symbol or Skip.NULL] += 1
+    return digests, kept
+
+
+def _unframed(field: bytes) -> bytes | Skip:
+    framed = len(field) >= _SCHEMA_PREFIX and field[0] == 0
+    return field[_SCHEMA_PREFIX:] if framed else Skip.UNFRAMED

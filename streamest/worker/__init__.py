@@ -1,0 +1,1 @@
+"""`streamest run`: the Faust worker."""

@@ -1,0 +1,106 @@
+"""The state of one partition: batches in, events and checkpoints out. No I/O and no clock."""
+
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from streamest.events import EstimateEvent, Event, Origin
+from streamest.records import Batch, Record
+from streamest.symbols import Skip, digests_of
+from streamest.worker import checkpoint
+from streamest.worker.checkpoint import Rows
+from streamest.worker.keys import Keys
+from streamest.worker.series import Series
+from streamest.worker.settings import Settings
+
+
+@dataclass
+class Counts:
+    """What this process has seen of a partition. Not part of the checkpoint."""
+
+    symbols: int = 0
+    skipped: Counter[Skip] = field(default_factory=Counter)
+    resets: Counter[str] = field(default_factory=Counter)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A monitor's figures at one moment, safe to hand to the thread that serves /metrics."""
+
+    counts: Counts
+    last: EstimateEvent | None = None
+    progress: float | None = None
+    keys: Sequence[EstimateEvent | None] | None = None  # the last event of each active key
+
+
+class PartitionMonitor:
+    """Its events depend only on the records and on where it started, not on the batches."""
+
+    def __init__(
+        self, settings: Settings, origin: Origin, topic_id: str | None, offset: int, counts: Counts
+    ) -> None:
+        self.settings = settings
+        self.origin = origin
+        self.topic_id = topic_id
+        self.counts = counts
+        self.offset = offset  # the state covers every record before this one
+        self.position = offset  # the next to read: lower than `offset` while keys catch up
+        self.series = Series(settings)
+        self.keys = Keys(settings, origin.partition.partition) if settings.per == "key" else None
+
+    def feed(self, batch: Batch) -> Sequence[Event]:
+        """Take the batch that starts at `position`."""
+        assert batch.start == self.position, "a replayed record would look like a collision"
+        records = batch.records
+        events: list[Event] = []
+        if self.keys and batch.start < self.offset:
+            known = bisect_left(records, self.offset, key=lambda record: record.offset())
+            old, records = records[:known], records[known:]
+            digests, old = self._digests(old, Counter())
+            events += self.keys.feed(digests, old, self.origin, Counter(), again=True)
+        skipped: Counter[Skip] = Counter()
+        digests, kept = self._digests(records, skipped)
+        if self.keys:
+            events += self.keys.feed(digests, kept, self.origin, skipped)
+        else:
+            events += self.series.feed(digests, kept, self.origin)
+        self.counts.symbols += len(records) - skipped.total()
+        self.counts.skipped.update(skipped)
+        self.position = batch.end
+        self.offset = max(self.offset, batch.end)
+        return events
+
+    def skip_to(self, offset: int) -> None:
+        """Go on from a later offset. No block spans the gap."""
+        self.series.drop_block()
+        if self.keys:
+            self.keys.skip_to(offset)
+        self.position = offset
+        self.offset = max(self.offset, offset)
+
+    def checkpoint(self) -> Rows:
+        """The rows that have changed since the last call."""
+        listed, changed, freed = self.keys.dump() if self.keys else (None, {}, {})
+        state = {
+            "settings": self.settings.fingerprint,
+            "topic_id": self.topic_id,
+            "era": self.origin.era,
+            "offset": self.offset,
+            "series": self.series.dump(),
+            "keys": listed,
+        }
+        own = checkpoint.row_key(self.origin.partition.partition)
+        return {**changed, own: checkpoint.encode(state), **freed}
+
+    def reading(self) -> Reading:
+        counts = self.counts
+        counts = replace(counts, skipped=counts.skipped.copy(), resets=counts.resets.copy())
+        if self.keys:
+            return Reading(counts, keys=[series.last for series in self.keys.active()])
+        return Reading(counts, self.series.last, self.series.splitter.progress)
+
+    def _digests(
+        self, records: Sequence[Record], skipped: Counter[Skip]
+    ) -> tuple[list[int], Sequence[Record]]:
+        return digests_of(self.settings.symbol.symbols(records), records, skipped)

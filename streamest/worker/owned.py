@@ -1,0 +1,100 @@
+"""The partitions that this worker measures now, and the work of theirs that is not yet safe."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Set
+
+from streamest.events import Event
+from streamest.kafka.reader import Reader
+from streamest.records import Batch, Partition
+from streamest.worker.health import Health
+from streamest.worker.metrics import Metrics
+from streamest.worker.monitor import Counts, PartitionMonitor
+
+
+class Owned:
+    """Keeps the reader, the metrics and the health check in step with the set of monitors."""
+
+    def __init__(self, new_reader: Callable[[], Reader], health: Health, metrics: Metrics) -> None:
+        self._new_reader = new_reader
+        self._reader: Reader | None = None
+        self._health = health
+        self._metrics = metrics
+        self.monitors: dict[Partition, PartitionMonitor] = {}
+        self.counts: defaultdict[Partition, Counts] = defaultdict(Counts)  # outlive a rebalance
+        self.outbox: list[Event] = []
+        self.unreported: set[Partition] = set()
+        self.unsaved: dict[Partition, float] = {}  # and since when
+
+    def adopt(self, monitors: Mapping[Partition, PartitionMonitor]) -> None:
+        self.monitors.update(monitors)
+        self._read(monitors.keys())
+        for partition, monitor in monitors.items():
+            self._metrics.readings[partition] = monitor.reading()
+            self._health.moved(_reading(partition))
+
+    def drop(self, partitions: Set[Partition]) -> None:
+        """Forget these partitions, with whatever they have not committed."""
+        if not partitions:
+            return
+        for partition in partitions:
+            for table in self.monitors, self.unsaved, self._metrics.readings, self._metrics.lags:
+                table.pop(partition, None)
+            self._health.finished(_reading(partition))
+        self.unreported -= partitions
+        self.outbox = [e for e in self.outbox if (e.topic, e.partition) not in partitions]
+        # A reader remembers leader epochs, which mean nothing in a topic that was made again.
+        if self._reader:
+            self._reader.close()
+            self._reader = None
+        self._read(self.monitors.keys())
+
+    def poll(self) -> list[Batch]:
+        return self._reader.poll() if self._reader else []
+
+    def feed(self, batch: Batch) -> None:
+        partition = batch.partition
+        monitor = self.monitors.get(partition)
+        if monitor is None:
+            return  # it moved away while the batch was queued
+        if batch.start != monitor.position:
+            self._read({partition})
+            return
+        try:
+            self.outbox += monitor.feed(batch)
+        except Exception:
+            self.drop({partition})  # half a batch must never reach a checkpoint
+            raise
+        self.unreported.add(partition)
+        self.unsaved.setdefault(partition, time.monotonic())
+        self._health.moved(_reading(partition))
+
+    def note_ends(self, ends: Mapping[Partition, int]) -> None:
+        for partition in ends.keys() & self.monitors.keys():
+            lag = max(0, ends[partition] - self.monitors[partition].position)
+            self._metrics.lags[partition] = lag
+            if not lag:
+                self._health.moved(_reading(partition))
+
+    def still(self, before: Mapping[Partition, PartitionMonitor]) -> set[Partition]:
+        """Those of an earlier set of monitors that have not been dropped since."""
+        return {p for p, monitor in before.items() if self.monitors.get(p) is monitor}
+
+    def adrift(self) -> set[Partition]:
+        """Partitions whose position is no longer in the log."""
+        return self._reader.out_of_range & self.monitors.keys() if self._reader else set()
+
+    def due(self, interval: float) -> set[Partition]:
+        """The longest unsaved first, and a few at a time, so that their rows do not pile up."""
+        overdue = time.monotonic() - interval
+        due = [partition for partition, since in self.unsaved.items() if since <= overdue]
+        return set(due[: max(16, len(self.monitors) // 10)])
+
+    def _read(self, partitions: Set[Partition]) -> None:
+        if positions := {p: self.monitors[p].position for p in partitions}:
+            self._reader = self._reader or self._new_reader()
+            self._reader.read(positions)
+
+
+def _reading(partition: Partition) -> str:
+    return f"reading {partition}"

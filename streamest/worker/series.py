@@ -1,0 +1,69 @@
+"""A splitter whose measurements are tied to offsets, and so become events."""
+
+from collections.abc import Sequence
+from typing import Self
+
+from streamest.estimators import BlockSplitter, Estimate
+from streamest.events import EstimateEvent, Origin
+from streamest.records import Record, time_of
+from streamest.worker.checkpoint import State
+from streamest.worker.settings import Settings
+
+
+class Series:
+    """The measurements of one partition, or of one key in it."""
+
+    __slots__ = ("first_offset", "key", "last", "splitter")
+
+    def __init__(self, settings: Settings, key: str | None = None) -> None:
+        self.key = key
+        self.splitter = BlockSplitter(settings.blocks, settings.cap, settings.min_records)
+        self.first_offset: int | None = None  # of the open measurement
+        self.last: EstimateEvent | None = None
+
+    def feed(
+        self, digests: Sequence[int], records: Sequence[Record], origin: Origin
+    ) -> list[EstimateEvent]:
+        events = []
+        start, end = 0, -self.splitter.symbols
+        for found in self.splitter.feed(digests):
+            end += found.symbols
+            self.begin(records[start])
+            events.append(self.finish(found, records[end - 1], origin))
+            start = end
+        if start < len(records):
+            self.begin(records[start])
+        return events
+
+    def begin(self, record: Record) -> None:
+        if self.first_offset is None:
+            self.first_offset = record.offset()
+
+    def finish(self, found: Estimate, record: Record, origin: Origin) -> EstimateEvent:
+        assert self.first_offset is not None
+        self.last = EstimateEvent.of(
+            found, origin, self.key, self.first_offset, record.offset(), time_of(record)
+        )
+        self.first_offset = None
+        return self.last
+
+    def drop_block(self) -> None:
+        self.splitter.drop_block()
+        if not self.splitter.symbols:
+            self.first_offset = None
+
+    def dump(self) -> State:
+        return {
+            "key": self.key,
+            "splitter": self.splitter.dump(),
+            "first_offset": self.first_offset,
+            "last": vars(self.last) if self.last else None,
+        }
+
+    @classmethod
+    def load(cls, settings: Settings, state: State) -> Self:
+        series = cls(settings, state["key"])
+        series.splitter.load(state["splitter"])
+        series.first_offset = state["first_offset"]
+        series.last = EstimateEvent(**state["last"]) if state["last"] else None
+        return series

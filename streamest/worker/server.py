@@ -1,0 +1,64 @@
+"""The HTTP routes. They have their own threads, so that a busy or stuck worker still answers."""
+
+import socket
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from socketserver import TCPServer
+
+from streamest.errors import StreamestError
+from streamest.worker.health import Health
+
+_TEXT = "text/plain; charset=utf-8"
+_METRICS = "text/plain; version=0.0.4; charset=utf-8"
+
+
+def serve(address: tuple[str, int], health: Health, metrics: Callable[[], bytes]) -> str:
+    """Start answering in the background, and return the base URL."""
+    host, port = address
+    checks = {"/healthz": health.problem, "/readyz": health.unready}
+
+    class Routes(BaseHTTPRequestHandler):
+        timeout = 10
+
+        def do_GET(self) -> None:
+            path = self.path.partition("?")[0]
+            if path == "/metrics":
+                self._answer(200, metrics(), _METRICS)
+            elif path in checks:
+                problem = checks[path]()
+                self._answer(503 if problem else 200, f"{problem or 'ok'}\n".encode())
+            else:
+                self._answer(404, b"there are /metrics, /healthz and /readyz\n")
+
+        do_HEAD = do_GET
+
+        def _answer(self, status: int, body: bytes, content_type: str = _TEXT) -> None:
+            self.send_response(status)
+            self.send_header("Content-Type", content_type)
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            if self.command == "GET":
+                self.wfile.write(body)
+
+        def handle(self) -> None:
+            with suppress(ConnectionError):
+                super().handle()
+
+        def log_message(self, *_: object) -> None:
+            """Scrapes are not news."""
+
+    class Server(ThreadingHTTPServer):
+        address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        server_bind = TCPServer.server_bind  # HTTPServer's own adds a reverse DNS look-up
+
+    shown = f"[{host}]" if ":" in host else host
+    try:
+        server = Server(address, Routes)
+    except OSError as error:
+        raise StreamestError(
+            f"cannot listen on {shown}:{port}: {error.strerror}; choose another --listen"
+        ) from None
+    threading.Thread(target=server.serve_forever, name="http", daemon=True).start()
+    return f"http://{shown}:{server.server_address[1]}"

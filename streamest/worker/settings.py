@@ -1,0 +1,55 @@
+"""What a worker was asked to do, and what that can cost."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from streamest.estimators.splitter import BYTES_PER_SYMBOL, DEFAULT_BLOCKS, DEFAULT_CAP
+from streamest.symbols import Selector
+
+_PROCESS_BYTES = 300_000_000  # the interpreter, the clients and their fetch buffers
+_ROW_BYTES = 2_000  # a checkpoint row without its digests
+_KEY_BYTES = 4_000  # a key without its digests
+_KEY_ENTRY_BYTES = 48  # a key in its partition's row
+_ROW_COPIES = 3  # the table's, its replacement, and the producer's
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The flags of `streamest run`. Durations are in seconds."""
+
+    topics: tuple[str, ...]
+    id: str = "streamest"
+    output_topic: str = "streamest-events"
+    symbol: Selector = field(default=Selector("key"))
+    per: Literal["partition", "key"] = "partition"
+    blocks: int = DEFAULT_BLOCKS
+    cap: int = DEFAULT_CAP
+    min_records: int = 1000
+    max_keys: int = 1000
+    key_idle: float = 3600
+    key_gauges: int = 0
+    start: Literal["recent", "earliest", "latest"] = "recent"
+    checkpoint_interval: float = 10
+    stall_timeout: float = 60
+
+    def changelog(self, topic: str) -> str:
+        return f"{self.id}-{topic}-changelog"
+
+    @property
+    def fingerprint(self) -> str:
+        """The settings under which an open measurement cannot be continued by other ones."""
+        framing = " unframed" if self.symbol.strip_schema_id else ""
+        return f"symbol={self.symbol}{framing} per={self.per} cap={self.cap}"
+
+    @property
+    def largest_row(self) -> int:
+        """Bytes in the largest record that a checkpoint can write."""
+        if self.per == "key":
+            return _ROW_BYTES + max(8 * self.cap, _KEY_ENTRY_BYTES * self.max_keys)
+        return _ROW_BYTES + 8 * self.cap
+
+    def worst_case_memory(self, partitions: int) -> int:
+        """Bytes that the process can reach if every splitter is full at once."""
+        splitter = self.cap * (BYTES_PER_SYMBOL + 8 * _ROW_COPIES) + _KEY_BYTES
+        each = splitter * (self.max_keys if self.per == "key" else 1)
+        return _PROCESS_BYTES + partitions * each

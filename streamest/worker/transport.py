@@ -1,0 +1,242 @@
+"""A Faust driver on librdkafka that hands the agent whole fetches instead of single records.
+
+Faust spends about 150 µs on a message, a hundred times what a record costs us. Its own drivers
+are of no use here: the aiokafka one reads record by record, and the confluent one cannot run
+tables. This is the only file that touches Faust's internals, and the reason for pinning its
+minor version. tests/worker/test_transport.py covers each hook.
+"""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping, Set
+from typing import Any, NoReturn, cast
+
+import faust
+from confluent_kafka import OFFSET_BEGINNING
+from faust.assignor import PartitionAssignor
+from faust.transport import base
+from faust.types import TP, ConsumerMessage, FutureMessage, Message
+
+from streamest.kafka.reader import Reader
+from streamest.kafka.writer import Writer
+from streamest.records import Batch, Partition
+from streamest.worker import checkpoint
+from streamest.worker.health import Health
+
+# Faust's services log their banners under the name of the module that defines them.
+logging.getLogger(__name__).setLevel(logging.ERROR)
+
+_CONSUMING = "the consume loop"
+_RESTORING = "restoring from the changelog"
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 0.002, 0.1
+_FULL_RECORDS, _FULL_BYTES = 5_000, 1_000_000
+
+
+class Consumer(base.Consumer):
+    """Faust pulls messages from here: changelog rows during recovery, and then batches."""
+
+    health: Health
+    poll: Callable[[], list[Batch]]
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.subscribed = asyncio.Event()
+        self._assigned: set[TP] = set()
+        self._changelog: Reader | None = None
+        self._extents: Mapping[Partition, range] = {}
+        self._pause = _SHORTEST_PAUSE
+
+    async def rebalance(
+        self, sources: Set[Partition], changelogs: Mapping[Partition, range], reader: Reader
+    ) -> None:
+        """Take Faust through a rebalance, and return when it has restored the tables.
+
+        The group waits meanwhile. So Faust never meets a rebalance in mid-recovery, the case in
+        which it drops queued rows.
+        """
+        app = self.app
+        self.health.moved(_RESTORING)
+        app.on_rebalance_start()
+        await self.on_partitions_revoked(set(self._assigned))
+        self._changelog, self._extents = reader, changelogs
+        self._assigned = {TP(*partition) for partition in (*sources, *changelogs)}
+        app.consumer_generation_id += 1
+        await self.on_partitions_assigned(set(self._assigned), app.consumer_generation_id)
+        while app.rebalancing:
+            await asyncio.sleep(0.02)
+        self._changelog = None
+        reader.close()
+        self.health.finished(_RESTORING)
+
+    async def getmany(self, timeout: float) -> AsyncIterator[tuple[TP, Message]]:
+        # librdkafka fetches in threads of its own, so polling never has to block the loop.
+        await asyncio.sleep(self._pause)
+        self.health.moved(_CONSUMING)
+        if not self.flow_active:
+            self._pause = _SHORTEST_PAUSE
+        elif reader := self._changelog:
+            self._pause = _SHORTEST_PAUSE
+            for batch in reader.poll():
+                for message in self._rows(batch):
+                    yield message.tp, message
+            if reader.out_of_range:  # the changelog was trimmed
+                reader.read(dict.fromkeys(reader.out_of_range, OFFSET_BEGINNING))
+        else:
+            batches = self.poll()
+            self._pace(batches)
+            if batches:
+                # Faust drops a message whose offset goes back. We check positions ourselves.
+                message = self._message(batches[0].partition, 0, None, batches)
+                yield message.tp, message
+
+    def _pace(self, batches: list[Batch]) -> None:
+        """Poll again at once in a backlog, and let a trickle gather into batches."""
+        sampled = (len(b.records) * len(b.records[0].value() or b"") for b in batches if b.records)
+        if sum(len(b.records) for b in batches) >= _FULL_RECORDS or sum(sampled) >= _FULL_BYTES:
+            self._pause = 0
+        else:
+            self._pause = min(2 * self._pause + _SHORTEST_PAUSE, _LONGEST_PAUSE)
+
+    def _rows(self, batch: Batch) -> Iterable[Message]:
+        """The newest row of each key, in order. The others would only be overwritten."""
+        self.health.moved(_RESTORING)
+        newest = {record.key(): record for record in batch.records}
+        for record in sorted(newest.values(), key=lambda record: record.offset()):
+            if checkpoint.partition_of(record.key()) == batch.partition.partition:
+                yield self._message(batch.partition, record.offset(), record.key(), record.value())
+        if batch.start < (end := self._extents[batch.partition].stop) <= batch.end:
+            # Faust waits for the last offset, and would wait forever if no row has it.
+            yield self._message(batch.partition, batch.end - 1, b"end of %d" % end, None)
+
+    def _message(self, partition: Partition, offset: int, key: bytes | None, value: Any) -> Message:
+        generation = self.app.consumer_generation_id
+        return ConsumerMessage(
+            *partition, offset, 0, 0, None, key, value, None, 0, 0, generation_id=generation
+        )
+
+    async def subscribe(self, topics: Iterable[str]) -> None:
+        self.subscribed.set()
+
+    def assignment(self) -> set[TP]:
+        return self._assigned
+
+    async def earliest_offsets(self, *partitions: TP) -> dict[TP, int]:
+        return {tp: self._extents[Partition(*tp)].start for tp in partitions}
+
+    async def highwaters(self, *partitions: TP) -> dict[TP, int]:
+        return {tp: self._extents[Partition(*tp)].stop for tp in partitions}
+
+    async def seek_wait(self, partitions: Mapping[TP, int]) -> None:
+        assert self._changelog
+        extents = {Partition(*tp): self._extents[Partition(*tp)] for tp in partitions}
+        self._changelog.read(
+            {p: max(partitions[TP(*p)], extent.start) for p, extent in extents.items() if extent}
+        )
+
+    async def seek_to_committed(self) -> dict[TP, int]:
+        """Only the table says where to read."""
+        return {}
+
+    def on_buffer_full(self, tp: TP) -> None:
+        """Nothing to pause: the next poll already waits for room in the agent's queue."""
+
+    def _unused(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise NotImplementedError("Faust needs this only for features that streamest turns off")
+
+    _commit = _getmany = _new_topicpartition = _seek = _to_message = _unused
+    create_topic = highwater = key_partition = position = topic_partitions = _unused
+
+
+class Producer(base.Producer):
+    writer: Writer
+
+    def send_soon(self, fut: FutureMessage) -> None:
+        """A table write. It bypasses Faust's buffer, so that waiting for acks covers it."""
+        row = fut.message
+        topic = cast(faust.Topic, row.channel).get_topic_name()
+        key, value = cast(bytes, row.key), cast(bytes | None, row.value)
+        self.writer.write(topic, key, value, cast(int, row.partition))
+
+
+class Transport(base.Transport):
+    Consumer = Consumer
+    Producer = Producer
+    driver_version = "streamest"
+
+
+class Assignor(PartitionAssignor):
+    """Kafka's group assigns the source partitions, and their changelog partitions follow them."""
+
+    def assigned_actives(self) -> set[TP]:
+        return set(self.app.consumer.assignment())
+
+
+class Table(faust.Table[bytes, bytes]):
+    def partition_for_key(self, key: Any) -> int | None:
+        """Faust asks the current event, which would leave an idle partition unable to save."""
+        return checkpoint.partition_of(key)
+
+    def rows(self) -> dict[int | None, dict[bytes, bytes]]:
+        """By partition."""
+        rows: dict[int | None, dict[bytes, bytes]] = {}
+        for key, row in self.data.items():
+            rows.setdefault(checkpoint.partition_of(key), {})[key] = row
+        return rows
+
+    def store(self, rows: checkpoint.Rows) -> None:
+        for key, row in rows.items():
+            if row is not None:
+                self[key] = row
+            elif key in self.data:
+                del self[key]
+
+    def keep_only(self, partitions: Set[int]) -> None:
+        """Free the rows of partitions that moved away, without deleting them in the changelog."""
+        for key in [key for key in self.data if checkpoint.partition_of(key) not in partitions]:
+            del self.data[key]
+
+
+class App(faust.App):
+    def __init__(
+        self, name: str, poll: Callable[[], list[Batch]], writer: Writer, health: Health
+    ) -> None:
+        super().__init__(
+            name,
+            loop=asyncio.get_running_loop(),
+            PartitionAssignor=Assignor,
+            Table=Table,
+            key_serializer="raw",
+            value_serializer="raw",
+            web_enabled=False,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            table_standby_replicas=0,
+            stream_buffer_maxsize=2,  # the default of 4,096 is meant for records, not fetches
+            stream_recovery_delay=0,
+            broker_request_timeout=365 * 86_400,  # Faust's recovery ends silently on a time-out
+        )
+        self.finalize()
+        self.transport = Transport([], self)
+        cast(Producer, self.producer).writer = writer
+        self.batches = cast(Consumer, self.consumer)
+        self.batches.poll, self.batches.health = poll, health
+
+    def checkpoints(self, changelog: str) -> Table:
+        topic = self.topic(
+            changelog, key_type=bytes, value_type=bytes, acks=False, allow_empty=True
+        )
+        # The default buffer would hold 1,000 rows, each of up to a megabyte.
+        return cast(Table, self.Table(changelog, changelog_topic=topic, recovery_buffer_size=16))
+
+    async def serve(self) -> NoReturn:
+        """Run until one of Faust's services fails, and raise its error."""
+        await self.start()
+        await self.wait_until_stopped()
+        raise self.crash_reason or RuntimeError("Faust stopped")
+
+    async def _on_agent_error(self, agent: object, exc: BaseException) -> None:
+        """Faust would restart the agent, and fail on the same batch for ever."""
+        await self.crash(exc)
+
+    def _create_directories(self) -> None:
+        """There is no local state, so the root file system may be read-only."""

@@ -1,0 +1,17 @@
+import json
+
+import pytest
+
+from tests.support.worker import streamest
+
+
+def test_the_plan_for_a_million_is_the_papers():
+    plan = json.loads(streamest("plan", "--n", "1e6", "--json").stdout)
+    assert (plan["blocks"], plan["cap"], round(100 * plan["bias"], 2)) == (109, 2900, -0.74)
+    assert plan["expected_records"] == pytest.approx(136_700, rel=0.005)
+    assert plan["clip_rate"] == pytest.approx(0.015, abs=0.001)
+
+
+def test_a_small_cap_shows_its_cost():
+    text = streamest("plan", "--n", "1_000_000", "--cap", "1000", "--cv", "5%").stdout
+    assert all(figure in text for figure in ("436", "60.67%", "-53.3"))

@@ -1,0 +1,73 @@
+import itertools
+import os
+import re
+
+import pytest
+from hypothesis import settings
+
+from streamest.kafka.embedded import EmbeddedBroker
+from tests.support import broker
+from tests.support.worker import Workers
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=80)
+settings.load_profile("seeded")
+
+_serial = itertools.count()
+
+
+def pytest_report_header():
+    if reason := broker.missing_tool():
+        return f"broker: librdkafka's built-in one, because {reason}"
+    return "broker: Apache Kafka"
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("REQUIRE_ALL_TESTS"):
+        report.outcome = "failed"
+        report.longrepr = f"REQUIRE_ALL_TESTS forbids this skip: {report.longrepr[2]}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def new_kafka(tmp_path_factory):
+    """Makes an Apache Kafka broker, for tests that stop it or need their own settings."""
+    if reason := broker.missing_tool():
+        pytest.skip(f"needs Apache Kafka, and {reason}")
+    return lambda **how: broker.Kafka(tmp_path_factory.mktemp("kafka"), **how)
+
+
+@pytest.fixture(scope="session")
+def kafka(new_kafka):
+    with new_kafka() as running:
+        yield running
+
+
+@pytest.fixture
+def any_broker(request):
+    """Apache Kafka where it can run, and the built-in broker elsewhere."""
+    if not broker.missing_tool():
+        return request.getfixturevalue("kafka")
+    embedded = EmbeddedBroker()
+    cluster = broker.Cluster(embedded.address)
+
+    def create(topic, partitions):
+        assert partitions == 4, "the built-in broker has no other size"
+        for name in topic, f"{topic}-events", f"{topic}-{topic}-changelog":
+            embedded.create(name)
+
+    cluster.create = create
+    return cluster
+
+
+@pytest.fixture
+def topic(request):
+    """A name that no other test uses."""
+    return re.sub(r"\W+", "-", request.node.name)[5:45] + f"-{next(_serial)}"
+
+
+@pytest.fixture
+def workers(topic, tmp_path):
+    with Workers(topic, tmp_path) as started:
+        yield started

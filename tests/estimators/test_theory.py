@@ -1,0 +1,81 @@
+import math
+
+import pytest
+
+from streamest import theory
+from streamest.estimators import poisson
+from streamest.estimators import theory as implementation
+from tests.support import paper
+
+
+@pytest.mark.parametrize("factor", paper.THEORETICAL)
+def test_clip_bias_gives_the_papers_table(factor):
+    sizes = [10**power for power in range(2, 8)]
+    ours = [round(100 * theory.clip_bias(n, theory.cap_for_n(n, factor)), 2) for n in sizes]
+    assert ours == paper.THEORETICAL[factor]
+
+
+def test_conditional_means_for_three_symbols_are_the_papers():
+    assert [round(theory.conditional_moment(3, 1, c), 2) for c in (1, 2, 3)] == [2.89, 3.33, 4]
+
+
+@pytest.mark.parametrize("n", [1, 2, 365, 5000])
+@pytest.mark.parametrize("power", [1, 2, 3])
+def test_moments_agree_with_the_distribution(n, power):
+    for cap in 0, n // 20:
+        sizes = range(cap + 1, n + 2)
+        moment = sum(theory.pmf(n, k) * k**power for k in sizes) / theory.survival(n, cap)
+        assert theory.conditional_moment(n, power, cap) == pytest.approx(moment)
+
+
+def test_23_people_probably_share_a_birthday():
+    assert theory.survival(365, 23) == pytest.approx(0.492703, abs=1e-6)
+    assert theory.survival(365, 366) == theory.pmf(365, 1) == 0
+
+
+@pytest.mark.parametrize(("power", "cap"), [(1, 0), (2, 0), (1, 90_000), (3, 200_000)])
+def test_the_integral_agrees_with_the_papers_recursion(monkeypatch, power, cap):
+    integrated = theory.conditional_moment(10**9, power, cap)
+    monkeypatch.setattr(implementation, "_MOST_TERMS", 10**9)
+    assert integrated == pytest.approx(theory.conditional_moment(10**9, power, cap), rel=1e-8)
+
+
+def test_large_alphabets_reach_the_asymptotic_forms():
+    n = 10**12
+    assert theory.mean(n) == pytest.approx(theory.asymptotic_mean(n), rel=1e-9)
+    assert theory.variance(n) == pytest.approx(theory.asymptotic_variance(n), rel=1e-5)
+    assert theory.bias(n, 109) == pytest.approx(0.273 / 109, rel=0.01)
+    assert theory.cv(n, 109) == pytest.approx(0.1, rel=0.01)
+    assert theory.clip_bias(n, theory.cap_for_n(n)) == pytest.approx(-0.0074, abs=1e-4)
+    assert theory.conditional_moment(n, 1, n // 2) == pytest.approx(n // 2 + 2, abs=0.01)
+
+
+def test_planning_figures_are_the_papers():
+    assert [theory.blocks_for_cv(cv) for cv in (0.15, 0.10, 0.05)] == [49, 109, 436]
+    assert [theory.cap_for_n(n) for n in (1, 100, 1000, 10**6)] == [3, 29, 92, 2900]
+    assert theory.clip_bias(100, 100) == 0
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: theory.mean(0),
+        lambda: theory.blocks_for_cv(0),
+        lambda: theory.blocks_for_cv(math.nan),
+        lambda: theory.conditional_moment(3, 1, 4),
+        lambda: theory.clip_bias(10, 0),
+    ],
+)
+def test_impossible_arguments_are_refused(call):
+    with pytest.raises(ValueError, match="must be"):
+        call()
+
+
+@pytest.mark.parametrize(
+    ("freedom", "low", "high"),
+    [(2, 0.0506356, 7.377759), (10, 3.246973, 20.483177), (100, 74.221927, 129.561197),
+     (1000, 914.257154, 1089.530913)],
+)  # fmt: skip
+def test_poisson_bounds_are_the_chi_square_quantiles(freedom, low, high):
+    assert 2 * poisson.lower(freedom / 2) == pytest.approx(low, rel=1e-5)
+    assert 2 * poisson.upper(freedom / 2) == pytest.approx(high, rel=1e-5)

@@ -1,0 +1,42 @@
+"""A partition monitor with a list for its topic and a dict for its table."""
+
+from dataclasses import replace
+
+from streamest.records import Batch, Partition
+from streamest.symbols import Selector
+from streamest.worker.monitor import Counts
+from streamest.worker.resume import Log, resume
+from streamest.worker.settings import Settings
+
+PARTITION = Partition("t", 0)
+PER_PARTITION = Settings(
+    topics=("t",), symbol=Selector("value"), blocks=2, cap=3, min_records=5, start="earliest"
+)
+PER_KEY = replace(PER_PARTITION, per="key", max_keys=2)
+
+
+class Bench:
+    def __init__(self, settings, records, table=None):
+        self.settings, self.records, self.table = settings, records, table or {}
+        self.counts = Counts()
+        self.restart()
+
+    def restart(self, topic_id="id"):
+        start, end = (self.records[0].at, self.records[-1].at + 1) if self.records else (0, 0)
+        source = Log(PARTITION, topic_id, start, end)
+        self.monitor, rows = resume(self.settings, source, self.table, self.counts)
+        self.store(rows.items())
+
+    def store(self, rows):
+        for key, row in rows:
+            self.table[key] = row
+            if row is None:
+                del self.table[key]
+
+    def run(self, count=None):
+        """Feed the next records as one batch."""
+        position = self.monitor.position
+        records = [record for record in self.records if record.at >= position][:count]
+        end = records[-1].at + 1 if records else position
+        events = self.monitor.feed(Batch(PARTITION, position, end, records))
+        return sorted(events, key=lambda event: event.last_offset)

@@ -1,0 +1,162 @@
+"""Real `streamest run` processes, and what they put out."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.error import HTTPError
+from urllib.request import ProxyHandler, build_opener
+
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.support.waiting import free_port, wait_until
+
+STREAMEST = [sys.executable, "-m", "streamest"]
+
+
+def streamest(*arguments, stdin=b"", env=None, timeout=60):
+    """Run a command to its end."""
+    done = subprocess.run(
+        [*STREAMEST, *map(str, arguments)],
+        input=stdin,
+        capture_output=True,
+        timeout=timeout,
+        env={**os.environ, **(env or {})},
+    )
+    done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def http_get(url):
+    """The status and body, or (None, "") if nothing answers."""
+    try:
+        with build_opener(ProxyHandler({})).open(url, timeout=10) as response:
+            return response.status, response.read().decode()
+    except HTTPError as error:
+        return error.code, error.read().decode()
+    except OSError:
+        return None, ""
+
+
+class Worker:
+    def __init__(self, arguments, directory, env=None):
+        self.port = free_port()
+        self.directory = Path(directory) / f"worker-{self.port}-{time.monotonic_ns()}"
+        self.directory.mkdir()
+        self._log = self.directory.with_suffix(".log")
+        with self._log.open("w") as log:
+            self.process = subprocess.Popen(
+                [*STREAMEST, "run", "--listen", f"127.0.0.1:{self.port}", *map(str, arguments)],
+                cwd=self.directory,
+                env={**os.environ, **(env or {})},
+                stdout=log,
+                stderr=log,
+            )
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def get(self, path):
+        return http_get(f"http://127.0.0.1:{self.port}{path}")
+
+    def status(self, path):
+        return self.get(path)[0]
+
+    def samples(self, name, **labels):
+        """The samples of `streamest_<name>` that have these labels."""
+        wanted = {key: str(value) for key, value in labels.items()}.items()
+        lines = [
+            n for n in self.get("/metrics")[1].split("\n") if n.startswith(f"streamest_{name}")
+        ]
+        families = text_string_to_metric_families("\n".join(lines))
+        samples = (s for family in families for s in family.samples)
+        return [s for s in samples if s.name == f"streamest_{name}" and wanted <= s.labels.items()]
+
+    def total(self, name, **labels):
+        return sum(sample.value for sample in self.samples(name, **labels))
+
+    def by_partition(self, name, **labels):
+        return {int(s.labels["partition"]): s.value for s in self.samples(name, **labels)}
+
+    def until(self, condition, what, seconds=60):
+        def check():
+            assert self.process.poll() is None, f"the worker ended:\n{self.log}"
+            return condition()
+
+        return wait_until(check, what, seconds)
+
+    def ready(self):
+        self.until(lambda: self.status("/readyz") == 200, "/readyz")
+        return self
+
+    def has_read(self, symbols, seconds=60):
+        """Wait until this process has read so many symbols, and published their events."""
+        self.until(lambda: self.total("symbols_total") >= symbols, f"{symbols} symbols", seconds)
+        assert self.total("symbols_total") == symbols
+        return self
+
+    def memory(self, field="VmHWM"):
+        """Peak resident bytes, or current ones with VmRSS."""
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return 1024 * int(status.partition(f"{field}:")[2].split()[0])
+
+    @contextmanager
+    def frozen(self):
+        self.process.send_signal(signal.SIGSTOP)
+        yield
+        self.process.send_signal(signal.SIGCONT)
+
+    def stop(self):
+        self.process.terminate()
+        assert self.process.wait(10) == 0, self.log
+        assert "Traceback" not in self.log
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def failure(self, code=1):
+        """Wait for it to give up, and return its last line."""
+        assert self.process.wait(30) == code, self.log
+        assert "Traceback" not in self.log
+        return self.log.splitlines()[-1]
+
+
+class Workers:
+    """Starts workers on one topic, whose name is also their `--id`, and ends them all."""
+
+    def __init__(self, topic, directory):
+        self.topic = topic
+        self.output = f"{topic}-events"
+        self.changelog = f"{topic}-{topic}-changelog"
+        self.directory = directory
+        self._started = []
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for worker in self._started:
+            worker.kill()
+        if "PYTEST_CURRENT_TEST" in os.environ:  # shown if the test failed
+            print("\n".join(worker.log for worker in self._started))
+
+    def start(self, cluster, *flags, env=None):
+        arguments = ["--brokers", cluster.address, "--topic", self.topic, "--id", self.topic]
+        self._started.append(Worker([*arguments, *flags], self.directory, env))
+        return self._started[-1]
+
+    def events(self, cluster, kind="estimate"):
+        """The events of a kind, or of all with None, without duplicates, which must be exact."""
+        unique = {}
+        for record in cluster.read(self.output):
+            event = json.loads(record.value())
+            assert unique.setdefault(event["id"], event) == event, "one id has two contents"
+        events = [event for event in unique.values() if kind in (None, event["type"])]
+        return sorted(events, key=lambda e: (e["topic"], e["partition"], e["last_offset"], e["id"]))

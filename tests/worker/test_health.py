@@ -1,0 +1,57 @@
+import pytest
+
+from streamest.records import Partition
+from streamest.symbols import Skip
+from streamest.worker.health import Health
+from streamest.worker.monitor import Counts
+from streamest.worker.skips import SkipLog
+
+
+class Clock:
+    now = 0
+
+    def __call__(self):
+        return self.now
+
+
+@pytest.fixture
+def clock():
+    return Clock()
+
+
+def test_a_blocked_event_loop_is_unhealthy_even_in_an_outage(clock):
+    health = Health(60, clock)
+    health.cluster_answered("down")
+    clock.now = 61
+    assert "event loop" in health.problem()
+
+
+def test_a_stopped_consume_loop_is_unhealthy_unless_an_outage_explains_it(clock):
+    health = Health(60, clock)
+    health.not_ready = None
+    health.moved("the consume loop")
+
+    def at(now):
+        clock.now = now
+        health.alive()
+        return health.problem()
+
+    assert at(60) is None
+    assert at(61) == health.unready() == "no progress for 60 s: the consume loop"
+    health.cluster_answered("down")
+    assert (at(500), health.unready()) == (None, "down")
+    health.cluster_answered(None)
+    assert at(560) is None
+    assert "the consume loop" in at(561)
+
+
+def test_skips_are_logged_once_a_minute_with_advice_only_when_most_are_skipped(clock, caplog):
+    skip_log, counts = SkipLog("t", clock), Counts(symbols=1)
+    for clock.now, symbols in (0, 0), (59, 0), (60, 1000), (200, 0):
+        counts.symbols += symbols
+        counts.skipped[Skip.NULL] += 99 * (clock.now < 200)
+        skip_log.update({Partition("t", 0): counts})
+    assert caplog.messages == [
+        f"skipped 99 of 100 records of 't' (null: 99): {Skip.NULL.value}",
+        "skipped 198 of 1,198 records of 't' (null: 198)",
+    ]

@@ -1,0 +1,115 @@
+"""The hooks into Faust, with a real Faust app and scripted readers."""
+
+import asyncio
+from types import SimpleNamespace
+
+import pytest
+
+from streamest.records import Batch, Partition
+from streamest.worker.health import Health
+from streamest.worker.transport import App
+from tests.support.streams import FakeRecord
+
+SOURCE, CHANGELOG = Partition("source", 1), Partition("changelog", 1)
+
+
+class Script:
+    """A reader that gives one batch for each poll."""
+
+    out_of_range = frozenset()
+
+    def __init__(self, *batches):
+        self.batches, self.seeks = list(batches), []
+        self.read = self.seeks.append
+
+    def poll(self):
+        return [self.batches.pop(0)] if self.batches else []
+
+    def close(self):
+        self.batches.clear()
+
+
+def with_app(scenario, agent=None):
+    async def run():
+        rig = SimpleNamespace(source=Script(), written=[], seen=[])
+        writer = SimpleNamespace(write=lambda *row: rig.written.append(row))
+        rig.app = app = App("test", rig.source.poll, writer, Health(60))
+        rig.table = app.checkpoints("changelog")
+
+        async def collect(fetches):
+            async for fetch in fetches:
+                rig.seen += fetch
+
+        app.agent(app.topic("source", acks=False), name="agent")(agent or collect)
+        rig.serving = asyncio.create_task(app.serve())
+        async with asyncio.timeout(30):
+            await app.batches.subscribed.wait()
+            await scenario(rig)
+
+    asyncio.run(run())
+
+
+def rows(start, end, *records):
+    return Batch(CHANGELOG, start, end, [FakeRecord(*record) for record in records])
+
+
+def test_recovery_keeps_the_newest_rows_and_ends_although_the_last_offset_has_none():
+    async def scenario(rig):
+        reader = Script(
+            rows(5, 8, (5, b"1", b"old"), (6, b"1/a", b"a"), (7, b"1", b"new")),
+            rows(8, 20, (8, b"1/a", None), (9, b"2", b"not this partition's")),
+        )
+        await rig.app.batches.rebalance({SOURCE}, {CHANGELOG: range(5, 20)}, reader)
+        assert reader.seeks == [{CHANGELOG: 5}]
+        assert rig.table.rows() == {1: {b"1": b"new"}}
+
+    with_app(scenario)
+
+
+def test_a_partition_that_returns_is_restored_from_the_start():
+    async def scenario(rig):
+        for _ in range(2):
+            reader = Script(rows(0, 4, (1, b"1/a", b"a"), (3, b"1", b"row")))
+            await rig.app.batches.rebalance({SOURCE}, {CHANGELOG: range(4)}, reader)
+            assert rig.table.rows() == {1: {b"1/a": b"a", b"1": b"row"}}
+            await rig.app.batches.rebalance(set(), {}, Script())
+            rig.table.keep_only(set())
+            assert not rig.table.rows()
+        assert not rig.written
+
+    with_app(scenario)
+
+
+def test_a_table_write_needs_no_event_and_reaches_the_writer_at_once():
+    async def scenario(rig):
+        rig.table.store({b"3/a": b"row"})
+        rig.table.store({b"3/a": None})
+        assert rig.written == [("changelog", b"3/a", b"row", 3), ("changelog", b"3/a", None, 3)]
+
+    with_app(scenario)
+
+
+def test_every_batch_reaches_the_agent_through_a_full_queue_and_a_rewind():
+    async def scenario(rig):
+        await rig.app.batches.rebalance({SOURCE}, {CHANGELOG: range(0)}, Script())
+        batches = [Batch(SOURCE, at % 7, 9, [FakeRecord()] * 5000) for at in range(50)]
+        rig.source.batches += batches
+        while len(rig.seen) < 50:
+            await asyncio.sleep(0.01)
+        assert rig.seen == batches
+
+    with_app(scenario)
+
+
+def test_an_error_in_the_agent_ends_the_app():
+    async def broken(fetches):
+        async for _ in fetches:
+            raise ZeroDivisionError
+
+    async def scenario(rig):
+        await rig.app.batches.rebalance({SOURCE}, {CHANGELOG: range(0)}, Script())
+        rig.source.batches.append(Batch(SOURCE, 0, 1, []))
+        with pytest.raises(ZeroDivisionError):
+            await rig.serving
+
+    with_app(scenario, broken)
