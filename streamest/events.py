@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import orjson
 
 from streamest.estimators import Estimate
+from streamest.estimators.profile import Hot, Profile
 from streamest.records import Partition
 
 
@@ -19,9 +20,9 @@ class Origin:
     partition: Partition
     era: str = ""
 
-    def event_id(self, first_offset: int, last_offset: int, scope: str | None = None) -> str:
-        span = f"{first_offset}-{last_offset}" + (f"~{self.era}" if self.era else "")
-        return f"{self.partition}/{span}" if scope is None else f"{self.partition}/{scope}/{span}"
+    def event_id(self, scope: str, first_offset: int, last_offset: int) -> str:
+        era = f"~{self.era}" if self.era else ""
+        return f"{self.partition}/{scope}{first_offset}-{last_offset}{era}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +57,7 @@ class EstimateEvent:
         timestamp: int | None,
     ) -> "EstimateEvent":
         return cls(
-            id=origin.event_id(first_offset, last_offset, key),
+            id=origin.event_id("" if key is None else f"{key}/", first_offset, last_offset),
             topic=origin.partition.topic,
             partition=origin.partition.partition,
             key=key,
@@ -75,7 +76,51 @@ class EstimateEvent:
         )
 
 
-Event = EstimateEvent
+@dataclass(frozen=True, kw_only=True)
+class WindowEvent:
+    type: str = "window"
+    version: int = 1
+    id: str
+    topic: str
+    partition: int
+    start: int | None
+    end: int | None
+    first_offset: int
+    last_offset: int
+    symbols: int
+    distinct: int
+    distinct_low: int
+    distinct_high: int
+    effective: float | None
+    effective_low: float | None
+    effective_high: float | None
+    flags: tuple[str, ...]
+    hot: tuple[Hot, ...]
+
+    @classmethod
+    def of(
+        cls,
+        profile: Profile,
+        origin: Origin,
+        start: int | None,
+        end: int | None,
+        first_offset: int,
+        last_offset: int,
+    ) -> "WindowEvent":
+        scope = "window:" if start is None else f"window:{start}-{end}:"
+        return cls(
+            id=origin.event_id(scope, first_offset, last_offset),
+            topic=origin.partition.topic,
+            partition=origin.partition.partition,
+            start=start,
+            end=end,
+            first_offset=first_offset,
+            last_offset=last_offset,
+            **{name: value for name, value in vars(profile).items() if name != "top_share"},
+        )
+
+
+Event = EstimateEvent | WindowEvent
 
 
 def encode(event: Event) -> tuple[bytes, bytes]:

@@ -1,5 +1,6 @@
 """What the pure parts need to know about Kafka's records."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -43,6 +44,10 @@ def offsets_of(records: Sequence[Record]) -> Sequence[int]:
         return ()
     span = range(records[0].offset(), records[-1].offset() + 1)
     return span if len(span) == len(records) else [record.offset() for record in records]
+
+
+def count_before(records: Sequence[Record], offset: int) -> int:
+    return bisect_left(records, offset, key=lambda record: record.offset())
 
 
 def time_of(record: Record) -> int | None:

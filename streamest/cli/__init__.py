@@ -10,7 +10,7 @@ from streamest import __version__
 from streamest.errors import StreamestError
 from streamest.text import printable
 
-_COMMANDS = ["run", "estimate", "plan", "demo"]
+_COMMANDS = ["run", "probe", "estimate", "plan", "demo"]
 
 
 class _Commands(click.Group):

@@ -1,13 +1,16 @@
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import asdict
 from itertools import chain
 
 import click
 
-from streamest import Estimate, estimate
+from streamest import BlockSplitter, Estimate, estimate
 from streamest.cli import options, report
+from streamest.estimators.profile import LARGE_SAMPLE, Profile, Profiler
 from streamest.estimators.splitter import DEFAULT_CAP
 from streamest.lines import read_symbols
+from streamest.names import Names
 from streamest.symbols import Selector, Skip, digest
 from streamest.text import figure, interval
 
@@ -21,6 +24,7 @@ from streamest.text import figure, interval
     help="value for the whole line, or json:PATH for JSON Lines.",
 )
 @options.splitter(click.option)
+@click.option("--full", is_flag=True, help="Read everything, and count the distinct symbols.")
 @options.as_json
 def command(
     file: str,
@@ -29,6 +33,7 @@ def command(
     blocks: int | None,
     cap: int | None,
     max_n: int | None,
+    full: bool,
     as_json: bool,
 ) -> None:
     """Take one measurement from a file or a pipe, one symbol a line."""
@@ -37,12 +42,41 @@ def command(
     blocks, cap = options.blocks_and_cap(cv, blocks, cap, max_n, DEFAULT_CAP)
     skipped: Counter[Skip] = Counter()
     batches = read_symbols(file, symbol, skipped)
-    found = estimate(map(digest, chain.from_iterable(batches)), blocks, cap)
+    if full:
+        found, profile, names = _read_all(file, batches, BlockSplitter(blocks, cap))
+    else:
+        found, profile = estimate(map(digest, chain.from_iterable(batches)), blocks, cap), None
     report.warn_of(skipped)
     if as_json:
-        report.print_json(asdict(found))
-    else:
-        _print(found, blocks)
+        fields = asdict(found)
+        if profile:
+            fields |= {"symbols": profile.symbols, "measured_symbols": found.symbols}
+            fields |= report.profile_fields(profile.effective_size, profile)
+            fields["hot"] = [report.hot_fields(hot, names) for hot in profile.hot]
+        report.print_json(fields)
+        return
+    _print(found, blocks)
+    if profile:
+        click.echo(f"\nThe whole input: {profile.symbols:,} symbols.")
+        size = profile.effective_size
+        report.print_rows(report.profile_rows("symbol", size, profile, profile.hot, names))
+        report.explain("symbol", size, profile)
+
+
+def _read_all(
+    file: str, batches: Iterable[list[bytes]], splitter: BlockSplitter
+) -> tuple[Estimate, Profile, Names]:
+    """The first measurement, and the profile of everything."""
+    measurements: list[Estimate] = []
+    profiler, names = Profiler(LARGE_SAMPLE), Names()
+    with report.progress_bar(file, shown=True) as progress:
+        for symbols in batches:
+            digests = list(map(digest, symbols))
+            measurements = measurements or splitter.feed(digests)
+            profiler.feed(digests, range(profiler.symbols, profiler.symbols + len(digests)))
+            names.note(symbols)
+            progress(profiler.symbols, None)
+    return measurements[0] if measurements else splitter.partial(), profiler.profile(), names
 
 
 def _print(found: Estimate, blocks: int) -> None:
@@ -53,7 +87,7 @@ def _print(found: Estimate, blocks: int) -> None:
         click.echo(f"Partial result: the input ended at {found.blocks} of {blocks} blocks, {read}.")
     rows = []
     if found.blocks:
-        rows.append(("N̂", f" {figure(found.n_hat)}"))  # the hat takes no column
+        rows.append(("N̂", figure(found.n_hat)))
     bounds = interval(found.n_low, found.n_high)
     if found.n_corrected is None:
         rows.append(("N", f"{bounds} (no block had a repeat)"))
@@ -64,4 +98,4 @@ def _print(found: Estimate, blocks: int) -> None:
     report.print_rows(rows)
     if (found.clip_rate or 0) > 0.05:
         click.echo("The cap holds N̂ down. Use the corrected figure, or raise --cap.")
-    click.echo("This is the size of a uniform source that repeats as often: not a distinct count.")
+    click.echo("This is the size of a uniform source that repeats as soon: not a distinct count.")

@@ -45,6 +45,6 @@ def command(n: int, cv: float, cap: int | None, as_json: bool) -> None:
             ("records", f"about {records:,} a measurement"),
             ("memory", f"at most {size(memory)} a splitter"),
             ("clip rate", f"{clip_rate:.2%}"),
-            ("bias of N̂", f" {bias:+.2%} from clipping"),  # the hat takes no column
+            ("bias of N̂", f"{bias:+.2%} from clipping"),
         ]
     )

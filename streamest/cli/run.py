@@ -45,6 +45,16 @@ _KEY_CAP = 4096
     default="recent",
     help="Where to start without a checkpoint. Recent is at most 1,000,000 records back.",
 )
+@setting(
+    "--window",
+    type=duration(1, or_zero=True),
+    help="The length of a window profile; 0 turns them off.  [default: 5m]",
+)
+@setting(
+    "--every",
+    type=duration(0.1),
+    help="Take one measurement an interval from the newest records, and skip the rest.",
+)
 @setting("--checkpoint-interval", type=duration(), default="10s", help="How often to save state.")
 @setting("--stall-timeout", type=duration(5), default="60s", help="When /healthz gives up.")
 @setting(
@@ -88,6 +98,10 @@ def _settings(flags: dict[str, Any]) -> Settings:
         flags.pop("max_n"),
         _KEY_CAP if per_key else DEFAULT_CAP,
     )
+    if flags["every"] and (per_key or flags["window"]):
+        raise click.UsageError("--every skips records, and --per key and --window need them all")
+    if flags["window"] is None:
+        flags["window"] = 0 if flags["every"] else Settings.window
     settings = Settings(**flags)
     if per_key and symbol.kind == "key":
         raise click.UsageError("--per key needs --symbol value, header:NAME or json:PATH")

@@ -22,7 +22,6 @@ from streamest.kafka.connection import Connection
 from streamest.kafka.embedded import EmbeddedBroker
 from streamest.kafka.reader import Reader
 
-_USUAL_PORT = 9464
 _START_SECONDS = 60
 
 
@@ -108,10 +107,7 @@ def stage(
 
 def _free_port() -> int:
     with socket.socket() as probe:
-        try:
-            probe.bind(("127.0.0.1", _USUAL_PORT))
-        except OSError:
-            probe.bind(("127.0.0.1", 0))
+        probe.bind(("127.0.0.1", 0))
         return int(probe.getsockname()[1])
 
 

@@ -188,8 +188,8 @@ class Cluster:
             self._last_error = error
 
     def _refused(self) -> bool:
-        code = self._last_error.code() if self._last_error else None
-        return code in (KafkaError._AUTHENTICATION, KafkaError._SSL)
+        error = self._last_error
+        return error is not None and (error.code() == KafkaError._AUTHENTICATION or _is_tls(error))
 
     def _why_unreachable(self) -> str:
         error = self._last_error
@@ -197,7 +197,7 @@ class Cluster:
             return f"no answer from {self._brokers}; check --brokers and security.protocol"
         if error.code() == KafkaError._AUTHENTICATION:
             mend = "check sasl.username, sasl.password and sasl.mechanism"
-        elif error.code() == KafkaError._SSL:
+        elif _is_tls(error):
             mend = "check ssl.ca.location, and the client certificate if the broker wants one"
         else:
             mend = "check --brokers and security.protocol"
@@ -207,6 +207,11 @@ class Cluster:
 def explain(error: KafkaError) -> str:
     denied = error.name().endswith("AUTHORIZATION_FAILED")
     return f"{error.str().rstrip('.')}{'; grant the ACLs in docs/operations.md' if denied else ''}"
+
+
+def _is_tls(error: KafkaError) -> bool:
+    # Under TLS 1.3 a refused client certificate shows only as an alert on the first read.
+    return error.code() == KafkaError._SSL or "SSL alert" in error.str()
 
 
 @contextmanager

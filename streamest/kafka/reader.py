@@ -52,6 +52,8 @@ class Reader:
 
     def read(self, positions: Mapping[Partition, int]) -> None:
         """Start, or start again, at these offsets."""
+        if not positions:
+            return
         self.drop(positions)
         self._positions.update(positions)
         self._topics.update(partition.topic for partition in positions)

@@ -97,6 +97,7 @@ class Worker:
             await asyncio.sleep(_COMMIT_SECONDS)
             async with self._turn:
                 self._health.moved("writing events and checkpoints")
+                self._owned.preview_windows()
                 # Saved, dropped and opened again, these get the same checks as after a restart.
                 adrift = self._owned.adrift()
                 await self._commit(adrift | self._owned.due(self._settings.checkpoint_interval))
@@ -113,6 +114,13 @@ class Worker:
             await self._drop_replaced(self._settings.topics)
             self._owned.note_ends(await self._survey.ends(set(self._owned.monitors)))
             await asyncio.sleep(_SURVEY_SECONDS)
+
+    async def keep_waking(self, every: float) -> None:
+        """With --every: start each partition's next measurement when it is due."""
+        while True:
+            await asyncio.sleep(min(every / 20, 0.5))
+            if rested := self._owned.rested(every):
+                self._owned.wake(await self._survey.ends(rested))
 
     async def take(self, partitions: Set[Partition]) -> None:
         """The group has given us these partitions."""
@@ -152,8 +160,7 @@ class Worker:
             monitors[p], first_rows[p] = resume(self._settings, source, rows, counts)
         await self._store(first_rows)
         if self._assigned is assigned:
-            self._owned.adopt(monitors)
-            self._owned.note_ends({p: source.end for p, source in logs.items()})
+            self._owned.adopt(monitors, {p: source.end for p, source in logs.items()})
             self._health.not_ready = self._survey.missing()
 
     async def _store(self, checkpoints: Mapping[Partition, Rows]) -> None:

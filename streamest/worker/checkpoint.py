@@ -4,6 +4,8 @@
 
 The checksum is the XXH3 of all that follows it. Every format keeps the first two fields, so that
 an old worker can tell a newer row from a damaged one.
+
+Format 2 added `windows` to a partition's row.
 """
 
 from typing import Any
@@ -11,7 +13,7 @@ from typing import Any
 import msgpack
 from xxhash import xxh3_64_digest
 
-FORMAT = 1
+FORMAT = 2
 
 State = dict[str, Any]
 Rows = dict[bytes, bytes | None]  # in the order to write them; None deletes a row

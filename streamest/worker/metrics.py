@@ -7,6 +7,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from streamest import __version__
+from streamest.estimators.profile import FLAGS, Profile
 from streamest.events import EstimateEvent
 from streamest.records import Partition
 from streamest.worker.health import Health
@@ -26,8 +27,14 @@ METRICS = {
     "key_alphabet_size_min": "Lowest estimate of N among the active keys.",
     "key_alphabet_size_max": "Highest estimate of N among the active keys.",
     "key_alphabet_size": "Estimate of N for one key.",
+    "window_symbols": "Symbols in the window.",
+    "distinct_symbols": "Different symbols in the window.",
+    "effective_size": "One over the chance that two records of the window share a symbol.",
+    "top_symbol_ratio": "Share of the window's records that its commonest symbol has.",
+    "pattern": "Whether the window is bursty, cyclic or skewed.",
     "symbols_total": "Symbols read.",
     "records_skipped_total": "Records that gave no symbol.",
+    "offsets_skipped_total": "Offsets that --every passed over without reading them.",
     "resets_total": "Times that state was dropped.",
     "lag_records": "Offsets that are waiting to be read.",
     "info": "The settings for a topic.",
@@ -79,6 +86,10 @@ class Metrics(Collector):
         yield "measurement_progress_ratio", reading.progress, {}
         if reading.last:
             yield from _of_estimate(reading.last)
+        if reading.window:
+            yield from _of_window(reading.window)
+        if self._settings.every:
+            yield "offsets_skipped_total", counts.passed_over, {}
         if reading.keys is not None:
             yield "keys", len(reading.keys), {}
             measured = [last for last in reading.keys if last]
@@ -96,6 +107,15 @@ def _of_estimate(last: EstimateEvent) -> Iterator[_Sample]:
     yield "alphabet_size_high", last.n_high, {}
     yield "clip_ratio", last.clip_rate, {}
     yield "last_estimate_timestamp_seconds", last.timestamp and last.timestamp / 1000, {}
+
+
+def _of_window(window: Profile) -> Iterator[_Sample]:
+    yield "window_symbols", window.symbols, {}
+    yield "distinct_symbols", window.distinct, {}
+    yield "effective_size", window.effective, {}
+    yield "top_symbol_ratio", window.top_share, {}
+    for flag in FLAGS:
+        yield "pattern", flag in window.flags, {"flag": flag}
 
 
 def _family(name: str) -> Metric:

@@ -25,13 +25,20 @@ class Owned:
         self.outbox: list[Event] = []
         self.unreported: set[Partition] = set()
         self.unsaved: dict[Partition, float] = {}  # and since when
+        self._woken_at: dict[Partition, float] = {}  # with --every
+        self._previewed_at: dict[Partition, float] = {}
 
-    def adopt(self, monitors: Mapping[Partition, PartitionMonitor]) -> None:
+    def adopt(
+        self, monitors: Mapping[Partition, PartitionMonitor], ends: Mapping[Partition, int]
+    ) -> None:
         self.monitors.update(monitors)
-        self._read(monitors.keys())
         for partition, monitor in monitors.items():
+            if monitor.settings.every:
+                self._wake(partition, ends[partition])
             self._metrics.readings[partition] = monitor.reading()
             self._health.moved(_reading(partition))
+        self._read(monitors.keys())
+        self.note_ends(ends)
 
     def drop(self, partitions: Set[Partition]) -> None:
         """Forget these partitions, with whatever they have not committed."""
@@ -55,8 +62,8 @@ class Owned:
     def feed(self, batch: Batch) -> None:
         partition = batch.partition
         monitor = self.monitors.get(partition)
-        if monitor is None:
-            return  # it moved away while the batch was queued
+        if monitor is None or monitor.resting:
+            return  # the batch was queued before that
         if batch.start != monitor.position:
             self._read({partition})
             return
@@ -65,13 +72,38 @@ class Owned:
         except Exception:
             self.drop({partition})  # half a batch must never reach a checkpoint
             raise
-        self.unreported.add(partition)
-        self.unsaved.setdefault(partition, time.monotonic())
-        self._health.moved(_reading(partition))
+        self._changed(partition)
+        if monitor.resting and self._reader:
+            self._reader.drop({partition})
+
+    def rested(self, every: float) -> set[Partition]:
+        """With --every: the partitions whose next measurement is due."""
+        overdue = time.monotonic() - every
+        return {p for p, m in self.monitors.items() if m.resting and self._woken_at[p] <= overdue}
+
+    def wake(self, ends: Mapping[Partition, int]) -> None:
+        woken = {p for p in ends.keys() & self.monitors.keys() if self.monitors[p].resting}
+        for partition in woken:
+            self._wake(partition, ends[partition])
+        self._read(woken)
+
+    def preview_windows(self) -> None:
+        """Within a budget, longest waiting first: a preview takes a few milliseconds."""
+        deadline = time.monotonic() + (0.01 if self.unreported else 0.2)
+        now = round(1000 * time.time())
+        for partition in sorted(self.monitors, key=lambda p: self._previewed_at.get(p, 0)):
+            windows = self.monitors[partition].windows
+            quiet = partition not in self.unreported and not self._metrics.lags.get(partition)
+            if windows and time.monotonic() < deadline and windows.wants_preview(now, quiet=quiet):
+                windows.preview()
+                self._previewed_at[partition] = time.monotonic()
+                self.unreported.add(partition)
 
     def note_ends(self, ends: Mapping[Partition, int]) -> None:
         for partition in ends.keys() & self.monitors.keys():
-            lag = max(0, ends[partition] - self.monitors[partition].position)
+            monitor = self.monitors[partition]
+            # What arrives during a rest is not waiting for us: we are going to pass over it.
+            lag = 0 if monitor.resting else max(0, ends[partition] - monitor.position)
             self._metrics.lags[partition] = lag
             if not lag:
                 self._health.moved(_reading(partition))
@@ -90,8 +122,19 @@ class Owned:
         due = [partition for partition, since in self.unsaved.items() if since <= overdue]
         return set(due[: max(16, len(self.monitors) // 10)])
 
+    def _wake(self, partition: Partition, end: int) -> None:
+        self.monitors[partition].wake(end)
+        self._woken_at[partition] = time.monotonic()
+        self._changed(partition)
+
+    def _changed(self, partition: Partition) -> None:
+        self.unreported.add(partition)
+        self.unsaved.setdefault(partition, time.monotonic())
+        self._health.moved(_reading(partition))
+
     def _read(self, partitions: Set[Partition]) -> None:
-        if positions := {p: self.monitors[p].position for p in partitions}:
+        monitors = self.monitors
+        if positions := {p: monitors[p].position for p in partitions if not monitors[p].resting}:
             self._reader = self._reader or self._new_reader()
             self._reader.read(positions)
 

@@ -81,7 +81,9 @@ async def _supervise(worker: Worker, group: Group, settings: Settings, health: H
             await asyncio.sleep(0.5)
 
     member = asyncio.create_task(follow_group())
-    rest = worker.app.serve(), worker.keep_committing(), worker.keep_surveying(), heartbeat()
+    rest = [worker.app.serve(), worker.keep_committing(), worker.keep_surveying(), heartbeat()]
+    if settings.every:
+        rest.append(worker.keep_waking(settings.every))
     tasks = [member, asyncio.create_task(stopping.wait()), *map(asyncio.create_task, rest)]
     try:
         await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -99,12 +101,15 @@ async def _supervise(worker: Worker, group: Group, settings: Settings, health: H
 
 def _introduce(settings: Settings, partitions: int, url: str) -> None:
     log.info(
-        "streamest %s measures %s: %s blocks=%d min-records=%d from=%s id=%s",
+        "streamest %s measures %s: %s blocks=%d min-records=%d %s from=%s id=%s",
         __version__,
         ", ".join(settings.topics),
         settings.fingerprint,
         settings.blocks,
         settings.min_records,
+        f"every={settings.every:g}s (so window profiles are off)"
+        if settings.every
+        else f"window={settings.window:g}s",
         settings.start,
         settings.id,
     )

@@ -67,13 +67,20 @@ def resume(
     origin = Origin(source.partition, state["era"])
     monitor = PartitionMonitor(settings, origin, source.topic_id, state["offset"], counts)
     monitor.series = Series.load(settings, state["series"])
+    if monitor.windows:
+        monitor.windows.load(state.get("windows"))
     corrupt = 0
     if monitor.keys:
         corrupt = monitor.keys.load(state["keys"], states)
         monitor.position = monitor.keys.first_unread(monitor.offset)
     for _ in range(corrupt):
         _report(monitor, Reset.CORRUPT)
-    if expired := monitor.position < source.start:
+    expired = monitor.position < source.start
+    if expired and settings.every and not monitor.series.splitter.symbols:
+        # Between measurements, these records were going to be passed over anyway.
+        counts.passed_over += source.start - monitor.position
+        monitor.skip_to(source.start)
+    elif expired:
         _report(monitor, Reset.RETENTION)
         monitor.skip_to(source.start)
         _start_era(monitor, state)

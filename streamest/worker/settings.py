@@ -3,13 +3,16 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from streamest.estimators import profile
 from streamest.estimators.splitter import BYTES_PER_SYMBOL, DEFAULT_BLOCKS, DEFAULT_CAP
 from streamest.symbols import Selector
+from streamest.worker.clock import MOST_UNDECIDED
 
 _PROCESS_BYTES = 300_000_000  # the interpreter, the clients and their fetch buffers
 _ROW_BYTES = 2_000  # a checkpoint row without its digests
 _KEY_BYTES = 4_000  # a key without its digests
 _KEY_ENTRY_BYTES = 48  # a key in its partition's row
+_WINDOW_ROW_BYTES = profile.STORED_BYTES + 27 * MOST_UNDECIDED
 _ROW_COPIES = 3  # the table's, its replacement, and the producer's
 
 
@@ -29,6 +32,8 @@ class Settings:
     key_idle: float = 3600
     key_gauges: int = 0
     start: Literal["recent", "earliest", "latest"] = "recent"
+    window: float = 300  # 0 for none
+    every: float | None = None
     checkpoint_interval: float = 10
     stall_timeout: float = 60
 
@@ -44,12 +49,15 @@ class Settings:
     @property
     def largest_row(self) -> int:
         """Bytes in the largest record that a checkpoint can write."""
+        block, window = 8 * self.cap, _WINDOW_ROW_BYTES if self.window else 0
         if self.per == "key":
-            return _ROW_BYTES + max(8 * self.cap, _KEY_ENTRY_BYTES * self.max_keys)
-        return _ROW_BYTES + 8 * self.cap
+            return _ROW_BYTES + max(block, window + _KEY_ENTRY_BYTES * self.max_keys)
+        return _ROW_BYTES + block + window
 
     def worst_case_memory(self, partitions: int) -> int:
         """Bytes that the process can reach if every splitter is full at once."""
         splitter = self.cap * (BYTES_PER_SYMBOL + 8 * _ROW_COPIES) + _KEY_BYTES
         each = splitter * (self.max_keys if self.per == "key" else 1)
+        if self.window:
+            each += profile.MEMORY_BYTES + _WINDOW_ROW_BYTES * _ROW_COPIES
         return _PROCESS_BYTES + partitions * each

@@ -79,3 +79,12 @@ def test_bad_input_is_named(arguments, stdin, cause):
     done = streamest("estimate", *arguments, stdin=stdin)
     assert (done.returncode, done.stdout) == (2, "")
     assert cause in done.stderr
+
+
+def test_full_adds_the_profile_of_the_whole_input():
+    content = b"\n".join(streams.flights()) + b"\n\xff\x1b" * 9000
+    found = result("--full", stdin=content)
+    assert (found["n_hat"], found["measured_symbols"], found["symbols"]) == (22042, 20380, 343_264)
+    assert found["distinct"] == pytest.approx(4044, abs=1)
+    assert [(hot["symbol"], round(hot["share"], 2)) for hot in found["hot"]] == [("hex:ff1b", 0.03)]
+    assert "skewed: some are far busier" in streamest("estimate", "--full", stdin=content).stdout

@@ -87,6 +87,15 @@ class Cluster:
         self.admin.delete_topics([topic])[topic].result()
         wait_until(lambda: topic not in self.topics(), f"{topic} to go")
 
+    def compact(self, topic, down_to):
+        """Wait for the cleaner. A write of the key `roll` closes the segment for it."""
+
+        def compacted():
+            self.produce(topic, [{"key": "roll", "value": "0"}])
+            return len(self.read(topic)) <= down_to
+
+        wait_until(compacted, "the cleaner")
+
     def trim(self, topic, partition, offset):
         """Delete the records before `offset`, as retention would."""
         for done in self.admin.delete_records([TopicPartition(topic, partition, offset)]).values():

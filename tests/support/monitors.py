@@ -10,7 +10,13 @@ from streamest.worker.settings import Settings
 
 PARTITION = Partition("t", 0)
 PER_PARTITION = Settings(
-    topics=("t",), symbol=Selector("value"), blocks=2, cap=3, min_records=5, start="earliest"
+    topics=("t",),
+    symbol=Selector("value"),
+    blocks=2,
+    cap=3,
+    min_records=5,
+    start="earliest",
+    window=1,
 )
 PER_KEY = replace(PER_PARTITION, per="key", max_keys=2)
 

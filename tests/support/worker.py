@@ -43,6 +43,12 @@ def http_get(url):
         return None, ""
 
 
+def peak_memory(pid):
+    """Resident bytes. Linux only."""
+    status = Path(f"/proc/{pid}/status").read_text()
+    return 1024 * int(status.partition("VmHWM:")[2].split()[0])
+
+
 class Worker:
     def __init__(self, arguments, directory, env=None):
         self.port = free_port()
@@ -100,11 +106,6 @@ class Worker:
         self.until(lambda: self.total("symbols_total") >= symbols, f"{symbols} symbols", seconds)
         assert self.total("symbols_total") == symbols
         return self
-
-    def memory(self, field="VmHWM"):
-        """Peak resident bytes, or current ones with VmRSS."""
-        status = Path(f"/proc/{self.process.pid}/status").read_text()
-        return 1024 * int(status.partition(f"{field}:")[2].split()[0])
 
     @contextmanager
     def frozen(self):

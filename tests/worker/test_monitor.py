@@ -95,8 +95,8 @@ def test_a_corrupt_key_row_resets_only_that_key():
 @pytest.mark.parametrize("settings", [PER_PARTITION, PER_KEY])
 def test_no_row_is_larger_than_promised(settings):
     settings = replace(settings, cap=500, max_keys=300, blocks=1)
-    keys = [b"\xff" * 200] * 999 + [b"%d" % key for key in range(300)] * (settings.per == "key")
+    keys = [b"\xff" * 200] * 30_999 + [b"%d" % key for key in range(300)] * (settings.per == "key")
     base = 2**62
     bench = Bench(settings, [FakeRecord(base + i, k, b"%d" % i) for i, k in enumerate(keys)])
     bench.run()
-    assert 4000 < max(map(len, bench.monitor.checkpoint().values())) <= settings.largest_row
+    assert 300_000 < max(map(len, bench.monitor.checkpoint().values())) <= settings.largest_row

@@ -42,9 +42,13 @@ def with_app(scenario, agent=None):
 
         app.agent(app.topic("source", acks=False), name="agent")(agent or collect)
         rig.serving = asyncio.create_task(app.serve())
-        async with asyncio.timeout(30):
-            await app.batches.subscribed.wait()
-            await scenario(rig)
+        try:
+            async with asyncio.timeout(30):
+                await app.batches.subscribed.wait()
+                await scenario(rig)
+        finally:
+            rig.serving.cancel()
+            await app.stop()
 
     asyncio.run(run())
 

@@ -1,0 +1,171 @@
+"""What a stretch of a real stream looks like: how many symbols, how even, and in what order."""
+
+import math
+import sys
+from collections import Counter, deque
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from datasketches import hll_sketch, hll_union, tgt_hll_type
+from numpy.typing import NDArray
+
+from streamest.estimators.effective import Effective, from_sample
+from streamest.estimators.sample import Sample, Words, words
+from streamest.estimators.splitter import BYTES_PER_SYMBOL, BlockSplitter
+
+FLAGS = ("bursty", "cyclic", "skewed")
+SAMPLE_SIZE = 16_384
+LARGE_SAMPLE = 4 * SAMPLE_SIZE  # for a single pass, which stores nothing
+HOT_SHARE = 0.01
+HOT_SYMBOLS = 5
+
+_HLL_BITS = 16  # a standard error of 0.83/√2¹⁶ = 0.3%
+_ORDER_CAP = 4096  # the corrected estimate is unbiased at any cap, so a small one will do
+STORED_BYTES = 16 * SAMPLE_SIZE + 2**_HLL_BITS + 8 * _ORDER_CAP + 1000
+MEMORY_BYTES = 48 * SAMPLE_SIZE + 2**_HLL_BITS + BYTES_PER_SYMBOL * _ORDER_CAP
+
+
+@dataclass(frozen=True)
+class Hot:
+    digest: str  # in hex: JSON's numbers cannot hold 64 bits everywhere
+    share: float
+    offset: int  # of an example
+
+
+@dataclass(frozen=True)
+class Profile:
+    symbols: int
+    distinct: int
+    distinct_low: int
+    distinct_high: int
+    effective: float | None
+    effective_low: float | None
+    effective_high: float | None
+    flags: tuple[str, ...]
+    hot: tuple[Hot, ...]
+    top_share: float
+
+    @property
+    def effective_size(self) -> Effective:
+        return Effective(self.effective, self.effective_low, self.effective_high)
+
+    @classmethod
+    def from_dict(cls, fields: dict[str, Any]) -> Self:
+        hot = tuple(Hot(**each) for each in fields["hot"])
+        return cls(**fields | {"flags": tuple(fields["flags"]), "hot": hot})
+
+
+class Profiler:
+    """Bounded memory, and the same result however the stream is cut into batches."""
+
+    def __init__(self, sample_size: int = SAMPLE_SIZE) -> None:
+        self.symbols = 0
+        self._sketch = hll_sketch(_HLL_BITS, tgt_hll_type.HLL_8)
+        self._sample = Sample(sample_size)
+        self._in_order = _endless_splitter()
+
+    def feed(self, digests: Sequence[int], offsets: Sequence[int]) -> None:
+        self.symbols += len(digests)
+        unsigned = words(digests)
+        self._sample.add(words(offsets), unsigned)
+        # The sketch would take an int of 2⁶³ or more as a float, and lose its low bits.
+        deque(map(self._sketch.update, unsigned.view(np.int64).tolist()), maxlen=0)
+        self._in_order.feed(digests)
+
+    def profile(self) -> Profile:
+        """There must be at least one symbol."""
+        offsets, digests = self._sample.records()
+        found, counts = np.unique(digests, return_counts=True)
+        size = from_sample(counts, self.symbols)
+        sketch = self._sketch
+        bounds = sketch.get_estimate(), sketch.get_lower_bound(2), sketch.get_upper_bound(2)
+        # Each record outside the sample adds at most one symbol, so a small window is exact.
+        most = len(found) + self.symbols - len(digests)
+        distinct, low, high = (min(max(round(bound), len(found)), most) for bound in bounds)
+        flags = self._order_flags(digests)
+        if size.high and size.high * -math.expm1(-self.symbols / size.high) < 0.6 * low:
+            flags.append("skewed")  # a uniform source of that size would show far fewer symbols
+        return Profile(
+            symbols=self.symbols,
+            distinct=distinct,
+            distinct_low=low,
+            distinct_high=high,
+            effective=size.value,
+            effective_low=size.low,
+            effective_high=size.high,
+            flags=tuple(flags),
+            hot=hottest(found, counts, digests, offsets),
+            top_share=_share(int(counts.max()), len(digests)),
+        )
+
+    def dump(self) -> dict[str, Any]:
+        return {
+            "symbols": self.symbols,
+            "sketch": self._sketch.serialize_updatable(),
+            "sample": self._sample.dump(),
+            "in_order": self._in_order.dump(),
+        }
+
+    @classmethod
+    def load(cls, state: dict[str, Any]) -> Self:
+        profiler = cls()
+        profiler.symbols = state["symbols"]
+        profiler._sketch = hll_sketch.deserialize(state["sketch"])
+        profiler._sample.load(state["sample"])
+        profiler._in_order.load(state["in_order"])
+        return profiler
+
+    @classmethod
+    def combined(cls, parts: Sequence[Self]) -> Profile:
+        """The profile of several partitions, which must have been fed different offsets."""
+        whole = cls(min(part._sample.size for part in parts))
+        union = hll_union(_HLL_BITS)
+        votes: Counter[str] = Counter()
+        for part in parts:
+            offsets, digests = part._sample.records()
+            whole.symbols += part.symbols
+            whole._sample.add(offsets, digests)
+            union.update(part._sketch)
+            votes.update(dict.fromkeys(part._order_flags(digests), part.symbols))
+        whole._sketch = union.get_result(tgt_hll_type.HLL_8)
+        profile = whole.profile()
+        # Only a partition has an order. The topic has the pattern that most of its records have.
+        order = [flag for flag, symbols in votes.items() if 2 * symbols > whole.symbols]
+        return replace(profile, flags=(*order, *profile.flags))
+
+    def _order_flags(self, shuffle: Words) -> list[str]:
+        """Compare the splitter's result in log order with its result on a shuffle."""
+        splitter = _endless_splitter()
+        splitter.feed(shuffle.tolist())
+        ordered, shuffled = self._in_order.partial(), splitter.partial()
+        if ordered.n_high and shuffled.n_low and ordered.n_high < shuffled.n_low / 2:
+            return ["bursty"]
+        if ordered.n_low and shuffled.n_high and ordered.n_low > shuffled.n_high * 2:
+            return ["cyclic"]
+        return []
+
+
+def hottest(
+    found: Words, counts: NDArray[np.int64], digests: Words, offsets: Words
+) -> tuple[Hot, ...]:
+    """Of the symbols `found` with these `counts` in a sample, those that are hot."""
+    candidates = np.flatnonzero(counts >= max(2, HOT_SHARE * len(digests)))
+    ranked = sorted(candidates, key=lambda at: -counts[at])[:HOT_SYMBOLS]
+    return tuple(
+        Hot(
+            digest=f"{found[at]:016x}",
+            share=_share(int(counts[at]), len(digests)),
+            offset=int(offsets[digests == found[at]].max()),  # the last to meet retention
+        )
+        for at in ranked
+    )
+
+
+def _share(count: int, total: int) -> float:
+    return round(count / total, 6)
+
+
+def _endless_splitter() -> BlockSplitter:
+    return BlockSplitter(blocks=sys.maxsize, cap=_ORDER_CAP)

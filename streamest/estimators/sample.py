@@ -1,0 +1,58 @@
+"""A uniform sample of records that is the same on every replay."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Words = NDArray[np.uint64]
+
+
+class Sample:
+    """Keeps the `size` records whose positions have the smallest hashes."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._parts: list[Words] = []  # each has a row of positions and a row of digests
+        self._count = 0
+        self._threshold = np.uint64(2**64 - 1)
+
+    def add(self, positions: Words, digests: Words) -> None:
+        chosen = _hash(positions) <= self._threshold
+        if chosen.any():
+            self._parts.append(np.stack((positions[chosen], digests[chosen])))
+            self._count += self._parts[-1].shape[1]
+            if self._count > 2 * self.size or len(self._parts) > 64:
+                self.records()
+
+    def records(self) -> Words:
+        """A row of positions and a row of digests, in the order of the hashes: a shuffle."""
+        kept = np.concatenate([np.empty((2, 0), np.uint64), *self._parts], axis=1)
+        hashes = _hash(kept[0])
+        order = np.argsort(hashes)[: self.size]
+        if len(order) == self.size:
+            self._threshold = hashes[order[-1]]
+        self._parts, self._count = [kept[:, order]], len(order)
+        return self._parts[0]
+
+    def dump(self) -> bytes:
+        return self.records().astype("<u8").tobytes()
+
+    def load(self, stored: bytes) -> None:
+        positions, digests = np.frombuffer(stored, "<u8").reshape(2, -1)
+        self.add(positions, digests)
+
+
+def words(numbers: Sequence[int]) -> Words:
+    if isinstance(numbers, range):
+        return np.arange(numbers.start, numbers.stop, numbers.step, dtype=np.uint64)
+    return np.fromiter(numbers, np.uint64, len(numbers))
+
+
+def _hash(positions: Words) -> NDArray[Any]:
+    """SplitMix64's output for that step. It is one-to-one, so there are no ties."""
+    mixed = (positions + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ mixed >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    mixed = (mixed ^ mixed >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return mixed ^ mixed >> np.uint64(31)

@@ -1,0 +1,34 @@
+"""Remembering what the hot symbols were, since sketches and samples hold only digests."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from streamest.estimators.profile import HOT_SHARE, Hot
+from streamest.symbols import digest
+from streamest.text import name_of
+
+_KEPT = 1000
+
+
+class Names:
+    """A symbol that is hot in the whole stream is hot in some batch, so only those are kept."""
+
+    def __init__(self) -> None:
+        self._names: dict[str, str] = {}
+        self._counts: Counter[str] = Counter()
+
+    def note(self, symbols: Iterable[object]) -> None:
+        counts = Counter(symbols)
+        least = counts.total() * HOT_SHARE / 2
+        for symbol, count in counts.items():
+            if count >= least and isinstance(symbol, bytes):
+                key = f"{digest(symbol):016x}"
+                self._counts[key] += count
+                if key not in self._names:
+                    self._names[key] = name_of(symbol)
+        if len(self._counts) > 10 * _KEPT:
+            self._counts = Counter(dict(self._counts.most_common(_KEPT)))
+            self._names = {key: self._names[key] for key in self._counts}
+
+    def of(self, hot: Hot) -> str | None:
+        return self._names.get(hot.digest)

@@ -1,0 +1,91 @@
+"""Tumbling windows over one partition, each of which ends in a profile."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from streamest.estimators.profile import Profile, Profiler
+from streamest.events import Origin, WindowEvent
+from streamest.records import Record, offsets_of
+from streamest.worker.checkpoint import State
+from streamest.worker.clock import Clock
+
+
+class Windows:
+    def __init__(self, size: int) -> None:
+        self._clock = Clock(size)
+        self._profiler = Profiler()
+        self._first_offset = self._last_offset = -1
+        # The digests, offsets and times of records that the clock has not placed yet.
+        self._undecided: Sequence[Sequence[int]] = ((), (), ())
+        self._closed: Profile | None = None
+        self._previewed = True
+        self.shown: Profile | None = None  # what the gauges say
+
+    def feed(
+        self, digests: Sequence[int], records: Sequence[Record], origin: Origin
+    ) -> list[WindowEvent]:
+        if not records:
+            return []
+        columns = [digests, offsets_of(records), [record.timestamp()[1] for record in records]]
+        if self._undecided[0]:
+            columns = [[*old, *new] for old, new in zip(self._undecided, columns, strict=True)]
+        digests, offsets, times = columns
+        start = self._clock.start
+        moves, placed = self._clock.advance(times)
+        events, begin = [], 0
+        for index, next_start in moves:
+            self._add(digests[begin:index], offsets[begin:index])
+            # Records that came before any timestamp belong to the first window that has one.
+            if self._profiler.symbols and (start is not None or next_start is None):
+                events.append(self._close(start, origin))
+            begin, start = index, next_start
+        self._add(digests[begin:placed], offsets[begin:placed])
+        self._undecided = [list(column[placed:]) for column in columns]
+        self._previewed = False
+        return events
+
+    def wants_preview(self, now: int, *, quiet: bool) -> bool:
+        """Only a record closes a window, so the last one of a quiet partition stays open."""
+        over = self._clock.start is None or now >= self._clock.start + self._clock.size
+        return not self._previewed and (self._closed is None or (quiet and over))
+
+    def preview(self) -> None:
+        """Show the open window as it stands."""
+        profiler = self._profiler
+        if not profiler.symbols:
+            profiler = Profiler()
+            profiler.feed(*self._undecided[:2])
+        self.shown = profiler.profile() if profiler.symbols else self.shown
+        self._previewed = True
+
+    def dump(self) -> State:
+        return {
+            "clock": asdict(self._clock),
+            "profiler": self._profiler.dump(),
+            "offsets": (self._first_offset, self._last_offset),
+            "undecided": self._undecided,
+            "closed": asdict(self._closed) if self._closed else None,
+        }
+
+    def load(self, state: State | None) -> None:
+        """If windows were off, or of another size, the first one starts here."""
+        if state and state["clock"]["size"] == self._clock.size:
+            self._clock = Clock(**state["clock"])
+            self._profiler = Profiler.load(state["profiler"])
+            self._first_offset, self._last_offset = state["offsets"]
+            self._undecided = state["undecided"]
+            self._closed = self.shown = state["closed"] and Profile.from_dict(state["closed"])
+            self._previewed = False
+
+    def _add(self, digests: Sequence[int], offsets: Sequence[int]) -> None:
+        if digests:
+            if not self._profiler.symbols:
+                self._first_offset = offsets[0]
+            self._last_offset = offsets[-1]
+            self._profiler.feed(digests, offsets)
+
+    def _close(self, start: int | None, origin: Origin) -> WindowEvent:
+        self._closed = self.shown = self._profiler.profile()
+        self._profiler = Profiler()
+        end = None if start is None else start + self._clock.size
+        return WindowEvent.of(self.shown, origin, start, end, self._first_offset, self._last_offset)

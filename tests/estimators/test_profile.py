@@ -1,0 +1,107 @@
+import itertools
+import statistics
+
+import numpy as np
+import pytest
+
+from streamest.estimators.profile import STORED_BYTES, Profiler
+from streamest.worker import checkpoint
+from tests.support import shapes, streams
+
+
+@pytest.mark.parametrize("shape", [*shapes.SHAPES, "flights"])
+def test_figures_and_flags_match_brute_force(shape):
+    if shape == "flights":
+        stream, flags = shapes.numbered(streams.flights()), ("cyclic", "skewed")
+    else:
+        stream, flags = shapes.make(shape, 200_000, seed=1), shapes.SHAPES[shape][1]
+    true, profile, probed = (
+        shapes.truth(stream),
+        shapes.window(stream, 1),
+        shapes.probe([stream], 1),
+    )
+    assert profile.distinct == pytest.approx(true.distinct, rel=0.02)
+    assert profile.effective == pytest.approx(true.effective, rel=0.25)
+    assert profile.top_share == pytest.approx(true.top_share, abs=0.02)
+    assert profile.flags == flags
+    assert probed.effective.value == pytest.approx(true.effective, rel=0.25)
+    assert bool(profile.hot) == bool(probed.hot) == (true.top_share > 0.01)
+
+
+@pytest.mark.parametrize("shape", ["Zipf, 10⁵", "5% sent twice"])
+def test_the_windows_intervals_cover_the_truth(shape):
+    stream = shapes.make(shape, 50_000, seed=0)
+    true = shapes.truth(stream)
+    profiles = [shapes.window(stream, seed) for seed in range(100)]
+    assert (
+        statistics.fmean(shapes.covers(p.effective_size, true.effective) for p in profiles) >= 0.9
+    )
+    assert (
+        statistics.fmean(p.distinct_low <= true.distinct <= p.distinct_high for p in profiles)
+        >= 0.9
+    )
+
+
+@pytest.mark.parametrize(
+    "partitions",
+    [
+        pytest.param([np.arange(2_000_000) % 500_000], id="a cycle too long to see"),
+        pytest.param([np.repeat(shapes.make("Zipf, 10⁵", 2000, 0), 1000)], id="very long bursts"),
+        pytest.param(
+            [p * 2000 + np.random.default_rng(p).integers(2000, size=4000) for p in range(500)],
+            id="500 keyed partitions",
+        ),
+    ],
+)
+def test_the_probes_interval_holds_where_runs_mislead(partitions):
+    true = shapes.truth(np.concatenate(partitions)).effective
+    runs = [shapes.probe(partitions, seed, max_records=25_000) for seed in range(30)]
+    assert statistics.fmean(shapes.covers(found.effective, true) for found in runs) >= 0.9
+
+
+def test_uniform_windows_have_no_flags():
+    sizes = [(n, count) for n in (1, 3, 100, 10**4, 10**6) for count in (1, 5, 300, 20_000)]
+    windows = [
+        (np.random.default_rng(s).integers(n, size=c), s) for n, c in sizes for s in range(9)
+    ]
+    assert sum(bool(shapes.window(*each).flags) for each in windows) <= 1
+
+
+@pytest.mark.parametrize(("count", "n"), [(16_000, 10**4), (100_000, 1), (100_000, 1000)])
+def test_small_counts_are_exact(count, n):
+    stream = np.random.default_rng(0).integers(n, size=count)
+    profile = shapes.window(stream, 0)
+    assert profile.distinct == profile.distinct_low == profile.distinct_high == len(set(stream))
+
+
+def test_with_no_match_there_is_only_a_lower_bound():
+    profile = shapes.window(np.arange(50), 0)
+    assert (profile.effective, profile.effective_high, profile.hot) == (None, None, ())
+    assert profile.effective_low == pytest.approx(50 * 49 / 2 / 3.689, rel=0.001)
+
+
+def test_the_five_hottest_come_with_examples():
+    digests = [digest for digest in range(1, 8) for _ in range(10 * digest)]
+    profiler = Profiler()
+    profiler.feed(digests, range(500, 780))
+    hot = profiler.profile().hot
+    assert [(int(h.digest, 16), digests[h.offset - 500]) for h in hot] == [
+        (d, d) for d in (7, 6, 5, 4, 3)
+    ]
+    assert hot[0].share == 0.25
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_batches_and_round_trips_change_nothing_at_any_size(seed):
+    draw = np.random.default_rng(seed)
+    digests = draw.integers(2**64, size=40_000, dtype=np.uint64)[draw.integers(40_000, size=90_000)]
+    whole, cut = Profiler(), Profiler()
+    whole.feed(digests.tolist(), range(90_000))
+    edges = [0, *sorted((90_000 ** draw.random(25)).astype(int).tolist()), 90_000]
+    for start, stop in itertools.pairwise(edges):
+        cut.feed(digests[start:stop].tolist(), list(range(start, stop)))
+        row = checkpoint.encode(cut.dump())
+        cut = Profiler.load(checkpoint.decode(row))
+        assert len(row) <= STORED_BYTES
+    assert cut.profile() == whole.profile()
+    assert cut.dump()["sketch"] == whole.dump()["sketch"]

@@ -1,0 +1,112 @@
+"""Crashes, rebalances and outages change no event."""
+
+import time
+
+import pytest
+
+from tests.support import chaos
+from tests.support.load import Load, assert_undisturbed, caught_up
+from tests.support.waiting import wait_until
+
+each_mode = pytest.mark.parametrize("flags", Load.MODES.values(), ids=Load.MODES)
+
+
+def shares(*live):
+    """How many partitions each has, once no partition is missing or doubled."""
+    owned = [worker.by_partition("symbols_total") for worker in live]
+    settled = sorted(p for each in owned for p in each) == [0, 1, 2, 3]
+    return settled and sorted(map(len, owned))
+
+
+def at_work(worker, partitions, seconds=60):
+    """Wait until so many of its partitions have committed new records."""
+    before = worker.by_partition("symbols_total")
+
+    def moved():
+        now = worker.by_partition("symbols_total")
+        return sum(count > before.get(p, 0) for p, count in now.items()) == partitions
+
+    worker.until(moved, f"{partitions} partitions to move", seconds)
+
+
+@each_mode
+def test_kill_9_at_random_moments(kafka, workers, flags):
+    _, duplicates = chaos.survive(kafka, workers, flags, kills=6, seed=1)
+    assert duplicates, "no kill came between an event and its checkpoint"
+
+
+@each_mode
+def test_scaling_out_and_in_with_a_kill(kafka, topic, workers, flags):
+    with Load(kafka, topic) as load:
+        first = workers.start(kafka, *flags)
+        at_work(first, 4)
+        second, third = workers.start(kafka, *flags), workers.start(kafka, *flags)
+        wait_until(lambda: shares(first, second, third) == [1, 1, 2], "three shares")
+        first.stop()
+        wait_until(lambda: shares(second, third) == [2, 2], "two shares")
+        at_work(second, 2)
+        second.kill()
+        at_work(third, 4, seconds=20)
+    assert_undisturbed(kafka, workers, load, [third], flags)
+
+
+@each_mode
+def test_a_worker_frozen_past_its_session(kafka, topic, workers, flags):
+    hasty = *flags, "--checkpoint-interval", "100ms", "-X", "session.timeout.ms=6000"
+    with Load(kafka, topic) as load:
+        zombie, other = workers.start(kafka, *hasty), workers.start(kafka, *hasty)
+        wait_until(lambda: shares(zombie, other) == [2, 2], "two shares")
+        at_work(zombie, 2)
+        with zombie.frozen():
+            at_work(other, 4)
+            at_work(other, 4)
+        wait_until(lambda: shares(zombie, other) == [2, 2], "two shares again")
+        at_work(zombie, 2)
+    assert_undisturbed(kafka, workers, load, [zombie, other], flags)
+
+
+def test_a_spare_worker_and_an_idle_one_are_healthy(kafka, topic, workers):
+    flags = *Load.MODES["partition"], "--stall-timeout", "5s"
+    with Load(kafka, topic, partitions=1) as load:
+        live = [workers.start(kafka, *flags), workers.start(kafka, *flags)]
+        wait_until(lambda: any("is a spare" in worker.log for worker in live), "a spare")
+        wait_until(lambda: load.sent > 25_000, "records")
+    wait_until(lambda: caught_up(live, 1), "the one partition to be read")
+    stays(lambda: all(w.status("/healthz") == w.status("/readyz") == 200 for w in live), 7)
+    assert_undisturbed(kafka, workers, load, live, flags)
+
+
+@each_mode
+def test_a_broker_restart_shows_in_readyz_and_not_in_healthz(new_kafka, topic, workers, flags):
+    with new_kafka() as kafka:
+        with Load(kafka, topic) as load:
+            stayer, leaver = (workers.start(kafka, *flags, "--stall-timeout", "5s") for _ in "12")
+            wait_until(lambda: shares(stayer, leaver) == [2, 2], "two shares")
+            at_work(leaver, 2)
+            kafka.stop()
+            stayer.until(lambda: stayer.total("broker_up") == 0, "the outage to show")
+            assert stayer.status("/readyz") == 503
+            leaver.stop()
+            stays(lambda: stayer.status("/healthz") == 200, 6)
+            kafka.start()
+            at_work(stayer, 4)
+            assert stayer.ready().total("broker_up") == 1
+        assert_undisturbed(kafka, workers, load, [stayer], flags)
+
+
+def test_a_backlog_without_progress_fails_healthz(kafka, topic, workers):
+    kafka.create(topic)
+    kafka.produce(topic, [{"key": "k"}])
+    # The broker holds each fetch until it has 100 MB, or for five minutes.
+    stuck = "fetch.min.bytes=100000000", "fetch.wait.max.ms=290000", "socket.timeout.ms=300000"
+    worker = workers.start(kafka, "--stall-timeout", "5s", *(f"-X{each}" for each in stuck))
+    worker.until(lambda: worker.status("/healthz") == 503, "/healthz to fail")
+    assert f"reading {topic}/0" in worker.get("/healthz")[1]
+    assert worker.total("lag_records") == 1
+
+
+def stays(condition, seconds):
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        assert condition()
+        time.sleep(0.25)
