@@ -1,0 +1,27 @@
+"""`make bench`: the tables of docs/performance.md. Name parts to run only those.
+
+It needs Linux, a JDK, Maven, `ss` and 20 GB of disk. BROKERS=HOST:PORT uses a broker from
+`make kafka`, which keeps the topics from one call to the next. RUNS=1 is quicker.
+"""
+
+import os
+import sys
+import tempfile
+from contextlib import nullcontext
+
+from benchmarks.bounds import every, latency, memory, recovery
+from benchmarks.probe import probe
+from benchmarks.rig import Rig
+from benchmarks.throughput import throughput
+from tests.support.broker import Cluster, Kafka
+
+PARTS = {part.__name__: part for part in (throughput, memory, latency, every, recovery, probe)}
+
+if unknown := set(sys.argv[1:]) - PARTS.keys():
+    sys.exit(f"there is no part {min(unknown)!r}; there are {', '.join(PARTS)}")
+with tempfile.TemporaryDirectory() as directory:
+    address = os.environ.get("BROKERS")
+    with nullcontext(Cluster(address)) if address else Kafka(directory) as kafka:
+        rig = Rig(kafka, directory)
+        for name in sys.argv[1:] or PARTS:
+            PARTS[name](rig)

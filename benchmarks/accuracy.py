@@ -1,0 +1,123 @@
+"""`make accuracy`: the tables of docs/accuracy.md. Arguments are further streams, as files."""
+
+import statistics
+import sys
+from collections import Counter
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.tables import print_table
+from streamest import theory
+from streamest.lines import read_lines
+from tests.support import paper, shapes, streams
+
+RUNS = 200
+RECORDS = 300_000
+SPLITTER_SYMBOLS = 10**8  # for each cell; past that, block sizes are drawn directly
+
+
+def measurements(n, cap, seed):
+    affordable = paper.TRIALS * paper.BLOCKS * theory.mean(n) <= SPLITTER_SYMBOLS
+    source = paper.through_splitter if affordable else paper.from_block_sizes
+    return source(n, cap, paper.TRIALS, seed)
+
+
+def paper_tables():
+    errors = []
+
+    def cell(values, n, theirs):
+        ours = paper.bias_and_cv(values, n)
+        sizes = paper.standard_errors(len(values))
+        errors.extend(abs(a - b) / size for a, b, size in zip(ours, theirs, sizes, strict=True))
+        return f"{ours[0]:+.2f} ({theirs[0]:+.2f}) / {ours[1]:.2f} ({theirs[1]:.2f})"
+
+    rows = []
+    for n, (plain, final) in paper.UNCLIPPED.items():
+        found = measurements(n, n + 1, seed=n)
+        n_hats = [each.n_hat for each in found]
+        rows.append(
+            [f"{n:,}", cell(list(map(paper.plain, found)), n, plain), cell(n_hats, n, final)]
+        )
+    print_table(["N", "`n_hat_plain`", "`n_hat`"], rows)
+
+    rows = []
+    for column in range(5):
+        n = 100 * 10**column
+        rows.append([f"{n:,}"])
+        for factor, cells in paper.CLIPPED.items():
+            found = measurements(n, theory.cap_for_n(n, factor), seed=n + round(10 * factor))
+            rows[-1].append(cell([each.n_hat for each in found], n, cells[column]))
+    print_table(["N", *(f"K = {factor}" for factor in paper.CLIPPED)], rows)
+    print(f"The largest of {len(errors)} differences is {max(errors):.1f} standard errors.")
+
+
+def corrected():
+    factors, rows = (0.5, 1, 2, 2.9), []
+    for n in 100, 10**3, 10**4, 10**5, 10**6:
+        rows.append([f"{n:,}"])
+        for factor in factors:
+            found = paper.from_block_sizes(n, theory.cap_for_n(n, factor), 50_000, seed=n)
+            bias = statistics.fmean(e.n_corrected for e in found if e.n_corrected) / n - 1
+            covered = statistics.fmean(e.n_low <= n <= (e.n_high or n) for e in found)
+            rows[-1].append(f"{bias:+.2%} / {covered:.1%}")
+    print_table(["N", *(f"cap {factor}√N" for factor in factors)], rows)
+
+
+def profiles(*files):
+    real = {"flights, aircraft": shapes.numbered(streams.flights())}
+    for file in files:
+        real[Path(file).name.partition(".")[0]] = shapes.numbered(chain(*read_lines(file)))
+    windows, probes = [], []
+    for name in *shapes.SHAPES, *real:
+        made = (real[name] if name in real else shapes.make(name, RECORDS, s) for s in range(RUNS))
+        runs = [
+            (shapes.truth(stream), shapes.window(stream, seed), shapes.probe([stream], seed))
+            for seed, stream in enumerate(made)
+        ]
+        flags, count = Counter(window.flags for _, window, _ in runs).most_common(1)[0]
+        windows.append(
+            [
+                name,
+                f"{max(abs(window.distinct / true.distinct - 1) for true, window, _ in runs):.1%}",
+                *effective_cells([(true, window.effective_size) for true, window, _ in runs]),
+                f"{100 * max(abs(w.top_share - true.top_share) for true, w, _ in runs):.1f}",
+                f"{', '.join(flags) or 'none'} ({count / RUNS:.0%})",
+            ]
+        )
+        tops = [abs((p.hot[0].share if p.hot else 0) - true.top_share) for true, _, p in runs]
+        probes.append(
+            [
+                name,
+                f"{statistics.median(found.records_read for *_, found in runs):,.0f}",
+                *effective_cells([(true, found.effective) for true, _, found in runs]),
+                f"{100 * max(tops):.1f}",
+            ]
+        )
+    columns = ["`effective`: median, worst", "within 25%", "covered", "top share: worst"]
+    print_table(["window", "`distinct`: worst", *columns, "flags"], windows)
+    print_table(["probe", "records read", *columns], probes)
+
+    flagged = [
+        bool(shapes.window(np.random.default_rng(seed).integers(n, size=count), seed).flags)
+        for n in (1, 2, 10, 100, 10**3, 10**4, 10**5, 10**6)
+        for count in (10, 100, 1000, 10_000, 100_000)
+        for seed in range(50)
+    ]
+    print(f"{sum(flagged)} of {len(flagged):,} uniform windows have a flag.")
+
+
+def effective_cells(runs):
+    errors = [abs((found.value or np.inf) / true.effective - 1) for true, found in runs]
+    return [
+        f"{statistics.median(errors):.1%}, {max(errors):.0%}",
+        f"{statistics.fmean(error <= 0.25 for error in errors):.1%}",
+        f"{statistics.fmean(shapes.covers(found, true.effective) for true, found in runs):.1%}",
+    ]
+
+
+if __name__ == "__main__":
+    paper_tables()
+    corrected()
+    profiles(*sys.argv[1:])

@@ -1,0 +1,122 @@
+"""Topics to read, and the measuring of one process that reads them."""
+
+import itertools
+import os
+import random
+import statistics
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from tests.support import broker
+from tests.support.worker import Workers, peak_memory
+
+PEERS = Path(__file__).with_name("peers")
+RUNS = int(os.environ.get("RUNS", 5))
+_VALUE = b'{"user":"u%07d","event":"page_view","page":"/item/%07d","note":"%s"}'
+_PADDING = b"x" * (200 - len(_VALUE % (0, 0, b"")))
+
+
+class Source(NamedTuple):
+    """A topic of 200-byte JSON records. With `keys=None` every key is new."""
+
+    keys: int | None = 10**6
+    partitions: int = 4
+    records: int = 5_000_000
+
+    @property
+    def name(self):
+        return f"n{self.keys or 'unique'}-p{self.partitions}-r{self.records}"
+
+
+class Result(NamedTuple):
+    rate: float
+    cpu: float  # seconds for each million records, start-up included
+    memory: int
+
+
+def records(source):
+    draw = random.Random(0).random
+    for index in range(source.records):
+        key = int(draw() * source.keys) if source.keys else index
+        user = int(draw() * 10**6)
+        yield {"key": b"%d" % key, "value": _VALUE % (user, index % 10**7, _PADDING)}
+
+
+def cpu_seconds(pid):
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def medians(results):
+    return Result(*map(statistics.median, zip(*results, strict=True)))
+
+
+class Rig:
+    def __init__(self, kafka, directory):
+        self.kafka, self.directory = kafka, directory
+        self._groups = (f"bench-{os.getpid()}-{number}" for number in itertools.count())
+
+    def topic(self, source):
+        if source.name not in self.kafka.topics():
+            print(f"writing {source.name}", file=sys.stderr)
+            self.kafka.create(source.name, source.partitions)
+            # Producer batches of at most 64 kB: between Java's default and librdkafka's.
+            config = {"batch.size": 65_536, "linger.ms": 200}
+            self.kafka.produce(source.name, records(source), config)
+            os.sync()
+        return source.name
+
+    @contextmanager
+    def worker(self, topic, *flags):
+        with Workers(topic, self.directory) as workers:
+            yield workers.start(self.kafka, "--id", next(self._groups), *flags)
+
+    def run_worker(self, source, *flags):
+        """From ready until /metrics shows the last record, whose events are then acked."""
+        with self.worker(self.topic(source), "--from", "earliest", *flags) as worker:
+            while worker.status("/readyz") != 200:
+                assert worker.process.poll() is None, worker.log
+                time.sleep(0.02)
+            started, left = time.perf_counter(), 4
+            while True:
+                time.sleep(min(max(left / 2, 0.05), 4))  # a scrape costs the worker time
+                elapsed, done = time.perf_counter() - started, worker.total("symbols_total")
+                assert worker.process.poll() is None, worker.log
+                if done == source.records:
+                    break
+                left = elapsed * (source.records / max(done, 1) - 1) - 0.3
+            return self._result(worker.process.pid, source.records / elapsed, source.records)
+
+    def run_peer(self, name, source, count=None):
+        count = count or source.records
+        command = [*self._command(name), self.kafka.address, self.topic(source), next(self._groups)]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+        with subprocess.Popen(
+            [*command, str(count)], cwd=self.directory, text=True, **pipes
+        ) as peer:
+            try:
+                output = []
+                for line in peer.stdout:
+                    if line.startswith("rate "):
+                        return self._result(peer.pid, float(line.split()[1]), count)
+                    output.append(line)
+                raise RuntimeError(f"{name} failed:\n{''.join(output)}")
+            finally:
+                peer.kill()
+
+    def _command(self, name):
+        if name == "quix":
+            return [PEERS.parents[1] / ".venv-quix/bin/python", PEERS / "quix.py"]
+        if name != "streams":
+            return [sys.executable, PEERS / f"{name}.py"]
+        jars = broker.classpath(PEERS / "streams/pom.xml")
+        source = PEERS / "streams/Distinct.java"
+        subprocess.run(["javac", "-cp", jars, "-d", self.directory, source], check=True)
+        return ["java", "-Xmx256m", "-cp", f"{jars}{os.pathsep}{self.directory}", "Distinct"]
+
+    def _result(self, pid, rate, count):
+        return Result(rate, cpu_seconds(pid) / count * 10**6, peak_memory(pid))
