@@ -25,7 +25,7 @@ class Source(NamedTuple):
 
     keys: int | None = 10**6
     partitions: int = 4
-    records: int = 5_000_000
+    records: int = 10_000_000
 
     @property
     def name(self):

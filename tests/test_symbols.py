@@ -1,7 +1,10 @@
+import json
 from collections import Counter
 from dataclasses import replace
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from streamest.symbols import Selector, Skip, digest, digests_of
 from streamest.text import name_of, printable
@@ -43,6 +46,17 @@ def test_json_spelling_does_not_matter_but_type_does():
 )
 def test_a_json_path_finds_its_member_or_says_why_not(value, expected):
     assert symbol("json:a.0.b", v=value) == expected
+
+
+@given(
+    st.lists(st.text('a",\n \\é') | st.integers(-(2**70), 2**70), max_size=6),
+    st.lists(st.sampled_from([None, True, 1.5, [1], {"b": 1}]), max_size=1),
+)
+def test_a_member_is_the_same_in_any_batch(plain, odd):
+    selector = Selector.parse("json:a.b")
+    documents = [json.dumps({"a": {"b": value}}).encode() for value in plain + odd]
+    together = selector.symbols([FakeRecord(v=document) for document in documents])
+    assert together == list(map(selector.member, documents))
 
 
 def test_the_last_of_repeated_headers_counts():

@@ -8,7 +8,7 @@ consumer = Consumer(
         "bootstrap.servers": BROKERS,
         "group.id": GROUP,
         "auto.offset.reset": "earliest",
-        # The fastest settings that we found. With the defaults it is several times slower.
+        # By default librdkafka pauses for a second whenever its queue fills.
         "fetch.queue.backoff.ms": 5,
         "queued.max.messages.kbytes": 16_000,
         "fetch.max.bytes": 4_000_000,

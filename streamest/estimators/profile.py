@@ -23,6 +23,7 @@ HOT_SYMBOLS = 5
 
 _HLL_BITS = 16  # a standard error of 0.83/√2¹⁶ = 0.3%
 _ORDER_CAP = 4096  # the corrected estimate is unbiased at any cap, so a small one will do
+_ORDER_PERIOD = 1 << 18
 STORED_BYTES = 16 * SAMPLE_SIZE + 2**_HLL_BITS + 8 * _ORDER_CAP + 1000
 MEMORY_BYTES = 48 * SAMPLE_SIZE + 2**_HLL_BITS + BYTES_PER_SYMBOL * _ORDER_CAP
 
@@ -67,12 +68,15 @@ class Profiler:
         self._in_order = _endless_splitter()
 
     def feed(self, digests: Sequence[int], offsets: Sequence[int]) -> None:
+        # A quarter of a long stream shows its order as well as all of it, and the same quarter
+        # is taken however the stream is cut.
+        for start in range(-(self.symbols % _ORDER_PERIOD), len(digests), _ORDER_PERIOD):
+            self._in_order.feed(digests[max(0, start) : max(0, start + _ORDER_PERIOD // 4)])
         self.symbols += len(digests)
         unsigned = words(digests)
         self._sample.add(words(offsets), unsigned)
         # The sketch would take an int of 2⁶³ or more as a float, and lose its low bits.
         deque(map(self._sketch.update, unsigned.view(np.int64).tolist()), maxlen=0)
-        self._in_order.feed(digests)
 
     def profile(self) -> Profile:
         """There must be at least one symbol."""

@@ -4,7 +4,7 @@ from array import array
 from bisect import bisect_left
 from collections.abc import Hashable, Iterable
 from dataclasses import astuple
-from itertools import accumulate
+from itertools import accumulate, islice
 from sys import byteorder
 from typing import Any
 
@@ -13,6 +13,9 @@ from streamest.estimators.measurement import Estimate, Tally
 DEFAULT_BLOCKS = 109
 DEFAULT_CAP = 32_768
 BYTES_PER_SYMBOL = 176  # a 64-bit int, and up to eight 16-byte slots just after a set has grown
+
+_CHUNK = 48
+_LONG_BLOCK = 12
 
 
 class BlockSplitter:
@@ -117,18 +120,28 @@ class BlockSplitter:
         self._tally = Tally(*state["tally"])
 
     def _split(self, symbols: Iterable[Hashable]) -> list[int]:
-        """The recorded sizes of the blocks that end: `add`, without a call for each symbol."""
+        """The recorded sizes of the blocks that end. It is `add`, without a call a symbol."""
         seen, cap = self._seen, self.cap
         sizes = []
-        for symbol in symbols:
-            if symbol in seen:
-                sizes.append(len(seen) + 1)
-                seen.clear()
-            else:
-                seen.add(symbol)
-                if len(seen) == cap:
-                    sizes.append(cap + 1)
+        stream = iter(symbols)
+        while chunk := list(islice(stream, _CHUNK)):
+            # In a long block most chunks hold no repeat, and set operations show that in half
+            # the time of the loop below.
+            held = len(seen)
+            if _LONG_BLOCK <= held < cap - _CHUNK and seen.isdisjoint(chunk):
+                seen.update(chunk)
+                if len(seen) == held + len(chunk):
+                    continue
+                seen.difference_update(chunk)
+            for symbol in chunk:
+                if symbol in seen:
+                    sizes.append(len(seen) + 1)
                     seen.clear()
+                else:
+                    seen.add(symbol)
+                    if len(seen) == cap:
+                        sizes.append(cap + 1)
+                        seen.clear()
         return sizes
 
     def _end_measurement(self) -> Estimate | None:

@@ -59,10 +59,10 @@ class Worker:
         self._tables = {t: self.app.checkpoints(settings.changelog(t)) for t in settings.topics}
         self.app.agent(self.app.topic(*settings.topics, acks=False), name="measure")(self._measure)
 
-    async def _measure(self, fetches: AsyncIterable[list[Batch]]) -> None:
+    async def _measure(self, stream: AsyncIterable[Iterable[Batch]]) -> None:
         """The agent."""
-        async for fetch in fetches:
-            for batch in fetch:
+        async for batches in stream:
+            for batch in batches:
                 self._owned.feed(batch)
             while len(self._owned.outbox) > _OUTBOX_EVENTS:
                 await asyncio.sleep(0.05)

@@ -27,7 +27,8 @@ class Clock:
     def advance(self, times: Sequence[int]) -> tuple[list[Move], int]:
         """The new windows, and how many records are placed. Pass the others again, with more."""
         size, start = self.size, self.start
-        if start is not None and max(0, start - size) <= min(times) and max(times) < start + size:
+        ranked = sorted(times)  # they are nearly in order, so this beats min and max
+        if start is not None and max(0, start - size) <= ranked[0] and ranked[-1] < start + size:
             self._note_on_time(len(times))
             return [], len(times)
         moves: list[Move] = []

@@ -68,6 +68,7 @@ async def _supervise(worker: Worker, group: Group, settings: Settings, health: H
         await worker.app.batches.subscribed.wait()
         # Start-up made most of the objects that there will ever be. Collections can skip them.
         gc.freeze()
+        gc.set_threshold(50_000)  # or every batch would set off several, and find nothing
         await asyncio.to_thread(
             group.follow,
             settings.topics,

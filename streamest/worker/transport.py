@@ -1,4 +1,4 @@
-"""A Faust driver on librdkafka that hands the agent whole fetches instead of single records.
+"""A Faust driver on librdkafka that hands the agent runs of batches instead of single records.
 
 Faust spends about 150 µs on a message, a hundred times what a record costs us. Its own drivers
 are of no use here: the aiokafka one reads record by record, and the confluent one cannot run
@@ -8,7 +8,8 @@ minor version. tests/worker/test_transport.py covers each hook.
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Callable, Iterable, Mapping, Set
+import time
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping, Set
 from typing import Any, NoReturn, cast
 
 import faust
@@ -29,7 +30,8 @@ logging.getLogger(__name__).setLevel(logging.ERROR)
 _CONSUMING = "the consume loop"
 _RESTORING = "restoring from the changelog"
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.002, 0.1
-_FULL_RECORDS, _FULL_BYTES = 5_000, 1_000_000
+_FULL_RECORDS, _FULL_BYTES = 500, 1_000_000
+_TURN_SECONDS = 0.01  # how long one message keeps the event loop in a backlog
 
 
 class Consumer(base.Consumer):
@@ -42,6 +44,7 @@ class Consumer(base.Consumer):
         super().__init__(*args, **kwargs)
         self.subscribed = asyncio.Event()
         self._assigned: set[TP] = set()
+        self._source: Partition | None = None  # any one of ours routes a message to the agent
         self._changelog: Reader | None = None
         self._extents: Mapping[Partition, range] = {}
         self._pause = _SHORTEST_PAUSE
@@ -58,6 +61,7 @@ class Consumer(base.Consumer):
         self.health.moved(_RESTORING)
         app.on_rebalance_start()
         await self.on_partitions_revoked(set(self._assigned))
+        self._source = min(sources, default=None)
         self._changelog, self._extents = reader, changelogs
         self._assigned = {TP(*partition) for partition in (*sources, *changelogs)}
         app.consumer_generation_id += 1
@@ -81,13 +85,20 @@ class Consumer(base.Consumer):
                     yield message.tp, message
             if reader.out_of_range:  # the changelog was trimmed
                 reader.read(dict.fromkeys(reader.out_of_range, OFFSET_BEGINNING))
-        else:
+        elif self._source:
+            # Faust drops a message whose offset goes back. We check positions ourselves.
+            message = self._message(self._source, 0, None, self._batches())
+            yield message.tp, message
+
+    def _batches(self) -> Iterator[Batch]:
+        """Polled as the agent asks for them, so that their records are still in the CPU's cache."""
+        deadline = time.monotonic() + _TURN_SECONDS
+        while True:
             batches = self.poll()
             self._pace(batches)
-            if batches:
-                # Faust drops a message whose offset goes back. We check positions ourselves.
-                message = self._message(batches[0].partition, 0, None, batches)
-                yield message.tp, message
+            yield from batches
+            if self._pause or time.monotonic() > deadline:
+                return
 
     def _pace(self, batches: list[Batch]) -> None:
         """Poll again at once in a backlog, and let a trickle gather into batches."""

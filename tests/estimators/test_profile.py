@@ -91,6 +91,16 @@ def test_the_five_hottest_come_with_examples():
     assert hot[0].share == 0.25
 
 
+@pytest.mark.parametrize("batch", [3000, 2**16, 300_001])
+def test_the_order_of_a_long_window_is_judged_on_the_same_records_in_any_batches(batch):
+    digests = np.random.default_rng(0).integers(1000, size=600_000).tolist()
+    whole, cut = Profiler(), Profiler()
+    whole.feed(digests, range(600_000))
+    for start in range(0, 600_000, batch):
+        cut.feed(digests[start : start + batch], range(600_000)[start : start + batch])
+    assert cut.dump()["in_order"]["tally"] == whole.dump()["in_order"]["tally"]
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_batches_and_round_trips_change_nothing_at_any_size(seed):
     draw = np.random.default_rng(seed)

@@ -36,9 +36,9 @@ def with_app(scenario, agent=None):
         rig.app = app = App("test", rig.source.poll, writer, Health(60))
         rig.table = app.checkpoints("changelog")
 
-        async def collect(fetches):
-            async for fetch in fetches:
-                rig.seen += fetch
+        async def collect(stream):
+            async for batches in stream:
+                rig.seen += batches
 
         app.agent(app.topic("source", acks=False), name="agent")(agent or collect)
         rig.serving = asyncio.create_task(app.serve())
@@ -106,9 +106,10 @@ def test_every_batch_reaches_the_agent_through_a_full_queue_and_a_rewind():
 
 
 def test_an_error_in_the_agent_ends_the_app():
-    async def broken(fetches):
-        async for _ in fetches:
-            raise ZeroDivisionError
+    async def broken(stream):
+        async for batches in stream:
+            for _ in batches:
+                raise ZeroDivisionError
 
     async def scenario(rig):
         await rig.app.batches.rebalance({SOURCE}, {CHANGELOG: range(0)}, Script())
