@@ -1,0 +1,70 @@
+# Kafka, a producer whose ids collapse, streamest, Prometheus and Grafana. For trying it out:
+# nothing here has a password. The dashboard is at http://127.0.0.1:3000.
+name: streamest
+
+services:
+  kafka:
+    image: apache/kafka:4.1.2
+    environment:
+      KAFKA_NODE_ID: 1
+      KAFKA_PROCESS_ROLES: broker,controller
+      KAFKA_CONTROLLER_QUORUM_VOTERS: 1@kafka:9093
+      KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
+      KAFKA_INTER_BROKER_LISTENER_NAME: INSIDE
+      KAFKA_LISTENERS: INSIDE://:19092,HOST://:9092,CONTROLLER://:9093
+      KAFKA_ADVERTISED_LISTENERS: INSIDE://kafka:19092,HOST://127.0.0.1:9092
+      KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: INSIDE:PLAINTEXT,HOST:PLAINTEXT,CONTROLLER:PLAINTEXT
+      KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: 1
+      KAFKA_LOG_SEGMENT_BYTES: 50000000
+      KAFKA_LOG_RETENTION_BYTES: 200000000
+    ports: ["127.0.0.1:9092:9092"]
+    healthcheck:
+      # The worker never creates a source topic, so the broker is healthy once this one exists.
+      test:
+        - CMD-SHELL
+        - >-
+          /opt/kafka/bin/kafka-topics.sh --bootstrap-server kafka:19092
+          --create --if-not-exists --topic orders --partitions 4
+      interval: 15s
+      timeout: 30s
+      retries: 10
+
+  streamest:
+    build: ..
+    read_only: true
+    cap_drop: [ALL]
+    restart: unless-stopped
+    environment:
+      STREAMEST_BROKERS: kafka:19092
+      STREAMEST_TOPIC: orders
+      STREAMEST_WINDOW: 1m
+    ports: ["127.0.0.1:9464:9464"]
+    depends_on:
+      kafka: {condition: service_healthy}
+
+  producer:
+    build: ..
+    # Ten minutes of a million ids, ten of 32,768, and again.
+    command: [demo, --brokers, "kafka:19092", --produce-to, orders, --seconds, "1200"]
+    read_only: true
+    cap_drop: [ALL]
+    restart: unless-stopped
+    healthcheck: {disable: true}
+    depends_on:
+      kafka: {condition: service_healthy}
+
+  prometheus:
+    image: prom/prometheus:v3.5.0
+    volumes: ["./prometheus:/etc/prometheus:ro"]
+    ports: ["127.0.0.1:9090:9090"]
+
+  grafana:
+    image: grafana/grafana:11.6.0
+    environment:
+      GF_AUTH_ANONYMOUS_ENABLED: "true"
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/streamest.json
+    volumes:
+      - ./grafana/provisioning:/etc/grafana/provisioning:ro
+      - ./grafana/streamest.json:/etc/grafana/dashboards/streamest.json:ro
+    ports: ["127.0.0.1:3000:3000"]
+    depends_on: [prometheus]

@@ -1,0 +1,121 @@
+# Written by `make generate` from deploy/prometheus/. Edit the rules there.
+apiVersion: monitoring.coreos.com/v1
+kind: PrometheusRule
+metadata:
+  name: streamest
+spec:
+  groups:
+  - name: streamest.recording
+    rules:
+    - record: partition:streamest_alphabet_size:max
+      expr: max by (job, namespace, topic, partition) (streamest_alphabet_size_corrected or streamest_alphabet_size_low)
+    - record: partition:streamest_last_estimate_timestamp_seconds:max
+      expr: max by (job, namespace, topic, partition) (streamest_last_estimate_timestamp_seconds)
+    - record: partition:streamest_clip_ratio:max
+      expr: max by (job, namespace, topic, partition) (streamest_clip_ratio)
+    - record: partition:streamest_window_symbols:max
+      expr: max by (job, namespace, topic, partition) (streamest_window_symbols)
+    - record: partition:streamest_distinct_symbols:max
+      expr: max by (job, namespace, topic, partition) (streamest_distinct_symbols)
+    - record: partition:streamest_effective_size:max
+      expr: max by (job, namespace, topic, partition) (streamest_effective_size)
+    - record: partition:streamest_top_symbol_ratio:max
+      expr: max by (job, namespace, topic, partition) (streamest_top_symbol_ratio)
+    - record: partition:streamest_lag_records:max
+      expr: max by (job, namespace, topic, partition) (streamest_lag_records)
+    - record: partition:streamest_symbols:rate5m
+      expr: sum by (job, namespace, topic, partition) (rate(streamest_symbols_total[5m]))
+    - record: topic:streamest_records_skipped:rate5m
+      expr: sum by (job, namespace, topic) (rate(streamest_records_skipped_total[5m]))
+    - record: partition:streamest_alphabet_size:ratio_to_usual
+      expr: last_over_time(partition:streamest_alphabet_size:max[3m]) / quantile_over_time(0.5, partition:streamest_alphabet_size:max[1d]
+        offset 5m)
+    - record: topic:streamest_keyed:info
+      expr: max by (job, namespace, topic) (streamest_info{symbol="key"})
+    - record: topic:streamest_alphabet_size:sum
+      expr: sum by (job, namespace, topic) (partition:streamest_alphabet_size:max) and topic:streamest_keyed:info
+    - record: topic:streamest_distinct_symbols:sum
+      expr: sum by (job, namespace, topic) (partition:streamest_distinct_symbols:max) and topic:streamest_keyed:info
+    - record: topic:streamest_effective_size:combined
+      expr: sum by (job, namespace, topic) (partition:streamest_window_symbols:max) ^ 2 / sum by (job,
+        namespace, topic) (partition:streamest_window_symbols:max ^ 2 / partition:streamest_effective_size:max)
+        and topic:streamest_keyed:info
+  - name: streamest.alerts
+    rules:
+    - alert: StreamestAlphabetCollapsed
+      expr: partition:streamest_alphabet_size:ratio_to_usual < 0.25
+      for: 5m
+      labels:
+        severity: critical
+      annotations:
+        summary: '{{ $labels.topic }}/{{ $labels.partition }} has under a quarter of its usual alphabet'
+        runbook_url: docs/runbook.md#streamestalphabetcollapsed
+    - alert: StreamestAlphabetExploded
+      expr: partition:streamest_alphabet_size:ratio_to_usual > 4
+      for: 5m
+      labels:
+        severity: critical
+      annotations:
+        summary: '{{ $labels.topic }}/{{ $labels.partition }} has over four times its usual alphabet'
+        runbook_url: docs/runbook.md#streamestalphabetexploded
+    - alert: StreamestHotSymbol
+      expr: partition:streamest_top_symbol_ratio:max > 0.2 and partition:streamest_top_symbol_ratio:max
+        * partition:streamest_distinct_symbols:max > 10 and partition:streamest_window_symbols:max >=
+        1000
+      for: 15m
+      labels:
+        severity: warning
+      annotations:
+        summary: One symbol has over 20% of {{ $labels.topic }}/{{ $labels.partition }}
+        runbook_url: docs/runbook.md#streamesthotsymbol
+    - alert: StreamestClipRateHigh
+      expr: partition:streamest_clip_ratio:max > 0.2
+      for: 15m
+      labels:
+        severity: warning
+      annotations:
+        summary: The cap is too small for {{ $labels.topic }}/{{ $labels.partition }}
+        runbook_url: docs/runbook.md#streamestclipratehigh
+    - alert: StreamestEstimatesStale
+      expr: partition:streamest_symbols:rate5m > 1 and on (job, namespace, topic, partition) streamest_measurement_progress_ratio
+        unless changes(partition:streamest_last_estimate_timestamp_seconds:max[30m]) > 0 unless changes(partition:streamest_alphabet_size:max[30m])
+        > 0
+      for: 30m
+      labels:
+        severity: warning
+      annotations:
+        summary: '{{ $labels.topic }}/{{ $labels.partition }} has records but no new estimate'
+        runbook_url: docs/runbook.md#streamestestimatesstale
+    - alert: StreamestLagGrowing
+      expr: last_over_time(partition:streamest_lag_records:max[3m]) > 10000 and deriv(partition:streamest_lag_records:max[5m])
+        > 0
+      for: 15m
+      labels:
+        severity: warning
+      annotations:
+        summary: streamest is falling behind on {{ $labels.topic }}/{{ $labels.partition }}
+        runbook_url: docs/runbook.md#streamestlaggrowing
+    - alert: StreamestMostRecordsSkipped
+      expr: topic:streamest_records_skipped:rate5m > sum by (job, namespace, topic) (partition:streamest_symbols:rate5m)
+      for: 15m
+      labels:
+        severity: warning
+      annotations:
+        summary: Most records of {{ $labels.topic }} give no symbol
+        runbook_url: docs/runbook.md#streamestmostrecordsskipped
+    - alert: StreamestWorkerDown
+      expr: up{job="streamest"} == 0 or absent(up{job="streamest"})
+      for: 5m
+      labels:
+        severity: critical
+      annotations:
+        summary: A streamest worker does not answer
+        runbook_url: docs/runbook.md#streamestworkerdown
+    - alert: StreamestBrokerUnreachable
+      expr: streamest_broker_up == 0
+      for: 5m
+      labels:
+        severity: critical
+      annotations:
+        summary: A streamest worker cannot reach Kafka
+        runbook_url: docs/runbook.md#streamestbrokerunreachable

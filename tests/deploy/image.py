@@ -1,0 +1,106 @@
+"""`make image-test`: build the Dockerfile with buildah, and run the image against Kafka.
+
+It needs root, buildah and debootstrap, but no container engine and no image registry. The base is
+made by debootstrap. The container is the image's root, mounted read-only, with the image's user,
+variables and entry point, as process 1 of a namespace of its own.
+"""
+
+import json
+import os
+import shutil
+import signal
+import ssl
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.support import streams
+from tests.support.broker import CACHE
+from tests.support.reference import comparable, expected_events
+from tests.support.waiting import free_port, wait_until
+from tests.support.worker import http_get
+
+pytestmark = pytest.mark.timeout(1800)
+
+BASE = CACHE / "image-base"
+
+
+@pytest.fixture(scope="module")
+def image(tmp_path_factory):
+    """The image's root directory and its configuration."""
+    store = tmp_path_factory.mktemp("store")
+
+    def buildah(*arguments):
+        flags = "--storage-driver", "vfs", "--root", store / "root", "--runroot", store / "run"
+        return subprocess.check_output(["buildah", *flags, *arguments], text=True).strip()
+
+    if not (BASE / "usr/bin/python3").exists():
+        packages = "--include=python3,python3-venv,ca-certificates"
+        subprocess.run(["debootstrap", "--variant=minbase", packages, "bookworm", BASE], check=True)
+    # pip, inside the build, has to trust whatever this machine trusts.
+    trusted = "/etc/ssl/certs/ca-certificates.crt"
+    shutil.copy(ssl.get_default_verify_paths().cafile or trusted, f"{BASE}{trusted}")
+    base = buildah("from", "scratch")
+    buildah("add", "--quiet", base, BASE, "/")
+    buildah("config", "--env", "PATH=/usr/bin:/bin", "--env", f"PIP_CERT={trusted}", base)
+    buildah("commit", "--quiet", "--rm", base, "localhost/base:test")
+    flags = "--isolation", "chroot", "--format", "docker", "--build-arg", "BASE=localhost/base:test"
+    print(buildah("build", *flags, "--pull-never", "--tag", "streamest", CACHE.parent))
+    config = json.loads(buildah("inspect", "--type", "image", "streamest"))["Docker"]["config"]
+    yield Path(buildah("mount", buildah("from", "--pull-never", "streamest"))), config
+    shutil.rmtree(store)
+
+
+def start(image, command, variables):
+    root, config = image
+    script = (
+        'mount --bind "$0" "$0" && mount -o remount,bind,ro "$0" && mount -t proc proc "$0/proc" '
+        '&& mount --rbind /dev "$0/dev" && exec "$@"'
+    )
+    enter = [shutil.which("chroot"), f"--userspec={config['User']}", root]
+    unshare = [
+        shutil.which("unshare"),
+        "--mount",
+        "--pid",
+        "--kill-child",
+        "sh",
+        "-c",
+        script,
+        root,
+    ]
+    env = dict(each.split("=", 1) for each in config["Env"]) | variables
+    return subprocess.Popen([*unshare, *enter, *command], env=env)
+
+
+def test_the_image_measures_a_topic_read_only_and_stops_as_process_1(image, kafka, topic, workers):
+    config, port = image[1], free_port()
+    kafka.create(topic, 2)
+    kafka.produce(topic, streams.keyed(streams.flights()[:100_000], 2))
+    variables = {
+        "STREAMEST_BROKERS": kafka.address,
+        "STREAMEST_TOPIC": topic,
+        "STREAMEST_ID": topic,
+        "STREAMEST_LISTEN": f"127.0.0.1:{port}",
+        "STREAMEST_CHECKPOINT_INTERVAL": "1h",
+    }
+    health_check = config["Healthcheck"]["Test"][1:]
+    assert start(image, health_check, variables).wait(30) == 1
+
+    container = start(image, config["Entrypoint"] + config["Cmd"], variables)
+    try:
+        read = f'streamest_symbols_total{{partition="%d",topic="{topic}"}} 50000'
+        metrics = f"http://127.0.0.1:{port}/metrics"
+        wait_until(lambda: all(read % p in http_get(metrics)[1] for p in (0, 1)), "the records")
+        assert start(image, health_check, variables).wait(30) == 0
+        pid = int(Path(f"/proc/{container.pid}/task/{container.pid}/children").read_text())
+        status = Path(f"/proc/{pid}/status").read_text()
+        assert f"NSpid:\t{pid}\t1\n" in status
+        assert "Uid:\t10001\t" in status
+        assert os.statvfs(f"/proc/{pid}/root").f_flag & os.ST_RDONLY
+        os.kill(pid, signal.SIGTERM)
+        assert container.wait(10) == 0
+    finally:
+        container.kill()
+    assert comparable(workers.events(kafka)) == expected_events(kafka.read(topic))
+    assert kafka.committed(topic, topic) == 50_000, "saved on SIGTERM"
