@@ -73,7 +73,7 @@ def profiles(*files):
     for name in *shapes.SHAPES, *real:
         made = (real[name] if name in real else shapes.make(name, RECORDS, s) for s in range(RUNS))
         runs = [
-            (shapes.truth(stream), shapes.window(stream, seed), shapes.probe([stream], seed))
+            (shapes.truth(stream), shapes.window(stream, seed), probe(stream, seed))
             for seed, stream in enumerate(made)
         ]
         flags, count = Counter(window.flags for _, window, _ in runs).most_common(1)[0]
@@ -106,6 +106,11 @@ def profiles(*files):
         for seed in range(50)
     ]
     print(f"{sum(flagged)} of {len(flagged):,} uniform windows have a flag.")
+
+
+def probe(stream, seed):
+    """In turns: all in one partition, and spread by key over 6 or 32."""
+    return shapes.probe(shapes.by_key(stream, (1, 6, 32)[seed % 3]), seed)
 
 
 def effective_cells(runs):

@@ -29,13 +29,13 @@ class Sampler:
         self._selector = selector
         self._max_records = max_records
         self._width = max(1, min(_SLOT_OFFSETS, max_records // FIRST_SLOTS))
-        self._partitions = list(extents)
-        slots = (-(-len(extent) // self._width) for extent in extents.values())
+        self._partitions = sorted(extents, key=lambda partition: -len(extents[partition]))
+        slots = [-(-len(extents[partition]) // self._width) for partition in self._partitions]
         self._first_slots = list(accumulate(slots, initial=0))
         total = self._first_slots[-1]
         most = min(total, _EMPTY_ALLOWANCE * max_records // self._width, 100_000)
-        self._order = chance.sample(range(total), most)
-        self._sample = SlotSample(total)
+        self._sample = SlotSample(slots)
+        self._order = self._sample.order(most, chance)
         self._summary = self._sample.summary()
         self._names = Names()
         self._skipped: Counter[Skip] = Counter()
@@ -49,7 +49,7 @@ class Sampler:
         """Returns False when there is nothing more to do."""
         affordable = (self._max_records - self._records) // self._width
         wanted = min(self._sample.more_slots(self._summary, cv), affordable)
-        runs = [self._run(slot) for slot in self._order[len(self._sample) :][:wanted]]
+        runs = {self._run(slot): slot for slot in self._order[len(self._sample) :][:wanted]}
         if not runs or (self._records >= 10_000 and not self._sample.symbols):
             return False
         slots: dict[Run, tuple[list[int], list[int]]] = {run: ([], []) for run in runs}
@@ -64,8 +64,8 @@ class Sampler:
             passed += piece.passed
         if passed < sum(len(run.offsets) for run in runs):
             return False  # interrupted: the slots that came first are not a random choice
-        for slot in slots.values():
-            self._sample.add(*slot)
+        for run, slot in slots.items():
+            self._sample.add(runs[run], *slot)
         self._skipped += skipped
         self._records = self._sample.symbols + self._skipped.total()
         self._offsets += passed
@@ -89,5 +89,7 @@ class Sampler:
     def _run(self, slot: int) -> Run:
         index = bisect_right(self._first_slots, slot) - 1
         partition = self._partitions[index]
-        start = (slot - self._first_slots[index]) * self._width
-        return Run(partition, self._extents[partition][start : start + self._width])
+        extent, (first, stop) = self._extents[partition], self._first_slots[index : index + 2]
+        # Cut evenly: a rare short slot would be an error that the jackknife seldom sees.
+        start, end = ((at - first) * len(extent) // (stop - first) for at in (slot, slot + 1))
+        return Run(partition, extent[start:end])

@@ -59,6 +59,18 @@ def test_the_probes_interval_holds_where_runs_mislead(partitions):
     assert statistics.fmean(shapes.covers(found.effective, true) for found in runs) >= 0.9
 
 
+@pytest.mark.parametrize(("share", "partitions"), [(0.05, 4), (0.3, 12), (0.05, 64)])
+def test_a_hot_key_in_one_partition_takes_the_probe_few_records(share, partitions):
+    draw = np.random.default_rng(0)
+    stream = draw.integers(1, 10**5, size=10**6) * (draw.random(10**6) >= share)
+    true, parts = shapes.truth(stream), shapes.by_key(stream, partitions)
+    for found in (shapes.probe(parts, seed) for seed in range(10)):
+        assert found.complete
+        assert found.records_read <= 40_000
+        assert found.hot[0].share == pytest.approx(share, abs=0.02)
+        assert found.effective.value == pytest.approx(true.effective, rel=0.25)
+
+
 def test_uniform_windows_have_no_flags():
     sizes = [(n, count) for n in (1, 3, 100, 10**4, 10**6) for count in (1, 5, 300, 20_000)]
     windows = [

@@ -56,6 +56,11 @@ def numbered(symbols):
     return np.array([numbers.setdefault(symbol, len(numbers)) for symbol in symbols])
 
 
+def by_key(stream, partitions):
+    """As a producer would spread it."""
+    return [stream[stream % partitions == partition] for partition in range(partitions)]
+
+
 def truth(stream):
     counts, n = np.unique(stream, return_counts=True)[1], len(stream)
     return Truth(len(counts), n * (n - 1) / (counts * (counts - 1)).sum(), counts.max() / n)
