@@ -13,6 +13,9 @@ from numpy.typing import NDArray
 
 from streamest.estimators import poisson
 
+_LOOSEST = 0.1  # the relative error past which buckets are not used
+_LEEWAY = 1.2  # for the one sample in twenty whose interval misses
+
 
 @dataclass(frozen=True)
 class Effective:
@@ -65,6 +68,25 @@ def from_sample(counts: NDArray[np.int64], population: int) -> Effective:
         else:
             variance = 0
     return Effective.of(size * (size - 1) // 2, matches, variance)
+
+
+def refined(sampled: Effective, loads: NDArray[np.int64]) -> Effective:
+    """`sampled`, or a tighter figure from the `loads` of buckets that all records were hashed to.
+
+    The loads' variance shows F = Σ nᵢ² with an error of at most F√(2/buckets) (the second moment
+    of Alon, Matias and Szegedy). That beats a sample, except where repeats are very rare or the
+    symbols very few. Two busy symbols in one bucket would look like one, so the two must agree.
+    """
+    records, buckets = int(loads.sum()), len(loads)
+    squares = float(loads.var(ddof=1)) * buckets
+    matches, error = (squares - records) / 2, squares / math.sqrt(2 * buckets)
+    if not (sampled.low and sampled.high) or error >= _LOOSEST * matches:
+        return sampled
+    hashed = Effective.of(records * (records - 1) // 2, matches, error**2)
+    assert hashed.low
+    assert hashed.high
+    agree = max(sampled.low, hashed.low) <= min(sampled.high, hashed.high) * _LEEWAY
+    return hashed if agree and hashed.high / hashed.low < sampled.high / sampled.low else sampled
 
 
 def _down(size: float) -> float:

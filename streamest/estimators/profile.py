@@ -11,7 +11,7 @@ import numpy as np
 from datasketches import hll_sketch, hll_union, tgt_hll_type
 from numpy.typing import NDArray
 
-from streamest.estimators.effective import Effective, from_sample
+from streamest.estimators.effective import Effective, from_sample, refined
 from streamest.estimators.sample import Sample, Words, words
 from streamest.estimators.splitter import BYTES_PER_SYMBOL, BlockSplitter
 
@@ -22,10 +22,11 @@ HOT_SHARE = 0.01
 HOT_SYMBOLS = 5
 
 _HLL_BITS = 16  # a standard error of 0.83/√2¹⁶ = 0.3%
+_BUCKETS = 8192  # an error of √(2/8192) = 1.6% in the effective size
 _ORDER_CAP = 4096  # the corrected estimate is unbiased at any cap, so a small one will do
 _ORDER_PERIOD = 1 << 18
-STORED_BYTES = 16 * SAMPLE_SIZE + 2**_HLL_BITS + 8 * _ORDER_CAP + 1000
-MEMORY_BYTES = 48 * SAMPLE_SIZE + 2**_HLL_BITS + BYTES_PER_SYMBOL * _ORDER_CAP
+STORED_BYTES = 16 * SAMPLE_SIZE + 2**_HLL_BITS + 8 * (_BUCKETS + _ORDER_CAP) + 1000
+MEMORY_BYTES = 48 * SAMPLE_SIZE + 2**_HLL_BITS + 8 * _BUCKETS + BYTES_PER_SYMBOL * _ORDER_CAP
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ class Profiler:
         self.symbols = 0
         self._sketch = hll_sketch(_HLL_BITS, tgt_hll_type.HLL_8)
         self._sample = Sample(sample_size)
+        self._loads = np.zeros(_BUCKETS, np.int64)
         self._in_order = _endless_splitter()
 
     def feed(self, digests: Sequence[int], offsets: Sequence[int]) -> None:
@@ -75,6 +77,7 @@ class Profiler:
         self.symbols += len(digests)
         unsigned = words(digests)
         self._sample.add(words(offsets), unsigned)
+        self._loads += _loads_of(unsigned)
         # The sketch would take an int of 2⁶³ or more as a float, and lose its low bits.
         deque(map(self._sketch.update, unsigned.view(np.int64).tolist()), maxlen=0)
 
@@ -82,7 +85,7 @@ class Profiler:
         """There must be at least one symbol."""
         offsets, digests = self._sample.records()
         found, counts = np.unique(digests, return_counts=True)
-        size = from_sample(counts, self.symbols)
+        size = refined(from_sample(counts, self.symbols), self._loads)
         sketch = self._sketch
         bounds = sketch.get_estimate(), sketch.get_lower_bound(2), sketch.get_upper_bound(2)
         # Each record outside the sample adds at most one symbol, so a small window is exact.
@@ -105,10 +108,12 @@ class Profiler:
         )
 
     def dump(self) -> dict[str, Any]:
+        sample_is_whole = self.symbols <= self._sample.size  # and so gives the loads again
         return {
             "symbols": self.symbols,
             "sketch": self._sketch.serialize_updatable(),
             "sample": self._sample.dump(),
+            **({} if sample_is_whole else {"loads": self._loads.astype("<i8").tobytes()}),
             "in_order": self._in_order.dump(),
         }
 
@@ -118,6 +123,10 @@ class Profiler:
         profiler.symbols = state["symbols"]
         profiler._sketch = hll_sketch.deserialize(state["sketch"])
         profiler._sample.load(state["sample"])
+        if "loads" in state:
+            profiler._loads += np.frombuffer(state["loads"], "<i8")
+        else:
+            profiler._loads += _loads_of(profiler._sample.records()[1])
         profiler._in_order.load(state["in_order"])
         return profiler
 
@@ -131,6 +140,7 @@ class Profiler:
             offsets, digests = part._sample.records()
             whole.symbols += part.symbols
             whole._sample.add(offsets, digests)
+            whole._loads += part._loads
             union.update(part._sketch)
             votes.update(dict.fromkeys(part._order_flags(digests), part.symbols))
         whole._sketch = union.get_result(tgt_hll_type.HLL_8)
@@ -165,6 +175,10 @@ def hottest(
         )
         for at in ranked
     )
+
+
+def _loads_of(digests: Words) -> NDArray[np.int64]:
+    return np.bincount(digests.view(np.int64) & _BUCKETS - 1, minlength=_BUCKETS)
 
 
 def _share(count: int, total: int) -> float:

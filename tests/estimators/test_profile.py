@@ -71,6 +71,21 @@ def test_a_hot_key_in_one_partition_takes_the_probe_few_records(share, partition
         assert found.effective.value == pytest.approx(true.effective, rel=0.25)
 
 
+def test_a_hot_key_does_not_blur_the_effective_size():
+    stream = shapes.make("2% one key", 100_000, seed=0)
+    true = shapes.truth(stream).effective
+    for seed in range(20):
+        assert shapes.window(stream, seed).effective == pytest.approx(true, rel=0.03)
+
+
+def test_two_hot_symbols_in_one_bucket_are_not_taken_for_one():
+    digests = np.random.default_rng(0).integers(2**63, size=200_000)
+    digests[::50], digests[1::50] = 1, 1 + 2**40
+    profiler = Profiler()
+    profiler.feed(digests.tolist(), range(len(digests)))
+    assert profiler.profile().effective == pytest.approx(shapes.truth(digests).effective, rel=0.25)
+
+
 def test_uniform_windows_have_no_flags():
     sizes = [(n, count) for n in (1, 3, 100, 10**4, 10**6) for count in (1, 5, 300, 20_000)]
     windows = [
