@@ -63,10 +63,9 @@ groups:
           summary: "streamest is falling behind on {{ $labels.topic }}/{{ $labels.partition }}"
           runbook_url: docs/runbook.md#streamestlaggrowing
 
+      # last_over_time bridges the rests of --every.
       - alert: StreamestMostRecordsSkipped
-        expr: >-
-          topic:streamest_records_skipped:rate5m
-          > sum by (job, namespace, topic) (partition:streamest_symbols:rate5m)
+        expr: last_over_time(topic:streamest_records_skipped:ratio_rate5m[1h]) > 0.5
         for: 15m
         labels: {severity: warning}
         annotations:
@@ -80,6 +79,17 @@ groups:
         annotations:
           summary: A streamest worker does not answer
           runbook_url: docs/runbook.md#streamestworkerdown
+
+      - alert: StreamestTopicUnwatched
+        expr: >-
+          max by (job, namespace, topic) (streamest_info)
+          unless on (job, namespace, topic) streamest_symbols_total
+          unless on (job, namespace) streamest_broker_up == 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "Workers are up, but none reads {{ $labels.topic }}"
+          runbook_url: docs/runbook.md#streamesttopicunwatched
 
       # A worker that is cut off gives up its partitions, and every alert above goes quiet.
       - alert: StreamestBrokerUnreachable

@@ -23,8 +23,17 @@ groups:
         expr: max by (job, namespace, topic, partition) (streamest_lag_records)
       - record: partition:streamest_symbols:rate5m
         expr: sum by (job, namespace, topic, partition) (rate(streamest_symbols_total[5m]))
+      - record: topic:streamest_symbols:rate5m
+        expr: sum by (job, namespace, topic) (partition:streamest_symbols:rate5m)
       - record: topic:streamest_records_skipped:rate5m
-        expr: sum by (job, namespace, topic) (rate(streamest_records_skipped_total[5m]))
+        expr: >-
+          sum by (job, namespace, topic) (rate(streamest_records_skipped_total[5m]))
+          or 0 * topic:streamest_symbols:rate5m
+      # Absent while hardly any records are read.
+      - record: topic:streamest_records_skipped:ratio_rate5m
+        expr: >-
+          topic:streamest_records_skipped:rate5m
+          / (topic:streamest_records_skipped:rate5m + topic:streamest_symbols:rate5m > 0.1)
 
       # Now against the median of the last day. last_over_time bridges a rebalance or a restart,
       # which would otherwise resolve an alert and fire it again.

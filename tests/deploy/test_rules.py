@@ -36,6 +36,7 @@ def flowing(values="0+6000x90"):
 
 
 UP = series("up", "1x90")
+INFO = series("info", "1x90", partition="")
 NOISE = " ".join(["1000 1100 900 1300 750 1050 800 1200 950"] * 10)
 FIRING = {
     "AlphabetCollapsed": [UP, size("1000000x79 32768x10")],
@@ -60,6 +61,12 @@ FIRING = {
         series("symbols_total", "0+10x90"),
         series("records_skipped_total", "0+900x90", reason="null"),
     ],
+    "MostRecordsSkipped with --every 30m": [
+        UP,
+        series("symbols_total", "0x29 100x29 200x29 300"),
+        series("records_skipped_total", "0x29 900x29 1800x29 2700", reason="null"),
+    ],
+    "TopicUnwatched": [UP, INFO, series("broker_up", "1x90")],
     "WorkerDown": [series("up", "1x79 0x10")],
     "WorkerDown and gone": [series("up", "1x79 stale")],
     "BrokerUnreachable": [UP, series("broker_up", "1x79 0x10")],
@@ -69,6 +76,7 @@ QUIET = {
     "a brief collapse and a brief explosion": [UP, size("1000x59 10x2 1000x19 9000x2 1000x4")],
     "a rebalance": [
         UP,
+        INFO,
         size(NOISE[: NOISE.index(" ", 270)] + " stale"),
         size(f"_x58 {NOISE}", instance="b"),
         *flowing("0+6000x59 stale"),
@@ -94,6 +102,11 @@ QUIET = {
     "--every 1h": [UP, *flowing("0x29 140000x59 280000"), size("1000x29 1100x59 990")],
     "--per key": [UP, series("symbols_total", "0+6000x90")],
     "a backlog that shrinks": [UP, series("lag_records", "9000000-5000x90")],
+    "one bad record on an idle topic": [
+        UP,
+        series("symbols_total", "5x90"),
+        series("records_skipped_total", "1x29 2x60", reason="null"),
+    ],
     "a few skipped records": [
         UP,
         series("symbols_total", "0+900x90"),

@@ -25,8 +25,13 @@ spec:
       expr: max by (job, namespace, topic, partition) (streamest_lag_records)
     - record: partition:streamest_symbols:rate5m
       expr: sum by (job, namespace, topic, partition) (rate(streamest_symbols_total[5m]))
+    - record: topic:streamest_symbols:rate5m
+      expr: sum by (job, namespace, topic) (partition:streamest_symbols:rate5m)
     - record: topic:streamest_records_skipped:rate5m
-      expr: sum by (job, namespace, topic) (rate(streamest_records_skipped_total[5m]))
+      expr: sum by (job, namespace, topic) (rate(streamest_records_skipped_total[5m])) or 0 * topic:streamest_symbols:rate5m
+    - record: topic:streamest_records_skipped:ratio_rate5m
+      expr: topic:streamest_records_skipped:rate5m / (topic:streamest_records_skipped:rate5m + topic:streamest_symbols:rate5m
+        > 0.1)
     - record: partition:streamest_alphabet_size:ratio_to_usual
       expr: last_over_time(partition:streamest_alphabet_size:max[3m]) / quantile_over_time(0.5, partition:streamest_alphabet_size:max[1d]
         offset 5m)
@@ -96,7 +101,7 @@ spec:
         summary: streamest is falling behind on {{ $labels.topic }}/{{ $labels.partition }}
         runbook_url: docs/runbook.md#streamestlaggrowing
     - alert: StreamestMostRecordsSkipped
-      expr: topic:streamest_records_skipped:rate5m > sum by (job, namespace, topic) (partition:streamest_symbols:rate5m)
+      expr: last_over_time(topic:streamest_records_skipped:ratio_rate5m[1h]) > 0.5
       for: 15m
       labels:
         severity: warning
@@ -111,6 +116,15 @@ spec:
       annotations:
         summary: A streamest worker does not answer
         runbook_url: docs/runbook.md#streamestworkerdown
+    - alert: StreamestTopicUnwatched
+      expr: max by (job, namespace, topic) (streamest_info) unless on (job, namespace, topic) streamest_symbols_total
+        unless on (job, namespace) streamest_broker_up == 0
+      for: 10m
+      labels:
+        severity: critical
+      annotations:
+        summary: Workers are up, but none reads {{ $labels.topic }}
+        runbook_url: docs/runbook.md#streamesttopicunwatched
     - alert: StreamestBrokerUnreachable
       expr: streamest_broker_up == 0
       for: 5m
