@@ -1,7 +1,9 @@
 """Membership of the consumer group, which shares the partitions out among the workers."""
 
 import logging
+import math
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -15,6 +17,7 @@ from streamest.records import Partition
 
 log = logging.getLogger(__name__)
 
+_JOIN_SECONDS = 30
 _HOPELESS = {
     KafkaError.GROUP_AUTHORIZATION_FAILED,
     KafkaError.GROUP_MAX_SIZE_REACHED,
@@ -53,7 +56,11 @@ class Group:
     ) -> None:
         """Block until `leave`. A rebalance revokes everything, and waits for the callbacks."""
 
+        warn_at = time.monotonic() + _JOIN_SECONDS
+
         def on_assign(consumer: Consumer, partitions: list[TopicPartition]) -> None:
+            nonlocal warn_at
+            warn_at = math.inf
             consumer.assign([])
             assigned({Partition(given.topic, given.partition) for given in partitions})
 
@@ -68,6 +75,12 @@ class Group:
                 if error.code() in _HOPELESS:
                     raise StreamestError(f"cannot join group {self._name!r}: {explain(error)}")
                 log.debug("group: %s", error.str())
+            if time.monotonic() > warn_at:
+                warn_at = math.inf
+                log.warning(
+                    "still waiting to join group %r; check that __consumer_offsets has leaders",
+                    self._name,
+                )
             self._commit()
         self._commit()
         self._consumer.close()

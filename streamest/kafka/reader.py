@@ -26,7 +26,7 @@ _CONFIG = {
     # A backlog waits in the broker, not in our memory.
     "queued.max.messages.kbytes": 8_000,
     "queued.min.messages": 40_000,
-    "fetch.max.bytes": 4_000_000,
+    "fetch.max.bytes": 1_000_000,  # for each broker, and before decompression
     "fetch.queue.backoff.ms": 5,  # the default pauses for a second whenever the queue fills
 }
 _HOPELESS = {
@@ -47,6 +47,7 @@ class Reader:
         self._consumer = connection.open(Consumer, {**_CONFIG, "group.id": group, **(tuning or {})})
         self._positions: dict[Partition, int] = {}
         self._topics: set[str] = set()
+        self._warned_of: set[int] = set()
         self.out_of_range: set[Partition] = set()
         """Partitions that were dropped because the log no longer has their position."""
 
@@ -85,8 +86,10 @@ class Reader:
                         lost.append(partition)
                     elif error.code() in _HOPELESS:
                         raise StreamestError(f"cannot read {partition}: {explain(error)}")
-                    else:  # librdkafka tries again, and the health check sees if that never works
-                        log.debug("reading %s: %s", partition, error.str())
+                    elif partition in self._positions and error.code() not in self._warned_of:
+                        # librdkafka tries again, and the health check sees if that never works.
+                        self._warned_of.add(error.code())
+                        log.warning("cannot read %s for now: %s", partition, error.str())
                 run = [message for message in run if not message.error()]
             records.setdefault(partition, []).extend(run)
         batches = []
@@ -94,7 +97,8 @@ class Reader:
             if (start := self._positions.get(partition)) is not None:
                 after = cast(int, run[-1].offset()) + 1 if run else start
                 end = self._positions[partition] = max(after, ends.get(partition, start))
-                batches.append(Batch(partition, start, end, cast(Sequence[Record], run)))
+                if end > start:  # a mere error must not pass for progress
+                    batches.append(Batch(partition, start, end, cast(Sequence[Record], run)))
         lost = [partition for partition in lost if partition in self._positions]
         self.drop(lost)
         self.out_of_range.update(lost)

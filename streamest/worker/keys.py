@@ -8,6 +8,7 @@ skips the records it already has. One that is behind it, or gone, reads them aga
 from collections import Counter, OrderedDict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from streamest.events import EstimateEvent, Origin
 from streamest.records import Record
@@ -19,6 +20,7 @@ from streamest.worker.series import Series
 from streamest.worker.settings import Settings
 
 IDLE_OFFSETS = 1_000_000  # frees a place where timestamps are missing or wrong
+_MOST_MISTIMED = 64
 
 
 @dataclass(slots=True)
@@ -130,10 +132,19 @@ class Keys:
     def _make_room(self, offset: int, time: int) -> bool:
         places = self._places
         while len(places) >= self._settings.max_keys:
-            if not self._idle(next(iter(places.values())), offset, time):
+            if (name := self._first_idle(offset, time)) is None:
                 return False
-            places.popitem(last=False)
+            del places[name]
         return True
+
+    def _first_idle(self, offset: int, time: int) -> int | None:
+        """A key whose time is missing or in the future must not shield the idle ones behind it."""
+        for name, place in islice(self._places.items(), _MOST_MISTIMED):
+            if self._idle(place, offset, time):
+                return name
+            if time < 0 or 0 <= place.time <= time + 1000 * self._settings.key_idle:
+                break
+        return None
 
     def _idle(self, place: _Place, offset: int, time: int) -> bool:
         """By the records' own clocks, so that a replay frees the same places."""

@@ -122,6 +122,7 @@ def _report(monitor: PartitionMonitor, reset: Reset) -> None:
 
 def _start_era(monitor: PartitionMonitor, before: State | None) -> None:
     """Named after its circumstances, so that two workers that see one reset agree on the name."""
-    facts = (before and before["era"], monitor.topic_id, monitor.settings.fingerprint)
-    era = digest(repr((*facts, monitor.position)).encode())
+    past = before and (before["era"], before["offset"])
+    facts = past, monitor.topic_id, monitor.settings.fingerprint, monitor.position
+    era = digest(repr(facts).encode())
     monitor.origin = Origin(monitor.origin.partition, f"{era >> 32:08x}")

@@ -105,6 +105,20 @@ def test_a_backlog_without_progress_fails_healthz(kafka, topic, workers):
     assert worker.total("lag_records") == 1
 
 
+def test_a_fetch_that_keeps_failing_is_logged_and_fails_healthz(kafka, topic, workers):
+    kafka.create(topic)
+    segment = kafka.directory / "data" / f"{topic}-0" / f"{0:020}.log"
+    kafka.produce(topic, [{"key": "k"}])
+    second_batch = segment.stat().st_size
+    kafka.produce(topic, [{"key": "k"}])
+    with segment.open("r+b") as file:
+        file.seek(second_batch + 8)
+        file.write((1).to_bytes(4))  # its length
+    worker = workers.start(kafka, "--stall-timeout", "5s")
+    worker.until(lambda: worker.status("/healthz") == 503, "/healthz to fail")
+    assert worker.log.count(f"cannot read {topic}/0 for now") == 1
+
+
 def stays(condition, seconds):
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:

@@ -74,6 +74,27 @@ def test_an_idle_key_frees_its_place_and_its_row(offset, time, placed):
     assert len(bench.table) == 2
 
 
+@pytest.mark.parametrize("wrong", [-1, START * 1000])
+def test_a_key_with_a_wrong_time_does_not_keep_idle_keys_in_their_places(wrong):
+    times = {b"wrong": wrong, b"idle": START, b"new": START + 3_600_000}
+    records = [FakeRecord(at, key, b"v", times[key]) for at, key in enumerate(times)]
+    bench = Bench(PER_KEY, records)
+    bench.run()
+    assert [series.key for series in bench.monitor.keys.active()] == ["wrong", "new"]
+
+
+def test_two_checkpoints_that_retention_has_passed_do_not_share_ids():
+    records = [FakeRecord(at, b"k", b"%d" % (at % 2)) for at in range(60)]
+    ids = []
+    for saved_at in 3, 4:
+        before = Bench(PER_PARTITION, records)
+        before.run(saved_at)
+        after = Bench(PER_PARTITION, records[30:], dict(before.monitor.checkpoint()))
+        ids.append({event.id for event in after.run()})
+    assert ids[0]
+    assert ids[0].isdisjoint(ids[1])
+
+
 def test_a_corrupt_key_row_resets_only_that_key():
     records = [FakeRecord(at, b"ab"[at % 2 :][:1], b"%d" % (at % 3)) for at in range(90)]
     undisturbed = [event for event in Bench(PER_KEY, records).run() if event.type == "estimate"]

@@ -69,7 +69,7 @@ def test_aborted_records_do_not_count_and_lag_ends_behind_a_marker(kafka, topic,
     worker.has_read(9000).until(lambda: caught_up([worker], 1), "no lag at an open transaction")
     producer.abort_transaction()
     wait_until(lambda: kafka.committed(topic, topic) == 21_007, "the last marker to be passed")
-    assert worker.total("lag_records") == 0
+    worker.until(lambda: caught_up([worker], 1), "no lag behind the marker")
     assert_reference(kafka, workers)
 
 
