@@ -22,6 +22,7 @@ _MARKS = {  # UTF-32's little-endian mark starts with UTF-16's, so it comes firs
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_ARCHIVES = {b"BZh9": "bzcat", b"\xfd7zX": "xzcat", b"(\xb5/\xfd": "zstdcat", b"PK\3\4": "unzip -p"}
 
 
 def read_symbols(name: str, selector: Selector, skipped: Counter[Skip]) -> Iterator[list[bytes]]:
@@ -37,7 +38,7 @@ def read_symbols(name: str, selector: Selector, skipped: Counter[Skip]) -> Itera
         if not found and skipped.total() >= 100_000:  # the pipe may be endless
             break
     if not found and skipped:
-        causes = {Skip.UNDECODABLE: "are not JSON", Skip.NULL: "have null there"}
+        causes = {Skip.UNDECODABLE: "are not a whole JSON value", Skip.NULL: "have null there"}
         skip, count = skipped.most_common(1)[0]
         raise InputError(
             f"no line of {_title(name)} has a symbol at {selector}: "
@@ -49,9 +50,11 @@ def read_symbols(name: str, selector: Selector, skipped: Counter[Skip]) -> Itera
 
 def read_lines(name: str) -> Iterator[list[bytes]]:
     """Lines that are not blank, without their endings."""
+    if name == "-" and sys.stdin is None:
+        raise InputError("standard input is closed; name a file")
     try:
         with nullcontext(sys.stdin.buffer) if name == "-" else Path(name).open("rb") as file:
-            yield from _split(_as_utf8(_unzipped(cast(io.BufferedReader, file))), name)
+            yield from _split(_as_utf8(_unzipped(cast(io.BufferedReader, file)), name), name)
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{_title(name)} is damaged gzip: {error}") from None
     except OSError as error:
@@ -79,12 +82,14 @@ def _unzipped(file: io.BufferedIOBase) -> io.BufferedIOBase:
     return gzip.GzipFile(fileobj=whole) if head == b"\x1f\x8b" else whole
 
 
-def _as_utf8(file: io.BufferedIOBase) -> Iterator[bytes]:
+def _as_utf8(file: io.BufferedIOBase, name: str) -> Iterator[bytes]:
     """Bytes that are not UTF-16 or UTF-32 pass unchanged: a symbol need not be text."""
     read = file.read1 if isinstance(file, gzip.GzipFile) else file.read
     chunk = b""
     while len(chunk) < 4 and (more := read(_CHUNK)):
         chunk += more
+    if tool := _ARCHIVES.get(chunk[:4]):
+        raise InputError(f"{_title(name)} is compressed, and not by gzip; pipe it through {tool}")
     encoding = _wide_encoding(chunk)
     decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
     while chunk:

@@ -18,10 +18,10 @@ class Names:
         self._counts: Counter[str] = Counter()
 
     def note(self, symbols: Iterable[object]) -> None:
-        counts = Counter(symbols)
-        least = counts.total() * HOT_SHARE / 2
+        counts = {s: count for s, count in Counter(symbols).items() if isinstance(s, bytes)}
+        least = sum(counts.values()) * HOT_SHARE / 2
         for symbol, count in counts.items():
-            if count >= least and isinstance(symbol, bytes):
+            if count >= least:
                 key = f"{digest(symbol):016x}"
                 self._counts[key] += count
                 if key not in self._names:

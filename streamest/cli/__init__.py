@@ -1,7 +1,9 @@
 """The `streamest` command."""
 
 import importlib
+import io
 import logging
+import os
 import sys
 
 import click
@@ -40,6 +42,8 @@ def cli() -> None:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every locale has N̂, or a key's text
     handler = logging.StreamHandler()
     handler.setFormatter(_OneLine("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%S%z"))
     # Faust logs each error that passes through it with a traceback. Ours get one line, later.
@@ -51,3 +55,6 @@ def main() -> None:
     except StreamestError as error:
         click.echo(f"Error: {printable(str(error))}", err=True)
         sys.exit(error.exit_code)
+    except OSError as error:  # such as a full disk under stdout
+        click.echo(f"Error: {error.strerror or error}", err=True)
+        os._exit(1)  # an orderly exit would try to flush again

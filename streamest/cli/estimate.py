@@ -97,5 +97,6 @@ def _print(found: Estimate, blocks: int) -> None:
         rows.append(("clip rate", f"{found.clip_rate:.1%} at cap {found.cap:,}"))
     report.print_rows(rows)
     if (found.clip_rate or 0) > 0.05:
-        click.echo("The cap holds N̂ down. Use the corrected figure, or raise --cap.")
+        mend = "Use the corrected figure, or raise" if found.n_corrected else "Raise"
+        click.echo(f"The cap holds N̂ down. {mend} --cap.")
     click.echo("This is the size of a uniform source that repeats as soon: not a distinct count.")

@@ -17,6 +17,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 MAX_BLOCKS = 1_000_000
 MAX_CAP = 100_000_000
+_ONE_OF = "set the same thing; give one of them, as a flag or as a variable"
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86_400}
 
 
@@ -139,9 +140,9 @@ def blocks_and_cap(
     cv: float | None, blocks: int | None, cap: int | None, max_n: int | None, default_cap: int
 ) -> tuple[int, int]:
     if cv and blocks:
-        raise click.UsageError("--cv and --blocks set the same thing; give one of them")
+        raise click.UsageError(f"--cv and --blocks {_ONE_OF}")
     if cap and max_n:
-        raise click.UsageError("--cap and --max-n set the same thing; give one of them")
+        raise click.UsageError(f"--cap and --max-n {_ONE_OF}")
     return (
         theory.blocks_for_cv(cv) if cv else blocks or DEFAULT_BLOCKS,
         theory.cap_for_n(max_n) if max_n else cap or default_cap,

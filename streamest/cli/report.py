@@ -27,7 +27,7 @@ _PATTERNS = {
 def print_json(result: Mapping[str, object]) -> None:
     # Only strings can hold what is not printable, and JSON lets a string escape anything.
     text = orjson.dumps(result).decode()
-    click.echo("".join(c if c.isprintable() else json.dumps(c)[1:-1] for c in text))
+    click.echo("".join(c if c.isprintable() else json.dumps(c)[1:-1] for c in text).encode())
 
 
 def print_rows(rows: Iterable[tuple[str, str]]) -> None:
@@ -92,7 +92,7 @@ def profile_rows(
         count = _with_bounds(profile.distinct, profile.distinct_low, profile.distinct_high)
         rows.append((f"distinct {noun}s", count))
     rows.append(("effective size", _with_bounds(effective.value, effective.low, effective.high)))
-    listed = [f'{each.share:.1%}  "{names.of(each) or each.digest}"' for each in hot]
+    listed = [f"{each.share:.1%}  {_shown(each, names)}" for each in hot]
     rows += _labelled(f"hot {noun}s", listed or ["none found with 1% of the records or more"])
     if profile:
         patterns = [f"{flag}: {_PATTERNS[flag]}" for flag in profile.flags]
@@ -101,7 +101,9 @@ def profile_rows(
 
 
 def explain(noun: str, effective: Effective, profile: Profile | None) -> None:
-    if effective.value is None:
+    if effective.low is None:
+        text = f"It takes two {noun}s to compare, so there is no effective size."
+    elif effective.value is None:
         text = (
             f"No two of the records that were compared share a {noun}, so there is only a lower "
             f"bound on the effective size. The {noun}s may all be unique."
@@ -113,7 +115,13 @@ def explain(noun: str, effective: Effective, profile: Profile | None) -> None:
             f"size. It is not a count: busy {noun}s pull it down, and {noun}s that seldom recur "
             "push it up."
         )
-    say(text if profile else f"{text} --full counts the distinct {noun}s.")
+    more = f"--full counts the distinct {noun}s, and finds the bursts that a sample can miss."
+    say(text if profile else f"{text} {more}")
+
+
+def _shown(hot: Hot, names: Names) -> str:
+    name = names.of(hot)
+    return f"the one with digest {hot.digest}" if name is None else f'"{name}"'
 
 
 def _with_bounds(value: float | None, low: float | None, high: float | None) -> str:

@@ -54,6 +54,7 @@ class View:
         return [
             (self._script.truth_label, figure(truth) if truth else "changing"),
             ("N̂", figure(event["n_hat"])),
+            ("corrected", figure(event["n_corrected"])),
             ("95% interval", interval(event["n_low"], event["n_high"])),
             ("clip rate", f"{event['clip_rate']:.1%}"),
         ]

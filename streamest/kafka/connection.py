@@ -30,6 +30,7 @@ _RESERVED = {
     "group.id",
     "group.protocol",
     "isolation.level",
+    "message.max.bytes",
     "message.timeout.ms",
     "partition.assignment.strategy",
     "request.required.acks",
@@ -56,6 +57,8 @@ class Connection:
         in_properties = given.pop("bootstrap.servers", None)
         if not (brokers := brokers or in_properties):
             raise InputError("no brokers are named; pass --brokers HOST:PORT")
+        if "kafka://" in brokers:  # Faust's way
+            raise InputError("--brokers takes HOST:PORT, without kafka://")
         _check_login(given)
         return cls(brokers, {name: given[name] for name in given.keys() - _RESERVED})
 
@@ -76,8 +79,10 @@ class Connection:
             return kind(config)
         except KafkaException as error:
             raise InputError(f"bad client property: {error.args[0].str()}") from None
-        except (TypeError, ValueError) as error:
+        except (AttributeError, TypeError, ValueError) as error:
             raise InputError(f"bad client property: {error}") from None
+        except SystemError:
+            raise InputError("bad client property: a value is not UTF-8") from None
 
 
 def _check_login(given: dict[str, str]) -> None:

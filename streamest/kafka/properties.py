@@ -8,11 +8,13 @@ from streamest.errors import InputError
 
 _LARGEST_FILE = 1 << 20
 _ASSIGNMENT = re.compile(r"([\w.-]+)\s*[=:]\s*(.*)", re.DOTALL)
+_RUN_ON = re.compile(r"[\s,;](sasl|ssl|security)\.[\w.]+\s*=")  # its error would show the secret
 _REFERENCE = re.compile(r"\$\{(env|file):([^}]+)\}")
 _JAVA_ESCAPE = re.compile(r"\\(u[0-9a-fA-F]{4}|.)", re.DOTALL)
 _JAAS_OPTION = re.compile(r"""(\w+)\s*=\s*(?:"((?:\\.|[^"\\])*)"|'((?:\\.|[^'\\])*)'|([^\s;]+))""")
 
 _RENAMED = {
+    "fetch.max.wait.ms": "fetch.wait.max.ms",
     "sasl.mechanisms": "sasl.mechanism",
     "ssl.truststore.certificates": "ssl.ca.pem",
     "ssl.keystore.certificate.chain": "ssl.certificate.pem",
@@ -24,12 +26,15 @@ _JAVA_ONLY = {
     "basic.auth.user.info",
     "buffer.memory",
     "default.api.timeout.ms",
+    "interceptor.classes",
     "key.deserializer",
     "key.serializer",
     "max.block.ms",
     "max.poll.records",
     "max.request.size",
+    "receive.buffer.bytes",
     "schema.registry.url",
+    "send.buffer.bytes",
     "ssl.enabled.protocols",
     "ssl.keystore.type",
     "ssl.protocol",
@@ -50,7 +55,9 @@ def read_file(path: Path) -> dict[str, str]:
             continue
         while (len(line) - len(line.rstrip("\\"))) % 2:
             line = line[:-1] + next(lines, (0, ""))[1].strip()
-        name, value = split(line, f"line {number} of {path}")
+        name, value = split(line, where := f"line {number} of {path}")
+        if "." not in name and not value.strip("="):  # the tail of a base64 secret, most likely
+            raise InputError(f"{where} is not of the form NAME=VALUE")
         properties[name] = value
     java = {"sasl.jaas.config", "ssl.truststore.location", *_JAVA_ONLY}
     if java.isdisjoint(properties):
@@ -62,6 +69,8 @@ def split(assignment: str, where: str) -> tuple[str, str]:
     match = _ASSIGNMENT.fullmatch(assignment)
     if not match:
         raise InputError(f"{where} is not of the form NAME=VALUE")
+    if match[1] != "sasl.jaas.config" and _RUN_ON.search(match[2]):
+        raise InputError(f"{where} sets more than one property; give each on its own")
     return match[1], match[2]
 
 
@@ -128,7 +137,9 @@ def _unescape(text: str) -> str:
             return chr(int(code[1:], 16))
         return {"n": "\n", "r": "\r", "t": "\t"}.get(code, code)
 
-    return _JAVA_ESCAPE.sub(character, text)
+    # Java writes a character past U+FFFF as two escapes.
+    units = _JAVA_ESCAPE.sub(character, text).encode("utf-16", "surrogatepass")
+    return units.decode("utf-16", "replace")
 
 
 def _read(path: Path) -> str:

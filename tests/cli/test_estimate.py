@@ -1,5 +1,7 @@
+import bz2
 import gzip
 import json
+import lzma
 import subprocess
 from dataclasses import asdict
 
@@ -66,6 +68,8 @@ def test_a_short_input_says_that_it_is_partial():
         ([], b"\n\n", "is empty"),
         ([], b"x" * (17 << 20), "over 16 MiB"),
         ([], gzip.compress(b"a\nb\n")[:-9], "damaged gzip"),
+        ([], lzma.compress(b"a\nb\n"), "xzcat"),
+        ([], bz2.compress(b"a\nb\n"), "bzcat"),
         ([], "a\nb\n".encode("utf-16")[:-1], "UTF-16"),
         (["nowhere.txt"], b"", "cannot read nowhere.txt"),
         (["--symbol", "json:id"], b'{"ID":1}', "lack that path"),
@@ -79,6 +83,12 @@ def test_bad_input_is_named(arguments, stdin, cause):
     done = streamest("estimate", *arguments, stdin=stdin)
     assert (done.returncode, done.stdout) == (2, "")
     assert cause in done.stderr
+
+
+def test_a_narrow_locale_gets_escapes_in_text_and_utf8_in_json():
+    how = {"stdin": "鍵\n鍵\n".encode(), "env": {"PYTHONIOENCODING": "latin-1"}}
+    assert r'"\u9375"' in streamest("estimate", "--full", **how).stdout
+    assert result("--full", **how)["hot"][0]["symbol"] == "鍵"
 
 
 def test_full_adds_the_profile_of_the_whole_input():

@@ -145,3 +145,11 @@ def test_ctrl_c_in_a_full_read_reports_what_was_read(kafka, topic):
         assert process.wait(10) == 130
         assert b"only the records read so far" in process.stdout.read()
     os.close(ours)
+
+
+def test_hot_keys_are_named_even_if_empty_or_among_nulls(kafka, topic, probe):
+    kafka.create(topic)
+    kafka.produce(topic, [{"key": {0: "", 1: "k"}.get(at % 1000)} for at in range(9000)])
+    text = probe(text=True)
+    assert '50.0%  ""' in text
+    assert '50.0%  "k"' in text

@@ -52,6 +52,8 @@ def test_the_command_line_wins(load):
     [
         ("\nhunter2", "a=b", "line 2 of"),
         ("", "hunter2", "NAME=VALUE"),
+        ("hunter2==", "a=b", "line 1 of"),
+        ("security.protocol=SASL_SSL sasl.password=hunter2", "a=b", "more than one property"),
         ("", "sasl.pasword=hunter2", 'No such configuration property: "sasl.pasword"'),
         ("", "sasl.password=hunter2", "needs security.protocol"),
         ("", "isolation.level=read_uncommitted", "cannot be changed"),
