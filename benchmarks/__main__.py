@@ -1,6 +1,6 @@
 """`make bench`: the tables of docs/performance.md. Name parts to run only those.
 
-It needs Linux, a JDK, Maven, `ss` and 20 GB of disk. BROKERS=HOST:PORT uses a broker from
+It needs Linux, a JDK, Maven, `ss` and 35 GB of disk. BROKERS=HOST:PORT uses a broker from
 `make kafka`, which keeps the topics from one call to the next. RUNS=1 is quicker.
 """
 

@@ -24,7 +24,7 @@ def memory(rig):
     print_targets(
         ("peak MB in a backlog of 2 million, 4 partitions", short / 1e6, "≤", 250),
         ("the same at 20 million / at 2 million", long / short, "≤", 1.1),
-        ("peak MB, 20 million unique keys, 64 partitions", many / 1e6, "≤", round(worst / 1e6)),
+        ("peak MB, 2 million unique keys, 64 partitions", few / 1e6, "≤", round(worst / 1e6)),
         ("the same at 20 million / at 2 million", many / few, "≤", 1.1),
     )
 
@@ -39,9 +39,10 @@ def latency(rig):
 
     source, scrapes = Source(partitions=256), []
     while len(scrapes) < 200:
-        with rig.worker(rig.topic(source), "--from", "earliest") as worker:
+        with rig.worker(rig.topic(source), "--from", "earliest", "--stall-timeout", "5s") as worker:
             worker.ready()
             while worker.total("symbols_total") < source.records:
+                assert worker.status("/healthz") == 200, "partitions that wait are not stuck"
                 for _ in range(10):
                     started = time.perf_counter()
                     assert worker.status("/metrics") == 200

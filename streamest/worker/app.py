@@ -113,6 +113,8 @@ class Worker:
             await self._survey.check_changelogs()
             await self._drop_replaced(self._settings.topics)
             self._owned.note_ends(await self._survey.ends(set(self._owned.monitors)))
+            if self.app.batches.was_saturated():
+                self._owned.excuse_waiting()
             await asyncio.sleep(_SURVEY_SECONDS)
 
     async def keep_waking(self, every: float) -> None:

@@ -108,6 +108,11 @@ class Owned:
             if not lag:
                 self._health.moved(_reading(partition))
 
+    def excuse_waiting(self) -> None:
+        """With its queue full, librdkafka drains some partitions before it turns to the others."""
+        for partition in self.monitors:
+            self._health.moved(_reading(partition))
+
     def still(self, before: Mapping[Partition, PartitionMonitor]) -> set[Partition]:
         """Those of an earlier set of monitors that have not been dropped since."""
         return {p for p, monitor in before.items() if self.monitors.get(p) is monitor}

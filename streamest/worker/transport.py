@@ -9,6 +9,7 @@ minor version. tests/worker/test_transport.py covers each hook.
 import asyncio
 import logging
 import time
+from collections import Counter
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping, Set
 from typing import Any, NoReturn, cast
 
@@ -48,6 +49,7 @@ class Consumer(base.Consumer):
         self._changelog: Reader | None = None
         self._extents: Mapping[Partition, range] = {}
         self._pause = _SHORTEST_PAUSE
+        self._polls: Counter[bool] = Counter()  # by whether they were full
 
     async def rebalance(
         self, sources: Set[Partition], changelogs: Mapping[Partition, range], reader: Reader
@@ -103,10 +105,14 @@ class Consumer(base.Consumer):
     def _pace(self, batches: list[Batch]) -> None:
         """Poll again at once in a backlog, and let a trickle gather into batches."""
         sampled = (len(b.records) * len(b.records[0].value() or b"") for b in batches if b.records)
-        if sum(len(b.records) for b in batches) >= _FULL_RECORDS or sum(sampled) >= _FULL_BYTES:
-            self._pause = 0
-        else:
-            self._pause = min(2 * self._pause + _SHORTEST_PAUSE, _LONGEST_PAUSE)
+        full = sum(len(b.records) for b in batches) >= _FULL_RECORDS or sum(sampled) >= _FULL_BYTES
+        self._polls[full] += 1
+        self._pause = 0 if full else min(2 * self._pause + _SHORTEST_PAUSE, _LONGEST_PAUSE)
+
+    def was_saturated(self) -> bool:
+        """Whether records were waiting at nearly every poll since the last call."""
+        polls, self._polls = self._polls, Counter()
+        return polls[True] > 10 * polls[False]
 
     def _rows(self, batch: Batch) -> Iterable[Message]:
         """The newest row of each key, in order. The others would only be overwritten."""

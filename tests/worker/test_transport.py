@@ -105,6 +105,22 @@ def test_every_batch_reaches_the_agent_through_a_full_queue_and_a_rewind():
     with_app(scenario)
 
 
+def test_only_a_long_run_of_full_polls_is_saturation():
+    async def scenario(rig):
+        consumer, full = rig.app.batches, Batch(SOURCE, 0, 9, [FakeRecord()] * 3000)
+        await consumer.rebalance({SOURCE}, {CHANGELOG: range(0)}, Script())
+        for batches, saturated in (
+            ([full] * 2000, True),
+            ([full, Batch(SOURCE, 0, 9, [])] * 9, False),
+        ):
+            rig.source.batches += batches
+            while rig.source.batches:
+                await asyncio.sleep(0.01)
+            assert consumer.was_saturated() is saturated
+
+    with_app(scenario)
+
+
 def test_an_error_in_the_agent_ends_the_app():
     async def broken(stream):
         async for batches in stream:
