@@ -58,6 +58,7 @@ def medians(results):
 class Rig:
     def __init__(self, kafka, directory):
         self.kafka, self.directory = kafka, directory
+        self._warm = None
         self._groups = (f"bench-{os.getpid()}-{number}" for number in itertools.count())
 
     def topic(self, source):
@@ -70,6 +71,12 @@ class Rig:
             os.sync()
         return source.name
 
+    def warm(self, source):
+        """Put the topic in the page cache, or the first reader would pay for all of them."""
+        if self._warm != source:
+            self._warm = source
+            self.run_peer("bare", source)
+
     @contextmanager
     def worker(self, topic, *flags):
         with Workers(topic, self.directory) as workers:
@@ -77,6 +84,7 @@ class Rig:
 
     def run_worker(self, source, *flags):
         """From ready until /metrics shows the last record, whose events are then acked."""
+        self.warm(source)
         with self.worker(self.topic(source), "--from", "earliest", *flags) as worker:
             while worker.status("/readyz") != 200:
                 assert worker.process.poll() is None, worker.log
@@ -92,6 +100,7 @@ class Rig:
             return self._result(worker.process.pid, source.records / elapsed, source.records)
 
     def run_peer(self, name, source, count=None):
+        self.warm(source)
         count = count or source.records
         command = [*self._command(name), self.kafka.address, self.topic(source), next(self._groups)]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}

@@ -31,9 +31,9 @@ def throughput(rig):
             print(f"{name}: {runs[name][-1].rate:,.0f}/s", file=sys.stderr)
     results = {name: medians(each) for name, each in runs.items()}
     print_table(
-        ["reader", "records a second", "CPU seconds a million", "peak MB"],
+        ["reader", "records a second", "range, thousands", "CPU seconds a million", "peak MB"],
         [
-            [n, f"{r.rate:,.0f}", f"{r.cpu:.1f}", f"{r.memory / 1e6:.0f}"]
+            [n, f"{r.rate:,.0f}", _range(runs[n]), f"{r.cpu:.1f}", f"{r.memory / 1e6:.0f}"]
             for n, r in results.items()
         ],
     )
@@ -52,3 +52,7 @@ def throughput(rig):
         ratio("worker, 256 partitions", "worker", 0.7),
         ratio("worker, 1,000 keys, `--per key`", "worker, 1,000 keys", 0.4),
     )
+
+
+def _range(results):
+    return f"{min(results).rate / 1000:,.0f} to {max(results).rate / 1000:,.0f}"

@@ -24,7 +24,7 @@ HOT_SYMBOLS = 5
 _HLL_BITS = 16  # a standard error of 0.83/√2¹⁶ = 0.3%
 _BUCKETS = 8192  # an error of √(2/8192) = 1.6% in the effective size
 _ORDER_CAP = 4096  # the corrected estimate is unbiased at any cap, so a small one will do
-_ORDER_PERIOD = 1 << 18
+_ORDER_PERIOD = 1 << 16
 STORED_BYTES = 16 * SAMPLE_SIZE + 2**_HLL_BITS + 8 * (_BUCKETS + _ORDER_CAP) + 1000
 MEMORY_BYTES = 48 * SAMPLE_SIZE + 2**_HLL_BITS + 8 * _BUCKETS + BYTES_PER_SYMBOL * _ORDER_CAP
 

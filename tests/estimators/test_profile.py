@@ -118,7 +118,7 @@ def test_the_five_hottest_come_with_examples():
     assert hot[0].share == 0.25
 
 
-@pytest.mark.parametrize("batch", [3000, 2**16, 300_001])
+@pytest.mark.parametrize("batch", [3000, 2**14, 300_001])
 def test_the_order_of_a_long_window_is_judged_on_the_same_records_in_any_batches(batch):
     digests = np.random.default_rng(0).integers(1000, size=600_000).tolist()
     whole, cut = Profiler(), Profiler()
