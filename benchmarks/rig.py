@@ -79,8 +79,12 @@ class Rig:
 
     @contextmanager
     def worker(self, topic, *flags):
+        group = next(self._groups)
         with Workers(topic, self.directory) as workers:
-            yield workers.start(self.kafka, "--id", next(self._groups), *flags)
+            yield workers.start(self.kafka, "--id", group, *flags)
+        # Left behind, these would use up the broker's file handles.
+        for name in self.kafka.topics().keys() & {f"{group}-events", f"{group}-{topic}-changelog"}:
+            self.kafka.delete(name)
 
     def run_worker(self, source, *flags):
         """From ready until /metrics shows the last record, whose events are then acked."""

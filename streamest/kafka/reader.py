@@ -16,6 +16,7 @@ from streamest.records import Batch, Partition, Record
 log = logging.getLogger(__name__)
 
 _BATCH_RECORDS = 3000  # 10,000 outgrow the CPU's cache, and cost 40% more each
+_FETCH_BYTES = 1_000_000  # from each broker, and before decompression
 
 _CONFIG = {
     "enable.auto.commit": False,
@@ -26,7 +27,7 @@ _CONFIG = {
     # A backlog waits in the broker, not in our memory.
     "queued.max.messages.kbytes": 8_000,
     "queued.min.messages": 40_000,
-    "fetch.max.bytes": 1_000_000,  # for each broker, and before decompression
+    "fetch.max.bytes": _FETCH_BYTES,
     "fetch.queue.backoff.ms": 5,  # the default pauses for a second whenever the queue fills
 }
 _HOPELESS = {
@@ -36,6 +37,11 @@ _HOPELESS = {
     KafkaError._FATAL,
     KafkaError._NOT_IMPLEMENTED,
 }
+
+
+def tuning_for(partitions: int) -> dict[str, int]:
+    """A broker looks at every partition in each fetch, so many of them call for larger fetches."""
+    return {"fetch.max.bytes": min(max(_FETCH_BYTES, 16_000 * partitions), 4 * _FETCH_BYTES)}
 
 
 class Reader:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Set
 
 from streamest.events import Event
-from streamest.kafka.reader import Reader
+from streamest.kafka.reader import Reader, tuning_for
 from streamest.records import Batch, Partition
 from streamest.worker.health import Health
 from streamest.worker.metrics import Metrics
@@ -15,7 +15,7 @@ from streamest.worker.monitor import Counts, PartitionMonitor
 class Owned:
     """Keeps the reader, the metrics and the health check in step with the set of monitors."""
 
-    def __init__(self, new_reader: Callable[[], Reader], health: Health, metrics: Metrics) -> None:
+    def __init__(self, new_reader: Callable[..., Reader], health: Health, metrics: Metrics) -> None:
         self._new_reader = new_reader
         self._reader: Reader | None = None
         self._health = health
@@ -140,7 +140,7 @@ class Owned:
     def _read(self, partitions: Set[Partition]) -> None:
         monitors = self.monitors
         if positions := {p: monitors[p].position for p in partitions if not monitors[p].resting}:
-            self._reader = self._reader or self._new_reader()
+            self._reader = self._reader or self._new_reader(tuning_for(len(monitors)))
             self._reader.read(positions)
 
 
