@@ -31,8 +31,8 @@ spec:
             initialDelaySeconds: 10
             periodSeconds: 15
             timeoutSeconds: 5
-          # From docs/performance.md. The limit is the worst case that the worker logs for 64
-          # partitions at the default settings.
+          # From docs/performance.md. The limit is above the worst case that the worker logs for
+          # 64 partitions at the default settings.
           resources:
             requests: {cpu: 250m, memory: 256Mi}
             limits: {memory: 1Gi}
