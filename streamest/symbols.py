@@ -92,7 +92,7 @@ class Selector:
             return Skip.UNDECODABLE
 
     def _plain_members(self, documents: Sequence[Any]) -> list[bytes] | None:
-        """`member` for a batch in which all are strings or integers, at a third of the cost."""
+        """`member` for a batch in which all are strings or integers, without a call for each."""
         nodes = map(orjson.loads, documents)
         for step in self._path:
             nodes = map(itemgetter(step), nodes)

@@ -80,10 +80,10 @@ class SlotSample:
         strata = _Strata(self._sizes, self._strata)
         sizes = np.array([len(each) for each in self._digests], dtype=float)
         slot, symbol, count = self._cells()
-        matches, matches_without = strata.matches(slot, symbol, count)
+        matches, matches_change = strata.matches(slot, symbol, count)
         # If all records had one symbol, every pair would match.
-        pairs, pairs_without = strata.matches(np.arange(slots), np.zeros(slots, np.int64), sizes)
-        residuals = matches_without - matches / pairs * pairs_without
+        pairs, pairs_change = strata.matches(np.arange(slots), np.zeros(slots, np.int64), sizes)
+        residuals = matches_change - matches / pairs * pairs_change
         residuals -= strata.sums(residuals) / strata.read
         unread = 1 - strata.read / strata.total
         terms = unread * (1 - 1 / strata.read) * residuals**2  # of the variance

@@ -14,8 +14,8 @@ DEFAULT_BLOCKS = 109
 DEFAULT_CAP = 32_768
 BYTES_PER_SYMBOL = 176  # a 64-bit int, and up to eight 16-byte slots just after a set has grown
 
-_CHUNK = 48
-_LONG_BLOCK = 12
+_CHUNK = 48  # symbols that are checked for a repeat at once
+_LONG_BLOCK = 12  # a shorter open block suggests a small alphabet, where every chunk has a repeat
 
 
 class BlockSplitter:
@@ -125,8 +125,8 @@ class BlockSplitter:
         sizes = []
         stream = iter(symbols)
         while chunk := list(islice(stream, _CHUNK)):
-            # In a long block most chunks hold no repeat, and set operations show that in half
-            # the time of the loop below.
+            # In a long block most chunks hold no repeat, and set operations show that without
+            # a step of the loop below for each symbol.
             held = len(seen)
             if _LONG_BLOCK <= held < cap - _CHUNK and seen.isdisjoint(chunk):
                 seen.update(chunk)

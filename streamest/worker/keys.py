@@ -20,7 +20,7 @@ from streamest.worker.series import Series
 from streamest.worker.settings import Settings
 
 IDLE_OFFSETS = 1_000_000  # frees a place where timestamps are missing or wrong
-_MOST_MISTIMED = 64
+_MOST_MISTIMED = 64  # keys to look past for an idle one, which bounds the cost of a record
 
 
 @dataclass(slots=True)
