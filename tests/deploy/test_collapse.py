@@ -3,14 +3,12 @@
 import json
 import re
 import subprocess
-import time
 
 import pytest
 
 from streamest.worker.metrics import METRICS
 from tests.support import streams
 from tests.support.prometheus import ALERTS, DEPLOY, RECORDS, Prometheus, needs_prometheus
-from tests.support.waiting import wait_until
 from tests.support.worker import STREAMEST, Workers
 
 pytestmark = needs_prometheus
@@ -40,15 +38,15 @@ def test_the_collapse_alert_fires_and_every_query_answers(kafka, topic, workers,
             producer = subprocess.Popen([*demo, "--seconds", "70"])
             try:
                 collapsed = 'ALERTS{alertname="StreamestAlphabetCollapsed", alertstate="firing"}'
-                wait_until(lambda: len(prometheus.query(collapsed)) == 4, "the alert", 180)
-                assert_queries_answer(prometheus, topic, time.time())
+                now = prometheus.moment_when(collapsed, 4)
             finally:
                 producer.kill()
                 producer.wait()
+            assert_queries_answer(prometheus, topic, now)
             for worker in live:
                 exposed = worker.get("/metrics")[1].encode()
                 subprocess.run(["promtool", "check", "metrics"], input=exposed, check=True)
-            names = {s["__name__"] for s, _ in prometheus.query('{__name__=~"streamest_.*"}')}
+            names = {s["__name__"] for s, _ in prometheus.query('{__name__=~"streamest_.*"}', now)}
             assert names == {f"streamest_{name}" for name in METRICS}
 
 
