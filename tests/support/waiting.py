@@ -1,8 +1,15 @@
 """Waiting for conditions, and finding ports to wait on."""
 
+import itertools
+import os
 import random
 import socket
 import time
+
+# A port stays free until its server has started, so each pytest process has a range of its own.
+# All are below the ephemeral range, from which clients take theirs.
+_RANGE = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 22
+_turns = itertools.count(random.SystemRandom().randrange(1000))
 
 
 def wait_until(condition, what, seconds=60):
@@ -15,9 +22,8 @@ def wait_until(condition, what, seconds=60):
 
 
 def free_port():
-    """A port below the ephemeral range, so that no client takes it before the server binds it."""
     while True:
-        port = random.SystemRandom().randrange(10_000, 32_000)
+        port = 10_000 + 1000 * _RANGE + next(_turns) % 1000
         with socket.socket() as probe:
             try:
                 probe.bind(("127.0.0.1", port))
