@@ -10,12 +10,15 @@ from functools import cached_property
 from operator import itemgetter
 from typing import Any, Self, TypeVar, cast
 
+import numpy as np
 import orjson
+from xxhash import xxh3_64_digest
 from xxhash import xxh3_64_intdigest as digest
 
+from streamest.estimators.sample import Words
 from streamest.records import Record
 
-__all__ = ["Selector", "Skip", "digest", "digests_of"]
+__all__ = ["Selector", "Skip", "digest", "digest_all", "digests_of"]
 
 T = TypeVar("T")
 
@@ -129,20 +132,25 @@ class Selector:
 
 def digests_of(
     symbols: Sequence[bytes | Skip | None], records: Sequence[T], skipped: Counter[Skip]
-) -> tuple[list[int], Sequence[T]]:
+) -> tuple[Words, Sequence[T]]:
     """The symbols' digests, and the records that they belong to. The rest count in `skipped`."""
     try:
-        return list(map(digest, cast(Sequence[bytes], symbols))), records
+        return digest_all(cast(Sequence[bytes], symbols)), records
     except TypeError:  # cheaper than checking every symbol of every clean batch
         pass
-    digests, kept = [], []
+    present, kept = [], []
     for symbol, record in zip(symbols, records, strict=True):
         if isinstance(symbol, bytes):
-            digests.append(digest(symbol))
+            present.append(symbol)
             kept.append(record)
         else:
             skipped[symbol or Skip.NULL] += 1
-    return digests, kept
+    return digest_all(present), kept
+
+
+def digest_all(symbols: Sequence[bytes]) -> Words:
+    """Each one's `digest`. Going through bytes saves making an int and taking it apart again."""
+    return np.frombuffer(b"".join(map(xxh3_64_digest, symbols)), ">u8").astype(np.uint64)
 
 
 def _unframed(field: bytes) -> bytes | Skip:

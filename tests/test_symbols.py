@@ -66,8 +66,8 @@ def test_the_last_of_repeated_headers_counts():
 
 def test_the_empty_string_is_a_symbol_and_null_is_not():
     skipped = Counter()
-    found = digests_of([b"", None, b"a", Skip.MISSING], "wxyz", skipped)
-    assert found == ([digest(b""), digest(b"a")], ["w", "y"])
+    digests, kept = digests_of([b"", None, b"a", Skip.MISSING], "wxyz", skipped)
+    assert (digests.tolist(), kept) == ([digest(b""), digest(b"a")], ["w", "y"])
     assert skipped == {Skip.NULL: 1, Skip.MISSING: 1}
 
 

@@ -11,7 +11,7 @@ from streamest.estimators.profile import LARGE_SAMPLE, Profile, Profiler
 from streamest.estimators.splitter import DEFAULT_CAP
 from streamest.lines import read_symbols
 from streamest.names import Names
-from streamest.symbols import Selector, Skip, digest
+from streamest.symbols import Selector, Skip, digest, digest_all
 from streamest.text import figure, interval
 
 
@@ -71,8 +71,8 @@ def _read_all(
     profiler, names = Profiler(LARGE_SAMPLE), Names()
     with report.progress_bar(file, shown=True) as progress:
         for symbols in batches:
-            digests = list(map(digest, symbols))
-            measurements = measurements or splitter.feed(digests)
+            digests = digest_all(symbols)
+            measurements = measurements or splitter.feed(digests.tolist())
             profiler.feed(digests, range(profiler.symbols, profiler.symbols + len(digests)))
             names.note(symbols)
             progress(profiler.symbols, None)

@@ -1,8 +1,12 @@
 """From block sizes to an estimate of the alphabet size."""
 
+from abc import ABC, abstractmethod
+from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+from itertools import accumulate
 from operator import mul
+from typing import Any
 
 from streamest.estimators import poisson, theory
 
@@ -70,3 +74,86 @@ class Tally:
             n_high=high,
             complete=complete,
         )
+
+
+class Splitter(ABC):
+    """Groups blocks into measurements. A subclass holds the open block, and finds where it ends."""
+
+    __slots__ = ("_tally", "blocks", "cap", "min_records")
+
+    def __init__(self, blocks: int, cap: int, min_records: int) -> None:
+        limits = ("blocks", blocks, 1), ("cap", cap, 2), ("min_records", min_records, 0)
+        for name, value, lowest in limits:
+            if not isinstance(value, int) or value < lowest:
+                raise ValueError(f"{name} must be an integer of at least {lowest}, not {value!r}")
+        self.blocks = blocks  # l
+        self.cap = cap  # c
+        self.min_records = min_records
+        self._tally = Tally()
+
+    @property
+    @abstractmethod
+    def held(self) -> int:
+        """Symbols in the open block."""
+
+    @property
+    def symbols(self) -> int:
+        """Symbols in the open measurement."""
+        return self._tally.symbols + self.held
+
+    @property
+    def progress(self) -> float:
+        """How much of the open measurement is done, from 0 to 1."""
+        by_symbols = self._tally.symbols / self.min_records if self.min_records else 1.0
+        return min(self._tally.blocks / self.blocks, by_symbols, 1.0)
+
+    def partial(self) -> Estimate:
+        """What the open measurement says so far."""
+        return self._tally.estimate(self.cap, held=self.held, complete=False)
+
+    @abstractmethod
+    def drop_block(self) -> None:
+        """Forget the open block, so that it does not span a gap in the stream."""
+
+    def dump(self) -> dict[str, Any]:
+        """The state, for `load`. The symbols must be unsigned 64-bit digests."""
+        return {"tally": astuple(self._tally), "block": self._dump_block()}
+
+    def load(self, state: dict[str, Any]) -> None:
+        """Continue from the `dump` of a splitter with the same cap."""
+        self._load_block(state["block"])
+        self._tally = Tally(*state["tally"])
+
+    @abstractmethod
+    def _dump_block(self) -> bytes:
+        """Its digests as little-endian words, in any order."""
+
+    @abstractmethod
+    def _load_block(self, stored: bytes) -> None: ...
+
+    def _measure(self, sizes: Sequence[int]) -> list[Estimate]:
+        """Count blocks of these recorded sizes, and return the measurements that they end."""
+        # A collapsed alphabet ends a block every two symbols. Tallying them one by one would
+        # triple the cost of a record just when it matters, so each measurement is one slice.
+        cap = self.cap
+        used = list(accumulate([size if size <= cap else cap for size in sizes], initial=0))
+        estimates = []
+        start = 0
+        while start < len(sizes):
+            end = max(
+                start + 1,
+                start + self.blocks - self._tally.blocks,
+                bisect_left(used, used[start] + self.min_records - self._tally.symbols),
+            )
+            self._tally.add(sizes[start:end], cap)
+            if found := self._end_measurement():
+                estimates.append(found)
+            start = end
+        return estimates
+
+    def _end_measurement(self) -> Estimate | None:
+        tally = self._tally
+        if tally.blocks < self.blocks or tally.symbols < self.min_records:
+            return None
+        self._tally = Tally()
+        return tally.estimate(self.cap)

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -11,9 +11,10 @@ import numpy as np
 from datasketches import hll_sketch, hll_union, tgt_hll_type
 from numpy.typing import NDArray
 
+from streamest.estimators import hll
+from streamest.estimators.bulk import BulkSplitter
 from streamest.estimators.effective import Effective, from_sample, refined
 from streamest.estimators.sample import Sample, Words, words
-from streamest.estimators.splitter import BYTES_PER_SYMBOL, BlockSplitter
 
 FLAGS = ("bursty", "cyclic", "skewed")
 SAMPLE_SIZE = 16_384
@@ -25,8 +26,9 @@ _HLL_BITS = 16  # a standard error of 0.83/√2¹⁶ = 0.3%
 _BUCKETS = 8192  # an error of √(2/8192) = 1.6% in the effective size
 _ORDER_CAP = 4096  # the corrected estimate is unbiased at any cap, so a small one will do
 _ORDER_PERIOD = 1 << 16
+_BULK_RECORDS, _BULK_BATCHES = 4096, 64
 STORED_BYTES = 16 * SAMPLE_SIZE + 2**_HLL_BITS + 8 * (_BUCKETS + _ORDER_CAP) + 1000
-MEMORY_BYTES = 48 * SAMPLE_SIZE + 2**_HLL_BITS + 8 * _BUCKETS + BYTES_PER_SYMBOL * _ORDER_CAP
+MEMORY_BYTES = 48 * SAMPLE_SIZE + 2**_HLL_BITS + 8 * (_BUCKETS + _ORDER_CAP + 2 * _BULK_RECORDS)
 
 
 @dataclass(frozen=True)
@@ -68,21 +70,19 @@ class Profiler:
         self._sample = Sample(sample_size)
         self._loads = np.zeros(_BUCKETS, np.int64)
         self._in_order = _endless_splitter()
+        self._waiting: list[tuple[Words, Words]] = []  # batches of digests and offsets
+        self._absorbed = 0
 
-    def feed(self, digests: Sequence[int], offsets: Sequence[int]) -> None:
-        # A quarter of a long stream shows its order as well as all of it, and the same quarter
-        # is taken however the stream is cut.
-        for start in range(-(self.symbols % _ORDER_PERIOD), len(digests), _ORDER_PERIOD):
-            self._in_order.feed(digests[max(0, start) : max(0, start + _ORDER_PERIOD // 4)])
+    def feed(self, digests: Sequence[int] | Words, offsets: Sequence[int]) -> None:
+        self._waiting.append((words(digests), words(offsets)))
         self.symbols += len(digests)
-        unsigned = words(digests)
-        self._sample.add(words(offsets), unsigned)
-        self._loads += _loads_of(unsigned)
-        # The sketch would take an int of 2⁶³ or more as a float, and lose its low bits.
-        deque(map(self._sketch.update, unsigned.view(np.int64).tolist()), maxlen=0)
+        # numpy's fixed costs come to 100 µs a batch, and a live partition's batches are small.
+        if self.symbols - self._absorbed >= _BULK_RECORDS or len(self._waiting) >= _BULK_BATCHES:
+            self._absorb()
 
     def profile(self) -> Profile:
         """There must be at least one symbol."""
+        self._absorb()
         offsets, digests = self._sample.records()
         found, counts = np.unique(digests, return_counts=True)
         size = refined(from_sample(counts, self.symbols), self._loads)
@@ -108,6 +108,7 @@ class Profiler:
         )
 
     def dump(self) -> dict[str, Any]:
+        self._absorb()
         sample_is_whole = self.symbols <= self._sample.size  # and so gives the loads again
         return {
             "symbols": self.symbols,
@@ -120,7 +121,7 @@ class Profiler:
     @classmethod
     def load(cls, state: dict[str, Any]) -> Self:
         profiler = cls()
-        profiler.symbols = state["symbols"]
+        profiler.symbols = profiler._absorbed = state["symbols"]
         profiler._sketch = hll_sketch.deserialize(state["sketch"])
         profiler._sample.load(state["sample"])
         if "loads" in state:
@@ -137,6 +138,7 @@ class Profiler:
         union = hll_union(_HLL_BITS)
         votes: Counter[str] = Counter()
         for part in parts:
+            part._absorb()
             offsets, digests = part._sample.records()
             whole.symbols += part.symbols
             whole._sample.add(offsets, digests)
@@ -149,10 +151,24 @@ class Profiler:
         order = [flag for flag, symbols in votes.items() if 2 * symbols > whole.symbols]
         return replace(profile, flags=(*order, *profile.flags))
 
+    def _absorb(self) -> None:
+        if not self._waiting:
+            return
+        digests, offsets = map(np.concatenate, zip(*self._waiting, strict=True))
+        # A quarter of a long stream shows its order as well as all of it, and the same quarter
+        # is taken however the stream is cut.
+        for start in range(-(self._absorbed % _ORDER_PERIOD), len(digests), _ORDER_PERIOD):
+            if (stop := start + _ORDER_PERIOD // 4) > 0:
+                self._in_order.feed(digests[max(0, start) : stop])
+        self._sample.add(offsets, digests)
+        self._loads += _loads_of(digests)
+        hll.update(self._sketch, digests)
+        self._waiting, self._absorbed = [], self.symbols
+
     def _order_flags(self, shuffle: Words) -> list[str]:
         """Compare the splitter's result in log order with its result on a shuffle."""
         splitter = _endless_splitter()
-        splitter.feed(shuffle.tolist())
+        splitter.feed(shuffle)
         ordered, shuffled = self._in_order.partial(), splitter.partial()
         if ordered.n_high and shuffled.n_low and ordered.n_high < shuffled.n_low / 2:
             return ["bursty"]
@@ -185,5 +201,5 @@ def _share(count: int, total: int) -> float:
     return round(count / total, 6)
 
 
-def _endless_splitter() -> BlockSplitter:
-    return BlockSplitter(blocks=sys.maxsize, cap=_ORDER_CAP)
+def _endless_splitter() -> BulkSplitter:
+    return BulkSplitter(blocks=sys.maxsize, cap=_ORDER_CAP)

@@ -44,7 +44,9 @@ class Sample:
         self.add(positions, digests)
 
 
-def words(numbers: Sequence[int]) -> Words:
+def words(numbers: Sequence[int] | Words) -> Words:
+    if isinstance(numbers, np.ndarray):
+        return numbers
     if isinstance(numbers, range):
         return np.arange(numbers.start, numbers.stop, numbers.step, dtype=np.uint64)
     return np.fromiter(numbers, np.uint64, len(numbers))

@@ -58,7 +58,7 @@ class Sampler:
         for piece in fetch(runs):
             symbols = self._selector.symbols(piece.records)
             digests, kept = digests_of(symbols, piece.records, skipped)
-            slots[piece.run][0].extend(digests)
+            slots[piece.run][0].extend(digests.tolist())
             slots[piece.run][1].extend(positions(piece.run.partition, offsets_of(kept)))
             self._names.note(symbols)
             passed += piece.passed

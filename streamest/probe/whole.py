@@ -33,7 +33,7 @@ def read_whole(
         partition = piece.run.partition
         symbols = selector.symbols(piece.records)
         digests, kept = digests_of(symbols, piece.records, skipped)
-        if digests:
+        if kept:
             profilers[partition].feed(digests, positions(partition, offsets_of(kept)))
             names.note(symbols)
         sizes[partition] += len(piece.records)

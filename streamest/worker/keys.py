@@ -10,6 +10,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
+from streamest.estimators import BlockSplitter
+from streamest.estimators.sample import Words
 from streamest.events import EstimateEvent, Origin
 from streamest.records import Record
 from streamest.symbols import Skip, digest
@@ -25,7 +27,7 @@ _MOST_MISTIMED = 64  # keys to look past for an idle one, which bounds the cost 
 
 @dataclass(slots=True)
 class _Place:
-    series: Series
+    series: Series[BlockSplitter]
     since: int  # the offset at which the key got this place
     seen: int  # the offset of its last record
     time: int  # and that record's timestamp
@@ -42,7 +44,7 @@ class Keys:
 
     def feed(
         self,
-        digests: Sequence[int],
+        digests: Words,
         records: Sequence[Record],
         origin: Origin,
         skipped: Counter[Skip],
@@ -51,7 +53,7 @@ class Keys:
     ) -> list[EstimateEvent]:
         """With `again`, the list already covers these records, and only late rows take them."""
         places, events = self._places, []
-        for symbol, record in zip(digests, records, strict=True):
+        for symbol, record in zip(digests.tolist(), records, strict=True):
             key = record.key()
             if key is None:
                 skipped[Skip.NO_KEY] += 1
@@ -64,7 +66,7 @@ class Keys:
                     place.seen, place.time = offset, time
                     places.move_to_end(name)
                 elif self._make_room(offset, time):
-                    place = places[name] = _Place(Series(self._settings), offset, offset, time)
+                    place = places[name] = self._new_place(offset, offset, time)
                 else:
                     skipped[Skip.MAX_KEYS] += 1
             if place is None or offset <= place.fed:
@@ -77,7 +79,7 @@ class Keys:
                 events.append(series.finish(found, record, origin))
         return events
 
-    def active(self) -> list[Series]:
+    def active(self) -> list[Series[BlockSplitter]]:
         """The keys that are not idle, oldest place first."""
         if not self._places:
             return []
@@ -118,16 +120,19 @@ class Keys:
         self._stored = set(rows)
         for name, since, seen, time, resume in listed:
             # Without a row, the open measurement is read again from its first record.
-            place = self._places[name] = _Place(Series(self._settings), since, seen, time)
+            place = self._places[name] = self._new_place(since, seen, time)
             place.fed = resume - 1
             row = self._row_key(name, place)
             if state := rows.get(row):
-                place.series = Series.load(self._settings, state["series"])
+                place.series.load(state["series"])
                 place.fed = place.saved = state["fed"]
             elif row in rows:
                 corrupt += 1
                 place.fed = seen
         return corrupt
+
+    def _new_place(self, since: int, seen: int, time: int) -> _Place:
+        return _Place(Series(BlockSplitter, self._settings), since, seen, time)
 
     def _make_room(self, offset: int, time: int) -> bool:
         places = self._places

@@ -4,7 +4,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from streamest.estimators.bulk import BulkSplitter
 from streamest.estimators.profile import Profile
+from streamest.estimators.sample import Words
 from streamest.events import EstimateEvent, Event, Origin
 from streamest.records import Batch, Record, count_before
 from streamest.symbols import Skip, digests_of
@@ -52,7 +54,7 @@ class PartitionMonitor:
         self.counts = counts
         self.offset = offset  # the state covers every record before this one
         self.position = offset  # the next to read: lower than `offset` while keys catch up
-        self.series = Series(settings)
+        self.series = Series(BulkSplitter, settings)
         self.keys = Keys(settings, origin.partition.partition) if settings.per == "key" else None
         self.windows = Windows(round(1000 * settings.window)) if settings.window else None
         self.resting = False  # with --every: between measurements
@@ -133,7 +135,8 @@ class PartitionMonitor:
     def _up_to_measurement_end(self, batch: Batch) -> Batch:
         """Found by a rehearsal. Reading twice costs little in a mode that reads so little."""
         digests, kept = self._digests(batch.records, Counter())
-        rehearsal = Series.load(self.settings, self.series.dump())
+        rehearsal = Series(BulkSplitter, self.settings)
+        rehearsal.load(self.series.dump())
         if not (events := rehearsal.feed(digests, kept, self.origin)):
             return batch
         end = events[0].last_offset + 1
@@ -141,5 +144,5 @@ class PartitionMonitor:
 
     def _digests(
         self, records: Sequence[Record], skipped: Counter[Skip]
-    ) -> tuple[list[int], Sequence[Record]]:
+    ) -> tuple[Words, Sequence[Record]]:
         return digests_of(self.settings.symbol.symbols(records), records, skipped)

@@ -12,7 +12,6 @@ from streamest.symbols import digest
 from streamest.worker import checkpoint
 from streamest.worker.checkpoint import Rows, State
 from streamest.worker.monitor import Counts, PartitionMonitor
-from streamest.worker.series import Series
 from streamest.worker.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -66,7 +65,7 @@ def resume(
 
     origin = Origin(source.partition, state["era"])
     monitor = PartitionMonitor(settings, origin, source.topic_id, state["offset"], counts)
-    monitor.series = Series.load(settings, state["series"])
+    monitor.series.load(state["series"])
     if monitor.windows:
         monitor.windows.load(state.get("windows"))
     corrupt = 0

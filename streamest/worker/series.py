@@ -1,28 +1,32 @@
 """A splitter whose measurements are tied to offsets, and so become events."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import Generic, TypeVar
 
 from streamest.estimators import BlockSplitter, Estimate
+from streamest.estimators.bulk import BulkSplitter
+from streamest.estimators.sample import Words
 from streamest.events import EstimateEvent, Origin
 from streamest.records import Record, time_of
 from streamest.worker.checkpoint import State
 from streamest.worker.settings import Settings
 
+S = TypeVar("S", BulkSplitter, BlockSplitter)
 
-class Series:
-    """The measurements of one partition, or of one key in it."""
+
+class Series(Generic[S]):
+    """The measurements of a partition, which is fed in bulk, or of a key, a record at a time."""
 
     __slots__ = ("first_offset", "key", "last", "splitter")
 
-    def __init__(self, settings: Settings, key: str | None = None) -> None:
-        self.key = key
-        self.splitter = BlockSplitter(settings.blocks, settings.cap, settings.min_records)
+    def __init__(self, kind: type[S], settings: Settings) -> None:
+        self.key: str | None = None
+        self.splitter: S = kind(settings.blocks, settings.cap, settings.min_records)
         self.first_offset: int | None = None  # of the open measurement
         self.last: EstimateEvent | None = None
 
     def feed(
-        self, digests: Sequence[int], records: Sequence[Record], origin: Origin
+        self: "Series[BulkSplitter]", digests: Words, records: Sequence[Record], origin: Origin
     ) -> list[EstimateEvent]:
         events = []
         start, end = 0, -self.splitter.symbols
@@ -60,10 +64,8 @@ class Series:
             "last": vars(self.last) if self.last else None,
         }
 
-    @classmethod
-    def load(cls, settings: Settings, state: State) -> Self:
-        series = cls(settings, state["key"])
-        series.splitter.load(state["splitter"])
-        series.first_offset = state["first_offset"]
-        series.last = EstimateEvent(**state["last"]) if state["last"] else None
-        return series
+    def load(self, state: State) -> None:
+        self.key = state["key"]
+        self.splitter.load(state["splitter"])
+        self.first_offset = state["first_offset"]
+        self.last = EstimateEvent(**state["last"]) if state["last"] else None

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from streamest.estimators import profile
+from streamest.estimators.bulk import BYTES_PER_DIGEST
 from streamest.estimators.splitter import BYTES_PER_SYMBOL, DEFAULT_BLOCKS, DEFAULT_CAP
 from streamest.symbols import Selector
 from streamest.worker.clock import MOST_UNDECIDED
@@ -56,8 +57,9 @@ class Settings:
 
     def worst_case_memory(self, partitions: int) -> int:
         """Bytes that the process can reach if every splitter is full at once."""
-        splitter = self.cap * (BYTES_PER_SYMBOL + 8 * _ROW_COPIES) + _KEY_BYTES
-        each = splitter * (self.max_keys if self.per == "key" else 1)
+        per_key = self.per == "key"
+        symbol = (BYTES_PER_SYMBOL if per_key else BYTES_PER_DIGEST) + 8 * _ROW_COPIES
+        each = (self.cap * symbol + _KEY_BYTES) * (self.max_keys if per_key else 1)
         if self.window:
             each += profile.MEMORY_BYTES + _WINDOW_ROW_BYTES * _ROW_COPIES
         return _PROCESS_BYTES + partitions * each

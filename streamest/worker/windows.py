@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 
+import numpy as np
+
 from streamest.estimators.profile import Profile, Profiler
+from streamest.estimators.sample import Words, words
 from streamest.events import Origin, WindowEvent
 from streamest.records import Record, offsets_of
 from streamest.worker.checkpoint import State
@@ -21,15 +24,14 @@ class Windows:
         self._previewed = True
         self.shown: Profile | None = None  # what the gauges say
 
-    def feed(
-        self, digests: Sequence[int], records: Sequence[Record], origin: Origin
-    ) -> list[WindowEvent]:
+    def feed(self, digests: Words, records: Sequence[Record], origin: Origin) -> list[WindowEvent]:
         if not records:
             return []
-        columns = [digests, offsets_of(records), [record.timestamp()[1] for record in records]]
-        if self._undecided[0]:
-            columns = [[*old, *new] for old, new in zip(self._undecided, columns, strict=True)]
-        digests, offsets, times = columns
+        offsets, times = offsets_of(records), [record.timestamp()[1] for record in records]
+        old_digests, old_offsets, old_times = self._undecided
+        if old_digests:
+            digests = np.concatenate((words(old_digests), digests))
+            offsets, times = [*old_offsets, *offsets], [*old_times, *times]
         start = self._clock.start
         moves, placed = self._clock.advance(times)
         events, begin = [], 0
@@ -40,7 +42,7 @@ class Windows:
                 events.append(self._close(start, origin))
             begin, start = index, next_start
         self._add(digests[begin:placed], offsets[begin:placed])
-        self._undecided = [list(column[placed:]) for column in columns]
+        self._undecided = digests[placed:].tolist(), list(offsets[placed:]), times[placed:]
         self._previewed = False
         return events
 
@@ -77,8 +79,8 @@ class Windows:
             self._closed = self.shown = state["closed"] and Profile.from_dict(state["closed"])
             self._previewed = False
 
-    def _add(self, digests: Sequence[int], offsets: Sequence[int]) -> None:
-        if digests:
+    def _add(self, digests: Words, offsets: Sequence[int]) -> None:
+        if offsets:
             if not self._profiler.symbols:
                 self._first_offset = offsets[0]
             self._last_offset = offsets[-1]
