@@ -1,5 +1,8 @@
+import signal
+import sys
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import asdict
 from itertools import chain
 
@@ -41,7 +44,7 @@ def command(
         raise click.UsageError(f"a line has no {symbol.kind}; use --symbol json:PATH, or none")
     blocks, cap = options.blocks_and_cap(cv, blocks, cap, max_n, DEFAULT_CAP)
     skipped: Counter[Skip] = Counter()
-    batches = read_symbols(file, symbol, skipped)
+    batches = _UntilCtrlC(read_symbols(file, symbol, skipped))
     if full:
         found, profile, names = _read_all(file, batches, BlockSplitter(blocks, cap))
     else:
@@ -54,13 +57,48 @@ def command(
             fields |= report.profile_fields(profile.effective_size, profile)
             fields["hot"] = [report.hot_fields(hot, names) for hot in profile.hot]
         report.print_json(fields)
-        return
-    _print(found, blocks)
-    if profile:
-        click.echo(f"\nThe whole input: {profile.symbols:,} symbols.")
-        size = profile.effective_size
-        report.print_rows(report.profile_rows("symbol", size, profile, profile.hot, names))
-        report.explain("symbol", size, profile)
+    else:
+        _print(found, blocks)
+        if profile:
+            scope = "The input so far" if batches.interrupted else "The whole input"
+            click.echo(f"\n{scope}: {profile.symbols:,} symbols.")
+            size = profile.effective_size
+            report.print_rows(report.profile_rows("symbol", size, profile, profile.hot, names))
+            report.explain("symbol", size, profile)
+    if batches.interrupted:
+        sys.exit(130)
+
+
+class _UntilCtrlC:
+    """Ctrl-C ends the input. It breaks off a read, which may never return, but not a batch."""
+
+    def __init__(self, batches: Iterator[list[bytes]]) -> None:
+        self._batches = batches
+        self._reading = self.interrupted = False
+
+    def __iter__(self) -> Iterator[list[bytes]]:
+        signal.signal(signal.SIGINT, self._interrupt)
+        empty = True
+        while (batch := self._next()) is not None:
+            empty = empty and not batch
+            yield batch
+        if empty and self.interrupted:
+            sys.exit(130)
+
+    def _next(self) -> list[bytes] | None:
+        batch = None
+        with suppress(KeyboardInterrupt):
+            self._reading = True
+            if not self.interrupted:
+                batch = next(self._batches, None)
+            self._reading = False
+        return batch
+
+    def _interrupt(self, *_: object) -> None:
+        self.interrupted = True
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # a second Ctrl-C does not wait
+        if self._reading:
+            raise KeyboardInterrupt
 
 
 def _read_all(

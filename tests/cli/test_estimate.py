@@ -2,6 +2,7 @@ import bz2
 import gzip
 import json
 import lzma
+import signal
 import subprocess
 from dataclasses import asdict
 
@@ -54,6 +55,18 @@ def test_it_answers_while_the_pipe_is_still_open():
         process.stdin.flush()
         assert process.wait(30) == 0
         assert json.load(process.stdout)["n_hat"] == 1
+
+
+@pytest.mark.parametrize(("flags", "says"), [([], "Partial result"), (["--full"], "input so far")])
+def test_ctrl_c_reports_what_was_read_from_a_pipe_that_stays_open(flags, says):
+    command = [*STREAMEST, "estimate", *flags]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        # More than a pipe holds, so that it is reading when this returns.
+        process.stdin.write(b"".join(b"%020d\n" % symbol for symbol in range(100_000)))
+        process.stdin.flush()
+        process.send_signal(signal.SIGINT)
+        assert process.wait(30) == 130
+        assert says in process.stdout.read().decode()
 
 
 def test_a_short_input_says_that_it_is_partial():
