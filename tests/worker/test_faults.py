@@ -94,6 +94,15 @@ def test_a_broker_restart_shows_in_readyz_and_not_in_healthz(new_kafka, topic, w
         assert_undisturbed(kafka, workers, load, [stayer], flags)
 
 
+def test_a_group_that_cannot_be_joined_is_logged_and_not_ready(new_kafka, topic, workers):
+    with new_kafka(properties={"offsets.topic.replication.factor": 3}) as kafka:
+        kafka.create(topic)
+        worker = workers.start(kafka)
+        worker.until(lambda: "still waiting to join group" in worker.log, "a warning", 90)
+        assert worker.get("/readyz") == (503, "joining the group\n")
+        worker.stop()
+
+
 def test_a_backlog_without_progress_fails_healthz(kafka, topic, workers):
     kafka.create(topic)
     kafka.produce(topic, [{"key": "k"}])
