@@ -15,9 +15,9 @@ def throughput(rig):
         "worker": lambda: rig.run_worker(MAIN),
         "worker, `--window 0`": lambda: rig.run_worker(MAIN, "--window", 0),
         "worker, `--symbol json:user`": lambda: rig.run_worker(MAIN, "--symbol", "json:user"),
-        # These two would take minutes a run, so they stop early.
-        "per-record Faust agent": lambda: rig.run_peer("faust_agent", MAIN, 60_000),
-        "Quix Streams": lambda: rig.run_peer("quix", MAIN, 1_000_000),
+        # These two would take half an hour and two minutes a run, so they stop early.
+        "per-record Faust agent": lambda: rig.run_peer("faust_agent", MAIN, 200_000),
+        "Quix Streams": lambda: rig.run_peer("quix", MAIN, 5_000_000),
         "Kafka Streams": lambda: rig.run_peer("streams", MAIN),
         **{f"worker, {k}": lambda n=n: rig.run_worker(Source(n)) for k, n in SHAPES.items()},
         "worker, 256 partitions": lambda: rig.run_worker(Source(partitions=256)),
