@@ -12,27 +12,30 @@ from numpy.typing import NDArray
 from streamest.estimators.measurement import Estimate, Splitter
 from streamest.estimators.sample import Words
 
-BYTES_PER_DIGEST = 8
+BYTES_PER_DIGEST = 24  # 8 at rest, and twice that again while a long block is merged
+MOST_RECENT = 32_768  # each batch passes over this many, so that a huge cap does not slow it
 
 
 class BulkSplitter(Splitter):
     """Gives the estimates and the stored state of a `BlockSplitter` that got the same digests."""
 
-    __slots__ = ("_block",)
+    __slots__ = ("_older", "_recent")
 
     def __init__(self, blocks: int, cap: int, min_records: int = 0) -> None:
         super().__init__(blocks, cap, min_records)
-        self._block: Words = np.empty(0, np.uint64)
+        self._older: Words = np.empty(0, np.uint64)  # the open block's first digests, sorted
+        self._recent: Words = np.empty(0, np.uint64)  # and the rest
 
     @property
     def held(self) -> int:
-        return len(self._block)
+        return len(self._older) + len(self._recent)
 
     def feed(self, digests: Words) -> list[Estimate]:
         cap = self.cap
-        stream = np.concatenate((self._block, digests))
+        met = _shared(self._older, digests)
+        stream = np.concatenate((met, self._recent, digests))
         suspects = _suspects(stream, digests)
-        sizes, start = [], 0
+        sizes, start = [], len(met) - len(self._older)  # the other older digests count too
         seen: set[int] = set()  # the suspects of the block that begins at `start`
         for index, digest in zip(suspects.tolist(), stream[suspects].tolist(), strict=True):
             while index - start >= cap:
@@ -46,17 +49,35 @@ class BulkSplitter(Splitter):
             else:
                 seen.add(digest)
         clipped = (len(stream) - start) // cap
-        self._block = stream[start + clipped * cap :].copy()  # a view would keep the whole batch
+        if sizes or clipped:
+            self.drop_block()
+        self._keep(stream[max(len(met), start + clipped * cap) :])
         return self._measure(sizes + [cap + 1] * clipped)
 
     def drop_block(self) -> None:
-        self._block = np.empty(0, np.uint64)
+        self._older = self._recent = np.empty(0, np.uint64)
+
+    def _keep(self, recent: Words) -> None:
+        if len(recent) > MOST_RECENT:
+            self._older = np.concatenate((self._older, np.sort(recent)))
+            self._older.sort(kind="stable")  # which merges the two runs
+            recent = recent[:0]
+        self._recent = recent.copy()  # a view would keep the whole batch
 
     def _dump_block(self) -> bytes:
-        return self._block.astype("<u8").tobytes()
+        return np.concatenate((self._older, self._recent), dtype="<u8").tobytes()
 
     def _load_block(self, stored: bytes) -> None:
-        self._block = np.frombuffer(stored, "<u8").astype(np.uint64)
+        self.drop_block()
+        self._keep(np.frombuffer(stored, "<u8").astype(np.uint64))
+
+
+def _shared(ordered: Words, digests: Words) -> Words:
+    """Those of `ordered` that are also in `digests`."""
+    if not len(ordered):
+        return ordered
+    nearest = ordered.take(np.searchsorted(ordered, digests), mode="clip")
+    return np.unique(digests[nearest == digests])
 
 
 def _suspects(stream: Words, new: Words) -> NDArray[Any]:

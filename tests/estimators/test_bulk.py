@@ -1,6 +1,7 @@
 """The fast paths give exactly what the plain ones do."""
 
 from dataclasses import asdict
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamest import BlockSplitter
-from streamest.estimators import hll
+from streamest.estimators import bulk, hll
 from streamest.estimators.bulk import BulkSplitter
 from tests.support import reference
 
@@ -29,26 +30,29 @@ def in_batches(digests, batches, draw):
     cap=st.one_of(st.integers(2, 9), st.integers(10, 600)),
     blocks=st.integers(1, 5),
     min_records=st.sampled_from([0, 50]),
-    batches=st.integers(1, 60),
+    batches=st.integers(1, 200),
     low_bits_differ=st.booleans(),
+    most_recent=st.sampled_from([0, 20, bulk.MOST_RECENT]),
     seed=st.integers(0, 10**6),
 )
 def test_the_bulk_splitter_gives_the_reference(
-    n, cap, blocks, min_records, batches, low_bits_differ, seed
+    n, cap, blocks, min_records, batches, low_bits_differ, most_recent, seed
 ):
     draw, how = np.random.default_rng(seed), (blocks, cap, min_records)
     digests = digests_from(n, 2000, draw) << (0 if low_bits_differ else 16)
     splitter, found = BulkSplitter(*how), []
-    for batch in in_batches(digests, batches, draw):
-        found += splitter.feed(batch)
-        assert splitter.held < cap
+    with patch.object(bulk, "MOST_RECENT", most_recent):
+        for batch in in_batches(digests, batches, draw):
+            found += splitter.feed(batch)
+            assert splitter.held < cap
     expected = [figures for *_, figures in reference.measurements(digests.tolist(), *how)]
     assert len(found) == len(expected)
     for ours, figures in zip(found, expected, strict=True):
         assert figures.items() <= asdict(ours).items()
 
 
-def test_either_splitter_continues_from_the_state_of_the_other():
+def test_either_splitter_continues_from_the_state_of_the_other(monkeypatch):
+    monkeypatch.setattr(bulk, "MOST_RECENT", 30)
     draw = np.random.default_rng(0)
     digests = digests_from(5000, 20_000, draw)
     splitter, found = BlockSplitter(3, 150), []

@@ -1,10 +1,11 @@
 import itertools
 import statistics
+import tracemalloc
 
 import numpy as np
 import pytest
 
-from streamest.estimators.profile import STORED_BYTES, Profiler
+from streamest.estimators.profile import MEMORY_BYTES, STORED_BYTES, Profiler
 from streamest.worker import checkpoint
 from tests.support import shapes, streams
 
@@ -142,3 +143,24 @@ def test_batches_and_round_trips_change_nothing_at_any_size(seed):
         assert len(row) <= STORED_BYTES
     assert cut.profile() == whole.profile()
     assert cut.dump()["sketch"] == whole.dump()["sketch"]
+    assert cut.dump()["in_order"]["tally"] == whole.dump()["in_order"]["tally"]
+
+
+@pytest.mark.parametrize(("batch", "batches"), [(1, 20_000), (20_000, 60)])
+def test_batches_do_not_pile_up(batch, batches):
+    profiler = Profiler()
+    tracemalloc.start()
+    for start in range(0, batch * batches, batch):
+        offsets = range(start, start + batch)
+        profiler.feed(offsets, offsets)
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert held < MEMORY_BYTES
+
+
+def test_a_symbol_in_two_partitions_counts_once():
+    parts = Profiler(), Profiler()
+    parts[0].feed([1, 2, 2], range(3))
+    parts[1].feed([2, 3], range(3, 5))
+    profile = Profiler.combined(parts)
+    assert (profile.symbols, profile.distinct, profile.effective) == (5, 3, 3.33)
