@@ -1,15 +1,13 @@
-import signal
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterable
 from dataclasses import asdict
 from itertools import chain
 
 import click
 
 from streamest import BlockSplitter, Estimate, estimate
-from streamest.cli import options, report
+from streamest.cli import interrupts, options, report
 from streamest.estimators.profile import LARGE_SAMPLE, Profile, Profiler
 from streamest.estimators.splitter import DEFAULT_CAP
 from streamest.lines import read_symbols
@@ -44,14 +42,16 @@ def command(
         raise click.UsageError(f"a line has no {symbol.kind}; use --symbol json:PATH, or none")
     blocks, cap = options.blocks_and_cap(cv, blocks, cap, max_n, DEFAULT_CAP)
     skipped: Counter[Skip] = Counter()
-    batches = _UntilCtrlC(read_symbols(file, symbol, skipped))
+    batches = interrupts.UntilCtrlC(read_symbols(file, symbol, skipped))
     if full:
         found, profile, names = _read_all(file, batches, BlockSplitter(blocks, cap))
     else:
         found, profile = estimate(map(digest, chain.from_iterable(batches)), blocks, cap), None
     report.warn_of(skipped)
+    if batches.interrupted:
+        click.echo("Interrupted: the figures are for what was read so far.", err=True)
     if as_json:
-        fields = asdict(found)
+        fields = asdict(found) | {"complete": found.complete and not batches.interrupted}
         if profile:
             fields |= {"symbols": profile.symbols, "measured_symbols": found.symbols}
             fields |= report.profile_fields(profile.effective_size, profile)
@@ -66,39 +66,7 @@ def command(
             report.print_rows(report.profile_rows("symbol", size, profile, profile.hot, names))
             report.explain("symbol", size, profile)
     if batches.interrupted:
-        sys.exit(130)
-
-
-class _UntilCtrlC:
-    """Ctrl-C ends the input. It breaks off a read, which may never return, but not a batch."""
-
-    def __init__(self, batches: Iterator[list[bytes]]) -> None:
-        self._batches = batches
-        self._reading = self.interrupted = False
-
-    def __iter__(self) -> Iterator[list[bytes]]:
-        signal.signal(signal.SIGINT, self._interrupt)
-        empty = True
-        while (batch := self._next()) is not None:
-            empty = empty and not batch
-            yield batch
-        if empty and self.interrupted:
-            sys.exit(130)
-
-    def _next(self) -> list[bytes] | None:
-        batch = None
-        with suppress(KeyboardInterrupt):
-            self._reading = True
-            if not self.interrupted:
-                batch = next(self._batches, None)
-            self._reading = False
-        return batch
-
-    def _interrupt(self, *_: object) -> None:
-        self.interrupted = True
-        signal.signal(signal.SIGINT, signal.SIG_DFL)  # a second Ctrl-C does not wait
-        if self._reading:
-            raise KeyboardInterrupt
+        sys.exit(interrupts.EXIT_CODE)
 
 
 def _read_all(

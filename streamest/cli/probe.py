@@ -1,4 +1,3 @@
-import signal
 import sys
 import threading
 from dataclasses import replace
@@ -7,7 +6,7 @@ from typing import Any
 
 import click
 
-from streamest.cli import options, report
+from streamest.cli import interrupts, options, report
 from streamest.kafka.connection import Connection
 from streamest.probe import probe
 from streamest.probe.findings import Findings, partition_and_offset
@@ -48,12 +47,7 @@ def command(
     connection = Connection.load(brokers, client_config, properties)
     selector = replace(symbol, strip_schema_id=strip_schema_id)
     interrupted = threading.Event()
-
-    def interrupt(*_: object) -> None:
-        interrupted.set()
-        signal.signal(signal.SIGINT, signal.SIG_DFL)  # a second Ctrl-C does not wait
-
-    signal.signal(signal.SIGINT, interrupt)
+    interrupts.on_first_ctrl_c(interrupted.set)
     with report.progress_bar(topic, shown=how["full"]) as progress:
         found = probe(
             connection, topic, selector, progress=progress, interrupted=interrupted, **how
@@ -65,7 +59,7 @@ def command(
     else:
         _print(topic, found, selector, stopped, bool(how["since"]))
     if stopped:
-        sys.exit(130)
+        sys.exit(interrupts.EXIT_CODE)
 
 
 def _as_json(topic: str, found: Findings) -> dict[str, object]:

@@ -1,16 +1,20 @@
 import bz2
+import fcntl
 import gzip
 import json
 import lzma
 import signal
 import subprocess
+import termios
+import time
 from dataclasses import asdict
 
 import pytest
 
 from streamest import estimate
 from tests.support import streams
-from tests.support.worker import STREAMEST, streamest
+from tests.support.waiting import wait_until
+from tests.support.worker import STREAMEST, heed_ctrl_c, streamest
 
 SYMBOLS = [f"é{symbol.decode()}" for symbol in streams.uniform(40_000, 30_000)]
 TEXT = "\n".join(SYMBOLS) + "\n"
@@ -57,16 +61,32 @@ def test_it_answers_while_the_pipe_is_still_open():
         assert json.load(process.stdout)["n_hat"] == 1
 
 
-@pytest.mark.parametrize(("flags", "says"), [([], "Partial result"), (["--full"], "input so far")])
-def test_ctrl_c_reports_what_was_read_from_a_pipe_that_stays_open(flags, says):
-    command = [*STREAMEST, "estimate", *flags]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
-        # More than a pipe holds, so that it is reading when this returns.
-        process.stdin.write(b"".join(b"%020d\n" % symbol for symbol in range(100_000)))
-        process.stdin.flush()
-        process.send_signal(signal.SIGINT)
-        assert process.wait(30) == 130
-        assert says in process.stdout.read().decode()
+def unread(pipe):
+    return any(fcntl.ioctl(pipe, termios.FIONREAD, bytes(4)))
+
+
+def interrupted(content, *flags):
+    """The output of a Ctrl-C that comes when all of `content` is read, and the pipe is open."""
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen([*STREAMEST, "estimate", *flags], preexec_fn=heed_ctrl_c, **pipes) as run:
+        # Blank lines that are read apart show that the batches before them are done.
+        for part in content, b"\n\n\n\n", b"\n":
+            run.stdin.write(part)
+            run.stdin.flush()
+            wait_until(lambda: not unread(run.stdin), "a read")
+        time.sleep(0.1)  # if it is not back in its read by then, the test is only weaker
+        run.send_signal(signal.SIGINT)
+        assert run.wait(30) == 130
+        assert b"Traceback" not in run.stderr.read()
+        return run.stdout.read().decode()
+
+
+def test_ctrl_c_reports_what_was_read():
+    assert "Partial result" in interrupted(b"a\nb\na\n")
+    assert "The input so far: 500 symbols" in interrupted(b"a\n" * 500, "--full")
+    found = json.loads(interrupted(b"a\n" * 500, "--full", "--json"))
+    assert (found["symbols"], found["n_hat"], found["complete"]) == (500, 1, False)
+    assert interrupted(b"\n\n\n\n") == ""
 
 
 def test_a_short_input_says_that_it_is_partial():

@@ -10,7 +10,7 @@ import pytest
 from confluent_kafka import Producer
 
 from tests.support import shapes, streams
-from tests.support.worker import STREAMEST, streamest
+from tests.support.worker import STREAMEST, heed_ctrl_c, streamest
 
 
 @pytest.fixture
@@ -135,6 +135,7 @@ def test_ctrl_c_in_a_full_read_reports_what_was_read(kafka, topic):
         [*STREAMEST, "probe", topic, "--brokers", kafka.address, "--full", *crawl],
         stdout=subprocess.PIPE,
         stderr=theirs,
+        preexec_fn=heed_ctrl_c,
         env={**os.environ, "TERM": "xterm"},
     ) as process:
         os.close(theirs)

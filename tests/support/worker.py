@@ -32,6 +32,11 @@ def streamest(*arguments, stdin=b"", env=None, timeout=60):
     return done
 
 
+def heed_ctrl_c():
+    """For `preexec_fn`. Tests that run as a background job would pass on an ignored SIGINT."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def http_get(url):
     """The status and body, or (None, "") if nothing answers."""
     try:
