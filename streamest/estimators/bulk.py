@@ -1,10 +1,10 @@
 """Algorithm 1 for arrays of digests, where a Python step for each symbol would cost too much.
 
-Only a symbol that occurs twice can end a block, and in a large alphabet that is about one in a
-hundred of a batch. A sort finds them, and the loop visits no others.
+Only a pair of equal digests can end a block, and only if no other pair lies inside it. Sorts find
+those, a few for each block, and the loop visits nothing else.
 """
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,20 +34,14 @@ class BulkSplitter(Splitter):
         cap = self.cap
         met = _shared(self._older, digests)
         stream = np.concatenate((met, self._recent, digests))
-        suspects = _suspects(stream, digests)
         sizes, start = [], len(met) - len(self._older)  # the other older digests count too
-        seen: set[int] = set()  # the suspects of the block that begins at `start`
-        for index, digest in zip(suspects.tolist(), stream[suspects].tolist(), strict=True):
-            while index - start >= cap:
+        for first, second in _innermost_pairs(stream, digests):
+            while second - start >= cap:
                 sizes.append(cap + 1)
                 start += cap
-                seen.clear()
-            if digest in seen:
-                sizes.append(index + 1 - start)
-                start = index + 1
-                seen.clear()
-            else:
-                seen.add(digest)
+            if first >= start:
+                sizes.append(second + 1 - start)
+                start = second + 1
         clipped = (len(stream) - start) // cap
         if sizes or clipped:
             self.drop_block()
@@ -80,13 +74,30 @@ def _shared(ordered: Words, digests: Words) -> Words:
     return np.unique(digests[nearest == digests])
 
 
-def _suspects(stream: Words, new: Words) -> NDArray[Any]:
-    """The index of every digest that occurs twice in `stream`, and of a few others."""
+def _innermost_pairs(stream: Words, new: Words) -> Iterable[tuple[int, int]]:
+    """The indexes of each two equal digests that have no other such pair between them, in order."""
     # The open block has no repeat of its own, so most of it can stay out of the sort.
     indexes = np.flatnonzero(_may_be_in(stream, new))
-    digests = stream[indexes]
-    ordered = np.sort(digests)
-    return indexes[_may_be_in(digests, ordered[1:][ordered[1:] == ordered[:-1]])]
+    order = indexes[_stable_argsort(stream[indexes])]
+    ordered = stream[order]
+    repeats = np.flatnonzero(ordered[1:] == ordered[:-1])
+    if not len(repeats):
+        return ()
+    pairs = np.sort(order[1:][repeats] << 32 | order[repeats])
+    firsts, seconds = pairs & 0xFFFF_FFFF, pairs >> 32
+    innermost = firsts == np.maximum.accumulate(firsts)
+    return zip(firsts[innermost].tolist(), seconds[innermost].tolist(), strict=True)
+
+
+def _stable_argsort(digests: Words) -> NDArray[np.int64]:
+    """Sorts each digest's high bits with its index, as `sort` is far faster than `argsort`."""
+    bits = len(digests).bit_length()
+    keys = digests >> bits << bits | np.arange(len(digests), dtype=np.uint64)
+    order = np.sort(keys).view(np.int64) & (1 << bits) - 1
+    ordered = digests[order]
+    if (ordered[1:] < ordered[:-1]).any():  # two digests differ only in the bits left out
+        return np.argsort(digests, kind="stable")
+    return order
 
 
 def _may_be_in(digests: Words, others: Words) -> NDArray[np.bool_]:

@@ -31,15 +31,15 @@ def in_batches(digests, batches, draw):
     blocks=st.integers(1, 5),
     min_records=st.sampled_from([0, 50]),
     batches=st.integers(1, 200),
-    low_bits_differ=st.booleans(),
+    differing_bits=st.sampled_from([2**64 - 1, 2**64 - 2**16, 2**16 - 1]),
     most_recent=st.sampled_from([0, 20, bulk.MOST_RECENT]),
     seed=st.integers(0, 10**6),
 )
 def test_the_bulk_splitter_gives_the_reference(
-    n, cap, blocks, min_records, batches, low_bits_differ, most_recent, seed
+    n, cap, blocks, min_records, batches, differing_bits, most_recent, seed
 ):
     draw, how = np.random.default_rng(seed), (blocks, cap, min_records)
-    digests = digests_from(n, 2000, draw) << (0 if low_bits_differ else 16)
+    digests = digests_from(n, 2000, draw) & differing_bits
     splitter, found = BulkSplitter(*how), []
     with patch.object(bulk, "MOST_RECENT", most_recent):
         for batch in in_batches(digests, batches, draw):
