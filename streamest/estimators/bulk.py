@@ -83,6 +83,7 @@ def _innermost_pairs(stream: Words, new: Words) -> Iterable[tuple[int, int]]:
     repeats = np.flatnonzero(ordered[1:] == ordered[:-1])
     if not len(repeats):
         return ()
+    # In the order of their ends, a pair has an earlier one inside it if that one starts later.
     pairs = np.sort(order[1:][repeats] << 32 | order[repeats])
     firsts, seconds = pairs & 0xFFFF_FFFF, pairs >> 32
     innermost = firsts == np.maximum.accumulate(firsts)
