@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.tables import print_table
 from streamest import theory
-from streamest.lines import read_lines
+from streamest.files.lines import read_lines
 from tests.support import paper, shapes, streams
 
 RUNS = 200

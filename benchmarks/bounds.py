@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.rig import Source, cpu_seconds, records
 from benchmarks.tables import print_targets
-from streamest.worker.settings import Settings
+from streamest.partition.settings import Settings
 from tests.support.waiting import wait_until
 
 CHECKPOINTS_A_DAY = 8640

@@ -10,9 +10,9 @@ from streamest import BlockSplitter, Estimate, estimate
 from streamest.cli import interrupts, options, report
 from streamest.estimators.profile import LARGE_SAMPLE, Profile, Profiler
 from streamest.estimators.splitter import DEFAULT_CAP
-from streamest.lines import read_symbols
-from streamest.names import Names
+from streamest.files.lines import read_symbols
 from streamest.symbols import Selector, Skip, digest, digest_all
+from streamest.symbols.names import Names
 from streamest.text import figure, interval
 
 

@@ -12,8 +12,8 @@ import orjson
 
 from streamest.estimators.effective import Effective
 from streamest.estimators.profile import Hot, Profile
-from streamest.names import Names
 from streamest.symbols import Skip
+from streamest.symbols.names import Names
 from streamest.text import figure, interval, printable
 
 _WIDTH = 80

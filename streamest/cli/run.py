@@ -10,8 +10,8 @@ from streamest.cli import options
 from streamest.cli.options import NAME, duration, setting, whole_number
 from streamest.estimators.splitter import DEFAULT_CAP
 from streamest.kafka.connection import Connection
+from streamest.partition.settings import Settings
 from streamest.symbols import Selector
-from streamest.worker.settings import Settings
 
 _KEY_CAP = 4096
 

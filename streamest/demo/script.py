@@ -11,8 +11,8 @@ from itertools import chain, islice
 from confluent_kafka import Producer
 
 from streamest.errors import StreamestError
+from streamest.files.lines import read_symbols
 from streamest.kafka.connection import Connection
-from streamest.lines import read_symbols
 from streamest.symbols import Selector, digest
 
 HEALTHY_IDS = 1_000_000

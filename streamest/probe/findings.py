@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from streamest.estimators.effective import Effective
 from streamest.estimators.profile import Hot, Profile
-from streamest.names import Names
 from streamest.records import Partition
 from streamest.symbols import Skip
+from streamest.symbols.names import Names
 
 _OFFSET_BITS = 47  # leaves room for 131,072 partitions
 

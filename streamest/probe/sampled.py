@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable, Mapping
 from itertools import accumulate
 
 from streamest.estimators.slots import FIRST_SLOTS, SlotSample
-from streamest.names import Names
 from streamest.probe.fetch import Piece, Run
 from streamest.probe.findings import Findings, positions
 from streamest.records import Partition, offsets_of
 from streamest.symbols import Selector, Skip, digests_of
+from streamest.symbols.names import Names
 
 _SLOT_OFFSETS = 256
 _EMPTY_ALLOWANCE = 4  # times --max-records in offsets, for logs that are mostly gaps

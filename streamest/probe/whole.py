@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping
 
 from streamest.estimators.effective import Effective
 from streamest.estimators.profile import LARGE_SAMPLE, SAMPLE_SIZE, Profiler
-from streamest.names import Names
 from streamest.probe.fetch import Fetcher, Run
 from streamest.probe.findings import Findings, positions
 from streamest.records import Partition, offsets_of
 from streamest.symbols import Selector, Skip, digests_of
+from streamest.symbols.names import Names
 
 
 def read_whole(

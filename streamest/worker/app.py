@@ -10,26 +10,26 @@ from collections.abc import AsyncIterable, Iterable, Mapping, Set
 from functools import partial
 from itertools import groupby
 
-from streamest import events
 from streamest.kafka.connection import Connection
 from streamest.kafka.group import Group
 from streamest.kafka.reader import Reader
 from streamest.kafka.writer import Writer
+from streamest.partition import events
+from streamest.partition.checkpoint import Rows
+from streamest.partition.resume import resume
+from streamest.partition.settings import Settings
 from streamest.records import Batch, Partition
-from streamest.worker.checkpoint import Rows
-from streamest.worker.health import Health
+from streamest.service.health import Health
+from streamest.worker.assignment import Assignment
+from streamest.worker.cluster_view import ClusterView
 from streamest.worker.metrics import Metrics
-from streamest.worker.owned import Owned
-from streamest.worker.resume import resume
-from streamest.worker.settings import Settings
 from streamest.worker.skips import SkipLog
-from streamest.worker.survey import Survey
 from streamest.worker.transport import App
 
 log = logging.getLogger(__name__)
 
 _COMMIT_SECONDS = 0.5
-_SURVEY_SECONDS = 2
+_LAG_SECONDS = 2
 _SAVE_SECONDS = 5  # for the last checkpoint before a stop or a rebalance
 _OUTBOX_EVENTS = 20_000
 
@@ -39,23 +39,23 @@ class Worker:
         self,
         settings: Settings,
         connection: Connection,
-        survey: Survey,
+        view: ClusterView,
         group: Group,
         health: Health,
         metrics: Metrics,
     ) -> None:
         self._settings = settings
-        self._survey = survey
+        self._cluster = view
         self._group = group
         self._health = health
         self._metrics = metrics
         self._writer = Writer(connection)
         self._new_reader = partial(Reader, connection, settings.id)
-        self._owned = Owned(self._new_reader, health, metrics)
+        self._assignment = Assignment(self._new_reader, health, metrics)
         self._assigned: Set[Partition] | None = None  # None in a rebalance
         self._turn = asyncio.Lock()  # one commit or restore at a time
 
-        self.app = App(settings.id, self._owned.poll, self._writer, health)
+        self.app = App(settings.id, self._assignment.poll, self._writer, health)
         self._tables = {t: self.app.checkpoints(settings.changelog(t)) for t in settings.topics}
         self.app.agent(self.app.topic(*settings.topics, acks=False), name="measure")(self._measure)
 
@@ -63,30 +63,30 @@ class Worker:
         """The agent."""
         async for batches in stream:
             for batch in batches:
-                self._owned.feed(batch)
-            while len(self._owned.outbox) > _OUTBOX_EVENTS:
+                self._assignment.feed(batch)
+            while len(self._assignment.outbox) > _OUTBOX_EVENTS:
                 await asyncio.sleep(0.05)
 
     async def _commit(self, due: Set[Partition]) -> None:
         """Events first, then checkpoints. A crash in between replays into the same events."""
-        owned = self._owned
-        monitors = {p: owned.monitors[p] for p in owned.unreported | due}
-        outbox, owned.outbox, owned.unreported = owned.outbox, [], set()
+        assignment = self._assignment
+        monitors = {p: assignment.monitors[p] for p in assignment.unreported | due}
+        outbox, assignment.outbox, assignment.unreported = assignment.outbox, [], set()
         readings = {p: monitor.reading() for p, monitor in monitors.items()}
         checkpoints = {p: monitors[p].checkpoint() for p in due}
         positions = {p: monitors[p].position for p in due}
         for partition in due:
-            owned.unsaved.pop(partition, None)
+            assignment.unsaved.pop(partition, None)
 
         # librdkafka follows a topic that is made again without a word, so ask after reading.
         await self._drop_replaced({partition.topic for partition in monitors})
-        valid = owned.still(monitors)
+        valid = assignment.still(monitors)
         for event in outbox:
             if (event.topic, event.partition) in valid:
                 self._writer.write(self._settings.output_topic, *events.encode(event))
         await self._writer.acknowledged()
 
-        valid = owned.still(monitors)
+        valid = assignment.still(monitors)
         self._metrics.readings.update({p: readings[p] for p in valid})
         await self._store({p: checkpoints[p] for p in valid & due})
         self._group.show_progress({p: positions[p] for p in valid & due})
@@ -97,39 +97,41 @@ class Worker:
             await asyncio.sleep(_COMMIT_SECONDS)
             async with self._turn:
                 self._health.moved("writing events and checkpoints")
-                self._owned.preview_windows()
+                self._assignment.preview_windows()
                 # Saved, dropped and opened again, these get the same checks as after a restart.
-                adrift = self._owned.adrift()
-                await self._commit(adrift | self._owned.due(self._settings.checkpoint_interval))
-                self._owned.drop(adrift)
+                adrift = self._assignment.adrift()
+                await self._commit(
+                    adrift | self._assignment.due(self._settings.checkpoint_interval)
+                )
+                self._assignment.drop(adrift)
                 await self._open()
                 self._health.finished("writing events and checkpoints")
             for skip_log in skip_logs:
-                skip_log.update(self._owned.counts)
+                skip_log.update(self._assignment.counts)
 
-    async def keep_surveying(self) -> None:
+    async def keep_measuring_lag(self) -> None:
         """Lag comes from a client of its own, so that it still rises when fetching is stuck."""
         while True:
-            await self._survey.check_changelogs()
+            await self._cluster.check_changelogs()
             await self._drop_replaced(self._settings.topics)
-            self._owned.note_ends(await self._survey.ends(set(self._owned.monitors)))
+            self._assignment.note_ends(await self._cluster.ends(set(self._assignment.monitors)))
             if self.app.batches.was_saturated():
-                self._owned.excuse_waiting()
-            await asyncio.sleep(_SURVEY_SECONDS)
+                self._assignment.excuse_waiting()
+            await asyncio.sleep(_LAG_SECONDS)
 
     async def keep_waking(self, every: float) -> None:
         """With --every: start each partition's next measurement when it is due."""
         while True:
             await asyncio.sleep(min(every / 20, 0.5))
-            if rested := self._owned.rested(every):
-                self._owned.wake(await self._survey.ends(rested))
+            if rested := self._assignment.rested(every):
+                self._assignment.wake(await self._cluster.ends(rested))
 
     async def take(self, partitions: Set[Partition]) -> None:
         """The group has given us these partitions."""
         self._health.not_ready = "restoring state"
         async with self._turn:
             self._health.moved("taking partitions")
-            changelogs = await self._survey.changelogs(partitions, self._writer)
+            changelogs = await self._cluster.changelogs(partitions, self._writer)
             self._health.finished("taking partitions")
             await self.app.batches.rebalance(partitions, changelogs, self._new_reader())
             for topic, table in self._tables.items():
@@ -143,27 +145,27 @@ class Worker:
         self._health.not_ready = "rebalancing"
         self._assigned = None
         try:
-            if self._owned.monitors:
+            if self._assignment.monitors:
                 async with asyncio.timeout(_SAVE_SECONDS), self._turn:
-                    await self._commit(set(self._owned.unsaved))
+                    await self._commit(set(self._assignment.unsaved))
         except TimeoutError:
             log.warning("could not save a last checkpoint; the one before it will be used")
-        self._owned.drop(set(self._owned.monitors))
+        self._assignment.drop(set(self._assignment.monitors))
 
     async def _open(self) -> None:
         """Make a monitor for each partition of ours that has none, and start reading."""
         if (assigned := self._assigned) is None:
             return
-        logs = await self._survey.logs(assigned - self._owned.monitors.keys())
+        logs = await self._cluster.logs(assigned - self._assignment.monitors.keys())
         stored = {topic: self._tables[topic].rows() for topic in {p.topic for p in logs}}
         monitors, first_rows = {}, {}
         for p, source in logs.items():
-            rows, counts = stored[p.topic].get(p.partition, {}), self._owned.counts[p]
+            rows, counts = stored[p.topic].get(p.partition, {}), self._assignment.counts[p]
             monitors[p], first_rows[p] = resume(self._settings, source, rows, counts)
         await self._store(first_rows)
         if self._assigned is assigned:
-            self._owned.adopt(monitors, {p: source.end for p, source in logs.items()})
-            self._health.not_ready = self._survey.missing()
+            self._assignment.adopt(monitors, {p: source.end for p, source in logs.items()})
+            self._health.not_ready = self._cluster.missing()
 
     async def _store(self, checkpoints: Mapping[Partition, Rows]) -> None:
         for partition, rows in checkpoints.items():
@@ -172,10 +174,10 @@ class Worker:
 
     async def _drop_replaced(self, topics: Iterable[str]) -> None:
         for name in topics:
-            monitors = {p: m for p, m in self._owned.monitors.items() if p.topic == name}
-            topic = await self._survey.source(name)
+            monitors = {p: m for p, m in self._assignment.monitors.items() if p.topic == name}
+            topic = await self._cluster.source(name)
             stale = {p: m for p, m in monitors.items() if not topic or topic.id != m.topic_id}
-            self._owned.drop(self._owned.still(stale))
+            self._assignment.drop(self._assignment.still(stale))
 
 
 def _listing(partitions: Set[Partition]) -> str:

@@ -8,11 +8,11 @@ from prometheus_client.registry import Collector
 
 from streamest import __version__
 from streamest.estimators.profile import FLAGS, Profile
-from streamest.events import EstimateEvent
+from streamest.partition.events import EstimateEvent
+from streamest.partition.monitor import Reading
+from streamest.partition.settings import Settings
 from streamest.records import Partition
-from streamest.worker.health import Health
-from streamest.worker.monitor import Reading
-from streamest.worker.settings import Settings
+from streamest.service.health import Health
 
 # Without the prefix `streamest_`. A name that ends in `_total` is a counter.
 METRICS = {

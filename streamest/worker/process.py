@@ -13,12 +13,13 @@ from streamest.errors import StreamestError
 from streamest.kafka.cluster import Cluster
 from streamest.kafka.connection import Connection
 from streamest.kafka.group import Group
-from streamest.worker import server, topics
+from streamest.partition.settings import Settings
+from streamest.service import server
+from streamest.service.health import Health
+from streamest.worker import topics
 from streamest.worker.app import Worker
-from streamest.worker.health import Health
+from streamest.worker.cluster_view import ClusterView
 from streamest.worker.metrics import Metrics
-from streamest.worker.settings import Settings
-from streamest.worker.survey import Survey
 
 log = logging.getLogger(__name__)
 
@@ -31,13 +32,13 @@ def run(settings: Settings, connection: Connection, listen: tuple[str, int]) -> 
     url = server.serve(listen, health, metrics.render)
     cluster = Cluster(connection)
     sources = topics.prepare(cluster, settings)
-    survey = Survey(cluster, settings, health)
+    view = ClusterView(cluster, settings, health)
     group = Group(connection, settings.id)
     _introduce(settings, sum(source.partition_count for source in sources), url)
 
     async def main() -> NoReturn:
         try:
-            worker = Worker(settings, connection, survey, group, health, metrics)
+            worker = Worker(settings, connection, view, group, health, metrics)
             await _supervise(worker, group, settings, health)
         except StreamestError as error:
             log.error("%s", error)
@@ -82,7 +83,7 @@ async def _supervise(worker: Worker, group: Group, settings: Settings, health: H
             await asyncio.sleep(0.5)
 
     member = asyncio.create_task(follow_group())
-    rest = [worker.app.serve(), worker.keep_committing(), worker.keep_surveying(), heartbeat()]
+    rest = [worker.app.serve(), worker.keep_committing(), worker.keep_measuring_lag(), heartbeat()]
     if settings.every:
         rest.append(worker.keep_waking(settings.every))
     tasks = [member, asyncio.create_task(stopping.wait()), *map(asyncio.create_task, rest)]

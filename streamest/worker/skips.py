@@ -5,9 +5,9 @@ import time
 from collections import Counter
 from collections.abc import Callable, Mapping
 
+from streamest.partition.monitor import Counts
 from streamest.records import Partition
 from streamest.symbols import Skip
-from streamest.worker.monitor import Counts
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ import logging
 
 from streamest.errors import InputError
 from streamest.kafka.cluster import Cluster, Topic
-from streamest.worker.settings import Settings
+from streamest.partition.settings import Settings
 
 log = logging.getLogger(__name__)
 

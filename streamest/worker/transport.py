@@ -21,9 +21,9 @@ from faust.types import TP, ConsumerMessage, FutureMessage, Message
 
 from streamest.kafka.reader import Reader
 from streamest.kafka.writer import Writer
+from streamest.partition import checkpoint
 from streamest.records import Batch, Partition
-from streamest.worker import checkpoint
-from streamest.worker.health import Health
+from streamest.service.health import Health
 
 # Faust's services log their banners under the name of the module that defines them.
 logging.getLogger(__name__).setLevel(logging.ERROR)

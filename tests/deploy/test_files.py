@@ -10,7 +10,7 @@ import yaml
 
 from deploy.generate import generated
 from streamest.cli.run import command
-from streamest.worker.settings import Settings
+from streamest.partition.settings import Settings
 from tests.support.prometheus import DEPLOY, needs_prometheus
 
 VARIABLES = {option.envvar for option in command.params}

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from streamest.estimators.profile import MEMORY_BYTES, STORED_BYTES, Profiler
-from streamest.worker import checkpoint
+from streamest.partition import checkpoint
 from tests.support import shapes, streams
 
 

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
+from streamest.partition.monitor import Counts
+from streamest.partition.resume import Log, resume
+from streamest.partition.settings import Settings
 from streamest.records import Batch, Partition
 from streamest.symbols import Selector
-from streamest.worker.monitor import Counts
-from streamest.worker.resume import Log, resume
-from streamest.worker.settings import Settings
 
 PARTITION = Partition("t", 0)
 PER_PARTITION = Settings(

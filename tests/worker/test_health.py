@@ -1,9 +1,9 @@
 import pytest
 
+from streamest.partition.monitor import Counts
 from streamest.records import Partition
+from streamest.service.health import Health
 from streamest.symbols import Skip
-from streamest.worker.health import Health
-from streamest.worker.monitor import Counts
 from streamest.worker.skips import SkipLog
 
 

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from streamest.records import Batch, Partition
-from streamest.worker.health import Health
+from streamest.service.health import Health
 from streamest.worker.transport import App
 from tests.support.streams import FakeRecord
 

@@ -6,10 +6,10 @@ from typing import Generic, TypeVar
 from streamest.estimators import BlockSplitter, Estimate
 from streamest.estimators.bulk import BulkSplitter
 from streamest.estimators.sample import Words
-from streamest.events import EstimateEvent, Origin
+from streamest.partition.checkpoint import State
+from streamest.partition.events import EstimateEvent, Origin
+from streamest.partition.settings import Settings
 from streamest.records import Record, time_of
-from streamest.worker.checkpoint import State
-from streamest.worker.settings import Settings
 
 S = TypeVar("S", BulkSplitter, BlockSplitter)
 

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamest.symbols import Selector, Skip, digest, digests_of
-from streamest.text import name_of, printable
+from streamest.symbols.names import name_of
+from streamest.text import printable
 from tests.support.streams import FakeRecord
 
 

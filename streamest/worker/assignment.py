@@ -4,15 +4,15 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Set
 
-from streamest.events import Event
 from streamest.kafka.reader import Reader, tuning_for
+from streamest.partition.events import Event
+from streamest.partition.monitor import Counts, PartitionMonitor
 from streamest.records import Batch, Partition
-from streamest.worker.health import Health
+from streamest.service.health import Health
 from streamest.worker.metrics import Metrics
-from streamest.worker.monitor import Counts, PartitionMonitor
 
 
-class Owned:
+class Assignment:
     """Keeps the reader, the metrics and the health check in step with the set of monitors."""
 
     def __init__(self, new_reader: Callable[..., Reader], health: Health, metrics: Metrics) -> None:

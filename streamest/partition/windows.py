@@ -7,10 +7,10 @@ import numpy as np
 
 from streamest.estimators.profile import Profile, Profiler
 from streamest.estimators.sample import Words, words
-from streamest.events import Origin, WindowEvent
+from streamest.partition.checkpoint import State
+from streamest.partition.clock import Clock
+from streamest.partition.events import Origin, WindowEvent
 from streamest.records import Record, offsets_of
-from streamest.worker.checkpoint import State
-from streamest.worker.clock import Clock
 
 
 class Windows:

@@ -9,10 +9,10 @@ from typing import TypeVar
 from streamest.errors import StreamestError
 from streamest.kafka.cluster import Cluster, Topic, Unavailable
 from streamest.kafka.writer import Writer
+from streamest.partition.resume import Log
+from streamest.partition.settings import Settings
 from streamest.records import Partition
-from streamest.worker.health import Health
-from streamest.worker.resume import Log
-from streamest.worker.settings import Settings
+from streamest.service.health import Health
 from streamest.worker.topics import fit_changelog
 
 log = logging.getLogger(__name__)
@@ -22,7 +22,7 @@ T = TypeVar("T")
 _GRACE_SECONDS = 3  # a leader election is not an outage
 
 
-class Survey:
+class ClusterView:
     def __init__(self, cluster: Cluster, settings: Settings, health: Health) -> None:
         self._cluster = cluster
         self._settings = settings

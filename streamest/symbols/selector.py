@@ -1,47 +1,20 @@
-"""From a record to its symbol, and from the symbol to a 64-bit digest."""
+"""From a record to its symbol."""
 
 import json
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import Enum
 from functools import cached_property
 from operator import itemgetter
-from typing import Any, Self, TypeVar, cast
+from typing import Any, Self
 
-import numpy as np
 import orjson
-from xxhash import xxh3_64_digest
-from xxhash import xxh3_64_intdigest as digest
 
-from streamest.estimators.sample import Words
 from streamest.records import Record
-
-__all__ = ["Selector", "Skip", "digest", "digest_all", "digests_of"]
-
-T = TypeVar("T")
+from streamest.symbols.skip import Skip
 
 _SCHEMA_PREFIX = 5  # Schema Registry's framing: a zero byte and a 4-byte schema id
 _LONG_NUMBER = re.compile(rb"\d{19}")
-
-
-class Skip(Enum):
-    """Why a record has no symbol. The lower-case name is the `reason` label; the value, advice."""
-
-    NULL = "the symbol is null; try another --symbol: key, value, header:NAME or json:PATH"
-    MISSING = "the header or JSON path is not there; check the name in --symbol"
-    UNDECODABLE = (
-        "the value is not UTF-8 JSON; try --symbol value, "
-        "or --strip-schema-id if it has Schema Registry framing"
-    )
-    UNFRAMED = "there is no Schema Registry prefix; try without --strip-schema-id"
-    NO_KEY = "the record has no key; try --per partition"
-    MAX_KEYS = "there are more keys than places; raise --max-keys or try --per partition"
-
-    @property
-    def reason(self) -> str:
-        return self.name.lower()
 
 
 @dataclass(frozen=True)
@@ -128,29 +101,6 @@ class Selector:
             return dict(record.headers() or ()).get(self.argument, Skip.MISSING)
         except (UnicodeDecodeError, SystemError):  # a header's name is not UTF-8
             return Skip.MISSING
-
-
-def digests_of(
-    symbols: Sequence[bytes | Skip | None], records: Sequence[T], skipped: Counter[Skip]
-) -> tuple[Words, Sequence[T]]:
-    """The symbols' digests, and the records that they belong to. The rest count in `skipped`."""
-    try:
-        return digest_all(cast(Sequence[bytes], symbols)), records
-    except TypeError:  # cheaper than checking every symbol of every clean batch
-        pass
-    present, kept = [], []
-    for symbol, record in zip(symbols, records, strict=True):
-        if isinstance(symbol, bytes):
-            present.append(symbol)
-            kept.append(record)
-        else:
-            skipped[symbol or Skip.NULL] += 1
-    return digest_all(present), kept
-
-
-def digest_all(symbols: Sequence[bytes]) -> Words:
-    """Each one's `digest`. Going through bytes saves making an int and taking it apart again."""
-    return np.frombuffer(b"".join(map(xxh3_64_digest, symbols)), ">u8").astype(np.uint64)
 
 
 def _unframed(field: bytes) -> bytes | Skip:

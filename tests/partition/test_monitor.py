@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamest.partition.keys import IDLE_OFFSETS
 from streamest.symbols import Skip
-from streamest.worker.keys import IDLE_OFFSETS
 from tests.support.monitors import PER_KEY, PER_PARTITION, Bench
 from tests.support.reference import comparable, expected_events
 from tests.support.streams import START, FakeRecord

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from streamest.worker import clock
+from streamest.partition import clock
 from tests.support import shapes
 from tests.support.monitors import PER_PARTITION, Bench
 from tests.support.streams import START, FakeRecord

@@ -7,15 +7,15 @@ from dataclasses import dataclass, field, replace
 from streamest.estimators.bulk import BulkSplitter
 from streamest.estimators.profile import Profile
 from streamest.estimators.sample import Words
-from streamest.events import EstimateEvent, Event, Origin
+from streamest.partition import checkpoint
+from streamest.partition.checkpoint import Rows
+from streamest.partition.events import EstimateEvent, Event, Origin
+from streamest.partition.keys import Keys
+from streamest.partition.series import Series
+from streamest.partition.settings import Settings
+from streamest.partition.windows import Windows
 from streamest.records import Batch, Record, count_before
 from streamest.symbols import Skip, digests_of
-from streamest.worker import checkpoint
-from streamest.worker.checkpoint import Rows
-from streamest.worker.keys import Keys
-from streamest.worker.series import Series
-from streamest.worker.settings import Settings
-from streamest.worker.windows import Windows
 
 _MARGIN = 1.2  # measurements of one source differ in length by about 5%
 _FIRST_BLOCK_GUESS = 2000  # records; enough for N up to 2.5 million

@@ -6,8 +6,8 @@ from typing import Literal
 from streamest.estimators import profile
 from streamest.estimators.bulk import BYTES_PER_DIGEST
 from streamest.estimators.splitter import BYTES_PER_SYMBOL, DEFAULT_BLOCKS, DEFAULT_CAP
+from streamest.partition.clock import MOST_UNDECIDED
 from streamest.symbols import Selector
-from streamest.worker.clock import MOST_UNDECIDED
 
 _PROCESS_BYTES = 300_000_000  # the interpreter, the clients and their fetch buffers
 _ROW_BYTES = 2_000  # a checkpoint row without its digests

@@ -1,7 +1,7 @@
 """Every checkpoint format that was ever written still opens.
 
 The files in checkpoints/ are frozen: never write one again. For a new format,
-`python -m tests.worker.test_formats` adds its file.
+`python -m tests.partition.test_formats` adds its file.
 """
 
 import json
@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from streamest.worker import checkpoint
+from streamest.partition import checkpoint
 from tests.support.monitors import PER_KEY, PER_PARTITION, Bench
 from tests.support.streams import START, FakeRecord
 

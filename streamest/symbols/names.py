@@ -4,10 +4,26 @@ from collections import Counter
 from collections.abc import Iterable
 
 from streamest.estimators.profile import HOT_SHARE, Hot
-from streamest.symbols import digest
-from streamest.text import name_of
+from streamest.symbols.digests import digest
 
 _KEPT = 1000
+_LONGEST = 200  # bytes
+
+
+def name_of(raw: bytes) -> str:
+    """A key or symbol as a string of bounded length. Different bytes get different names.
+
+    UTF-8 stays as it is, and anything else becomes `hex:00ff…`. A long name is cut, and ends in
+    the digest of the whole.
+    """
+    if len(raw) > _LONGEST:
+        head = raw[:_LONGEST].decode(errors="replace")
+        return f"{head}…{digest(raw):016x}"
+    try:
+        text = raw.decode()
+    except UnicodeDecodeError:
+        return f"hex:{raw.hex()}"
+    return f"hex:{raw.hex()}" if text.startswith("hex:") else text
 
 
 class Names:

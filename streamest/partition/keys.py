@@ -12,14 +12,14 @@ from itertools import islice
 
 from streamest.estimators import BlockSplitter
 from streamest.estimators.sample import Words
-from streamest.events import EstimateEvent, Origin
+from streamest.partition import checkpoint
+from streamest.partition.checkpoint import Rows, State
+from streamest.partition.events import EstimateEvent, Origin
+from streamest.partition.series import Series
+from streamest.partition.settings import Settings
 from streamest.records import Record
 from streamest.symbols import Skip, digest
-from streamest.text import name_of
-from streamest.worker import checkpoint
-from streamest.worker.checkpoint import Rows, State
-from streamest.worker.series import Series
-from streamest.worker.settings import Settings
+from streamest.symbols.names import name_of
 
 IDLE_OFFSETS = 1_000_000  # frees a place where timestamps are missing or wrong
 _MOST_MISTIMED = 64  # keys to look past for an idle one, which bounds the cost of a record

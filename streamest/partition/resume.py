@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from enum import Enum
 
 from streamest.errors import StreamestError
-from streamest.events import Origin
+from streamest.partition import checkpoint
+from streamest.partition.checkpoint import Rows, State
+from streamest.partition.events import Origin
+from streamest.partition.monitor import Counts, PartitionMonitor
+from streamest.partition.settings import Settings
 from streamest.records import Partition
 from streamest.symbols import digest
-from streamest.worker import checkpoint
-from streamest.worker.checkpoint import Rows, State
-from streamest.worker.monitor import Counts, PartitionMonitor
-from streamest.worker.settings import Settings
 
 log = logging.getLogger(__name__)
 

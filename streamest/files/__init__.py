@@ -1,0 +1,1 @@
+"""Symbols from a file or a pipe."""

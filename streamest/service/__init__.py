@@ -1,0 +1,1 @@
+"""What a long-running process needs: HTTP routes, health and metrics."""

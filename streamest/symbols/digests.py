@@ -1,0 +1,39 @@
+"""From a symbol to its 64-bit digest."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import TypeVar, cast
+
+import numpy as np
+from xxhash import xxh3_64_digest
+from xxhash import xxh3_64_intdigest as digest
+
+from streamest.estimators.sample import Words
+from streamest.symbols.skip import Skip
+
+__all__ = ["digest", "digest_all", "digests_of"]
+
+T = TypeVar("T")
+
+
+def digests_of(
+    symbols: Sequence[bytes | Skip | None], records: Sequence[T], skipped: Counter[Skip]
+) -> tuple[Words, Sequence[T]]:
+    """The symbols' digests, and the records that they belong to. The rest count in `skipped`."""
+    try:
+        return digest_all(cast(Sequence[bytes], symbols)), records
+    except TypeError:  # cheaper than checking every symbol of every clean batch
+        pass
+    present, kept = [], []
+    for symbol, record in zip(symbols, records, strict=True):
+        if isinstance(symbol, bytes):
+            present.append(symbol)
+            kept.append(record)
+        else:
+            skipped[symbol or Skip.NULL] += 1
+    return digest_all(present), kept
+
+
+def digest_all(symbols: Sequence[bytes]) -> Words:
+    """Each one's `digest`. Going through bytes saves making an int and taking it apart again."""
+    return np.frombuffer(b"".join(map(xxh3_64_digest, symbols)), ">u8").astype(np.uint64)
