@@ -23,7 +23,6 @@ from streamest.service.health import Health
 from streamest.worker.assignment import Assignment
 from streamest.worker.cluster_view import ClusterView
 from streamest.worker.metrics import Metrics
-from streamest.worker.skips import SkipLog
 from streamest.worker.transport import App
 
 log = logging.getLogger(__name__)
@@ -31,7 +30,6 @@ log = logging.getLogger(__name__)
 _COMMIT_SECONDS = 0.5
 _LAG_SECONDS = 2
 _SAVE_SECONDS = 5  # for the last checkpoint before a stop or a rebalance
-_OUTBOX_EVENTS = 20_000
 
 
 class Worker:
@@ -48,10 +46,9 @@ class Worker:
         self._cluster = view
         self._group = group
         self._health = health
-        self._metrics = metrics
         self._writer = Writer(connection)
         self._new_reader = partial(Reader, connection, settings.id)
-        self._assignment = Assignment(self._new_reader, health, metrics)
+        self._assignment = Assignment(settings, self._new_reader, health, metrics)
         self._assigned: Set[Partition] | None = None  # None in a rebalance
         self._turn = asyncio.Lock()  # one commit or restore at a time
 
@@ -64,59 +61,46 @@ class Worker:
         async for batches in stream:
             for batch in batches:
                 self._assignment.feed(batch)
-            while len(self._assignment.outbox) > _OUTBOX_EVENTS:
+            while self._assignment.is_full:
                 await asyncio.sleep(0.05)
 
     async def _commit(self, due: Set[Partition]) -> None:
         """Events first, then checkpoints. A crash in between replays into the same events."""
-        assignment = self._assignment
-        monitors = {p: assignment.monitors[p] for p in assignment.unreported | due}
-        outbox, assignment.outbox, assignment.unreported = assignment.outbox, [], set()
-        readings = {p: monitor.reading() for p, monitor in monitors.items()}
-        checkpoints = {p: monitors[p].checkpoint() for p in due}
-        positions = {p: monitors[p].position for p in due}
-        for partition in due:
-            assignment.unsaved.pop(partition, None)
+        pending = self._assignment.take_pending(due)
 
         # librdkafka follows a topic that is made again without a word, so ask after reading.
-        await self._drop_replaced({partition.topic for partition in monitors})
-        valid = assignment.still(monitors)
-        for event in outbox:
-            if (event.topic, event.partition) in valid:
-                self._writer.write(self._settings.output_topic, *events.encode(event))
+        await self._drop_replaced(pending.topics)
+        for event in self._assignment.still_ours(pending).events:
+            self._writer.write(self._settings.output_topic, *events.encode(event))
         await self._writer.acknowledged()
 
-        valid = assignment.still(monitors)
-        self._metrics.readings.update({p: readings[p] for p in valid})
-        await self._store({p: checkpoints[p] for p in valid & due})
-        self._group.show_progress({p: positions[p] for p in valid & due})
+        pending = self._assignment.still_ours(pending)
+        self._assignment.publish(pending)
+        await self._store(pending.checkpoints)
+        self._group.show_progress(pending.positions)
 
     async def keep_committing(self) -> None:
-        skip_logs = [SkipLog(topic) for topic in self._settings.topics]
         while True:
             await asyncio.sleep(_COMMIT_SECONDS)
             async with self._turn:
                 self._health.moved("writing events and checkpoints")
                 self._assignment.preview_windows()
                 # Saved, dropped and opened again, these get the same checks as after a restart.
-                adrift = self._assignment.adrift()
-                await self._commit(
-                    adrift | self._assignment.due(self._settings.checkpoint_interval)
-                )
-                self._assignment.drop(adrift)
+                out_of_range = self._assignment.out_of_range()
+                await self._commit(out_of_range | self._assignment.due())
+                self._assignment.drop(out_of_range)
                 await self._open()
                 self._health.finished("writing events and checkpoints")
-            for skip_log in skip_logs:
-                skip_log.update(self._assignment.counts)
+            self._assignment.log_skips()
 
     async def keep_measuring_lag(self) -> None:
         """Lag comes from a client of its own, so that it still rises when fetching is stuck."""
         while True:
             await self._cluster.check_changelogs()
             await self._drop_replaced(self._settings.topics)
-            self._assignment.note_ends(await self._cluster.ends(set(self._assignment.monitors)))
+            self._assignment.note_ends(await self._cluster.ends(self._assignment.partitions))
             if self.app.batches.was_saturated():
-                self._assignment.excuse_waiting()
+                self._assignment.note_backlog()
             await asyncio.sleep(_LAG_SECONDS)
 
     async def keep_waking(self, every: float) -> None:
@@ -145,22 +129,22 @@ class Worker:
         self._health.not_ready = "rebalancing"
         self._assigned = None
         try:
-            if self._assignment.monitors:
+            if self._assignment.partitions:
                 async with asyncio.timeout(_SAVE_SECONDS), self._turn:
-                    await self._commit(set(self._assignment.unsaved))
+                    await self._commit(self._assignment.unsaved)
         except TimeoutError:
             log.warning("could not save a last checkpoint; the one before it will be used")
-        self._assignment.drop(set(self._assignment.monitors))
+        self._assignment.drop(self._assignment.partitions)
 
     async def _open(self) -> None:
         """Make a monitor for each partition of ours that has none, and start reading."""
         if (assigned := self._assigned) is None:
             return
-        logs = await self._cluster.logs(assigned - self._assignment.monitors.keys())
+        logs = await self._cluster.logs(assigned - self._assignment.partitions)
         stored = {topic: self._tables[topic].rows() for topic in {p.topic for p in logs}}
         monitors, first_rows = {}, {}
         for p, source in logs.items():
-            rows, counts = stored[p.topic].get(p.partition, {}), self._assignment.counts[p]
+            rows, counts = stored[p.topic].get(p.partition, {}), self._assignment.counts_of(p)
             monitors[p], first_rows[p] = resume(self._settings, source, rows, counts)
         await self._store(first_rows)
         if self._assigned is assigned:
@@ -174,10 +158,10 @@ class Worker:
 
     async def _drop_replaced(self, topics: Iterable[str]) -> None:
         for name in topics:
-            monitors = {p: m for p, m in self._assignment.monitors.items() if p.topic == name}
+            before = self._assignment.monitors_of(name)
             topic = await self._cluster.source(name)
-            stale = {p: m for p, m in monitors.items() if not topic or topic.id != m.topic_id}
-            self._assignment.drop(self._assignment.still(stale))
+            stale = {p: m for p, m in before.items() if not topic or topic.id != m.topic_id}
+            self._assignment.drop(self._assignment.unchanged(stale))
 
 
 def _listing(partitions: Set[Partition]) -> str:

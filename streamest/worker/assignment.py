@@ -2,40 +2,97 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Callable, Mapping, Sequence, Set
+from dataclasses import dataclass
 
 from streamest.kafka.reader import Reader, tuning_for
+from streamest.partition.checkpoint import Rows
 from streamest.partition.events import Event
-from streamest.partition.monitor import Counts, PartitionMonitor
+from streamest.partition.monitor import Counts, PartitionMonitor, Reading
+from streamest.partition.settings import Settings
 from streamest.records import Batch, Partition
 from streamest.service.health import Health
 from streamest.worker.metrics import Metrics
+from streamest.worker.skips import SkipLog
+
+_MOST_EVENTS = 20_000  # waiting to be written, before reading pauses
+
+
+@dataclass(frozen=True)
+class Pending:
+    """The work of one commit, all taken at the same moment."""
+
+    monitors: Mapping[Partition, PartitionMonitor]
+    events: Sequence[Event]
+    readings: Mapping[Partition, Reading]
+    checkpoints: Mapping[Partition, Rows]
+    positions: Mapping[Partition, int]
+
+    @property
+    def topics(self) -> set[str]:
+        return {partition.topic for partition in self.monitors}
+
+    def only(self, partitions: Set[Partition]) -> "Pending":
+        return Pending(
+            {p: monitor for p, monitor in self.monitors.items() if p in partitions},
+            [event for event in self.events if (event.topic, event.partition) in partitions],
+            {p: reading for p, reading in self.readings.items() if p in partitions},
+            {p: rows for p, rows in self.checkpoints.items() if p in partitions},
+            {p: position for p, position in self.positions.items() if p in partitions},
+        )
 
 
 class Assignment:
     """Keeps the reader, the metrics and the health check in step with the set of monitors."""
 
-    def __init__(self, new_reader: Callable[..., Reader], health: Health, metrics: Metrics) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        new_reader: Callable[..., Reader],
+        health: Health,
+        metrics: Metrics,
+    ) -> None:
+        self._settings = settings
+        self._skip_logs = [SkipLog(topic) for topic in settings.topics]
         self._new_reader = new_reader
         self._reader: Reader | None = None
         self._health = health
         self._metrics = metrics
-        self.monitors: dict[Partition, PartitionMonitor] = {}
-        self.counts: defaultdict[Partition, Counts] = defaultdict(Counts)  # outlive a rebalance
-        self.outbox: list[Event] = []
-        self.unreported: set[Partition] = set()
-        self.unsaved: dict[Partition, float] = {}  # and since when
+        self._monitors: dict[Partition, PartitionMonitor] = {}
+        self._counts: defaultdict[Partition, Counts] = defaultdict(Counts)  # outlive a rebalance
+        self._outbox: list[Event] = []
+        self._unreported: set[Partition] = set()
+        self._unsaved: dict[Partition, float] = {}  # and since when
+        self._lags: dict[Partition, int] = {}
         self._woken_at: dict[Partition, float] = {}  # with --every
         self._previewed_at: dict[Partition, float] = {}
+
+    @property
+    def partitions(self) -> set[Partition]:
+        return set(self._monitors)
+
+    @property
+    def unsaved(self) -> set[Partition]:
+        return set(self._unsaved)
+
+    @property
+    def is_full(self) -> bool:
+        return len(self._outbox) > _MOST_EVENTS
+
+    def counts_of(self, partition: Partition) -> Counts:
+        return self._counts[partition]
+
+    def monitors_of(self, topic: str) -> dict[Partition, PartitionMonitor]:
+        return {p: monitor for p, monitor in self._monitors.items() if p.topic == topic}
 
     def adopt(
         self, monitors: Mapping[Partition, PartitionMonitor], ends: Mapping[Partition, int]
     ) -> None:
-        self.monitors.update(monitors)
+        self._monitors.update(monitors)
         for partition, monitor in monitors.items():
             if monitor.settings.every:
                 self._wake(partition, ends[partition])
-            self._metrics.readings[partition] = monitor.reading()
+            self._metrics.show(partition, monitor.reading())
             self._health.moved(_reading(partition))
         self._read(monitors.keys())
         self.note_ends(ends)
@@ -45,30 +102,31 @@ class Assignment:
         if not partitions:
             return
         for partition in partitions:
-            for table in self.monitors, self.unsaved, self._metrics.readings, self._metrics.lags:
+            for table in self._monitors, self._unsaved, self._lags:
                 table.pop(partition, None)
+            self._metrics.forget(partition)
             self._health.finished(_reading(partition))
-        self.unreported -= partitions
-        self.outbox = [e for e in self.outbox if (e.topic, e.partition) not in partitions]
+        self._unreported -= partitions
+        self._outbox = [e for e in self._outbox if (e.topic, e.partition) not in partitions]
         # A reader remembers leader epochs, which mean nothing in a topic that was made again.
         if self._reader:
             self._reader.close()
             self._reader = None
-        self._read(self.monitors.keys())
+        self._read(self._monitors.keys())
 
     def poll(self) -> list[Batch]:
         return self._reader.poll() if self._reader else []
 
     def feed(self, batch: Batch) -> None:
         partition = batch.partition
-        monitor = self.monitors.get(partition)
+        monitor = self._monitors.get(partition)
         if monitor is None or monitor.resting:
             return  # the batch was queued before that
         if batch.start != monitor.position:
             self._read({partition})
             return
         try:
-            self.outbox += monitor.feed(batch)
+            self._outbox += monitor.feed(batch)
         except Exception:
             self.drop({partition})  # half a batch must never reach a checkpoint
             raise
@@ -76,69 +134,98 @@ class Assignment:
         if monitor.resting and self._reader:
             self._reader.drop({partition})
 
+    def take_pending(self, due: Set[Partition]) -> Pending:
+        """Everything since the last call, with a checkpoint of each partition that is `due`."""
+        monitors = {p: self._monitors[p] for p in self._unreported | due}
+        pending = Pending(
+            monitors,
+            events=self._outbox,
+            readings={p: monitor.reading() for p, monitor in monitors.items()},
+            checkpoints={p: monitors[p].checkpoint() for p in due},
+            positions={p: monitors[p].position for p in due},
+        )
+        self._outbox, self._unreported = [], set()
+        for partition in due:
+            self._unsaved.pop(partition, None)
+        return pending
+
+    def still_ours(self, pending: Pending) -> Pending:
+        """Without the work of partitions that were dropped while the commit waited."""
+        return pending.only(self.unchanged(pending.monitors))
+
+    def publish(self, pending: Pending) -> None:
+        """Its events are safe, so the gauges may show them."""
+        for partition, reading in pending.readings.items():
+            self._metrics.show(partition, reading)
+
+    def log_skips(self) -> None:
+        for skip_log in self._skip_logs:
+            skip_log.update(self._counts)
+
     def rested(self, every: float) -> set[Partition]:
         """With --every: the partitions whose next measurement is due."""
         overdue = time.monotonic() - every
-        return {p for p, m in self.monitors.items() if m.resting and self._woken_at[p] <= overdue}
+        return {p for p, m in self._monitors.items() if m.resting and self._woken_at[p] <= overdue}
 
     def wake(self, ends: Mapping[Partition, int]) -> None:
-        woken = {p for p in ends.keys() & self.monitors.keys() if self.monitors[p].resting}
+        woken = {p for p in ends.keys() & self._monitors.keys() if self._monitors[p].resting}
         for partition in woken:
             self._wake(partition, ends[partition])
         self._read(woken)
 
     def preview_windows(self) -> None:
         """Within a budget, longest waiting first: a preview takes a few milliseconds."""
-        deadline = time.monotonic() + (0.01 if self.unreported else 0.2)
+        deadline = time.monotonic() + (0.01 if self._unreported else 0.2)
         now = round(1000 * time.time())
-        for partition in sorted(self.monitors, key=lambda p: self._previewed_at.get(p, 0)):
-            windows = self.monitors[partition].windows
-            quiet = partition not in self.unreported and not self._metrics.lags.get(partition)
+        for partition in sorted(self._monitors, key=lambda p: self._previewed_at.get(p, 0)):
+            windows = self._monitors[partition].windows
+            quiet = partition not in self._unreported and not self._lags.get(partition)
             if windows and time.monotonic() < deadline and windows.wants_preview(now, quiet=quiet):
                 windows.preview()
                 self._previewed_at[partition] = time.monotonic()
-                self.unreported.add(partition)
+                self._unreported.add(partition)
 
     def note_ends(self, ends: Mapping[Partition, int]) -> None:
-        for partition in ends.keys() & self.monitors.keys():
-            monitor = self.monitors[partition]
+        for partition in ends.keys() & self._monitors.keys():
+            monitor = self._monitors[partition]
             # What arrives during a rest is not waiting for us: we are going to pass over it.
             lag = 0 if monitor.resting else max(0, ends[partition] - monitor.position)
-            self._metrics.lags[partition] = lag
+            self._lags[partition] = lag
+            self._metrics.show_lag(partition, lag)
             if not lag:
                 self._health.moved(_reading(partition))
 
-    def excuse_waiting(self) -> None:
+    def note_backlog(self) -> None:
         """With its queue full, librdkafka drains some partitions before it turns to the others."""
-        for partition in self.monitors:
+        for partition in self._monitors:
             self._health.moved(_reading(partition))
 
-    def still(self, before: Mapping[Partition, PartitionMonitor]) -> set[Partition]:
+    def unchanged(self, before: Mapping[Partition, PartitionMonitor]) -> set[Partition]:
         """Those of an earlier set of monitors that have not been dropped since."""
-        return {p for p, monitor in before.items() if self.monitors.get(p) is monitor}
+        return {p for p, monitor in before.items() if self._monitors.get(p) is monitor}
 
-    def adrift(self) -> set[Partition]:
+    def out_of_range(self) -> set[Partition]:
         """Partitions whose position is no longer in the log."""
-        return self._reader.out_of_range & self.monitors.keys() if self._reader else set()
+        return self._reader.out_of_range & self._monitors.keys() if self._reader else set()
 
-    def due(self, interval: float) -> set[Partition]:
+    def due(self) -> set[Partition]:
         """The longest unsaved first, and a few at a time, so that their rows do not pile up."""
-        overdue = time.monotonic() - interval
-        due = [partition for partition, since in self.unsaved.items() if since <= overdue]
-        return set(due[: max(16, len(self.monitors) // 10)])
+        overdue = time.monotonic() - self._settings.checkpoint_interval
+        due = [partition for partition, since in self._unsaved.items() if since <= overdue]
+        return set(due[: max(16, len(self._monitors) // 10)])
 
     def _wake(self, partition: Partition, end: int) -> None:
-        self.monitors[partition].wake(end)
+        self._monitors[partition].wake(end)
         self._woken_at[partition] = time.monotonic()
         self._changed(partition)
 
     def _changed(self, partition: Partition) -> None:
-        self.unreported.add(partition)
-        self.unsaved.setdefault(partition, time.monotonic())
+        self._unreported.add(partition)
+        self._unsaved.setdefault(partition, time.monotonic())
         self._health.moved(_reading(partition))
 
     def _read(self, partitions: Set[Partition]) -> None:
-        monitors = self.monitors
+        monitors = self._monitors
         if positions := {p: monitors[p].position for p in partitions if not monitors[p].resting}:
             self._reader = self._reader or self._new_reader(tuning_for(len(monitors)))
             self._reader.read(positions)

@@ -48,11 +48,21 @@ class Metrics(Collector):
     def __init__(self, settings: Settings, health: Health) -> None:
         self._settings = settings
         self._health = health
-        self.readings: dict[Partition, Reading] = {}
-        self.lags: dict[Partition, int] = {}
+        self._readings: dict[Partition, Reading] = {}
+        self._lags: dict[Partition, int] = {}
         self._registry = CollectorRegistry()
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
+
+    def show(self, partition: Partition, reading: Reading) -> None:
+        self._readings[partition] = reading
+
+    def show_lag(self, partition: Partition, lag: int) -> None:
+        self._lags[partition] = lag
+
+    def forget(self, partition: Partition) -> None:
+        self._readings.pop(partition, None)
+        self._lags.pop(partition, None)
 
     def render(self) -> bytes:
         return generate_latest(self._registry)
@@ -70,9 +80,9 @@ class Metrics(Collector):
         about = {"symbol": str(settings.symbol), "per": settings.per, "version": __version__}
         for topic in settings.topics:
             yield "info", 1, {"topic": topic, **about}
-        for partition, reading in self.readings.copy().items():
+        for partition, reading in self._readings.copy().items():
             where = {"topic": partition.topic, "partition": str(partition.partition)}
-            yield "lag_records", self.lags.get(partition), where
+            yield "lag_records", self._lags.get(partition), where
             for name, value, labels in self._of(reading):
                 yield name, value, where | labels
 
