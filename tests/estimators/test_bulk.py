@@ -1,27 +1,17 @@
-"""The fast paths give exactly what the plain ones do."""
+"""The bulk splitter gives exactly what the plain one does."""
 
 from dataclasses import asdict
 from unittest.mock import patch
 
 import numpy as np
-import pytest
-from datasketches import hll_sketch, tgt_hll_type
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamest import BlockSplitter
-from streamest.estimators import bulk, hll
+from streamest.estimators import bulk
 from streamest.estimators.bulk import BulkSplitter
 from tests.support import reference
-
-
-def digests_from(n, count, draw):
-    return draw.integers(2**64, size=n, dtype=np.uint64)[draw.integers(n, size=count)]
-
-
-def in_batches(digests, batches, draw):
-    """Some may be empty."""
-    return np.split(digests, np.sort(draw.integers(len(digests) + 1, size=batches - 1)))
+from tests.support.digests import digests_from, in_batches
 
 
 @settings(max_examples=300)
@@ -61,26 +51,3 @@ def test_either_splitter_continues_from_the_state_of_the_other(monkeypatch):
         splitter.load(state)
         found += splitter.feed(batch.tolist() if turn % 2 else batch)
     assert found == BlockSplitter(3, 150).feed(digests.tolist())
-
-
-@pytest.mark.parametrize("n", [3, 6000, 7000, 10**6])
-def test_the_sketch_is_the_same_to_the_byte_as_one_that_got_every_digest(n):
-    draw = np.random.default_rng(n)
-    digests = digests_from(n, 500_000, draw)
-    plain, sifted = (hll_sketch(16, tgt_hll_type.HLL_8) for _ in range(2))
-    for digest in digests.view(np.int64).tolist():
-        plain.update(digest)
-    for batch in in_batches(digests, 200, draw):
-        hll.update(sifted, batch)
-    assert sifted.serialize_updatable() == plain.serialize_updatable()
-
-
-def test_a_grown_sketch_is_not_called_for_digests_that_it_has(monkeypatch):
-    digests = digests_from(50_000, 50_000, np.random.default_rng(0))
-    sketch, calls = hll_sketch(16, tgt_hll_type.HLL_8), []
-    hll.update(sketch, digests)
-    monkeypatch.setattr(hll_sketch, "update", lambda _, digest: calls.append(digest))
-    hll.update(sketch, digests)
-    assert not calls
-    hll.update(sketch, digests + 1)
-    assert calls
