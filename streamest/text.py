@@ -12,6 +12,26 @@ def figure(number: float | None) -> str:
     return f"{number:,.0f}" if number >= 100 or number == int(number) else f"{number:.1f}"
 
 
+def rounded(number: float) -> str:
+    """To three digits, for an estimate that is no better than that."""
+    return figure(float(f"{number:.3g}"))
+
+
+def percent(share: float) -> str:
+    """Never 0% or 100% unless it is exactly so."""
+    if share in (0, 1):
+        return f"{share:.0%}"
+    if share < 0.00005:
+        return "under 0.01%"
+    if share > 0.9995:
+        return "over 99.9%"
+    return f"{share:.2%}" if share < 0.00095 else f"{share:.1%}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def interval(low: float | None, high: float | None) -> str:
     if high is None:
         return "unknown" if low is None else f"at least {figure(low)}"

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from itertools import accumulate
 from operator import mul
-from typing import Any
+from typing import TypedDict
 
 from streamest.estimators import poisson, theory
 
@@ -76,6 +76,11 @@ class Tally:
         )
 
 
+class SplitterState(TypedDict):
+    tally: Sequence[int]  # the fields of `Tally`, in order
+    block: bytes
+
+
 class Splitter(ABC):
     """Groups blocks into measurements. A subclass holds the open block, and finds where it ends."""
 
@@ -115,11 +120,11 @@ class Splitter(ABC):
     def drop_block(self) -> None:
         """Forget the open block, so that it does not span a gap in the stream."""
 
-    def dump(self) -> dict[str, Any]:
+    def dump(self) -> SplitterState:
         """The state, for `load`. The symbols must be unsigned 64-bit digests."""
         return {"tally": astuple(self._tally), "block": self._dump_block()}
 
-    def load(self, state: dict[str, Any]) -> None:
+    def load(self, state: SplitterState) -> None:
         """Continue from the `dump` of a splitter with the same cap."""
         self._load_block(state["block"])
         self._tally = Tally(*state["tally"])

@@ -8,10 +8,12 @@ import math
 from functools import lru_cache
 from statistics import NormalDist
 
+Z = NormalDist().inv_cdf(0.975)  # the standard errors on each side of a 95% interval
 
-def lower(count: float) -> float:
-    """χ²(0.025; 2·count)/2, for a count above 0."""
-    return _gamma_quantile(0.025, count)
+
+def lower(count: float, risk: float = 0.025) -> float:
+    """χ²(risk; 2·count)/2, for a count above 0."""
+    return _gamma_quantile(risk, count)
 
 
 def upper(count: float) -> float:

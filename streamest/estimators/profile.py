@@ -5,22 +5,25 @@ import sys
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NotRequired, Self, TypedDict
 
 import numpy as np
 from datasketches import hll_sketch, hll_union, tgt_hll_type
 from numpy.typing import NDArray
 
-from streamest.estimators import hll
+from streamest.estimators import hll, population
+from streamest.estimators.bounded import Bounded
 from streamest.estimators.bulk import BulkSplitter
-from streamest.estimators.effective import Effective, from_sample, refined
-from streamest.estimators.sample import Sample, Words, words
+from streamest.estimators.effective import from_sample, refined
+from streamest.estimators.hot import HOT_SHARE as HOT_SHARE
+from streamest.estimators.hot import Hot as Hot
+from streamest.estimators.hot import hottest
+from streamest.estimators.measurement import SplitterState
+from streamest.estimators.sample import Indexes, Sample, Words, words
 
 FLAGS = ("bursty", "cyclic", "skewed")
 SAMPLE_SIZE = 16_384
 LARGE_SAMPLE = 4 * SAMPLE_SIZE  # for a single pass, which stores nothing
-HOT_SHARE = 0.01
-HOT_SYMBOLS = 5
 
 _HLL_BITS = 16  # a standard error of 0.83/√2¹⁶ = 0.3%
 _BUCKETS = 8192  # an error of √(2/8192) = 1.6% in the effective size
@@ -29,13 +32,6 @@ _ORDER_PERIOD = 1 << 16
 _BULK_RECORDS, _BULK_BATCHES = 4096, 64
 STORED_BYTES = 16 * SAMPLE_SIZE + 2**_HLL_BITS + 8 * (_BUCKETS + _ORDER_CAP) + 1000
 MEMORY_BYTES = 48 * SAMPLE_SIZE + 2**_HLL_BITS + 8 * (_BUCKETS + _ORDER_CAP + 2 * _BULK_RECORDS)
-
-
-@dataclass(frozen=True)
-class Hot:
-    digest: str  # in hex: JSON's numbers cannot hold 64 bits everywhere
-    share: float
-    offset: int  # of an example
 
 
 @dataclass(frozen=True)
@@ -50,15 +46,35 @@ class Profile:
     flags: tuple[str, ...]
     hot: tuple[Hot, ...]
     top_share: float
+    # None in a profile that a release without these figures stored.
+    population: float | None = None
+    population_low: float | None = None
+    population_high: float | None = None
 
     @property
-    def effective_size(self) -> Effective:
-        return Effective(self.effective, self.effective_low, self.effective_high)
+    def effective_size(self) -> Bounded:
+        return Bounded(self.effective, self.effective_low, self.effective_high)
+
+    @property
+    def distinct_count(self) -> Bounded:
+        return Bounded(self.distinct, self.distinct_low, self.distinct_high)
+
+    @property
+    def population_size(self) -> Bounded:
+        return Bounded(self.population, self.population_low, self.population_high)
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> Self:
         hot = tuple(Hot(**each) for each in fields["hot"])
         return cls(**fields | {"flags": tuple(fields["flags"]), "hot": hot})
+
+
+class ProfilerState(TypedDict):
+    symbols: int
+    sketch: bytes
+    sample: bytes
+    loads: NotRequired[bytes]  # left out while the sample holds every record
+    in_order: SplitterState
 
 
 class Profiler:
@@ -84,7 +100,12 @@ class Profiler:
         """There must be at least one symbol."""
         self._absorb()
         offsets, digests = self._sample.records()
-        found, counts = np.unique(digests, return_counts=True)
+        return self._profile(offsets, digests, population.quarters_by_offset(offsets))
+
+    def _profile(self, offsets: Words, digests: Words, quarters: Indexes) -> Profile:
+        """From the sample's records, in their shuffled order."""
+        found, ranks, counts = np.unique(digests, return_inverse=True, return_counts=True)
+        pool = population.estimate(population.quarters_found_in(ranks, quarters))
         size = refined(from_sample(counts, self.symbols), self._loads)
         sketch = self._sketch
         bounds = sketch.get_estimate(), sketch.get_lower_bound(2), sketch.get_upper_bound(2)
@@ -104,22 +125,26 @@ class Profiler:
             effective_high=size.high,
             flags=tuple(flags),
             hot=hottest(found, counts, digests, offsets),
-            top_share=_share(int(counts.max()), len(digests)),
+            top_share=round(int(counts.max()) / len(digests), 6),
+            population=pool.value,
+            population_low=pool.low,
+            population_high=pool.high,
         )
 
-    def dump(self) -> dict[str, Any]:
+    def dump(self) -> ProfilerState:
         self._absorb()
-        sample_is_whole = self.symbols <= self._sample.size  # and so gives the loads again
-        return {
+        state: ProfilerState = {
             "symbols": self.symbols,
             "sketch": self._sketch.serialize_updatable(),
             "sample": self._sample.dump(),
-            **({} if sample_is_whole else {"loads": self._loads.astype("<i8").tobytes()}),
             "in_order": self._in_order.dump(),
         }
+        if self.symbols > self._sample.size:
+            state["loads"] = self._loads.astype("<i8").tobytes()
+        return state
 
     @classmethod
-    def load(cls, state: dict[str, Any]) -> Self:
+    def load(cls, state: ProfilerState) -> Self:
         profiler = cls()
         profiler.symbols = profiler._absorbed = state["symbols"]
         profiler._sketch = hll_sketch.deserialize(state["sketch"])
@@ -146,10 +171,22 @@ class Profiler:
             union.update(part._sketch)
             votes.update(dict.fromkeys(part._order_flags(digests), part.symbols))
         whole._sketch = union.get_result(tgt_hll_type.HLL_8)
-        profile = whole.profile()
+        offsets, digests = whole._sample.records()
+        # A record's quarter is its place in its own partition.
+        kept = [part._quarters_within(whole._sample) for part in parts]
+        positions, quarters = map(np.concatenate, zip(*kept, strict=True))
+        in_order = np.argsort(positions)
+        quarters = quarters[in_order[np.searchsorted(positions[in_order], offsets)]]
+        profile = whole._profile(offsets, digests, quarters)
         # Only a partition has an order. The topic has the pattern that most of its records have.
         order = [flag for flag, symbols in votes.items() if 2 * symbols > whole.symbols]
         return replace(profile, flags=(*order, *profile.flags))
+
+    def _quarters_within(self, merged: Sample) -> tuple[Words, Indexes]:
+        """The offsets of ours that a merged sample has kept, and their quarters."""
+        offsets = self._sample.records()[0]
+        kept = merged.would_keep(offsets)
+        return offsets[kept], population.quarters_by_offset(offsets)[kept]
 
     def _absorb(self) -> None:
         if not self._waiting:
@@ -177,28 +214,8 @@ class Profiler:
         return []
 
 
-def hottest(
-    found: Words, counts: NDArray[np.int64], digests: Words, offsets: Words
-) -> tuple[Hot, ...]:
-    """Of the symbols `found` with these `counts` in a sample, those that are hot."""
-    candidates = np.flatnonzero(counts >= max(2, HOT_SHARE * len(digests)))
-    ranked = sorted(candidates, key=lambda at: -counts[at])[:HOT_SYMBOLS]
-    return tuple(
-        Hot(
-            digest=f"{found[at]:016x}",
-            share=_share(int(counts[at]), len(digests)),
-            offset=int(offsets[digests == found[at]].max()),  # the last to meet retention
-        )
-        for at in ranked
-    )
-
-
 def _loads_of(digests: Words) -> NDArray[np.int64]:
     return np.bincount(digests.view(np.int64) & _BUCKETS - 1, minlength=_BUCKETS)
-
-
-def _share(count: int, total: int) -> float:
-    return round(count / total, 6)
 
 
 def _endless_splitter() -> BulkSplitter:

@@ -1,12 +1,13 @@
 """A uniform sample of records that is the same on every replay."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Words = NDArray[np.uint64]
+Indexes = NDArray[np.int64]
+Floats = NDArray[np.float64]
 
 
 class Sample:
@@ -19,12 +20,16 @@ class Sample:
         self._threshold = np.uint64(2**64 - 1)
 
     def add(self, positions: Words, digests: Words) -> None:
-        chosen = _hash(positions) <= self._threshold
+        chosen = self.would_keep(positions)
         if chosen.any():
             self._parts.append(np.stack((positions[chosen], digests[chosen])))
             self._count += self._parts[-1].shape[1]
             if self._count > 2 * self.size or len(self._parts) > 64:
                 self.records()
+
+    def would_keep(self, positions: Words) -> NDArray[np.bool_]:
+        """Exact just after a call of `records`. At other times it allows a few too many."""
+        return _hash(positions) <= self._threshold
 
     def records(self) -> Words:
         """A row of positions and a row of digests, in the order of the hashes: a shuffle."""
@@ -52,7 +57,7 @@ def words(numbers: Sequence[int] | Words) -> Words:
     return np.fromiter(numbers, np.uint64, len(numbers))
 
 
-def _hash(positions: Words) -> NDArray[Any]:
+def _hash(positions: Words) -> Words:
     """SplitMix64's output for that step. It is one-to-one, so there are no ties."""
     mixed = (positions + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     mixed = (mixed ^ mixed >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)

@@ -1,8 +1,6 @@
-"""The effective size of a log from short runs of it, which are far cheaper to fetch than records.
+"""A sample of a log in short runs, which are far cheaper to fetch than single records.
 
-The log is cut into slots of consecutive offsets, and a random fraction f of them is read. A pair
-inside a slot is then seen with chance f, and a pair across slots with about f². Weighing each by
-the inverse makes the estimate right for any order. The error comes from a jackknife over slots.
+The log is cut into slots of consecutive offsets, and a random fraction of them is read.
 
 A hot key lives in one partition and makes it large, and chance would give that one too many slots
 or none. So each of the largest partitions is a stratum with its due share, and the rest form one.
@@ -16,43 +14,47 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-from streamest.estimators import poisson
-from streamest.estimators.effective import Effective
-from streamest.estimators.profile import Hot, hottest
-from streamest.estimators.sample import Words, words
+from streamest.estimators import matches, poisson, population, unseen
+from streamest.estimators.bounded import Bounded
+from streamest.estimators.cells import Cells, Strata
+from streamest.estimators.hot import HOT_SHARE, HOT_SYMBOLS, SampledHot
+from streamest.estimators.matches import Summary
+from streamest.estimators.sample import Floats, Indexes, Words, words
 
 FIRST_SLOTS = 96
-_ENOUGH_LINKED = 16  # slots that match another, before the jackknife is believed
 _LONE_PARTITIONS = 5
 _FEWEST_SLOTS = 4  # read from each stratum, so that pairs remain when the jackknife leaves one out
-
-Indexes = NDArray[np.int64]
-Floats = NDArray[np.float64]
+_HOT_RISK = 1e-5  # for one symbol; hundreds of bursty ones each get a chance to look hot
 
 
 @dataclass(frozen=True)
-class Summary:
-    effective: Effective
-    cv: float  # infinite while the sample cannot tell
+class SampleProfile:
+    """What a sample says of the whole log."""
+
+    symbols: int  # in the sample
+    distinct: Bounded
+    population: Bounded
+    effective: Bounded
+    hot: tuple[SampledHot, ...]
+    top_share: float  # the largest share that there is evidence for
 
 
 class SlotSample:
     """Slots are numbered through the partitions, which have these `totals`, the largest first."""
 
     def __init__(self, totals: Sequence[int]) -> None:
-        whole = sum(totals)
+        self._total = sum(totals)
+        self._partition_bounds = list(accumulate(totals, initial=0))
         ends = zip(totals[:_LONE_PARTITIONS], accumulate(totals), strict=False)
-        cuts = [end for total, end in ends if min(total, whole - end) >= _FEWEST_SLOTS]
-        self._bounds = [0, *cuts, whole]
-        self._sizes = [stop - start for start, stop in pairwise(self._bounds)]
-        self._strata: list[int] = []
+        cuts = [end for total, end in ends if min(total, self._total - end) >= _FEWEST_SLOTS]
+        self._stratum_bounds = [0, *cuts, self._total]
+        self._slots: list[int] = []
         self._digests: list[Words] = []
         self._offsets: list[Words] = []
 
     def __len__(self) -> int:
-        return len(self._digests)
+        return len(self._slots)
 
     @property
     def symbols(self) -> int:
@@ -61,60 +63,23 @@ class SlotSample:
     def order(self, most: int, chance: random.Random) -> list[int]:
         """The slots to read. Any first `FIRST_SLOTS` or more of them are a fair sample."""
         ranked = []
-        for start, size in zip(self._bounds, self._sizes, strict=False):
-            due = min(size, _FEWEST_SLOTS + most * size // self._bounds[-1])
-            for rank, slot in enumerate(chance.sample(range(start, start + size), due)):
+        for start, stop in pairwise(self._stratum_bounds):
+            size = stop - start
+            due = min(size, _FEWEST_SLOTS + most * size // self._total)
+            for rank, slot in enumerate(chance.sample(range(start, stop), due)):
+                # Each stratum's fewest come first. After them, the strata advance in step.
                 ranked.append((0 if rank < _FEWEST_SLOTS else (rank + 0.5) / size, slot))
         return [slot for _, slot in sorted(ranked)[:most]]
 
-    def add(self, slot: int, digests: Sequence[int], offsets: Sequence[int]) -> None:
-        """An empty slot counts too."""
-        self._strata.append(bisect_right(self._bounds, slot) - 1)
+    def add(self, slot: int, digests: Sequence[int] | Words, offsets: Sequence[int]) -> None:
+        """A slot's symbols, in log order. An empty slot counts too."""
+        self._slots.append(slot)
         self._digests.append(words(digests))
         self._offsets.append(words(offsets))
 
     def summary(self) -> Summary:
-        slots, total = len(self), self._bounds[-1]
-        if slots < _FEWEST_SLOTS or self.symbols < 2:
-            return Summary(Effective(), math.inf)
-        strata = _Strata(self._sizes, self._strata)
-        sizes = np.array([len(each) for each in self._digests], dtype=float)
-        slot, symbol, count = self._cells()
-        matches, matches_change = strata.matches(slot, symbol, count)
-        # If all records had one symbol, every pair would match.
-        pairs, pairs_change = strata.matches(np.arange(slots), np.zeros(slots, np.int64), sizes)
-        residuals = matches_change - matches / pairs * pairs_change
-        residuals -= strata.sums(residuals) / strata.read
-        unread = 1 - strata.read / strata.total
-        terms = unread * (1 - 1 / strata.read) * residuals**2  # of the variance
-
-        unit = math.perm(total, 2) / math.perm(slots, 2)  # what one sampled pair stands for
-        unseen = 0.0
-        if len(np.unique(slot[np.bincount(symbol)[symbol] > 1])) < _ENOUGH_LINKED:
-            # The log may repeat itself in long stretches, none of which was read twice. Two
-            # slots match at most as often as one matches a copy of itself.
-            twin = float((count**2).sum()) / np.count_nonzero(sizes)
-            unseen = (1 - slots / total) * poisson.upper(1) * twin * unit
-        cv = (math.sqrt(terms.sum()) + unseen / 2) / matches if matches else math.inf
-        # A busy symbol that comes in long bursts may be in fewer slots than its due. Allow for
-        # one more slot like the weightiest.
-        unseen += max(0.0, float((-unread * residuals).max()))
-        # A stratum's few slots call for Student's t, which is about this much wider than normal.
-        variance = float((terms * (1 + 1.2 / (strata.read - 2)) ** 2).sum())
-        found = Effective.of(pairs / unit, matches / unit, variance / unit**2, unseen / unit)
-        return Summary(found, cv)
-
-    def hot(self) -> tuple[Hot, ...]:
-        """A burst that fills a single slot is no evidence of a hot symbol."""
-        if not self.symbols:
-            return ()
-        digests, offsets = np.concatenate(self._digests), np.concatenate(self._offsets)
-        strata = _Strata(self._sizes, self._strata)
-        slot, symbol, count = self._cells()
-        weighed = np.bincount(symbol, count * (strata.total / strata.read)[slot])
-        counts = np.rint(weighed * len(digests) / weighed.sum()).astype(np.int64)
-        spread = np.bincount(symbol) > 1
-        return hottest(np.unique(digests)[spread], counts[spread], digests, offsets)
+        """The effective size and its error, which says whether to read on."""
+        return self._summarise(self._cells()[2]) if self.symbols else _UNKNOWN
 
     def more_slots(self, summary: Summary, cv: float) -> int:
         """How many to read next on the way to `cv`. Matches grow as the square of the slots."""
@@ -124,49 +89,96 @@ class SlotSample:
             return 0
         return math.ceil(len(self) * min(max(summary.cv / cv - 1, 0.1), 0.5))
 
-    def _cells(self) -> tuple[Indexes, Indexes, Floats]:
-        """For each symbol in each slot: the slot, the symbol's rank, and its count there."""
-        found, symbol = np.unique(np.concatenate(self._digests), return_inverse=True)
-        slot = np.repeat(np.arange(len(self)), [len(each) for each in self._digests])
-        cells, count = np.unique(slot * len(found) + symbol, return_counts=True)
-        return cells // len(found), cells % len(found), count.astype(float)
-
-
-class _Strata:
-    """For each slot in the sample: how many slots its stratum has, and how many were read."""
-
-    def __init__(self, sizes: Sequence[int], strata: Sequence[int]) -> None:
-        self._stratum = np.array(strata)
-        self.total = np.array(sizes, dtype=float)[self._stratum]
-        self.read = self.sums(np.ones(len(strata)))
-
-    def sums(self, values: Floats) -> Floats:
-        """For each slot, the sum over its stratum."""
-        return _sums(self._stratum, values)
-
-    def matches(self, slot: Indexes, symbol: Indexes, count: Floats) -> tuple[float, Floats]:
-        """The matching pairs of the whole log, and the change if each slot is left out in turn."""
-        one, two = self._weights(self.read)
-        one_less, two_less = self._weights(self.read - 1)
-        slots = len(one)
-        _, local = np.unique(symbol * slots + self._stratum[slot], return_inverse=True)
-        in_stratum = _sums(local, count)
-        elsewhere = _sums(symbol, count * one[slot]) - _sums(local, count * one[slot])
-        # Each slot's matches: with itself, in its stratum, and (already weighed) in the others.
-        inside, near, far = (
-            np.bincount(slot, count * partners, slots).astype(float)
-            for partners in ((count - 1) / 2, in_stratum - count, elsewhere)
+    def profile(self) -> SampleProfile | None:
+        """None if the sample has no symbol."""
+        if not self.symbols:
+            return None
+        found, symbols, cells = self._cells()
+        strata = self._strata()
+        found_in = population.quarters_found_in(symbols, self._quarters())
+        hot, top_share = self._hot(found, symbols, cells, strata)
+        return SampleProfile(
+            symbols=self.symbols,
+            distinct=unseen.distinct(cells, strata, self._total),
+            population=population.estimate(found_in, cells.clump(np.flatnonzero(found_in == 2))),
+            effective=self._summarise(cells).effective,
+            hot=hot,
+            top_share=top_share,
         )
-        alone, together = self.sums(inside + far), self.sums(near) / 2
-        without = one_less * (alone - inside - far) + two_less * (together - near)
-        whole = one * (inside + far / 2) + two * near / 2
-        return float(whole.sum()), without - one * alone - two * together
 
-    def _weights(self, read: Floats) -> tuple[Floats, Floats]:
-        """One over the chance that a given slot, and a given two, are among so many."""
-        return self.total / read, self.total * (self.total - 1) / (read * (read - 1))
+    def hot(self) -> tuple[SampledHot, ...]:
+        profile = self.profile()
+        return profile.hot if profile else ()
+
+    def _cells(self) -> tuple[Words, Indexes, Cells]:
+        """The different digests, each record's index into them, and the table of both."""
+        found, symbols = np.unique(np.concatenate(self._digests), return_inverse=True)
+        return found, symbols, Cells.of([len(each) for each in self._digests], symbols)
+
+    def _strata(self) -> Strata:
+        bounds = self._stratum_bounds
+        sizes = [stop - start for start, stop in pairwise(bounds)]
+        return Strata(sizes, [bisect_right(bounds, slot) - 1 for slot in self._slots])
+
+    def _summarise(self, cells: Cells) -> Summary:
+        strata = self._strata()
+        if strata.read.min() < _FEWEST_SLOTS or self.symbols < 2:
+            return _UNKNOWN
+        return matches.summarise(cells, strata, self._total)
+
+    def _quarters(self) -> Indexes:
+        """For each record, its place in its own partition's range."""
+        places = []
+        for slot, digests in zip(self._slots, self._digests, strict=True):
+            after = bisect_right(self._partition_bounds, slot)
+            first, stop = self._partition_bounds[after - 1 : after + 1]
+            within = np.linspace(0, 1, len(digests), endpoint=False)
+            places.append((slot - first + within) / (stop - first))
+        return (population.QUARTERS * np.concatenate(places)).astype(np.int64)
+
+    def _hot(
+        self, found: Words, symbols: Indexes, cells: Cells, strata: Strata
+    ) -> tuple[tuple[SampledHot, ...], float]:
+        """The hot symbols and the top share. A burst in a few slots is evidence of neither."""
+        offsets, sizes = np.concatenate(self._offsets), cells.by_slot(cells.count)
+        totals = np.bincount(cells.symbol, cells.count * strata.weight[cells.slot])
+        shares = totals / totals.sum()
+        hot: list[SampledHot] = []
+        top_share = 0.0
+        for rank, symbol in enumerate(np.argsort(-shares)[: round(1 / HOT_SHARE)]):
+            share = float(shares[symbol])
+            if (rank and share < HOT_SHARE) or len(hot) == HOT_SYMBOLS:
+                break
+            counts = cells.by_slot(cells.count * (cells.symbol == symbol))
+            clumps = _clumps(counts, sizes, strata)
+            at_least = share * poisson.lower(clumps, _HOT_RISK) / clumps
+            if share < HOT_SHARE or at_least < HOT_SHARE / 2:
+                top_share = max(top_share, at_least)
+                continue
+            top_share = max(top_share, share)
+            hot.append(
+                SampledHot(
+                    digest=f"{found[symbol]:016x}",
+                    share=round(share, 6),
+                    offset=int(offsets[symbols == symbol].max()),
+                    share_low=round(share * poisson.lower(clumps) / clumps, 6),
+                    share_high=round(min(1, share * poisson.upper(clumps + 1) / clumps), 6),
+                )
+            )
+        return tuple(hot), round(top_share, 6)
 
 
-def _sums(groups: Indexes, values: Floats) -> Floats:
-    """For each value, the sum over its group."""
-    return np.bincount(groups, values)[groups].astype(float)
+_UNKNOWN = Summary(Bounded(), math.inf)
+
+
+def _clumps(counts: Floats, sizes: Floats, strata: Strata) -> float:
+    """How many independent sightings a symbol's counts in the slots are worth: 1/CV² of its share.
+
+    For scattered records that is about their number, and for bursts the number of slots.
+    """
+    total = float((strata.weight * counts).sum())
+    share = total / float((strata.weight * sizes).sum())
+    # The slots of a small stratum can all agree by chance, so allow for one that would not.
+    odd_slot = float((strata.unread * (strata.weight * counts) ** 2).max())
+    variance = strata.variance_of_total(counts - share * sizes) + odd_slot
+    return total**2 / max(variance, 1e-9)

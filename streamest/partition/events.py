@@ -94,6 +94,9 @@ class WindowEvent:
     effective: float | None
     effective_low: float | None
     effective_high: float | None
+    population: float | None
+    population_low: float | None
+    population_high: float | None
     flags: tuple[str, ...]
     hot: tuple[Hot, ...]
 

@@ -1,0 +1,147 @@
+"""The figures that `probe` and `estimate` share, as rows of a report and as JSON fields.
+
+A report answers first how many keys there are, and then whether one is hot. The rest is detail.
+"""
+
+from streamest.estimators.bounded import Bounded
+from streamest.estimators.hot import Hot, SampledHot, standing_out
+from streamest.estimators.profile import Profile
+from streamest.estimators.slots import SampleProfile
+from streamest.symbols.names import Names
+from streamest.text import counted, figure, interval, percent, rounded
+
+Figures = Profile | SampleProfile  # of every record, or of a sample
+Row = tuple[str, str]
+
+_PATTERNS = {
+    "bursty": "repeats come close together, as with sessions or retries",
+    "cyclic": "repeats keep their distance, as with a round robin",
+    "skewed": "some are far busier than the rest",
+}
+
+
+def json_fields(found: Figures | None) -> dict[str, object]:
+    """All but `hot`. With None, where no record had a symbol, every figure is null."""
+    distinct = estimated = population = effective = Bounded()
+    if found:
+        estimated, population, effective = count_of(found), _population(found), _effective(found)
+        distinct = estimated if isinstance(found, Profile) else distinct
+    return {
+        **_with_bounds("distinct", distinct),
+        **_with_bounds("estimated_distinct", estimated),
+        **_with_bounds("population", population),
+        **_with_bounds("effective", effective),
+        "flags": found.flags if isinstance(found, Profile) else None,
+    }
+
+
+def hot_fields(hot: Hot, names: Names) -> dict[str, object]:
+    return {"symbol": names.of(hot), **vars(hot)}
+
+
+def count_of(found: Figures) -> Bounded:
+    """The number of different symbols, counted or estimated."""
+    return found.distinct_count if isinstance(found, Profile) else found.distinct
+
+
+def hot_symbols(found: Figures) -> list[Hot]:
+    """Those that a report calls hot."""
+    return standing_out(found.hot, count_of(found).value or 1, found.symbols)
+
+
+def answer_rows(
+    noun: str, found: Figures | None, names: Names, records: int, unit: str = "record"
+) -> list[Row]:
+    """How many, which are hot, and how many of the `records` that were read had no symbol."""
+    rows = []
+    if found:
+        rows.append((f"distinct {noun}s", _count_text(found)))
+        rows += _labelled(f"hot {noun}s", _hot_lines(noun, found, names, records, unit))
+    if without := records - (found.symbols if found else 0):
+        scope = " in the sample" if isinstance(found, SampleProfile) else ""
+        share = f"{percent(without / records)} of the {unit}s"
+        rows.append((f"no {noun}", f"{share} ({without:,} of {records:,}{scope})"))
+    return rows
+
+
+def detail_rows(found: Figures) -> list[Row]:
+    if found.symbols < 2:
+        return []
+    rows = [("population", _text(_population(found))), ("effective size", _text(_effective(found)))]
+    if isinstance(found, Profile):
+        rows += _labelled("pattern", [f"{flag}: {_PATTERNS[flag]}" for flag in found.flags])
+    return rows
+
+
+def explanation(noun: str, found: Figures) -> str:
+    """One paragraph, to follow the rows."""
+    sentences = []
+    if isinstance(found, SampleProfile):
+        sentences.append(f"A sample can miss rare {noun}s and short bursts; --full counts them.")
+    if found.symbols < 2:
+        sentences.append(f"It takes two {noun}s to compare, so there are no other figures.")
+    elif _effective(found).value is None:
+        sentences.append(f"No {noun} came twice among those compared, so they may all be unique.")
+    else:
+        sentences.append(
+            f"The population is the pool of {noun}s in steady use, and the figure to compare over "
+            f"time. The effective size is how many equally busy {noun}s would repeat as often."
+        )
+    return " ".join(sentences)
+
+
+def _population(found: Figures) -> Bounded:
+    return found.population_size if isinstance(found, Profile) else found.population
+
+
+def _effective(found: Figures) -> Bounded:
+    return found.effective_size if isinstance(found, Profile) else found.effective
+
+
+def _count_text(found: Figures) -> str:
+    count = count_of(found)
+    if isinstance(found, Profile) or count.low == count.high:
+        return _text(count)
+    value, low, high = (rounded(each or 0) for each in (count.value, count.low, count.high))
+    return f"about {value} (estimated; between {low} and {high})"
+
+
+def _hot_lines(noun: str, found: Figures, names: Names, records: int, unit: str) -> list[str]:
+    with_symbol = found.symbols / records
+    lines = []
+    for hot in hot_symbols(found):
+        name = names.of(hot)
+        line = f"the {noun} with digest {hot.digest}" if name is None else f'"{name}"'
+        line += f" has {percent(hot.share * with_symbol)} of the {unit}s"
+        if isinstance(hot, SampledHot) and hot.share_low < hot.share_high:
+            low, high = (percent(each * with_symbol) for each in (hot.share_low, hot.share_high))
+            line += f" ({low} to {high})"
+        if with_symbol < 0.995:
+            line += f", and {percent(hot.share)} of those with a {noun}"
+        lines.append(line)
+    if lines:
+        return lines
+    among = f"the {unit}s" if with_symbol == 1 else f"the {unit}s with a {noun}"
+    if found.hot:
+        return [f"none stands out; the busiest has {percent(found.hot[0].share)} of {among}"]
+    if isinstance(found, SampleProfile):
+        return [f"none found with 1% of {among}"]
+    if found.symbols <= 100:  # each has 1% or more, but only one that recurs can be hot
+        return [f"none recurs in {counted(records, unit)}"]
+    return [f"none has 1% of {among}"]
+
+
+def _text(size: Bounded) -> str:
+    if size.value is None:
+        return interval(size.low, size.high)
+    if figure(size.low) == figure(size.high):
+        return figure(size.value)
+    return f"{figure(size.value)} (95% interval {interval(size.low, size.high)})"
+
+
+def _with_bounds(name: str, size: Bounded) -> dict[str, object]:
+    return {name: size.value, f"{name}_low": size.low, f"{name}_high": size.high}
+
+
+def _labelled(label: str, lines: list[str]) -> list[Row]:
+    return [("" if index else label, line) for index, line in enumerate(lines)]

@@ -1,0 +1,12 @@
+"""A figure with its bounds."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Bounded:
+    """An estimate and its 95% interval. Where the data sets no upper limit, there is only `low`."""
+
+    value: float | None = None
+    low: float | None = None
+    high: float | None = None

@@ -1,0 +1,59 @@
+"""Hot symbols: those with 1% of the records or more."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamest.estimators.sample import Indexes, Words
+
+HOT_SHARE = 0.01
+HOT_SYMBOLS = 5
+
+_TIMES_THE_OTHERS = 3
+_STANDARD_ERRORS = 5  # the busiest of a hundred equal symbols is about 2.5 above their mean
+
+
+@dataclass(frozen=True)
+class Hot:
+    digest: str  # in hex: JSON's numbers cannot hold 64 bits everywhere
+    share: float  # of the records that have a symbol
+    offset: int  # of an example
+
+
+@dataclass(frozen=True)
+class SampledHot(Hot):
+    """With the 95% interval of its share."""
+
+    share_low: float
+    share_high: float
+
+
+def hottest(found: Words, counts: Indexes, digests: Words, offsets: Words) -> tuple[Hot, ...]:
+    """Of the symbols `found` with these `counts` in a uniform sample, those that are hot."""
+    candidates = np.flatnonzero(counts >= max(2, HOT_SHARE * len(digests)))
+    ranked = sorted(candidates, key=lambda at: -counts[at])[:HOT_SYMBOLS]
+    return tuple(
+        Hot(
+            digest=f"{found[at]:016x}",
+            share=round(int(counts[at]) / len(digests), 6),
+            offset=int(offsets[digests == found[at]].max()),  # the last to meet retention
+        )
+        for at in ranked
+    )
+
+
+def standing_out(hot: Sequence[Hot], distinct: float, symbols: int) -> list[Hot]:
+    """Those far busier than the average of the others, in so many records with a symbol.
+
+    Each of 50 equally busy symbols has 2% of the records, but nobody would call one of them hot.
+    """
+
+    def stands_out(each: Hot) -> bool:
+        share = each.share_low if isinstance(each, SampledHot) else each.share
+        average = (1 - share) / max(1, distinct - 1)
+        by_chance = average + _STANDARD_ERRORS * math.sqrt(average / symbols)
+        return share >= max(_TIMES_THE_OTHERS * average, by_chance)
+
+    return [each for each in hot if distinct < 2 or stands_out(each)]
