@@ -180,9 +180,8 @@ def _count_of_registers(registers: NDArray[np.uint8]) -> float:
 def _coupons(address: Words, bits: Words) -> Coupons:
     """The rank is one more than the leading zeros of `bits`, which a float's exponent tells."""
     lengths = np.frexp((bits >> np.uint64(11)).view(np.int64))[1]  # of the top 53 bits
-    coupons: Coupons = (54 - lengths).astype(np.uint32) << _ADDRESS_BITS
-    coupons |= address.astype(np.uint32) & (1 << _ADDRESS_BITS) - 1
-    return coupons
+    ranks = (54 - lengths).astype(np.uint32) << np.uint32(_ADDRESS_BITS)
+    return ranks | address.astype(np.uint32) & np.uint32(2**_ADDRESS_BITS - 1)
 
 
 def _murmur3(keys: Words) -> tuple[Words, Words]:
