@@ -1,8 +1,10 @@
 """Flags that several commands share, and the kinds of value that flags take."""
 
+import logging
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,6 +14,11 @@ import click
 from streamest import theory
 from streamest.estimators.splitter import DEFAULT_BLOCKS
 from streamest.symbols import Selector
+from streamest.symbols.registry import Registry
+from streamest.symbols.schemas import Schemas
+from streamest.symbols.selector import FORMS
+
+log = logging.getLogger(__name__)
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -19,6 +26,7 @@ MAX_BLOCKS = 1_000_000
 MAX_CAP = 100_000_000
 _ONE_OF = "set the same thing; give one of them, as a flag or as a variable"
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86_400}
+_GROUPED = re.compile(r"\d{1,3}([, '\u00a0\u202f])\d{3}(\1\d{3})*")  # 1,000,000 but not 1,5
 
 
 class Parsed(click.ParamType):
@@ -42,7 +50,8 @@ class Parsed(click.ParamType):
 def whole_number(lowest: int, highest: int = 10**15) -> Parsed:
     def parse(text: str) -> int:
         try:
-            number = Decimal(text)
+            grouped = _GROUPED.fullmatch(text.strip())
+            number = Decimal(text.replace(grouped[1], "") if grouped else text)
             if lowest <= number <= highest and number == int(number):
                 return int(number)
         except InvalidOperation:
@@ -75,6 +84,25 @@ def _cv(text: str) -> float:
     return cv
 
 
+def _byte_size(text: str) -> int:
+    match = re.fullmatch(r"(\d{1,15}(?:\.\d+)?) ?(?:([kmgt])(i?))?b?", text.strip().lower())
+    if not match:
+        raise ValueError(f"{text!r} is not a size such as 500kB, 50MB or 1GiB")
+    power = "kmgt".index(match[2]) + 1 if match[2] else 0
+    size = int(Decimal(match[1]) * (1024 if match[3] else 1000) ** power)
+    if not 1000 <= size <= 10**15:
+        raise ValueError(f"{text!r} is not from 1kB to 1000TB; give a unit, as in 50MB")
+    return size
+
+
+def _regex(text: str) -> re.Pattern[str]:
+    try:
+        return re.compile(text)
+    except (re.error, OverflowError, RecursionError) as error:
+        mend = "; write .* for any characters" if text.startswith("*") else ""
+        raise ValueError(f"{text!r} is not a regular expression: {error}{mend}") from None
+
+
 def _address(text: str) -> tuple[str, int]:
     host, colon, port = text.rpartition(":")
     if not colon or not port.isdecimal() or int(port) > 65_535:
@@ -89,6 +117,8 @@ def _name(text: str) -> str:
 
 
 CV = Parsed("fraction", _cv)
+BYTE_SIZE = Parsed("size", _byte_size)
+REGEX = Parsed("regex", _regex)
 ADDRESS = Parsed("host:port", _address)
 NAME = Parsed("name", _name, separator=r"[,\s]")
 SELECTOR = Parsed("symbol", Selector.parse)
@@ -118,6 +148,39 @@ def connection(command: F) -> F:
     ):
         command = option(command)
     return command
+
+
+def symbol(option: Callable[..., Callable[[F], F]]) -> Callable[[F], F]:
+    """--symbol, --strip-schema-id and --schema-registry. Pass their values to `selector`."""
+
+    def decorate(command: F) -> F:
+        for add in (
+            setting(
+                "--schema-registry",
+                metavar="URL",
+                help="Decode Avro, Protobuf and JSON Schema for key:PATH and value:PATH.",
+            ),
+            option("--strip-schema-id", is_flag=True, help=strip_schema_id_help),
+            option("--symbol", type=SELECTOR, help=f"What to count: {FORMS}.  [default: key]"),
+        ):
+            command = add(command)
+        return command
+
+    return decorate
+
+
+def selector(
+    symbol: Selector, strip_schema_id: bool, url: str | None, properties: Mapping[str, str]
+) -> Selector:
+    """`properties` are the registry's, from the client file and -X. Nothing is contacted yet."""
+    if url and not symbol.path:
+        log.warning("--schema-registry has no effect without a path, as in --symbol key:id")
+    # A client file is often shared. Its registry serves only what cannot be read without one.
+    if symbol.kind != "json" and not strip_schema_id:
+        url = url or properties.get("schema.registry.url")
+    if url and symbol.path:  # the registry needs the schema id, and drops it itself
+        return replace(symbol, registry=Registry(Schemas(url, properties)))
+    return replace(symbol, strip_schema_id=strip_schema_id)
 
 
 def splitter(option: Callable[..., Callable[[F], F]]) -> Callable[[F], F]:

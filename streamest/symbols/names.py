@@ -1,17 +1,25 @@
 """Remembering what the hot symbols were, since sketches and samples hold only digests."""
 
+import math
+import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Sequence
+from typing import NamedTuple, Self, cast
 
-from streamest.estimators.profile import HOT_SHARE, Hot
-from streamest.symbols.digests import digest
+import numpy as np
+
+from streamest.estimators.hot import HOT_SHARE, Hot
+from streamest.estimators.sample import Words
+from streamest.symbols.digests import digest, digest_all
 
 _KEPT = 1000
 _LONGEST = 200  # bytes
+_HEAD, _TAIL = 60, 60  # bytes shown of a longer symbol
+_CONTROL = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1a\x1c-\x1f\x7f]")  # text has tabs and escapes
 
 
 def name_of(raw: bytes) -> str:
-    """A key or symbol as a string of bounded length. Different bytes get different names.
+    """A key in an event: a string of bounded length. Different bytes get different names.
 
     UTF-8 stays as it is, and anything else becomes `hex:00ff…`. A long name is cut, and ends in
     the digest of the whole.
@@ -26,25 +34,61 @@ def name_of(raw: bytes) -> str:
     return f"hex:{raw.hex()}" if text.startswith("hex:") else text
 
 
+def is_binary(raw: bytes) -> bool:
+    try:
+        raw.decode()
+    except UnicodeDecodeError:
+        return True
+    return bool(_CONTROL.search(raw))
+
+
 class Names:
     """A symbol that is hot in the whole stream is hot in some batch, so only those are kept."""
 
     def __init__(self) -> None:
-        self._names: dict[str, str] = {}
-        self._counts: Counter[str] = Counter()
+        self._kept: dict[int, _Kept] = {}
+        self._counts: Counter[int] = Counter()
 
-    def note(self, symbols: Iterable[object]) -> None:
-        counts = {s: count for s, count in Counter(symbols).items() if isinstance(s, bytes)}
-        least = sum(counts.values()) * HOT_SHARE / 2
-        for symbol, count in counts.items():
-            if count >= least:
-                key = f"{digest(symbol):016x}"
-                self._counts[key] += count
-                if key not in self._names:
-                    self._names[key] = name_of(symbol)
+    def note(self, symbols: Sequence[object], digests: Words | None = None) -> None:
+        """`digests` are those of the symbols that are bytes. Counting them in numpy is quicker."""
+        if digests is None:
+            digests = digest_all([symbol for symbol in symbols if isinstance(symbol, bytes)])
+        if not len(digests):
+            return
+        least = math.ceil(len(digests) * HOT_SHARE / 2)
+        ranked = np.sort(digests)
+        last = ranked[least - 1 :]
+        busy, extra = np.unique(last[last == ranked[: len(last)]], return_counts=True)
+        self._counts.update(dict(zip(busy.tolist(), (extra + least - 1).tolist(), strict=True)))
+        if new := [each for each in busy.tolist() if each not in self._kept]:
+            if len(symbols) != len(digests):
+                symbols = [symbol for symbol in symbols if isinstance(symbol, bytes)]
+            for each in new:
+                symbol = symbols[int((digests == np.uint64(each)).argmax())]
+                self._kept[each] = _Kept.of(cast(bytes, symbol))
         if len(self._counts) > 10 * _KEPT:
             self._counts = Counter(dict(self._counts.most_common(_KEPT)))
-            self._names = {key: self._names[key] for key in self._counts}
+            self._kept = {each: self._kept[each] for each in self._counts}
 
     def of(self, hot: Hot) -> str | None:
-        return self._names.get(hot.digest)
+        """Text as it is, and binary as `hex:00ff…`. A long one shows both ends, and its digest."""
+        if not (kept := self._kept.get(int(hot.digest, 16))):
+            return None
+        # Some integers and UUIDs happen to be valid text. They print like the rest of their kind.
+        peers = [each.binary for each in self._kept.values() if each.length == kept.length]
+        if kept.binary or 2 * sum(peers) > len(peers) or kept.parts[0].startswith(b"hex:"):
+            name = "hex:" + "…".join(part.hex() for part in kept.parts)
+        else:
+            name = "…".join(part.decode(errors="ignore") for part in kept.parts)
+        return name if len(kept.parts) == 1 else f"{name} #{hot.digest}"
+
+
+class _Kept(NamedTuple):
+    parts: tuple[bytes, ...]  # the whole symbol, or its two ends
+    length: int
+    binary: bool
+
+    @classmethod
+    def of(cls, raw: bytes) -> Self:
+        parts = (raw,) if len(raw) <= _LONGEST else (raw[:_HEAD], raw[-_TAIL:])
+        return cls(parts, len(raw), is_binary(raw))

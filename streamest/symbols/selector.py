@@ -1,108 +1,112 @@
 """From a record to its symbol."""
 
-import json
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from operator import itemgetter
-from typing import Any, Self
-
-import orjson
+from typing import Self
 
 from streamest.records import Record
+from streamest.symbols import framing
+from streamest.symbols.path import Path, check_spelling
+from streamest.symbols.registry import Registry
 from streamest.symbols.skip import Skip
 
-_SCHEMA_PREFIX = 5  # Schema Registry's framing: a zero byte and a 4-byte schema id
-_LONG_NUMBER = re.compile(rb"\d{19}")
+FORMS = "key, value, header:NAME, key:PATH, value:PATH or a slice such as key[:-8]"
+_BOUND = r"\s*(-?[0-9]{1,10})?\s*"
+_FORM = re.compile(rf"(key|value|json(?=:))(?:(\[){_BOUND}:{_BOUND}\])?(?::(.*))?", re.DOTALL)
 
 
 @dataclass(frozen=True)
 class Selector:
-    """Which part of a record is its symbol: the meaning of `--symbol`."""
+    """Which part of a record is its symbol: the meaning of `--symbol`.
 
-    kind: str
-    argument: str = ""
+    It takes the key, the value or a header, strips the schema id, slices what is left, and follows
+    the path into it. Each step after the first is optional.
+    """
+
+    kind: str  # key, value, header or json
+    argument: str = ""  # a header's name, or a path
     strip_schema_id: bool = False
+    span: tuple[int | None, int | None] | None = None
+    registry: Registry | None = field(default=None, compare=False)
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        kind, _, argument = text.partition(":")
-        if text in ("key", "value") or (kind == "header" and argument):
-            return cls(kind, argument)
-        if kind == "json" and all(argument.split(".")):
-            return cls(kind, argument)
-        raise ValueError(f"{text!r} is not key, value, header:NAME or json:PATH (as in json:a.0.b)")
+        kind, _, name = text.partition(":")
+        if kind == "header" and name:
+            return cls(kind, name)
+        form = _FORM.fullmatch(text)
+        if not form or (form[5] is not None and not form[5].strip(".")):
+            raise ValueError(f"{text!r} is not {FORMS}")
+        kind, sliced, first, last, path = form.groups()
+        if path:
+            check_spelling(text[: form.start(5) - 1], path)
+        start, stop = (int(bound) if bound else None for bound in (first, last))
+        if stop is not None and (stop < 0) == ((start or 0) < 0) and stop <= (start or 0):
+            raise ValueError(f"the slice in {text!r} is always empty; key[9:] drops 9 bytes")
+        if stop == 0:
+            raise ValueError(f"the slice in {text!r} is always empty; key[-8:] is the last 8 bytes")
+        return cls(kind, path or "", span=(start, stop) if sliced else None)
 
     def __str__(self) -> str:
-        return f"{self.kind}:{self.argument}" if self.argument else self.kind
+        bounds = ":".join("" if bound is None else str(bound) for bound in self.span or ())
+        part = f"{self.kind}[{bounds}]" if self.span else self.kind
+        return f"{part}:{self.argument}" if self.argument else part
+
+    @property
+    def fingerprint(self) -> str:
+        """Stored in checkpoints. `value:PATH` finds what `json:PATH` does, and shares its state."""
+        text = re.sub("^value:", "json:", str(self))
+        return f"{text} unframed" if self.strip_schema_id else text
+
+    @property
+    def is_whole_key(self) -> bool:
+        return self.kind == "key" and not self.argument and not self.span
+
+    @cached_property
+    def path(self) -> Path | None:
+        return Path(self.argument) if self.argument and self.kind != "header" else None
 
     def symbols(self, records: Sequence[Record]) -> Sequence[bytes | Skip | None]:
-        """Each record's symbol, or why it has none. None stands for `Skip.NULL`."""
+        """Each record's symbol, or why it has none. None stands for `Skip.NULL`.
+
+        With a registry this fetches the schemas that it lacks, and may raise `RegistryDown`.
+        """
+        fields = self.fields(records)
+        if not self.path:
+            return fields
+        if self.registry:
+            return self.registry.members(fields, self.path)
+        return self.path.in_each_json(fields)
+
+    def ready(self, records: Sequence[Record]) -> bool:
+        """Whether `symbols` can answer for these records without asking the registry."""
+        return not self.registry or self.registry.knows(self.fields(records))
+
+    def prepare(self, records: Sequence[Record]) -> None:
+        """Fetch schemas for a few seconds at most, or raise `RegistryDown`. Any thread may."""
+        if self.registry:
+            self.registry.learn(self.fields(records))
+
+    def fields(self, records: Sequence[Record]) -> Sequence[bytes | Skip | None]:
+        """The bytes of each record that the path, if there is one, starts from."""
         fields: Sequence[bytes | Skip | None]
         if self.kind == "key":
             fields = [record.key() for record in records]
         elif self.kind == "header":
-            fields = [self._header(record) for record in records]
+            fields = [framing.header(record, self.argument) for record in records]
         else:
             fields = [record.value() for record in records]
         if self.strip_schema_id:
-            fields = [_unframed(field) if isinstance(field, bytes) else field for field in fields]
-        if self.kind == "json":
-            fields = self._plain_members(fields) or [
-                self.member(field) if isinstance(field, bytes) else field for field in fields
-            ]
+            fields = framing.stripped(fields)
+        if self.span:
+            cut = slice(*self.span)
+            fields = [each[cut] if isinstance(each, bytes) else each for each in fields]
+        elif self.registry:
+            fields = framing.with_header_ids(fields, records, of_key=self.kind == "key")
         return fields
 
     def member(self, document: bytes) -> bytes | Skip:
-        """The JSON at the path, in one spelling whatever its spacing and member order."""
-        try:
-            found = self._follow(orjson.loads(document))
-            if type(found) in (float, list, dict) and _LONG_NUMBER.search(document):
-                # orjson rounds integers past 64 bits to floats, which would merge different ids.
-                found = self._follow(json.loads(document, parse_int=orjson.Fragment))
-            return Skip.NULL if found is None else orjson.dumps(found, None, orjson.OPT_SORT_KEYS)
-        except LookupError:
-            return Skip.MISSING
-        except (ValueError, orjson.JSONEncodeError, RecursionError):
-            return Skip.UNDECODABLE
-
-    def _plain_members(self, documents: Sequence[Any]) -> list[bytes] | None:
-        """`member` for a batch in which all are strings or integers, without a call for each."""
-        nodes = map(orjson.loads, documents)
-        for step in self._path:
-            nodes = map(itemgetter(step), nodes)
-        try:
-            found = list(nodes)
-        except (LookupError, TypeError, ValueError):
-            return None
-        if not found or not {str, int}.issuperset(map(type, found)):
-            return None
-        # One call spells them all, a line each: JSON has no line break inside a string.
-        return orjson.dumps(found, None, orjson.OPT_INDENT_2)[4:-2].split(b",\n  ")
-
-    @cached_property
-    def _path(self) -> list[str]:
-        return self.argument.split(".")
-
-    def _follow(self, node: Any) -> Any:
-        for step in self._path:
-            if type(node) is dict:
-                node = node[step]
-            elif type(node) is list and step.isdecimal():
-                node = node[int(step)]
-            else:
-                raise LookupError(step)
-        return node
-
-    def _header(self, record: Record) -> bytes | Skip | None:
-        """The last header of that name, as Kafka's own `lastHeader` would give."""
-        try:
-            return dict(record.headers() or ()).get(self.argument, Skip.MISSING)
-        except (UnicodeDecodeError, SystemError):  # a header's name is not UTF-8
-            return Skip.MISSING
-
-
-def _unframed(field: bytes) -> bytes | Skip:
-    framed = len(field) >= _SCHEMA_PREFIX and field[0] == 0
-    return field[_SCHEMA_PREFIX:] if framed else Skip.UNFRAMED
+        assert self.path
+        return self.path.in_json(document)

@@ -6,12 +6,14 @@ from enum import Enum
 class Skip(Enum):
     """Why a record has no symbol. The lower-case name is the `reason` label; the value, advice."""
 
-    NULL = "the symbol is null; try another --symbol: key, value, header:NAME or json:PATH"
-    MISSING = "the header or JSON path is not there; check the name in --symbol"
+    NULL = "the symbol is null; try another --symbol: key, value, header:NAME or value:PATH"
+    MISSING = "the header or the path is not there; check the name in --symbol"
     UNDECODABLE = (
-        "the value is not UTF-8 JSON; try --symbol value, "
-        "or --strip-schema-id if it has Schema Registry framing"
+        "the bytes are not JSON, or do not fit their schema; try --symbol value, "
+        "or --schema-registry URL if they are Avro, Protobuf or JSON Schema"
     )
+    UNKNOWN_SCHEMA = "the registry has no schema with the record's id; check --schema-registry"
+    UNUSABLE_SCHEMA = "the registry's schema cannot be read; the log says why, once for each schema"
     UNFRAMED = "there is no Schema Registry prefix; try without --strip-schema-id"
     NO_KEY = "the record has no key; try --per partition"
     MAX_KEYS = "there are more keys than places; raise --max-keys or try --per partition"

@@ -80,7 +80,7 @@ def test_a_schema_id_is_stripped_only_when_asked():
     assert symbol("value", True, v=b'{"a":1}') is Skip.UNFRAMED
 
 
-@pytest.mark.parametrize("text", ["", "keys", "key:a", "header:", "json:", "json:a..b"])
+@pytest.mark.parametrize("text", ["", "keys", "key:", "header:", "json:", "json:."])
 def test_a_malformed_selector_is_refused(text):
     with pytest.raises(ValueError, match="header:NAME"):
         Selector.parse(text)

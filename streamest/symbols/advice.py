@@ -1,0 +1,190 @@
+"""What to try when most records have no symbol. It shows names, and never a value."""
+
+import difflib
+import shlex
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import orjson
+
+from streamest.records import Record
+from streamest.symbols.framing import frames_of
+from streamest.symbols.selector import Selector
+from streamest.text import printable
+
+_LOOKED_AT = 50  # records
+_LONGEST_BODY = 1 << 17
+_DEEPEST = 6
+_MOST_MEMBERS = 300  # of one document
+_LISTED = 15
+# Bytes before the body: its first byte, their number, and whose framing that is.
+_FRAMINGS = ((0, 9, "Apicurio's"), (3, 18, "AWS Glue's"))
+
+
+def advise(selector: Selector, records: Sequence[Record]) -> str | None:
+    """A clause that names a selector that would work, or the members that are there. No I/O."""
+    records = records[: 10 * _LOOKED_AT]
+    if not selector.ready(records):
+        return None
+    symbols = selector.symbols(records)
+    skipped = [r for r, symbol in zip(records, symbols, strict=True) if type(symbol) is not bytes]
+    if not (skipped := skipped[:_LOOKED_AT]):
+        return None
+    if selector.kind == "header":
+        return _about_headers(selector, skipped)
+    own, other = ("key", "value") if selector.kind == "key" else ("value", "key")
+    if not selector.path:
+        if _works(Selector(own), skipped):
+            return f"the {own}s have no Schema Registry prefix; try without --strip-schema-id"
+        return _about_nulls(own, other, selector, skipped)
+    for part in own, other:
+        if found := _another_way_in(replace(selector, kind=part), selector, skipped):
+            return found
+    members = _members(_documents(selector, skipped))
+    if members:
+        return _about_members(selector, members, f"the {own}s")
+    if not _works(Selector(own), skipped):
+        return _about_nulls(own, other, selector, skipped)
+    return _about_framing(own, selector, skipped)
+
+
+def advise_on_json(selector: Selector, lines: Sequence[bytes]) -> str | None:
+    """The same for the lines of a file."""
+    members = _members(map(_json, lines[:_LOOKED_AT]))
+    return _about_members(selector, members, "the lines") if members else None
+
+
+def _about_headers(selector: Selector, records: Sequence[Record]) -> str:
+    names: Counter[str] = Counter()
+    for record in records:
+        with suppress(UnicodeDecodeError, SystemError):
+            names.update({name for name, value in record.headers() or () if value is not None})
+    usual = sorted(name for name, count in names.items() if 2 * count >= len(records))
+    if close := _closest(selector.argument, usual):
+        return _try(replace(selector, argument=close))
+    return f"the records have these headers: {_list(usual)}" if usual else "they have no headers"
+
+
+def _about_nulls(own: str, other: str, selector: Selector, records: Sequence[Record]) -> str | None:
+    instead = Selector(other, registry=selector.registry)
+    if members := _members(_documents(instead, records)):
+        example = _try(replace(instead, argument=members[0]))
+        return f"the {own}s are null, and the {other}s have {_list(members)}; {example}"
+    if _works(Selector(other), records):
+        return f"the {own}s are null; {_try(Selector(other))}"
+    return None
+
+
+def _another_way_in(start: Selector, tried: Selector, records: Sequence[Record]) -> str | None:
+    """The same path, past some framing or in the other half of the record."""
+    plain = replace(start, span=None, strip_schema_id=False, registry=None)
+    same = start.kind == tried.kind or "key" not in (start.kind, tried.kind)
+    if not same and _works(start, records):
+        return _try(start)
+    if _works(plain, records):
+        return _try(plain) + (" without --strip-schema-id" if tried.strip_schema_id else "")
+    if _works(replace(plain, strip_schema_id=True), records):
+        return f"{_try(plain)} --strip-schema-id"
+    for _, length, whose in _FRAMINGS:
+        if _works(sliced := replace(plain, span=(length, None)), records):
+            without = " without --strip-schema-id" if tried.strip_schema_id else ""
+            return f"the {start.kind}s have {whose} framing; {_try(sliced)}{without}"
+    return None
+
+
+def _about_members(selector: Selector, members: list[str], whose: str) -> str:
+    if selector.argument in members:
+        return f"{selector.argument} is null in those; {whose} have these members: {_list(members)}"
+    if close := _closest(selector.argument, members):
+        return _try(replace(selector, argument=close))
+    return f"{whose} have these members: {_list(members)}"
+
+
+def _about_framing(own: str, selector: Selector, records: Sequence[Record]) -> str | None:
+    fields = [field for field in Selector(own).fields(records) if isinstance(field, bytes)]
+    frames = [frame for frame in frames_of(fields) if frame and any(frame)]
+    if 2 * len(frames) > len(fields):
+        if selector.registry:
+            return None
+        return f"the {own}s have Schema Registry's framing; add --schema-registry URL"
+    for first, length, whose in _FRAMINGS:
+        if all(len(field) > length and field[0] == first for field in fields):
+            sliced = Selector(own, span=(length, None))
+            if members := _members(_documents(sliced, records)):
+                example = _try(replace(sliced, argument=members[0]))
+                return f"the {own}s have {whose} framing, and {_list(members)}; {example}"
+            return f"the {own}s seem to have {whose} framing, around no JSON; {_try(sliced)}"
+    return f"the {own}s are not JSON objects; {_try(Selector(own))}"
+
+
+def _works(selector: Selector, records: Sequence[Record]) -> bool:
+    if not selector.ready(records):
+        return False
+    return 2 * sum(type(symbol) is bytes for symbol in selector.symbols(records)) > len(records)
+
+
+def _documents(selector: Selector, records: Sequence[Record]) -> Iterator[Any]:
+    for field in selector.fields(records):
+        if isinstance(field, bytes) and len(field) <= _LONGEST_BODY:
+            yield _json(field) or (selector.registry and selector.registry.document(field))
+
+
+def _json(text: bytes | str) -> Any:
+    try:
+        return orjson.loads(text)
+    except ValueError:
+        return None
+
+
+def _members(documents: Iterable[Any]) -> list[str]:
+    """The paths that most documents have. A name that varies is data, such as a map's key."""
+    counts: Counter[str] = Counter()
+    total = 0
+    for document in documents:
+        total += 1
+        counts.update(list(dict.fromkeys(islice(_paths(document, ()), _MOST_MEMBERS))))
+    return [path for path, count in counts.items() if 2 * count > total]
+
+
+def _paths(node: Any, steps: tuple[str, ...]) -> Iterator[str]:
+    if steps and isinstance(node, str) and node.startswith("{"):
+        node = _json(node)
+    if isinstance(node, dict) and node and len(steps) < _DEEPEST:
+        # Kafka Connect's envelope describes its payload at length, the same in every record.
+        enveloped = node.keys() == {"schema", "payload"}
+        for name in ("payload",) if enveloped else node:
+            yield from _paths(node[name], (*steps, str(name)))
+    elif isinstance(node, list) and node and len(steps) < _DEEPEST:
+        yield from _paths(node[0], (*steps, "0"))
+    elif steps:
+        yield ".".join(steps)
+
+
+def _closest(wanted: str, names: list[str]) -> str | None:
+    """One that differs in case or punctuation, is nested elsewhere, or is a slip of the hand."""
+
+    def bare(name: str) -> str:
+        return name.lower().replace("_", "").replace("-", "")
+
+    by_bare = {bare(name): name for name in reversed(names) if name != wanted}
+    last = bare(wanted).rpartition(".")[2]
+    ends = [name for name in by_bare if f".{name}".endswith(f".{bare(wanted)}")]
+    close = (
+        sorted(ends, key=len)
+        or difflib.get_close_matches(bare(wanted), by_bare, 1, 0.8)
+        or sorted((name for name in by_bare if name.rpartition(".")[2] == last), key=len)
+    )
+    return by_bare[close[0]] if close else None
+
+
+def _try(selector: Selector) -> str:
+    return f"try --symbol {printable(shlex.quote(str(selector)[:200]))}"
+
+
+def _list(names: list[str]) -> str:
+    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
+    return ", ".join(printable(name[:80]) for name in names[:_LISTED]) + more

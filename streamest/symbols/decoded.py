@@ -1,0 +1,80 @@
+"""What the decoders of the three formats share: one id is one symbol, whichever carried it."""
+
+import math
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from typing import Any, Protocol
+
+import orjson
+
+from streamest.symbols.names import is_binary
+from streamest.symbols.path import Path, exact_json, follow
+from streamest.symbols.skip import Skip
+
+LONGEST_BODY = 16 << 20
+
+
+class Decoder(Protocol):
+    """Reads the bodies of one schema. A bad body is a skip, and never an exception."""
+
+    def members(self, bodies: Sequence[bytes], path: Path) -> Sequence[bytes | Skip]: ...
+
+    def document(self, body: bytes) -> Any:
+        """The whole body as dicts and lists, or None."""
+
+
+class JsonDecoder:
+    def members(self, bodies: Sequence[bytes], path: Path) -> Sequence[bytes | Skip]:
+        return path.plain_members(map(orjson.loads, bodies)) or [
+            symbol_of(lambda body: follow(_checked_json(body), path.steps), body) for body in bodies
+        ]
+
+    def document(self, body: bytes) -> Any:
+        try:
+            return orjson.loads(body)
+        except ValueError:
+            return None
+
+
+def symbol_of(find: Callable[[bytes], Any], body: bytes) -> bytes | Skip:
+    """What `find` gives, spelt as JSON. It raises ValueError for a bad body."""
+    try:
+        found = find(body)
+        if found is None:
+            return Skip.NULL
+        if type(found) is bytes and is_binary(found):
+            return found  # no JSON is binary, so this is no other member's spelling
+        return orjson.dumps(_as_json(found), None, orjson.OPT_SORT_KEYS)
+    except LookupError:
+        return Skip.MISSING
+    except (ValueError, orjson.JSONEncodeError, RecursionError):
+        return Skip.UNDECODABLE
+
+
+def decimal(unscaled: bytes, scale: int) -> Decimal:
+    """From the two's complement bytes in which both Avro and Protobuf hold one."""
+    if len(unscaled) > 500 or abs(scale) > 1000:
+        raise ValueError("a decimal of over 1,000 digits")
+    return Decimal(f"{int.from_bytes(unscaled, signed=True)}e{-scale}")
+
+
+def _as_json(found: Any) -> Any:
+    """A schema may widen an int to a double or a decimal, and turn a string into bytes."""
+    if type(found) is dict:
+        return {str(name): _as_json(each) for name, each in found.items()}
+    if type(found) is list:
+        return [_as_json(each) for each in found]
+    if type(found) is bytes:
+        return f"hex:{found.hex()}" if is_binary(found) else found.decode()
+    if type(found) is float and not math.isfinite(found):
+        return orjson.Fragment(str(found))  # orjson would spell all three as null
+    if type(found) in (float, Decimal) and found == int(found):
+        return orjson.Fragment(str(int(found)))
+    if type(found) is Decimal:
+        return orjson.Fragment(f"{found:f}".rstrip("0"))
+    return found
+
+
+def _checked_json(body: bytes) -> Any:
+    orjson.loads(body)  # it is the stricter, about NaN, encodings and depth
+    return exact_json(body)

@@ -1,0 +1,195 @@
+"""Protobuf bodies, read by message classes that are built from the registry's descriptors."""
+
+import base64
+import importlib
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from operator import attrgetter
+from typing import Any, cast
+
+from google.protobuf import descriptor_pb2, descriptor_pool, json_format, message_factory
+from google.protobuf.message import DecodeError, Message
+
+from streamest.symbols.decoded import LONGEST_BODY, decimal, symbol_of
+from streamest.symbols.path import Path, follow, spell_plain
+from streamest.symbols.schemas import Schema, UnusableSchema
+from streamest.symbols.skip import Skip
+
+_DEEPEST_INDEX = 32
+_BUILT_IN = re.compile(r"(google/protobuf|google/type|confluent|confluent/types?)/\w+\.proto")
+_DYNAMIC = {f"google.protobuf.{name}" for name in ("Struct", "Value", "ListValue")}
+
+
+class ProtobufDecoder:
+    def __init__(self, schema: Schema) -> None:
+        self._pool = descriptor_pool.DescriptorPool()
+        self._added: set[str] = set()
+        self._classes: dict[tuple[int, ...], type[Message]] = {}
+        try:
+            for name, text in schema.references.items():
+                self._add(_file(name, text))
+            self._file = _file("streamest-root.proto", schema.text)
+            self._add(self._file)
+        except (DecodeError, ImportError, TypeError, ValueError) as error:
+            raise UnusableSchema(f"it is not a valid Protobuf descriptor: {error}") from None
+
+    def members(self, bodies: Sequence[bytes], path: Path) -> Sequence[bytes | Skip]:
+        return self._plain_members(bodies, path) or [self._member(body, path) for body in bodies]
+
+    def document(self, body: bytes) -> Any:
+        try:
+            return _plain(self._read(body))
+        except (ValueError, RecursionError):
+            return None
+
+    def _plain_members(self, bodies: Sequence[bytes], path: Path) -> list[bytes | Skip] | None:
+        """The usual batch: one message type, and a string or an integer at the path."""
+        with suppress(DecodeError, ValueError):
+            indexes, start = _indexes(bodies[0])
+            kind = self._class(indexes)
+            alike = {body[:start] for body in bodies} == {bodies[0][:start]}
+            if not alike or max(map(len, bodies)) > LONGEST_BODY:
+                return None
+            if not _is_scalar(kind.DESCRIPTOR, path.steps):
+                return None
+            messages = map(kind.FromString, [body[start:] for body in bodies])
+            found = list(map(attrgetter(".".join(path.steps)), messages))
+            if symbols := spell_plain(found):
+                # Only the slow way tells a field that is not set from one that is 0 or empty.
+                return [
+                    symbol if value else self._member(body, path)
+                    for symbol, value, body in zip(symbols, found, bodies, strict=True)
+                ]
+        return None
+
+    def _member(self, body: bytes, path: Path) -> bytes | Skip:
+        return symbol_of(lambda body: _follow(self._read(body), path.steps), body)
+
+    def _read(self, body: bytes) -> Message:
+        if len(body) > LONGEST_BODY:
+            raise ValueError("too long")
+        indexes, start = _indexes(body)
+        try:
+            return self._class(indexes).FromString(body[start:])
+        except DecodeError as error:
+            raise ValueError("not of this schema") from error
+
+    def _class(self, indexes: tuple[int, ...]) -> type[Message]:
+        """[1, 0] is the first message inside the file's second."""
+        if indexes not in self._classes:
+            names, choices = [self._file.package], self._file.message_type
+            for index in indexes:
+                if not 0 <= index < len(choices):
+                    raise ValueError("the schema has no such message")
+                names.append(choices[index].name)
+                choices = choices[index].nested_type
+            descriptor = self._pool.FindMessageTypeByName(".".join(filter(None, names)))
+            self._classes[indexes] = message_factory.GetMessageClass(descriptor)
+        return self._classes[indexes]
+
+    def _add(self, file: descriptor_pb2.FileDescriptorProto) -> None:
+        self._added.add(file.name)
+        for name in file.dependency:
+            if name not in self._added:
+                self._add(_built_in(name))
+        self._pool.Add(file)
+
+
+def _file(name: str, text: str) -> descriptor_pb2.FileDescriptorProto:
+    if "{" in text or ";" in text:
+        raise UnusableSchema("the registry gives it as .proto text, ignoring ?format=serialized")
+    file = descriptor_pb2.FileDescriptorProto.FromString(base64.b64decode(text))
+    file.name = name
+    return file
+
+
+def _built_in(name: str) -> descriptor_pb2.FileDescriptorProto:
+    """A file that every registry takes as given, from the package that ships it."""
+    if not _BUILT_IN.fullmatch(name):
+        raise UnusableSchema(f"it imports {name}, which is not among its references")
+    module = name.removesuffix(".proto").replace("/", ".") + "_pb2"
+    if module.startswith("confluent."):
+        module = f"confluent_kafka.schema_registry.{module}"
+    serialized = importlib.import_module(module).DESCRIPTOR.serialized_pb
+    file = descriptor_pb2.FileDescriptorProto.FromString(serialized)
+    file.name = name
+    return file
+
+
+def _indexes(body: bytes) -> tuple[tuple[int, ...], int]:
+    """Which message of the file this is, and where it starts. A count of 0 stands for [0]."""
+    count, start = _zigzag(body, 0)
+    if not 0 <= count <= _DEEPEST_INDEX:
+        raise ValueError("not a list of message indexes")
+    indexes = []
+    for _ in range(count):
+        index, start = _zigzag(body, start)
+        indexes.append(index)
+    return tuple(indexes) or (0,), start
+
+
+def _zigzag(body: bytes, start: int) -> tuple[int, int]:
+    number = 0
+    for place, byte in enumerate(body[start : start + 5]):
+        number |= (byte & 0x7F) << 7 * place
+        if byte < 0x80:
+            return number >> 1 ^ -(number & 1), start + place + 1
+    raise ValueError("not a varint")
+
+
+def _is_scalar(descriptor: Any, steps: Sequence[str]) -> bool:
+    """Whether plain attributes lead to a value that needs no translation."""
+    for step in steps:
+        field = descriptor and descriptor.fields_by_name.get(step)
+        if not field or field.is_repeated or field.enum_type or field.has_default_value:
+            return False
+        descriptor = field.message_type
+        if descriptor and _stands_for_a_value(descriptor):
+            return False
+    return descriptor is None
+
+
+def _stands_for_a_value(descriptor: Any) -> bool:
+    return (
+        descriptor.file.name == "google/protobuf/wrappers.proto"
+        or descriptor.full_name in _DYNAMIC
+        or descriptor.full_name == "confluent.type.Decimal"
+    )
+
+
+def _follow(message: Any, steps: Sequence[str]) -> Any:
+    """Down through single messages, and from there on as through JSON."""
+    while steps and not _stands_for_a_value(descriptor := message.DESCRIPTOR):
+        field = descriptor.fields_by_name.get(steps[0])
+        field = field or descriptor.fields_by_camelcase_name[steps[0]]
+        if field.is_repeated or not field.message_type or not message.HasField(field.name):
+            return follow(_value(message, field), steps[1:])
+        message, steps = getattr(message, field.name), steps[1:]
+    return follow(_plain(message), steps)
+
+
+def _plain(message: Any, field: Any = None) -> Any:
+    """A message, or one value of a field, as Avro or JSON would hold it."""
+    if not isinstance(message, Message):
+        named = field.enum_type and field.enum_type.values_by_number.get(message)
+        return named.name if named else message
+    descriptor, contents = message.DESCRIPTOR, cast(Any, message)
+    if descriptor.full_name in _DYNAMIC:
+        return json_format.MessageToDict(message)
+    if descriptor.full_name == "confluent.type.Decimal":
+        return decimal(contents.value, contents.scale)
+    if _stands_for_a_value(descriptor):
+        return contents.value
+    return {each.name: _value(message, each) for each in descriptor.fields}
+
+
+def _value(message: Any, field: Any) -> Any:
+    """None if the field can be unset, and is. A plain proto3 field cannot: it is then 0 or ""."""
+    value = getattr(message, field.name)
+    if field.message_type and field.message_type.GetOptions().map_entry:
+        of_values = field.message_type.fields_by_name["value"]
+        return {str(key): _plain(value[key], of_values) for key in value}
+    if field.is_repeated:
+        return [_plain(each, field) for each in value]
+    return None if field.has_presence and not message.HasField(field.name) else _plain(value, field)
