@@ -1,7 +1,14 @@
 """Algorithm 1 for arrays of digests, where a Python step for each symbol would cost too much.
 
-Only a pair of equal digests can end a block, and only if no other pair lies inside it. Sorts find
-those, a few for each block, and the loop visits nothing else.
+Call two equal digests a repeat. A block ends at the end of the first repeat that starts in it:
+
+    index    0 1 2 3 4 5 6 7
+    digest   A B C B A D C D     repeats: B 1–3, A 0–4, C 2–6, D 5–7
+    blocks   └─────┘ └─────┘
+
+A 0–4 can never end a block, because a block that holds its start holds B 1–3, which ends sooner.
+So only the innermost repeats matter: those with no other inside them. There are a few for each
+block. Sorts find them, and the Python loop visits nothing else.
 """
 
 from collections.abc import Iterable
@@ -23,30 +30,26 @@ class BulkSplitter(Splitter):
 
     def __init__(self, blocks: int, cap: int, min_records: int = 0) -> None:
         super().__init__(blocks, cap, min_records)
-        self._older: Words = np.empty(0, np.uint64)  # the open block's first digests, sorted
-        self._recent: Words = np.empty(0, np.uint64)  # and the rest
+        # The open block is in two parts. Only a block longer than MOST_RECENT has an older one.
+        self._older: Words = np.empty(0, np.uint64)  # sorted, for a binary search
+        self._recent: Words = np.empty(0, np.uint64)
 
     @property
     def held(self) -> int:
         return len(self._older) + len(self._recent)
 
     def feed(self, digests: Words) -> list[Estimate]:
-        cap = self.cap
-        met = _shared(self._older, digests)
-        stream = np.concatenate((met, self._recent, digests))
-        sizes, start = [], len(met) - len(self._older)  # the other older digests count too
-        for first, second in _innermost_pairs(stream, digests):
-            while second - start >= cap:
-                sizes.append(cap + 1)
-                start += cap
-            if first >= start:
-                sizes.append(second + 1 - start)
-                start = second + 1
-        clipped = (len(stream) - start) // cap
-        if sizes or clipped:
+        # The stream is the open block and then the batch, without those older digests that the
+        # batch does not repeat. They still count in the block's size, so it starts before index 0.
+        repeated = _found_in(self._older, digests)
+        stream = np.concatenate((repeated, self._recent, digests))
+        block_start = len(repeated) - len(self._older)
+        repeats = _innermost_repeats(stream, digests)
+        sizes, block_start = _cut(repeats, block_start, len(stream), self.cap)
+        if sizes:
             self.drop_block()
-        self._keep(stream[max(len(met), start + clipped * cap) :])
-        return self._measure(sizes + [cap + 1] * clipped)
+        self._keep(stream[max(len(repeated), block_start) :])
+        return self._measure(sizes)
 
     def drop_block(self) -> None:
         self._older = self._recent = np.empty(0, np.uint64)
@@ -66,35 +69,47 @@ class BulkSplitter(Splitter):
         self._keep(np.frombuffer(stored, "<u8").astype(np.uint64))
 
 
-def _shared(ordered: Words, digests: Words) -> Words:
-    """Those of `ordered` that are also in `digests`."""
-    if not len(ordered):
-        return ordered
-    nearest = ordered.take(np.searchsorted(ordered, digests), mode="clip")
-    return np.unique(digests[nearest == digests])
+def _cut(
+    repeats: Iterable[tuple[int, int]], block_start: int, length: int, cap: int
+) -> tuple[list[int], int]:
+    """The sizes of the blocks that end in a stream, and where the block that stays open starts.
+
+    A block that reaches the cap before a repeat ends is clipped, and recorded as `cap + 1`.
+    """
+    sizes = []
+    for start, end in repeats:
+        while end - block_start >= cap:
+            sizes.append(cap + 1)
+            block_start += cap
+        if start >= block_start:
+            sizes.append(end + 1 - block_start)
+            block_start = end + 1
+    clipped = (length - block_start) // cap
+    return sizes + [cap + 1] * clipped, block_start + clipped * cap
 
 
-def _innermost_pairs(stream: Words, new: Words) -> Iterable[tuple[int, int]]:
-    """The indexes of each two equal digests that have no other such pair between them, in order."""
+def _innermost_repeats(stream: Words, batch: Words) -> Iterable[tuple[int, int]]:
+    """The start and end of each repeat that has no other inside it, in order."""
     # The open block has no repeat of its own, so most of it can stay out of the sort.
-    indexes = np.flatnonzero(_may_be_in(stream, new))
-    order = indexes[_stable_argsort(stream[indexes])]
-    ordered = stream[order]
-    repeats = np.flatnonzero(ordered[1:] == ordered[:-1])
-    if not len(repeats):
+    candidates = np.flatnonzero(_may_be_in(stream, batch))
+    by_digest = candidates[_stable_argsort(stream[candidates])]
+    ordered = stream[by_digest]
+    equal_to_next = np.flatnonzero(ordered[1:] == ordered[:-1])
+    if not len(equal_to_next):
         return ()
-    # In the order of their ends, a pair has an earlier one inside it if that one starts later.
-    pairs = np.sort(order[1:][repeats] << 32 | order[repeats])
-    firsts, seconds = pairs & 0xFFFF_FFFF, pairs >> 32
-    innermost = firsts == np.maximum.accumulate(firsts)
-    return zip(firsts[innermost].tolist(), seconds[innermost].tolist(), strict=True)
+    starts, ends = by_digest[equal_to_next], by_digest[equal_to_next + 1]
+    by_end = np.sort(ends << 32 | starts)
+    starts, ends = by_end & 0xFFFF_FFFF, by_end >> 32
+    # A repeat that ends sooner is inside this one if it also starts later.
+    innermost = starts == np.maximum.accumulate(starts)
+    return zip(starts[innermost].tolist(), ends[innermost].tolist(), strict=True)
 
 
 def _stable_argsort(digests: Words) -> NDArray[np.int64]:
-    """Sorts each digest's high bits with its index, as `sort` is far faster than `argsort`."""
+    """`sort` is far faster than `argsort`, so put each digest's index in its low bits and sort."""
     bits = len(digests).bit_length()
-    keys = digests >> bits << bits | np.arange(len(digests), dtype=np.uint64)
-    order = np.sort(keys).view(np.int64) & (1 << bits) - 1
+    indexed = digests >> bits << bits | np.arange(len(digests), dtype=np.uint64)
+    order = np.sort(indexed).view(np.int64) & (1 << bits) - 1
     ordered = digests[order]
     if (ordered[1:] < ordered[:-1]).any():  # two digests differ only in the bits left out
         return np.argsort(digests, kind="stable")
@@ -102,7 +117,15 @@ def _stable_argsort(digests: Words) -> NDArray[np.int64]:
 
 
 def _may_be_in(digests: Words, others: Words) -> NDArray[np.bool_]:
-    """By the low 16 bits alone, which is many times faster than `np.isin`."""
+    """`np.isin` by the low 16 bits alone: many times faster, and never wrongly false."""
     present = np.zeros(1 << 16, np.bool_)
     present[others.view(np.int64) & 0xFFFF] = True
     return present.take(digests.view(np.int64) & 0xFFFF)
+
+
+def _found_in(ordered: Words, digests: Words) -> Words:
+    """Those of the sorted array `ordered` that are also in `digests`."""
+    if not len(ordered):
+        return ordered
+    nearest = ordered.take(np.searchsorted(ordered, digests), mode="clip")
+    return np.unique(digests[nearest == digests])
