@@ -1,4 +1,4 @@
-"""The stored form of a table row.
+"""From a partition's state to the rows of its table, and back. `stored.py` has what they hold.
 
     checksum (8 bytes) | format (1 byte) | state (MessagePack)
 
@@ -8,38 +8,64 @@ an old worker can tell a newer row from a damaged one.
 Format 2 added `windows` to a partition's row.
 """
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import msgpack
 from xxhash import xxh3_64_digest
 
+from streamest.partition.settings import Settings
+from streamest.partition.stored import KeyRow, PartitionRow
+
 FORMAT = 2
 
-State = dict[str, Any]
 Rows = dict[bytes, bytes | None]  # in the order to write them; None deletes a row
-
-
-class Corrupt(Exception):
-    pass
 
 
 class TooNew(Exception):
     pass
 
 
-def encode(state: State) -> bytes:
+@dataclass(frozen=True)
+class Checkpoint:
+    """The rows of one partition, in the newest format. A corrupt row is None."""
+
+    own: PartitionRow | None  # also None if there is no such row
+    is_corrupt: bool  # the partition's own row is there, but damaged
+    keys: Mapping[bytes, KeyRow | None]
+
+
+def read(partition: int, rows: Mapping[bytes, bytes]) -> Checkpoint:
+    states = {key: decode(row) for key, row in rows.items()}
+    own = states.pop(row_key(partition), None)
+    if own is not None:
+        own.setdefault("windows", None)
+    return Checkpoint(own, own is None and row_key(partition) in rows, states)
+
+
+def fingerprint(settings: Settings) -> str:
+    """The settings that an open measurement depends on.
+
+    A row holds this text, and any other text resets the row. So its spelling must never change.
+    """
+    framing = " unframed" if settings.symbol.strip_schema_id else ""
+    return f"symbol={settings.symbol}{framing} per={settings.per} cap={settings.cap}"
+
+
+def encode(state: Mapping[str, object]) -> bytes:
     body: bytes = bytes([FORMAT]) + msgpack.packb(state)
     return xxh3_64_digest(body) + body
 
 
-def decode(row: bytes) -> State:
+def decode(row: bytes) -> Any:
+    """What `encode` was given, or None if the row is corrupt."""
     checksum, body = row[:8], row[8:]
     if not body or xxh3_64_digest(body) != checksum:
-        raise Corrupt
+        return None
     if body[0] > FORMAT:
         raise TooNew(f"has format {body[0]}, and this release reads formats up to {FORMAT}")
-    state: State = msgpack.unpackb(body[1:])
-    return state
+    return msgpack.unpackb(body[1:])
 
 
 def row_key(partition: int, *within: object) -> bytes:

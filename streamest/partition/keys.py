@@ -13,10 +13,11 @@ from itertools import islice
 from streamest.estimators import BlockSplitter
 from streamest.estimators.sample import Words
 from streamest.partition import checkpoint
-from streamest.partition.checkpoint import Rows, State
+from streamest.partition.checkpoint import Rows
 from streamest.partition.events import EstimateEvent, Origin
 from streamest.partition.series import Series
 from streamest.partition.settings import Settings
+from streamest.partition.stored import KeyEntry, KeyRow
 from streamest.records import Record
 from streamest.symbols import Skip, digest
 from streamest.symbols.names import name_of
@@ -98,37 +99,37 @@ class Keys:
                 place.series.drop_block()
                 place.fed, place.saved = offset - 1, None
 
-    def dump(self) -> tuple[list[list[int]], Rows, Rows]:
+    def dump(self) -> tuple[list[KeyEntry], Rows, Rows]:
         """The list, the rows to write before it, and the rows to delete after it."""
         listed, current = [], set()
         changed: Rows = {}
         for name, place in self._places.items():
             series = place.series
             resume = place.fed + 1 if series.first_offset is None else series.first_offset
-            listed.append([name, place.since, place.seen, place.time, resume])
+            listed.append(KeyEntry(name, place.since, place.seen, place.time, resume))
             current.add(row := self._row_key(name, place))
             if place.saved != place.fed:
-                changed[row] = checkpoint.encode({"fed": place.fed, "series": series.dump()})
+                changed[row] = checkpoint.encode(KeyRow(fed=place.fed, series=series.dump()))
                 place.saved = place.fed
         freed: Rows = dict.fromkeys(sorted(self._stored - current))
         self._stored = current
         return listed, changed, freed
 
-    def load(self, listed: list[list[int]], rows: Mapping[bytes, State | None]) -> int:
+    def load(self, listed: Sequence[Sequence[int]], rows: Mapping[bytes, KeyRow | None]) -> int:
         """Restore from the list and the keys' rows. Returns how many were corrupt (None)."""
         corrupt = 0
         self._stored = set(rows)
-        for name, since, seen, time, resume in listed:
+        for entry in map(KeyEntry._make, listed):
             # Without a row, the open measurement is read again from its first record.
-            place = self._places[name] = self._new_place(since, seen, time)
-            place.fed = resume - 1
-            row = self._row_key(name, place)
+            place = self._places[entry.name] = self._new_place(entry.since, entry.seen, entry.time)
+            place.fed = entry.resume - 1
+            row = self._row_key(entry.name, place)
             if state := rows.get(row):
                 place.series.load(state["series"])
                 place.fed = place.saved = state["fed"]
             elif row in rows:
                 corrupt += 1
-                place.fed = seen
+                place.fed = entry.seen
         return corrupt
 
     def _new_place(self, since: int, seen: int, time: int) -> _Place:

@@ -1,7 +1,7 @@
 """The state of one partition: batches in, events and checkpoints out. No I/O and no clock."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from streamest.estimators.bulk import BulkSplitter
@@ -13,9 +13,10 @@ from streamest.partition.events import EstimateEvent, Event, Origin
 from streamest.partition.keys import Keys
 from streamest.partition.series import Series
 from streamest.partition.settings import Settings
+from streamest.partition.stored import KeyRow, PartitionRow
 from streamest.partition.windows import Windows
-from streamest.records import Batch, Record, count_before
-from streamest.symbols import Skip, digests_of
+from streamest.records import Batch, Partition, Record, count_before
+from streamest.symbols import Skip, digest, digests_of
 
 _MARGIN = 1.2  # measurements of one source differ in length by about 5%
 _FIRST_BLOCK_GUESS = 2000  # records; enough for N up to 2.5 million
@@ -46,98 +47,131 @@ class PartitionMonitor:
     """Its events depend only on the records and on where it started, not on the batches."""
 
     def __init__(
-        self, settings: Settings, origin: Origin, topic_id: str | None, offset: int, counts: Counts
+        self,
+        settings: Settings,
+        partition: Partition,
+        topic_id: str | None,
+        offset: int,
+        counts: Counts,
     ) -> None:
-        self.settings = settings
-        self.origin = origin
         self.topic_id = topic_id
-        self.counts = counts
-        self.offset = offset  # the state covers every record before this one
-        self.position = offset  # the next to read: lower than `offset` while keys catch up
-        self.series = Series(BulkSplitter, settings)
-        self.keys = Keys(settings, origin.partition.partition) if settings.per == "key" else None
-        self.windows = Windows(round(1000 * settings.window)) if settings.window else None
+        self.position = offset  # the next to read: lower than `_offset` while keys catch up
         self.resting = False  # with --every: between measurements
+        self.windows = Windows(round(1000 * settings.window)) if settings.window else None
+        self._settings = settings
+        self._origin = Origin(partition)
+        self._counts = counts
+        self._offset = offset  # the state covers every record before this one
+        self._series = Series(BulkSplitter, settings)
+        self._keys = Keys(settings, partition.partition) if settings.per == "key" else None
 
     def feed(self, batch: Batch) -> Sequence[Event]:
         """Take the batch that starts at `position`."""
         assert batch.start == self.position, "a replayed record would look like a collision"
-        if self.settings.every:
+        if self._settings.every:
             batch = self._up_to_measurement_end(batch)
         records = batch.records
         events: list[Event] = []
-        if self.keys and batch.start < self.offset:
-            known = count_before(records, self.offset)
+        if self._keys and batch.start < self._offset:
+            known = count_before(records, self._offset)
             old, records = records[:known], records[known:]
             digests, old = self._digests(old, Counter())
-            events += self.keys.feed(digests, old, self.origin, Counter(), again=True)
+            events += self._keys.feed(digests, old, self._origin, Counter(), again=True)
         skipped: Counter[Skip] = Counter()
         digests, kept = self._digests(records, skipped)
-        if self.keys:
-            events += self.keys.feed(digests, kept, self.origin, skipped)
+        if self._keys:
+            events += self._keys.feed(digests, kept, self._origin, skipped)
         else:
-            events += self.series.feed(digests, kept, self.origin)
+            events += self._series.feed(digests, kept, self._origin)
         if self.windows:
-            events += self.windows.feed(digests, kept, self.origin)
-        self.resting = bool(self.settings.every and events)
-        self.counts.symbols += len(records) - skipped.total()
-        self.counts.skipped.update(skipped)
+            events += self.windows.feed(digests, kept, self._origin)
+        self.resting = bool(self._settings.every and events)
+        self._counts.symbols += len(records) - skipped.total()
+        self._counts.skipped.update(skipped)
         self.position = batch.end
-        self.offset = max(self.offset, batch.end)
+        self._offset = max(self._offset, batch.end)
         return events
 
-    def skip_to(self, offset: int) -> None:
-        """Go on from a later offset. No block spans the gap."""
-        self.series.drop_block()
-        if self.keys:
-            self.keys.skip_to(offset)
-        self.position = offset
-        self.offset = max(self.offset, offset)
+    def lose_up_to(self, offset: int) -> bool:
+        """Retention has deleted the records before `offset`. Returns whether any were needed."""
+        needed = not self._settings.every or self._series.splitter.symbols > 0
+        if not needed:  # between measurements, they were going to be passed over anyway
+            self._counts.passed_over += offset - self.position
+        self._skip_to(offset)
+        return needed
+
+    def start_era(self, before: PartitionRow | None) -> None:
+        """Named after its circumstances, so that workers that see one reset agree on the name."""
+        past = before and (before["era"], before["offset"])
+        facts = past, self.topic_id, checkpoint.fingerprint(self._settings), self.position
+        era = digest(repr(facts).encode())
+        self._origin = Origin(self._origin.partition, f"{era >> 32:08x}")
 
     def wake(self, end: int) -> None:
         """With --every: start a measurement, from the newest records that it is likely to need."""
         self.resting = False
-        if self.series.splitter.symbols:
+        if self._series.splitter.symbols:
             return  # one is under way, and a block must not span a jump
-        if last := self.series.last:
+        if last := self._series.last:
             needed = round(_MARGIN * (last.last_offset - last.first_offset + 1))
-        elif self.settings.start == "earliest":
+        elif self._settings.start == "earliest":
             return
         else:
-            needed = _FIRST_BLOCK_GUESS * self.settings.blocks + self.settings.min_records
+            needed = _FIRST_BLOCK_GUESS * self._settings.blocks + self._settings.min_records
         if (jump := end - needed - self.position) > 0:
-            self.counts.passed_over += jump
-            self.skip_to(self.position + jump)
+            self._counts.passed_over += jump
+            self._skip_to(self.position + jump)
 
     def checkpoint(self) -> Rows:
         """The rows that have changed since the last call."""
-        listed, changed, freed = self.keys.dump() if self.keys else (None, {}, {})
-        state = {
-            "settings": self.settings.fingerprint,
-            "topic_id": self.topic_id,
-            "era": self.origin.era,
-            "offset": self.offset,
-            "series": self.series.dump(),
-            "keys": listed,
-            "windows": self.windows.dump() if self.windows else None,
-        }
-        own = checkpoint.row_key(self.origin.partition.partition)
-        return {**changed, own: checkpoint.encode(state), **freed}
+        listed, changed, freed = self._keys.dump() if self._keys else (None, {}, {})
+        row = PartitionRow(
+            settings=checkpoint.fingerprint(self._settings),
+            topic_id=self.topic_id,
+            era=self._origin.era,
+            offset=self._offset,
+            series=self._series.dump(),
+            keys=listed,
+            windows=self.windows.dump() if self.windows else None,
+        )
+        own = checkpoint.row_key(self._origin.partition.partition)
+        return {**changed, own: checkpoint.encode(row), **freed}
+
+    def restore(self, row: PartitionRow, key_rows: Mapping[bytes, KeyRow | None]) -> int:
+        """Go on from a checkpoint. Returns how many keys start afresh from a corrupt row."""
+        self._origin = Origin(self._origin.partition, row["era"])
+        self.position = self._offset = row["offset"]
+        self._series.load(row["series"])
+        if self.windows:
+            self.windows.load(row["windows"])
+        if not self._keys:
+            return 0
+        corrupt = self._keys.load(row["keys"] or (), key_rows)
+        self.position = self._keys.first_unread(self._offset)
+        return corrupt
 
     def reading(self) -> Reading:
-        counts = self.counts
+        counts = self._counts
         counts = replace(counts, skipped=counts.skipped.copy(), resets=counts.resets.copy())
         window = self.windows.shown if self.windows else None
-        if self.keys:
-            return Reading(counts, window, keys=[series.last for series in self.keys.active()])
-        return Reading(counts, window, self.series.last, self.series.splitter.progress)
+        if self._keys:
+            return Reading(counts, window, keys=[series.last for series in self._keys.active()])
+        return Reading(counts, window, self._series.last, self._series.splitter.progress)
+
+    def _skip_to(self, offset: int) -> None:
+        """Go on from a later offset. No block spans the gap."""
+        self._series.drop_block()
+        if self._keys:
+            self._keys.skip_to(offset)
+        self.position = offset
+        self._offset = max(self._offset, offset)
 
     def _up_to_measurement_end(self, batch: Batch) -> Batch:
         """Found by a rehearsal. Reading twice costs little in a mode that reads so little."""
         digests, kept = self._digests(batch.records, Counter())
-        rehearsal = Series(BulkSplitter, self.settings)
-        rehearsal.load(self.series.dump())
-        if not (events := rehearsal.feed(digests, kept, self.origin)):
+        rehearsal = Series(BulkSplitter, self._settings)
+        rehearsal.load(self._series.dump())
+        if not (events := rehearsal.feed(digests, kept, self._origin)):
             return batch
         end = events[0].last_offset + 1
         return replace(batch, end=end, records=batch.records[: count_before(batch.records, end)])
@@ -145,4 +179,4 @@ class PartitionMonitor:
     def _digests(
         self, records: Sequence[Record], skipped: Counter[Skip]
     ) -> tuple[Words, Sequence[Record]]:
-        return digests_of(self.settings.symbol.symbols(records), records, skipped)
+        return digests_of(self._settings.symbol.symbols(records), records, skipped)

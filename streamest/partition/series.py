@@ -6,9 +6,9 @@ from typing import Generic, TypeVar
 from streamest.estimators import BlockSplitter, Estimate
 from streamest.estimators.bulk import BulkSplitter
 from streamest.estimators.sample import Words
-from streamest.partition.checkpoint import State
 from streamest.partition.events import EstimateEvent, Origin
 from streamest.partition.settings import Settings
+from streamest.partition.stored import SeriesState
 from streamest.records import Record, time_of
 
 S = TypeVar("S", BulkSplitter, BlockSplitter)
@@ -56,15 +56,15 @@ class Series(Generic[S]):
         if not self.splitter.symbols:
             self.first_offset = None
 
-    def dump(self) -> State:
-        return {
-            "key": self.key,
-            "splitter": self.splitter.dump(),
-            "first_offset": self.first_offset,
-            "last": vars(self.last) if self.last else None,
-        }
+    def dump(self) -> SeriesState:
+        return SeriesState(
+            key=self.key,
+            splitter=self.splitter.dump(),
+            first_offset=self.first_offset,
+            last=vars(self.last) if self.last else None,
+        )
 
-    def load(self, state: State) -> None:
+    def load(self, state: SeriesState) -> None:
         self.key = state["key"]
         self.splitter.load(state["splitter"])
         self.first_offset = state["first_offset"]

@@ -7,9 +7,9 @@ import numpy as np
 
 from streamest.estimators.profile import Profile, Profiler
 from streamest.estimators.sample import Words, words
-from streamest.partition.checkpoint import State
 from streamest.partition.clock import Clock
 from streamest.partition.events import Origin, WindowEvent
+from streamest.partition.stored import WindowsState
 from streamest.records import Record, offsets_of
 
 
@@ -33,9 +33,9 @@ class Windows:
             digests = np.concatenate((words(old_digests), digests))
             offsets, times = [*old_offsets, *offsets], [*old_times, *times]
         start = self._clock.start
-        moves, placed = self._clock.advance(times)
+        opened, placed = self._clock.advance(times)
         events, begin = [], 0
-        for index, next_start in moves:
+        for index, next_start in opened:
             self._add(digests[begin:index], offsets[begin:index])
             # Records that came before any timestamp belong to the first window that has one.
             if self._profiler.symbols and (start is not None or next_start is None):
@@ -60,23 +60,24 @@ class Windows:
         self.shown = profiler.profile() if profiler.symbols else self.shown
         self._previewed = True
 
-    def dump(self) -> State:
-        return {
-            "clock": asdict(self._clock),
-            "profiler": self._profiler.dump(),
-            "offsets": (self._first_offset, self._last_offset),
-            "undecided": self._undecided,
-            "closed": asdict(self._closed) if self._closed else None,
-        }
+    def dump(self) -> WindowsState:
+        return WindowsState(
+            clock=self._clock.dump(),
+            profiler=self._profiler.dump(),
+            offsets=(self._first_offset, self._last_offset),
+            undecided=self._undecided,
+            closed=asdict(self._closed) if self._closed else None,
+        )
 
-    def load(self, state: State | None) -> None:
+    def load(self, state: WindowsState | None) -> None:
         """If windows were off, or of another size, the first one starts here."""
         if state and state["clock"]["size"] == self._clock.size:
-            self._clock = Clock(**state["clock"])
+            self._clock = Clock.load(state["clock"])
             self._profiler = Profiler.load(state["profiler"])
             self._first_offset, self._last_offset = state["offsets"]
             self._undecided = state["undecided"]
-            self._closed = self.shown = state["closed"] and Profile.from_dict(state["closed"])
+            if state["closed"]:
+                self._closed = self.shown = Profile.from_dict(state["closed"])
             self._previewed = False
 
     def _add(self, digests: Words, offsets: Sequence[int]) -> None:

@@ -90,7 +90,7 @@ class Assignment:
     ) -> None:
         self._monitors.update(monitors)
         for partition, monitor in monitors.items():
-            if monitor.settings.every:
+            if self._settings.every:
                 self._wake(partition, ends[partition])
             self._metrics.show(partition, monitor.reading())
             self._health.moved(_reading(partition))

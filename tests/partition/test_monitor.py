@@ -13,6 +13,10 @@ from tests.support.reference import comparable, expected_events
 from tests.support.streams import START, FakeRecord
 
 
+def active_keys(bench):
+    return [series.key for series in bench.monitor._keys.active()]
+
+
 @st.composite
 def logs(draw):
     """Records with gaps in their offsets, nulls, and clocks that mostly advance."""
@@ -69,7 +73,7 @@ def test_an_idle_key_frees_its_place_and_its_row(offset, time, placed):
     for _ in records:
         bench.run(1)
         bench.store(bench.monitor.checkpoint().items())
-    assert [series.key for series in bench.monitor.keys.active()] == ["new" if placed else "old"]
+    assert active_keys(bench) == ["new" if placed else "old"]
     assert bench.counts.skipped[Skip.MAX_KEYS] == (not placed)
     assert len(bench.table) == 2
 
@@ -80,7 +84,7 @@ def test_a_key_with_a_wrong_time_does_not_keep_idle_keys_in_their_places(wrong):
     records = [FakeRecord(at, key, b"v", times[key]) for at, key in enumerate(times)]
     bench = Bench(PER_KEY, records)
     bench.run()
-    assert [series.key for series in bench.monitor.keys.active()] == ["wrong", "new"]
+    assert active_keys(bench) == ["wrong", "new"]
 
 
 def test_two_checkpoints_that_retention_has_passed_do_not_share_ids():

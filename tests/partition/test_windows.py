@@ -53,7 +53,7 @@ def test_windows_follow_the_records_clock(seconds, windows, batch):
 
 
 def test_windows_close_without_any_timestamps(monkeypatch):
-    monkeypatch.setattr(clock, "MOST_ADRIFT", 100)
+    monkeypatch.setattr(clock, "MOST_STRAYS", 100)
     events = [event for event in bench_at([None] * 350).run() if event.type == "window"]
     assert [(e.start, e.end, e.last_offset) for e in events] == [
         (None, None, n) for n in (98, 198, 298)

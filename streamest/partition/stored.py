@@ -1,0 +1,58 @@
+"""What the rows of a checkpoint hold. The names are stored, so changing one is a new format."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypedDict
+
+from streamest.estimators.measurement import SplitterState
+from streamest.estimators.profile import ProfilerState
+
+Fields = dict[str, Any]  # of a dataclass, which gets them back as they are
+
+
+class SeriesState(TypedDict):
+    key: str | None
+    splitter: SplitterState
+    first_offset: int | None
+    last: Fields | None  # the last `EstimateEvent`
+
+
+class KeyEntry(NamedTuple):
+    """A key in its partition's row. It is stored as a list."""
+
+    name: int  # the key's digest
+    since: int  # the offset at which it got its place
+    seen: int  # the offset of its last record
+    time: int  # and that record's timestamp
+    resume: int  # the first offset of its open measurement
+
+
+class KeyRow(TypedDict):
+    fed: int  # the offset of the last record in `series`
+    series: SeriesState
+
+
+class ClockState(TypedDict):
+    size: int
+    start: int | None
+    on_time: int
+    adrift: int  # strays
+    past: int  # old strays
+    past_from: int  # the time of the first
+
+
+class WindowsState(TypedDict):
+    clock: ClockState
+    profiler: ProfilerState
+    offsets: Sequence[int]  # the first and last of the open window
+    undecided: Sequence[Sequence[int]]  # digests, offsets and times
+    closed: Fields | None  # the `Profile` of the last closed window
+
+
+class PartitionRow(TypedDict):
+    settings: str  # a fingerprint
+    topic_id: str | None
+    era: str
+    offset: int  # the state covers every record before this one
+    series: SeriesState
+    keys: Sequence[Sequence[int]] | None  # each is a `KeyEntry`
+    windows: WindowsState | None
