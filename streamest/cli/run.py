@@ -8,55 +8,84 @@ import click
 
 from streamest.cli import options
 from streamest.cli.options import NAME, duration, setting, whole_number
-from streamest.estimators.splitter import DEFAULT_CAP
 from streamest.kafka.connection import Connection
-from streamest.partition.settings import Settings
-from streamest.symbols import Selector
+from streamest.partition.resume import RECENT_RECORDS
+from streamest.partition.settings import PER_KEY_CAP, PER_KEY_SYMBOL, Settings
 
-_KEY_CAP = 4096
+
+def _spelt(seconds: float) -> str:
+    """A default duration, as a user would give it."""
+    size, unit = next(each for each in ((3600, "h"), (60, "m"), (1, "s")) if seconds % each[0] == 0)
+    return f"{seconds / size:g}{unit}"
 
 
 @click.command("run")
 @options.connection
 @setting("--topic", "topics", type=NAME, multiple=True, required=True, help="Repeat for more.")
-@setting("--id", type=NAME, default="streamest", help="The consumer group. Workers share it.")
+@setting("--id", type=NAME, default=Settings.id, help="The consumer group. Workers share it.")
 @setting("--output-topic", type=NAME, help="Where events go.  [default: {id}-events]")
 @setting(
     "--symbol",
     type=options.SELECTOR,
-    help="key, value, header:NAME or json:PATH.  [default: key; value with --per key]",
+    help="key, value, header:NAME or json:PATH.  "
+    f"[default: {Settings.symbol}; {PER_KEY_SYMBOL} with --per key]",
 )
 @setting("--strip-schema-id", is_flag=True, help=options.strip_schema_id_help)
 @setting(
     "--per",
     type=click.Choice(["partition", "key"]),
-    default="partition",
+    default=Settings.per,
     help="Run a splitter for each partition, or for each record key.",
 )
 @options.splitter(setting)
-@setting("--min-records", type=whole_number(0), default=1000, help="The shortest measurement.")
-@setting("--max-keys", type=whole_number(1), default=1000, help="Keys in a partition.")
-@setting("--key-idle", type=duration(), default="1h", help="When a quiet key frees its place.")
-@setting("--key-gauges", type=whole_number(0), default=0, help="Keys a partition with own series.")
+@setting(
+    "--min-records",
+    type=whole_number(0),
+    default=Settings.min_records,
+    help="The shortest measurement.",
+)
+@setting("--max-keys", type=whole_number(1), default=Settings.max_keys, help="Keys in a partition.")
+@setting(
+    "--key-idle",
+    type=duration(),
+    default=_spelt(Settings.key_idle),
+    help="When a quiet key frees its place.",
+)
+@setting(
+    "--key-gauges",
+    type=whole_number(0),
+    default=Settings.key_gauges,
+    help="Keys a partition with own series.",
+)
 @setting(
     "--from",
     "start",
     type=click.Choice(["recent", "earliest", "latest"]),
-    default="recent",
-    help="Where to start without a checkpoint. Recent is at most 1,000,000 records back.",
+    default=Settings.start,
+    help=f"Where to start without a checkpoint. Recent is at most {RECENT_RECORDS:,} records back.",
 )
 @setting(
     "--window",
     type=duration(1, or_zero=True),
-    help="The length of a window profile; 0 turns them off.  [default: 5m]",
+    help=f"The length of a window; 0 turns them off.  [default: {_spelt(Settings.window)}]",
 )
 @setting(
     "--every",
     type=duration(0.1),
     help="Take one measurement an interval from the newest records, and skip the rest.",
 )
-@setting("--checkpoint-interval", type=duration(), default="10s", help="How often to save state.")
-@setting("--stall-timeout", type=duration(5), default="60s", help="When /healthz gives up.")
+@setting(
+    "--checkpoint-interval",
+    type=duration(),
+    default=_spelt(Settings.checkpoint_interval),
+    help="How often to save state.",
+)
+@setting(
+    "--stall-timeout",
+    type=duration(5),
+    default=_spelt(Settings.stall_timeout),
+    help="When /healthz gives up.",
+)
 @setting(
     "--listen",
     type=options.ADDRESS,
@@ -87,16 +116,15 @@ def command(
 
 def _settings(flags: dict[str, Any]) -> Settings:
     per_key = flags["per"] == "key"
-    symbol = flags["symbol"] or Selector("value" if per_key else "key")
+    symbol = flags["symbol"] or (PER_KEY_SYMBOL if per_key else Settings.symbol)
     flags["symbol"] = replace(symbol, strip_schema_id=flags.pop("strip_schema_id"))
     flags["topics"] = tuple(dict.fromkeys(flags["topics"]))
-    flags["output_topic"] = flags["output_topic"] or f"{flags['id']}-events"
     flags["blocks"], flags["cap"] = options.blocks_and_cap(
         flags.pop("cv"),
         flags["blocks"],
         flags["cap"],
         flags.pop("max_n"),
-        _KEY_CAP if per_key else DEFAULT_CAP,
+        PER_KEY_CAP if per_key else Settings.cap,
     )
     if flags["every"] and (per_key or flags["window"]):
         raise click.UsageError("--every skips records, and --per key and --window need them all")

@@ -9,6 +9,9 @@ from streamest.estimators.splitter import BYTES_PER_SYMBOL, DEFAULT_BLOCKS, DEFA
 from streamest.partition.clock import MOST_UNDECIDED
 from streamest.symbols import Selector
 
+PER_KEY_SYMBOL = Selector("value")  # with --per key, these two defaults differ
+PER_KEY_CAP = 4096
+
 _PROCESS_BYTES = 300_000_000  # the interpreter, the clients and their fetch buffers
 _ROW_BYTES = 2_000  # a checkpoint row without its digests
 _KEY_BYTES = 4_000  # a key without its digests
@@ -19,11 +22,11 @@ _ROW_COPIES = 3  # the table's, its replacement, and the producer's
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The flags of `streamest run`. Durations are in seconds."""
+    """The flags of `streamest run`. Durations are in seconds. These are its defaults."""
 
     topics: tuple[str, ...]
     id: str = "streamest"
-    output_topic: str = "streamest-events"
+    output_topic: str = ""  # stands for {id}-events
     symbol: Selector = field(default=Selector("key"))
     per: Literal["partition", "key"] = "partition"
     blocks: int = DEFAULT_BLOCKS
@@ -38,14 +41,27 @@ class Settings:
     checkpoint_interval: float = 10
     stall_timeout: float = 60
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "output_topic", self.output_topic or f"{self.id}-events")
+
     def changelog(self, topic: str) -> str:
         return f"{self.id}-{topic}-changelog"
 
+    def describe(self) -> str:
+        """For the log."""
+        framing = " strip-schema-id" if self.symbol.strip_schema_id else ""
+        windows = f"window={self.window:g}s"
+        if self.every:
+            windows = f"every={self.every:g}s (so window profiles are off)"
+        return (
+            f"symbol={self.symbol}{framing} per={self.per} cap={self.cap} blocks={self.blocks} "
+            f"min-records={self.min_records} {windows} from={self.start} id={self.id}"
+        )
+
     @property
     def fingerprint(self) -> str:
-        """The settings under which an open measurement cannot be continued by other ones."""
-        framing = " unframed" if self.symbol.strip_schema_id else ""
-        return f"symbol={self.symbol}{framing} per={self.per} cap={self.cap}"
+        """For the log, until it uses `describe`."""
+        return f"symbol={self.symbol} per={self.per} cap={self.cap}"
 
     @property
     def largest_row(self) -> int:
