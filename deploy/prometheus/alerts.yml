@@ -2,55 +2,117 @@
 groups:
   - name: streamest.alerts
     rules:
+      # `for` is one window, so a page takes two windows in a row. The `unless` can match only a
+      # series with no partition: it keeps `watch` quiet about a topic that `run` reads.
       - alert: StreamestAlphabetCollapsed
-        expr: partition:streamest_alphabet_size:ratio_to_usual < 0.25
+        expr: >-
+          window:streamest_key_space:ratio_to_usual < 0.25
+          unless on (namespace, topic, partition) topic:streamest_run:info
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.topic }}/{{ $labels.partition }} has under a quarter of its usual alphabet"
+          summary: "{{ $labels.topic }}{{ with $labels.partition }}/{{ . }}{{ end }} has under a quarter of its usual keys"
           runbook_url: docs/runbook.md#streamestalphabetcollapsed
 
       - alert: StreamestAlphabetExploded
-        expr: partition:streamest_alphabet_size:ratio_to_usual > 4
+        expr: >-
+          window:streamest_key_space:ratio_to_usual > 4
+          unless on (namespace, topic, partition) topic:streamest_run:info
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.topic }}/{{ $labels.partition }} has over four times its usual alphabet"
+          summary: "{{ $labels.topic }}{{ with $labels.partition }}/{{ . }}{{ end }} has over four times its usual keys"
           runbook_url: docs/runbook.md#streamestalphabetexploded
 
-      # One of three symbols always has a third of the records, so it must also have ten times
-      # its fair share.
+      # Without windows `run` finds no hot symbol, and `watch` then speaks for the topic.
       - alert: StreamestHotSymbol
         expr: >-
-          partition:streamest_top_symbol_ratio:max > 0.2
-          and partition:streamest_top_symbol_ratio:max * partition:streamest_distinct_symbols:max > 10
-          and partition:streamest_window_symbols:max >= 1000
+          last_over_time(window:streamest_hot_symbol:ratio[3m]) > 0
+          unless on (namespace, topic, partition) (
+            topic:streamest_run:info
+            and on (namespace, topic) last_over_time(partition:streamest_window_symbols:max[3m])
+          )
         for: 15m
         labels: {severity: warning}
         annotations:
-          summary: "One symbol has over 20% of {{ $labels.topic }}/{{ $labels.partition }}"
+          summary: "One symbol has {{ $value | humanizePercentage }} of {{ $labels.topic }}{{ with $labels.partition }}/{{ . }}{{ end }}"
           runbook_url: docs/runbook.md#streamesthotsymbol
 
+      # Only if its usual share of the topic's present traffic is over 100 records in 5 minutes.
+      # A partition that cannot be read has its own alert, and --every rests on purpose.
+      - alert: StreamestPartitionSilent
+        expr: >-
+          last_over_time(partition:streamest_symbols:share_of_topic[3m]) == 0
+          and partition:streamest_symbols:usual_share_of_topic
+          * ignoring (partition) group_left last_over_time(topic:streamest_symbols:rate5m[3m]) * 300 > 100
+          unless on (job, namespace, topic, partition) (
+            streamest_lag_records > 0 or streamest_held_back_offsets > 0
+            or streamest_partition_unavailable > 0 or streamest_offsets_skipped_total
+          )
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.topic }}/{{ $labels.partition }} gets no records, while the rest of its topic does"
+          runbook_url: docs/runbook.md#streamestpartitionsilent
+
+      - alert: StreamestPartitionUnavailable
+        expr: >-
+          max by (job, namespace, topic, partition)
+          (last_over_time(streamest_partition_unavailable[1m])) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "streamest cannot read {{ $labels.topic }}{{ with $labels.partition }}/{{ . }}{{ end }}"
+          runbook_url: docs/runbook.md#streamestpartitionunavailable
+
+      # A busy transactional producer always has some transaction open. The trouble is one that
+      # stays open: nothing is read, and the number held back never falls.
+      - alert: StreamestOffsetsHeldBack
+        expr: >-
+          last_over_time(partition:streamest_held_back_offsets:max[3m]) > 0
+          unless partition:streamest_symbols:rate5m > 0
+          unless resets(partition:streamest_held_back_offsets:max[5m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "An open transaction holds back {{ $value | humanize }} offsets of {{ $labels.topic }}/{{ $labels.partition }}"
+          runbook_url: docs/runbook.md#streamestoffsetsheldback
+
+      # No cap is large enough for keys that never recur. The windows tell whether keys do. With no
+      # windows, it takes at least a few blocks that ended in a repeat.
       - alert: StreamestClipRateHigh
-        expr: partition:streamest_clip_ratio:max > 0.2
+        expr: >-
+          partition:streamest_clip_ratio:max > 0.2
+          and (
+            window:streamest_bounded:usual > 0.5
+            or (partition:streamest_clip_ratio:max < 0.99 unless partition:streamest_window_symbols:max)
+          )
         for: 15m
         labels: {severity: warning}
         annotations:
           summary: "The cap is too small for {{ $labels.topic }}/{{ $labels.partition }}"
           runbook_url: docs/runbook.md#streamestclipratehigh
 
-      # By change and not by age, because the timestamp is the producer's. Only a partition that
-      # has its own splitter reports progress, which leaves out --per key.
+      # The figures that the other alerts use stand still: the window, or N̂ where windows are off.
+      # By change and not by age, because the timestamps are the producer's.
       - alert: StreamestEstimatesStale
         expr: >-
           partition:streamest_symbols:rate5m > 1
-          and on (job, namespace, topic, partition) streamest_measurement_progress_ratio
-          unless changes(partition:streamest_last_estimate_timestamp_seconds:max[30m]) > 0
-          unless changes(partition:streamest_alphabet_size:max[30m]) > 0
+          and on (job, namespace, topic, partition) (
+            changes(partition:streamest_window_end_timestamp_seconds:max[30m]) == 0
+            unless on (job, namespace, topic) streamest_window_seconds > 1200
+            or (
+              changes(partition:streamest_measurement_progress_ratio:max[30m]) == 0
+              unless changes(partition:streamest_last_estimate_timestamp_seconds:max[30m]) > 0
+              unless changes(partition:streamest_alphabet_size:max[30m]) > 0
+              unless partition:streamest_clip_ratio:max >= 0.99
+              unless partition:streamest_window_symbols:max
+            )
+          )
         for: 30m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.topic }}/{{ $labels.partition }} has records but no new estimate"
+          summary: "{{ $labels.topic }}/{{ $labels.partition }} has records but no new figures"
           runbook_url: docs/runbook.md#streamestestimatesstale
 
       - alert: StreamestLagGrowing
@@ -65,25 +127,40 @@ groups:
 
       # last_over_time bridges the rests of --every.
       - alert: StreamestMostRecordsSkipped
-        expr: last_over_time(topic:streamest_records_skipped:ratio_rate5m[1h]) > 0.5
+        expr: last_over_time(topic:streamest_records_skipped:ratio_rate5m[60m]) > 0.5
         for: 15m
         labels: {severity: warning}
         annotations:
           summary: "Most records of {{ $labels.topic }} give no symbol"
           runbook_url: docs/runbook.md#streamestmostrecordsskipped
 
-      - alert: StreamestWorkerDown
-        expr: up{job="streamest"} == 0 or absent(up{job="streamest"})
+      - alert: StreamestSchemaRegistryDown
+        expr: streamest_schema_registry_up == 0
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: A streamest worker does not answer
+          summary: "streamest is waiting for the schema registry"
+          runbook_url: docs/runbook.md#streamestschemaregistrydown
+
+      # Having no worker is fine for those who have only ever run `watch`.
+      - alert: StreamestWorkerDown
+        expr: >-
+          up{job="streamest"} == 0
+          or (
+            absent(up{job="streamest"})
+            unless on () (up{job="streamest-watch"} unless on () present_over_time(up{job="streamest"}[1d]))
+          )
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "A streamest worker does not answer"
           runbook_url: docs/runbook.md#streamestworkerdown
 
       - alert: StreamestTopicUnwatched
         expr: >-
           max by (job, namespace, topic) (streamest_info)
           unless on (job, namespace, topic) streamest_symbols_total
+          unless on (job, namespace, topic) streamest_partition_unavailable > 0
           unless on (job, namespace) streamest_broker_up == 0
         for: 10m
         labels: {severity: critical}
@@ -97,5 +174,32 @@ groups:
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: A streamest worker cannot reach Kafka
+          summary: A streamest process cannot reach Kafka
           runbook_url: docs/runbook.md#streamestbrokerunreachable
+
+      - alert: StreamestWatchDown
+        expr: >-
+          up{job="streamest-watch"} == 0
+          or (absent(up{job="streamest-watch"}) and on () present_over_time(up{job="streamest-watch"}[1d]))
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "streamest watch does not answer"
+          runbook_url: docs/runbook.md#streamestwatchdown
+
+      # The second part is a topic that has never been read.
+      - alert: StreamestWatchStale
+        expr: >-
+          (
+            topic:streamest_sample_age_seconds:stale
+            or (
+              max by (job, namespace, topic) (streamest_topic_errors_total) > 0
+              unless on (job, namespace, topic) streamest_topic_sampled_timestamp_seconds
+            )
+          )
+          unless on (job, namespace) streamest_broker_up == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "streamest watch has no recent sample of {{ $labels.topic }}"
+          runbook_url: docs/runbook.md#streamestwatchstale

@@ -4,7 +4,11 @@ global:
 
 rule_files: [recording.yml, alerts.yml]
 
+# StreamestWorkerDown and StreamestWatchDown look for these two job names.
 scrape_configs:
-  - job_name: streamest  # StreamestWorkerDown looks for this name
+  - job_name: streamest
     static_configs:
       - targets: ["streamest:9464"]
+  - job_name: streamest-watch
+    static_configs:
+      - targets: ["watch:9464"]

@@ -1,3 +1,5 @@
+# docs/alerts.md explains these rules. Every duration is in minutes or is `1d`, which lets the tests
+# run them sixty times as fast.
 groups:
   - name: streamest.recording
     rules:
@@ -21,6 +23,12 @@ groups:
         expr: max by (job, namespace, topic, partition) (streamest_top_symbol_ratio)
       - record: partition:streamest_lag_records:max
         expr: max by (job, namespace, topic, partition) (streamest_lag_records)
+      - record: partition:streamest_held_back_offsets:max
+        expr: max by (job, namespace, topic, partition) (streamest_held_back_offsets)
+      - record: partition:streamest_measurement_progress_ratio:max
+        expr: max by (job, namespace, topic, partition) (streamest_measurement_progress_ratio)
+      - record: partition:streamest_window_end_timestamp_seconds:max
+        expr: max by (job, namespace, topic, partition) (streamest_window_end_timestamp_seconds)
       - record: partition:streamest_symbols:rate5m
         expr: sum by (job, namespace, topic, partition) (rate(streamest_symbols_total[5m]))
       - record: topic:streamest_symbols:rate5m
@@ -34,15 +42,22 @@ groups:
         expr: >-
           topic:streamest_records_skipped:rate5m
           / (topic:streamest_records_skipped:rate5m + topic:streamest_symbols:rate5m > 0.1)
+      # Absent while the topic is quiet, so that a night does not count as a share of 0.
+      - record: partition:streamest_symbols:share_of_topic
+        expr: >-
+          partition:streamest_symbols:rate5m / ignoring (partition) group_left ()
+          (topic:streamest_symbols:rate5m > 0.1
+          unless topic:streamest_symbols:rate5m < topic:streamest_symbols:busy_rate5m / 20)
 
-      # Now against the median of the last day. last_over_time bridges a rebalance or a restart,
+      # N̂ against its median of the last day. last_over_time bridges a rebalance or a restart,
       # which would otherwise resolve an alert and fire it again.
       - record: partition:streamest_alphabet_size:ratio_to_usual
         expr: >-
           last_over_time(partition:streamest_alphabet_size:max[3m])
           / quantile_over_time(0.5, partition:streamest_alphabet_size:max[1d] offset 5m)
 
-      # Topic totals, only where the symbol is the key: any other symbol recurs across partitions.
+      # Sums over partitions, only where the symbol is the key: any other symbol recurs across
+      # partitions. So does a key, if the producer's partitioner ignores keys.
       - record: topic:streamest_keyed:info
         expr: max by (job, namespace, topic) (streamest_info{symbol="key"})
       - record: topic:streamest_alphabet_size:sum
@@ -60,3 +75,128 @@ groups:
           / sum by (job, namespace, topic)
           (partition:streamest_window_symbols:max ^ 2 / partition:streamest_effective_size:max)
           and topic:streamest_keyed:info
+
+      # The topics of `watch` whose last sample is more than three rounds old.
+      - record: topic:streamest_sample_age_seconds:stale
+        expr: >-
+          time() - max by (job, namespace, topic) (streamest_topic_sampled_timestamp_seconds)
+          > on (job, namespace) group_left ()
+          3 * max by (job, namespace) (streamest_watch_interval_seconds)
+      # The topics that `run` reads, unless `watch` is known to look at another symbol.
+      - record: topic:streamest_run:info
+        expr: >-
+          group by (namespace, topic) (last_over_time(partition:streamest_alphabet_size:max[3m])
+          or last_over_time(partition:streamest_window_symbols:max[3m]))
+          unless on (namespace, topic) (
+            streamest_info and on (namespace) streamest_watch_info
+            unless on (namespace, topic) (streamest_info and on (namespace, symbol) streamest_watch_info)
+          )
+
+      # From here on, one set of rules serves both daemons. A window is a partition's window in
+      # `run`, and a topic's round in `watch`, whose series have no partition label.
+      - record: window:streamest_symbols:max
+        expr: >-
+          partition:streamest_window_symbols:max
+          or max by (job, namespace, topic) (streamest_topic_window_records or streamest_topic_records)
+      - record: window:streamest_distinct_symbols:max
+        expr: >-
+          partition:streamest_distinct_symbols:max
+          or max by (job, namespace, topic) (streamest_topic_estimated_distinct)
+      - record: window:streamest_top_symbol_ratio:max
+        expr: >-
+          partition:streamest_top_symbol_ratio:max
+          or max by (job, namespace, topic) (streamest_topic_top_symbol_ratio)
+
+      # A window is judged, and counts towards the usual, only if it is whole and has real traffic.
+      # The few keys of a quiet night, such as a health check's, say nothing about the key space.
+      - record: window:streamest_symbols:judged
+        expr: >-
+          window:streamest_symbols:max >= 100
+          unless window:streamest_symbols:max < window:streamest_symbols:busy / 20
+          unless on (job, namespace, topic, partition) streamest_window_complete == 0
+          unless topic:streamest_sample_age_seconds:stale
+      - record: window:streamest_population:judged
+        expr: >-
+          max by (job, namespace, topic, partition)
+          (streamest_population or streamest_topic_population)
+          and window:streamest_symbols:judged
+      - record: window:streamest_population_low:judged
+        expr: >-
+          max by (job, namespace, topic, partition)
+          (streamest_population_low or streamest_topic_population_low)
+          and window:streamest_symbols:judged
+      - record: window:streamest_population_high:judged
+        expr: >-
+          max by (job, namespace, topic, partition)
+          (streamest_population_high or streamest_topic_population_high)
+          and window:streamest_symbols:judged
+      # 1 if the population has a high bound. It has none where keys do not recur.
+      - record: window:streamest_bounded:judged
+        expr: (window:streamest_population_high:judged > bool 0) or 0 * window:streamest_population:judged
+      - record: window:streamest_top_symbol_ratio:judged
+        expr: window:streamest_top_symbol_ratio:max and window:streamest_symbols:judged
+      - record: window:streamest_symbols:ratio_to_usual
+        expr: window:streamest_symbols:judged / window:streamest_symbols:usual
+
+      # The smallest change that explains the window, given its interval and its traffic.
+      #   1. A fall: the high bound against the usual, which less traffic may lower in proportion.
+      #   2. A rise: the low bound against the usual, which more traffic may raise in proportion.
+      #      Keys that never recurred cannot rise, and a trickle is no measure for a first morning.
+      #   3. Otherwise 1, or NaN for a window that is not judged. With no value there,
+      #      last_over_time below would make the window before it count twice.
+      - record: window:streamest_population:ratio_to_usual
+        expr: >-
+          window:streamest_population_high:judged / window:streamest_population:usual
+          / clamp_max(window:streamest_symbols:ratio_to_usual, 1) < 1
+          or (
+            window:streamest_population_low:judged / window:streamest_population:usual
+            / clamp_min(window:streamest_symbols:ratio_to_usual, 1) > 1
+            and window:streamest_bounded:usual > 0.5
+            unless (window:streamest_symbols:ratio_to_usual > 20 and window:streamest_symbols:usual < 1000)
+          )
+          or (window:streamest_population:judged ^ 0 and window:streamest_population:usual)
+          or NaN * window:streamest_symbols:max
+      - record: topic:streamest_windowed:info
+        expr: group by (job, namespace, topic) (streamest_window_seconds > 0 or streamest_population)
+      # What the collapse and explosion alerts compare: the population, or N̂ where windows are off.
+      - record: window:streamest_key_space:ratio_to_usual
+        expr: >-
+          (
+            partition:streamest_alphabet_size:ratio_to_usual
+            unless on (job, namespace, topic) last_over_time(topic:streamest_windowed:info[5m])
+          )
+          or last_over_time(window:streamest_population:ratio_to_usual[3m])
+
+      # The top share if it is hot, and otherwise 0. One of three symbols always has a third of the
+      # records, so a hot one must have ten times its fair share, or have newly taken nearly all.
+      - record: window:streamest_hot_symbol:ratio
+        expr: >-
+          (
+            window:streamest_top_symbol_ratio:judged > 0.2
+            and window:streamest_top_symbol_ratio:judged * window:streamest_distinct_symbols:max > 10
+            and window:streamest_symbols:judged >= 1000
+          ) or (
+            window:streamest_top_symbol_ratio:judged > 0.9
+            and window:streamest_top_symbol_ratio:judged > window:streamest_top_symbol_ratio:usual + 0.2
+          )
+          or 0 * window:streamest_symbols:max
+
+  # What was usual over the last day. These read many samples and change slowly, so they run less
+  # often. The offset keeps the first two windows of an incident out of a short history.
+  - name: streamest.usual
+    interval: 1m
+    rules:
+      - record: window:streamest_symbols:busy
+        expr: quantile_over_time(0.8, window:streamest_symbols:max[1d] offset 10m)
+      - record: window:streamest_symbols:usual
+        expr: quantile_over_time(0.5, window:streamest_symbols:judged[1d] offset 10m)
+      - record: window:streamest_population:usual
+        expr: quantile_over_time(0.5, window:streamest_population:judged[1d] offset 10m)
+      - record: window:streamest_bounded:usual
+        expr: avg_over_time(window:streamest_bounded:judged[1d] offset 10m)
+      - record: window:streamest_top_symbol_ratio:usual
+        expr: quantile_over_time(0.5, window:streamest_top_symbol_ratio:judged[1d] offset 10m)
+      - record: topic:streamest_symbols:busy_rate5m
+        expr: quantile_over_time(0.8, topic:streamest_symbols:rate5m[1d] offset 10m)
+      - record: partition:streamest_symbols:usual_share_of_topic
+        expr: quantile_over_time(0.5, partition:streamest_symbols:share_of_topic[1d] offset 10m)

@@ -53,7 +53,7 @@ def test_the_manifests_build_and_validate_with_every_option_on(tmp_path):
     assert tool("kubernetes-validate", "--strict", tmp_path / "core.yaml").count(" passed ") == 3
 
     assert monitor["spec"]["selector"]["matchLabels"] == built["Service"]["metadata"]["labels"]
-    assert len(rule["spec"]["groups"]) == 2
+    assert len(rule["spec"]["groups"]) == 3
     assert built["ConfigMap"]["data"].keys() <= VARIABLES
     (container,) = built["Deployment"]["spec"]["template"]["spec"]["containers"]
     assert container["envFrom"][0]["configMapRef"]["name"] == built["ConfigMap"]["metadata"]["name"]

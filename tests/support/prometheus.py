@@ -1,10 +1,11 @@
-"""A real Prometheus on loopback, with our rules and sixty times their speed."""
+"""Our rules at work: in promtool on given series, and in a real Prometheus on loopback."""
 
 import json
 import re
 import shutil
 import signal
 import subprocess
+import tempfile
 import time
 from pathlib import Path
 from urllib.parse import urlencode
@@ -17,12 +18,50 @@ from tests.support.worker import http_get
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 RULE_FILES = [DEPLOY / "prometheus" / name for name in ("recording.yml", "alerts.yml")]
-RECORDS, ALERTS = (yaml.safe_load(file.read_text())["groups"][0]["rules"] for file in RULE_FILES)
+GROUPS = [group for file in RULE_FILES for group in yaml.safe_load(file.read_text())["groups"]]
+RECORDS = [rule for group in GROUPS for rule in group["rules"] if "record" in rule]
+ALERTS = [rule for group in GROUPS for rule in group["rules"] if "alert" in rule]
 
 needs_prometheus = pytest.mark.skipif(
     not (shutil.which("prometheus") and shutil.which("promtool")),
     reason="needs prometheus and promtool, which are not installed",
 )
+
+
+def series(name, values, **labels):
+    """One value a minute, in promtool's notation: `5x9` is ten fives, and `0+60x9` counts up."""
+    selector = ",".join(f'{key}="{value}"' for key, value in labels.items() if value != "")
+    return {"series": f"{name}{{{selector}}}", "values": values}
+
+
+def evaluate(inputs, expression, minute):
+    """Run the rules over these series up to `minute`. Returns pairs of labels and value.
+
+    promtool prints a query's result only when it is not the expected one, so we expect none.
+    """
+    query = {"expr": expression, "eval_time": f"{minute}m", "exp_samples": []}
+    suite = {
+        "rule_files": list(map(str, RULE_FILES)),
+        "group_eval_order": [group["name"] for group in GROUPS],
+        "tests": [{"interval": "1m", "input_series": inputs, "promql_expr_test": [query]}],
+    }
+    with tempfile.NamedTemporaryFile("w", suffix=".yml") as file:
+        json.dump(suite, file)
+        file.flush()
+        command = ["promtool", "test", "rules", file.name]
+        done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    _, found, results = done.stdout.partition("got:")
+    assert bool(found) == bool(done.returncode), done.stdout
+    return [
+        (dict(re.findall(r'(\w+)="([^"]*)"', labels)), float(value))
+        for labels, value in re.findall(r"\{([^}]*)\} ([^\s,]+)", results)
+    ]
+
+
+def first_firing(inputs, minutes):
+    """Each alert that fired in so many minutes: its labels, and the minute when it first did."""
+    firing = f'min_over_time(timestamp(ALERTS{{alertstate="firing"}})[{minutes + 1}m:1m]) / 60'
+    return [(labels, round(minute)) for labels, minute in evaluate(inputs, firing, minutes)]
 
 
 def shortened(rules):
@@ -31,15 +70,16 @@ def shortened(rules):
 
 
 class Prometheus:
-    def __init__(self, directory, ports):
-        self._directory, self._targets = directory, len(ports)
+    """Scrapes `run` and `watch` on these ports, and runs the rules at sixty times their speed."""
+
+    def __init__(self, directory, ports, watch_ports=()):
+        self._directory, self._targets = directory, len(ports) + len(watch_ports)
         for file in RULE_FILES:
             (directory / file.name).write_text("groups: []")
         config = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())
         config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
-        config["scrape_configs"][0]["static_configs"][0]["targets"] = [
-            f"127.0.0.1:{p}" for p in ports
-        ]
+        for job, its_ports in zip(config["scrape_configs"], (ports, watch_ports), strict=True):
+            job["static_configs"][0]["targets"] = [f"127.0.0.1:{port}" for port in its_ports]
         (directory / "prometheus.yml").write_text(yaml.safe_dump(config))
         self._address = f"127.0.0.1:{free_port()}"
         flags = "--config.file=prometheus.yml", "--storage.tsdb.path=data", "--log.level=warn"
