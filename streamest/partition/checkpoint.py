@@ -39,9 +39,17 @@ class Checkpoint:
 def read(partition: int, rows: Mapping[bytes, bytes]) -> Checkpoint:
     states = {key: decode(row) for key, row in rows.items()}
     own = states.pop(row_key(partition), None)
-    if own is not None:
-        own.setdefault("windows", None)
-    return Checkpoint(own, own is None and row_key(partition) in rows, states)
+    is_corrupt = own is None and row_key(partition) in rows
+    return Checkpoint(own and _upgraded(own), is_corrupt, states)
+
+
+def _upgraded(row: Any) -> Any:
+    """A partition's row of any format, with what the older ones lack."""
+    row = {"windows": None, "view": None} | row
+    if windows := row["windows"]:
+        last_offset = windows["offsets"][0] - 1  # just before the open window
+        row["windows"] = {"closed_end": None, "closed_last_offset": last_offset} | windows
+    return row
 
 
 def fingerprint(settings: Settings) -> str:
@@ -49,8 +57,7 @@ def fingerprint(settings: Settings) -> str:
 
     A row holds this text, and any other text resets the row. So its spelling must never change.
     """
-    framing = " unframed" if settings.symbol.strip_schema_id else ""
-    return f"symbol={settings.symbol}{framing} per={settings.per} cap={settings.cap}"
+    return f"symbol={settings.symbol.fingerprint} per={settings.per} cap={settings.cap}"
 
 
 def encode(state: Mapping[str, object]) -> bytes:

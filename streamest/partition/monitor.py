@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from streamest.estimators.bulk import BulkSplitter
-from streamest.estimators.profile import Profile
 from streamest.estimators.sample import Words
 from streamest.partition import checkpoint
 from streamest.partition.checkpoint import Rows
@@ -14,6 +13,7 @@ from streamest.partition.keys import Keys
 from streamest.partition.series import Series
 from streamest.partition.settings import Settings
 from streamest.partition.stored import KeyRow, PartitionRow
+from streamest.partition.window_view import Shown, WindowView
 from streamest.partition.windows import Windows
 from streamest.records import Batch, Partition, Record, count_before
 from streamest.symbols import Skip, digest, digests_of
@@ -37,7 +37,7 @@ class Reading:
     """A monitor's figures at one moment, safe to hand to the thread that serves /metrics."""
 
     counts: Counts
-    window: Profile | None
+    window: Shown | None
     last: EstimateEvent | None = None
     progress: float | None = None
     keys: Sequence[EstimateEvent | None] | None = None  # the last event of each active key
@@ -57,7 +57,8 @@ class PartitionMonitor:
         self.topic_id = topic_id
         self.position = offset  # the next to read: lower than `_offset` while keys catch up
         self.resting = False  # with --every: between measurements
-        self.windows = Windows(round(1000 * settings.window)) if settings.window else None
+        self._windows = Windows(round(1000 * settings.window)) if settings.window else None
+        self.view = WindowView(self._windows) if self._windows else None
         self._settings = settings
         self._origin = Origin(partition)
         self._counts = counts
@@ -83,8 +84,8 @@ class PartitionMonitor:
             events += self._keys.feed(digests, kept, self._origin, skipped)
         else:
             events += self._series.feed(digests, kept, self._origin)
-        if self.windows:
-            events += self.windows.feed(digests, kept, self._origin)
+        if self._windows:
+            events += self._windows.feed(digests, kept, self._origin)
         self.resting = bool(self._settings.every and events)
         self._counts.symbols += len(records) - skipped.total()
         self._counts.skipped.update(skipped)
@@ -132,7 +133,8 @@ class PartitionMonitor:
             offset=self._offset,
             series=self._series.dump(),
             keys=listed,
-            windows=self.windows.dump() if self.windows else None,
+            windows=self._windows.dump() if self._windows else None,
+            view=self.view.dump() if self.view else None,
         )
         own = checkpoint.row_key(self._origin.partition.partition)
         return {**changed, own: checkpoint.encode(row), **freed}
@@ -142,8 +144,11 @@ class PartitionMonitor:
         self._origin = Origin(self._origin.partition, row["era"])
         self.position = self._offset = row["offset"]
         self._series.load(row["series"])
-        if self.windows:
-            self.windows.load(row["windows"])
+        # If windows were off, or of another size, the first one starts here.
+        stored = row["windows"]
+        if self._windows and self.view and stored and stored["clock"]["size"] == self._windows.size:
+            self._windows.load(stored)
+            self.view.load(row["view"])
         if not self._keys:
             return 0
         corrupt = self._keys.load(row["keys"] or (), key_rows)
@@ -153,7 +158,7 @@ class PartitionMonitor:
     def reading(self) -> Reading:
         counts = self._counts
         counts = replace(counts, skipped=counts.skipped.copy(), resets=counts.resets.copy())
-        window = self.windows.shown if self.windows else None
+        window = self.view.shown if self.view else None
         if self._keys:
             return Reading(counts, window, keys=[series.last for series in self._keys.active()])
         return Reading(counts, window, self._series.last, self._series.splitter.progress)

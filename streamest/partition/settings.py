@@ -7,11 +7,12 @@ from streamest.estimators import profile
 from streamest.estimators.bulk import BYTES_PER_DIGEST
 from streamest.estimators.splitter import BYTES_PER_SYMBOL, DEFAULT_BLOCKS, DEFAULT_CAP
 from streamest.partition.clock import MOST_UNDECIDED
-from streamest.symbols import Selector
+from streamest.symbols import Selector, digest
 
 PER_KEY_SYMBOL = Selector("value")  # with --per key, these two defaults differ
 PER_KEY_CAP = 4096
 
+_LONGEST_TOPIC = 249
 _PROCESS_BYTES = 300_000_000  # the interpreter, the clients and their fetch buffers
 _ROW_BYTES = 2_000  # a checkpoint row without its digests
 _KEY_BYTES = 4_000  # a key without its digests
@@ -45,7 +46,12 @@ class Settings:
         object.__setattr__(self, "output_topic", self.output_topic or f"{self.id}-events")
 
     def changelog(self, topic: str) -> str:
-        return f"{self.id}-{topic}-changelog"
+        """A name that is too long for Kafka is cut, and a digest keeps it apart from others."""
+        name = f"{self.id}-{topic}-changelog"
+        if len(name) <= _LONGEST_TOPIC:
+            return name
+        ending = f"-{digest(name.encode()):016x}-changelog"
+        return name[: _LONGEST_TOPIC - len(ending)] + ending
 
     def describe(self) -> str:
         """For the log."""

@@ -46,6 +46,15 @@ class WindowsState(TypedDict):
     offsets: Sequence[int]  # the first and last of the open window
     undecided: Sequence[Sequence[int]]  # digests, offsets and times
     closed: Fields | None  # the `Profile` of the last closed window
+    closed_end: int | None
+    closed_last_offset: int
+
+
+class ViewState(TypedDict):
+    """For the gauges alone. No event depends on it."""
+
+    arrived_at: int | None  # when the newest symbol was read, by the wall clock
+    emptied_at: int | None  # the offset of the newest symbol at the last long silence
 
 
 class PartitionRow(TypedDict):
@@ -56,3 +65,4 @@ class PartitionRow(TypedDict):
     series: SeriesState
     keys: Sequence[Sequence[int]] | None  # each is a `KeyEntry`
     windows: WindowsState | None
+    view: ViewState | None

@@ -1,7 +1,9 @@
 """Tumbling windows over one partition, each of which ends in a profile."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import asdict
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,25 +15,45 @@ from streamest.partition.stored import WindowsState
 from streamest.records import Record, offsets_of
 
 
+class Summary(NamedTuple):
+    profile: Profile
+    end: int | None  # in record time
+    last_offset: int
+
+
+class _Undecided(NamedTuple):
+    """Records that the clock has not placed yet."""
+
+    digests: Sequence[int] = ()
+    offsets: Sequence[int] = ()
+    times: Sequence[int] = ()
+
+
 class Windows:
     def __init__(self, size: int) -> None:
+        self.size = size  # in milliseconds
+        self.closed: Summary | None = None  # the last
         self._clock = Clock(size)
         self._profiler = Profiler()
         self._first_offset = self._last_offset = -1
-        # The digests, offsets and times of records that the clock has not placed yet.
-        self._undecided: Sequence[Sequence[int]] = ((), (), ())
-        self._closed: Profile | None = None
-        self._previewed = True
-        self.shown: Profile | None = None  # what the gauges say
+        self._undecided = _Undecided()
+
+    @property
+    def newest_offset(self) -> int:
+        """Of the last record that gave a symbol, or −1."""
+        return self._undecided.offsets[-1] if self._undecided.offsets else self._last_offset
+
+    @property
+    def open_end(self) -> int | None:
+        return self._end(self._clock.start)
 
     def feed(self, digests: Words, records: Sequence[Record], origin: Origin) -> list[WindowEvent]:
         if not records:
             return []
         offsets, times = offsets_of(records), [record.timestamp()[1] for record in records]
-        old_digests, old_offsets, old_times = self._undecided
-        if old_digests:
-            digests = np.concatenate((words(old_digests), digests))
-            offsets, times = [*old_offsets, *offsets], [*old_times, *times]
+        if (waiting := self._undecided).offsets:
+            digests = np.concatenate((words(waiting.digests), digests))
+            offsets, times = [*waiting.offsets, *offsets], [*waiting.times, *times]
         start = self._clock.start
         opened, placed = self._clock.advance(times)
         events, begin = [], 0
@@ -42,43 +64,43 @@ class Windows:
                 events.append(self._close(start, origin))
             begin, start = index, next_start
         self._add(digests[begin:placed], offsets[begin:placed])
-        self._undecided = digests[placed:].tolist(), list(offsets[placed:]), times[placed:]
-        self._previewed = False
+        self._undecided = _Undecided(digests[placed:].tolist(), [*offsets[placed:]], times[placed:])
         return events
 
-    def wants_preview(self, now: int, *, quiet: bool) -> bool:
-        """Only a record closes a window, so the last one of a quiet partition stays open."""
-        over = self._clock.start is None or now >= self._clock.start + self._clock.size
-        return not self._previewed and (self._closed is None or (quiet and over))
+    def preview(self, after: int) -> Summary:
+        """The open window so far. There must be a symbol past the offset `after`.
 
-    def preview(self) -> None:
-        """Show the open window as it stands."""
-        profiler = self._profiler
-        if not profiler.symbols:
-            profiler = Profiler()
-            profiler.feed(*self._undecided[:2])
-        self.shown = profiler.profile() if profiler.symbols else self.shown
-        self._previewed = True
+        If the open window has none of those, they are all undecided, and stand in for it.
+        """
+        if self._profiler.symbols and self._last_offset > after:
+            return Summary(self._profiler.profile(), self.open_end, self._last_offset)
+        digests, offsets, times = self._undecided
+        first, profiler = bisect_right(offsets, after), Profiler()
+        profiler.feed(digests[first:], offsets[first:])
+        return Summary(
+            profiler.profile(), self._end(times[-1] - times[-1] % self.size), offsets[-1]
+        )
 
     def dump(self) -> WindowsState:
+        closed = self.closed
         return WindowsState(
             clock=self._clock.dump(),
             profiler=self._profiler.dump(),
             offsets=(self._first_offset, self._last_offset),
             undecided=self._undecided,
-            closed=asdict(self._closed) if self._closed else None,
+            closed=asdict(closed.profile) if closed else None,
+            closed_end=closed.end if closed else None,
+            closed_last_offset=closed.last_offset if closed else 0,
         )
 
-    def load(self, state: WindowsState | None) -> None:
-        """If windows were off, or of another size, the first one starts here."""
-        if state and state["clock"]["size"] == self._clock.size:
-            self._clock = Clock.load(state["clock"])
-            self._profiler = Profiler.load(state["profiler"])
-            self._first_offset, self._last_offset = state["offsets"]
-            self._undecided = state["undecided"]
-            if state["closed"]:
-                self._closed = self.shown = Profile.from_dict(state["closed"])
-            self._previewed = False
+    def load(self, state: WindowsState) -> None:
+        self._clock = Clock.load(state["clock"])
+        self._profiler = Profiler.load(state["profiler"])
+        self._first_offset, self._last_offset = state["offsets"]
+        self._undecided = _Undecided(*state["undecided"])
+        if state["closed"]:
+            profile = Profile.from_dict(state["closed"])
+            self.closed = Summary(profile, state["closed_end"], state["closed_last_offset"])
 
     def _add(self, digests: Words, offsets: Sequence[int]) -> None:
         if offsets:
@@ -88,7 +110,9 @@ class Windows:
             self._profiler.feed(digests, offsets)
 
     def _close(self, start: int | None, origin: Origin) -> WindowEvent:
-        self._closed = self.shown = self._profiler.profile()
-        self._profiler = Profiler()
-        end = None if start is None else start + self._clock.size
-        return WindowEvent.of(self.shown, origin, start, end, self._first_offset, self._last_offset)
+        profile, end = self._profiler.profile(), self._end(start)
+        self.closed, self._profiler = Summary(profile, end, self._last_offset), Profiler()
+        return WindowEvent.of(profile, origin, start, end, self._first_offset, self._last_offset)
+
+    def _end(self, start: int | None) -> int | None:
+        return None if start is None else start + self.size

@@ -12,6 +12,7 @@ from streamest.partition.monitor import Counts, PartitionMonitor, Reading
 from streamest.partition.settings import Settings
 from streamest.records import Batch, Partition
 from streamest.service.health import Health
+from streamest.worker.lags import Lags
 from streamest.worker.metrics import Metrics
 from streamest.worker.skips import SkipLog
 
@@ -63,7 +64,8 @@ class Assignment:
         self._outbox: list[Event] = []
         self._unreported: set[Partition] = set()
         self._unsaved: dict[Partition, float] = {}  # and since when
-        self._lags: dict[Partition, int] = {}
+        self._lags = Lags(metrics)
+        self._held: Set[Partition] = set()
         self._woken_at: dict[Partition, float] = {}  # with --every
         self._previewed_at: dict[Partition, float] = {}
 
@@ -92,18 +94,34 @@ class Assignment:
         for partition, monitor in monitors.items():
             if self._settings.every:
                 self._wake(partition, ends[partition])
-            self._metrics.show(partition, monitor.reading())
-            self._health.moved(_reading(partition))
+            self._moved(partition)
         self._read(monitors.keys())
         self.note_ends(ends)
+        for partition, monitor in monitors.items():
+            self._note_time(partition)
+            self._metrics.show(partition, monitor.reading())
+
+    def hold(self, partitions: Set[Partition]) -> None:
+        """Read every partition but these. They keep their monitors and their gauges."""
+        stopped, freed = partitions - self._held, (self._held - partitions) & self._monitors.keys()
+        self._held = set(partitions)
+        for partition in stopped:
+            self._health.finished(_reading(partition))
+            self._lags.forget(partition)
+        if self._reader:
+            self._reader.drop(stopped)
+        for partition in freed:
+            self._moved(partition)
+        self._read(freed)
 
     def drop(self, partitions: Set[Partition]) -> None:
         """Forget these partitions, with whatever they have not committed."""
         if not partitions:
             return
         for partition in partitions:
-            for table in self._monitors, self._unsaved, self._lags:
+            for table in self._monitors, self._unsaved, self._previewed_at:
                 table.pop(partition, None)
+            self._lags.forget(partition)
             self._metrics.forget(partition)
             self._health.finished(_reading(partition))
         self._unreported -= partitions
@@ -120,7 +138,7 @@ class Assignment:
     def feed(self, batch: Batch) -> None:
         partition = batch.partition
         monitor = self._monitors.get(partition)
-        if monitor is None or monitor.resting:
+        if monitor is None or monitor.resting or partition in self._held:
             return  # the batch was queued before that
         if batch.start != monitor.position:
             self._read({partition})
@@ -142,7 +160,7 @@ class Assignment:
             events=self._outbox,
             readings={p: monitor.reading() for p, monitor in monitors.items()},
             checkpoints={p: monitors[p].checkpoint() for p in due},
-            positions={p: monitors[p].position for p in due},
+            positions={p: monitor.position for p, monitor in monitors.items()},
         )
         self._outbox, self._unreported = [], set()
         for partition in due:
@@ -176,29 +194,30 @@ class Assignment:
     def preview_windows(self) -> None:
         """Within a budget, longest waiting first: a preview takes a few milliseconds."""
         deadline = time.monotonic() + (0.01 if self._unreported else 0.2)
-        now = round(1000 * time.time())
         for partition in sorted(self._monitors, key=lambda p: self._previewed_at.get(p, 0)):
-            windows = self._monitors[partition].windows
-            quiet = partition not in self._unreported and not self._lags.get(partition)
-            if windows and time.monotonic() < deadline and windows.wants_preview(now, quiet=quiet):
-                windows.preview()
+            self._note_time(partition)
+            view = self._monitors[partition].view
+            if view and time.monotonic() < deadline and view.wants_preview(_now()):
+                view.preview(_now())
                 self._previewed_at[partition] = time.monotonic()
                 self._unreported.add(partition)
 
     def note_ends(self, ends: Mapping[Partition, int]) -> None:
         for partition in ends.keys() & self._monitors.keys():
-            monitor = self._monitors[partition]
+            monitor, end = self._monitors[partition], ends[partition]
             # What arrives during a rest is not waiting for us: we are going to pass over it.
-            lag = 0 if monitor.resting else max(0, ends[partition] - monitor.position)
-            self._lags[partition] = lag
-            self._metrics.show_lag(partition, lag)
-            if not lag:
-                self._health.moved(_reading(partition))
+            position = end if monitor.resting else monitor.position
+            if not self._lags.note_end(partition, end, position, _now()):
+                self._moved(partition)
+
+    def note_held_back(self, offsets: Mapping[Partition, int]) -> None:
+        """The offsets that an open transaction keeps us from reading."""
+        self._lags.note_held_back({p: offsets[p] for p in offsets.keys() & self._monitors.keys()})
 
     def note_backlog(self) -> None:
         """With its queue full, librdkafka drains some partitions before it turns to the others."""
         for partition in self._monitors:
-            self._health.moved(_reading(partition))
+            self._moved(partition)
 
     def unchanged(self, before: Mapping[Partition, PartitionMonitor]) -> set[Partition]:
         """Those of an earlier set of monitors that have not been dropped since."""
@@ -222,13 +241,27 @@ class Assignment:
     def _changed(self, partition: Partition) -> None:
         self._unreported.add(partition)
         self._unsaved.setdefault(partition, time.monotonic())
-        self._health.moved(_reading(partition))
+        self._moved(partition)
+
+    def _moved(self, partition: Partition) -> None:
+        if partition not in self._held:
+            self._health.moved(_reading(partition))
+
+    def _note_time(self, partition: Partition) -> None:
+        view = self._monitors[partition].view
+        if view and view.note_time(_now(), self._lags.caught_up_at(partition)):
+            self._unreported.add(partition)
 
     def _read(self, partitions: Set[Partition]) -> None:
         monitors = self._monitors
-        if positions := {p: monitors[p].position for p in partitions if not monitors[p].resting}:
+        wanted = [p for p in partitions - self._held if not monitors[p].resting]
+        if positions := {p: monitors[p].position for p in wanted}:
             self._reader = self._reader or self._new_reader(tuning_for(len(monitors)))
             self._reader.read(positions)
+
+
+def _now() -> int:
+    return round(1000 * time.time())
 
 
 def _reading(partition: Partition) -> str:

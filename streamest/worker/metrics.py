@@ -1,18 +1,23 @@
 """Every metric. They are built at each scrape, so a partition that moves leaves nothing behind."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
-from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client import ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from streamest import __version__
-from streamest.estimators.profile import FLAGS, Profile
+from streamest.estimators.profile import FLAGS
 from streamest.partition.events import EstimateEvent
 from streamest.partition.monitor import Reading
+from streamest.partition.resume import Reset
 from streamest.partition.settings import Settings
+from streamest.partition.window_view import Shown
 from streamest.records import Partition
 from streamest.service.health import Health
+from streamest.symbols import Skip
 
 # Without the prefix `streamest_`. A name that ends in `_total` is a counter.
 METRICS = {
@@ -29,70 +34,109 @@ METRICS = {
     "key_alphabet_size": "Estimate of N for one key.",
     "window_symbols": "Symbols in the window.",
     "distinct_symbols": "Different symbols in the window.",
+    "population": "Estimate of the symbols in use, from repeats between quarters of the window.",
+    "population_low": "Lower end of the 95% interval of the population.",
+    "population_high": "Upper end of the 95% interval of the population, if it has one.",
     "effective_size": "One over the chance that two records of the window share a symbol.",
     "top_symbol_ratio": "Share of the window's records that its commonest symbol has.",
     "pattern": "Whether the window is bursty, cyclic or skewed.",
+    "window_complete": "0 while the gauges preview a window whose time is not over.",
+    "window_end_timestamp_seconds": "End of the window that the gauges show, in record time.",
+    "window_seconds": "Length of a window, or 0 if windows are off.",
     "symbols_total": "Symbols read.",
     "records_skipped_total": "Records that gave no symbol.",
     "offsets_skipped_total": "Offsets that --every passed over without reading them.",
     "resets_total": "Times that state was dropped.",
     "lag_records": "Offsets that are waiting to be read.",
+    "held_back_offsets": "Offsets that an open transaction keeps from being read.",
+    "partition_unavailable": "1 while a partition cannot be measured, with the reason.",
     "info": "The settings for a topic.",
     "broker_up": "Whether the cluster answered the last request.",
+    "schema_registry_up": "Whether the schema registry answered the last request.",
 }
+
+_INTRODUCTION_SECONDS = 600  # longer than any scrape interval that Prometheus works with
 
 _Sample = tuple[str, float | None, dict[str, str]]
 
 
-class Metrics(Collector):
+class Metrics:
+    """The event loop calls the `show` methods, and the HTTP threads call `render`."""
+
     def __init__(self, settings: Settings, health: Health) -> None:
         self._settings = settings
         self._health = health
         self._readings: dict[Partition, Reading] = {}
-        self._lags: dict[Partition, int] = {}
-        self._registry = CollectorRegistry()
-        self._registry.register(self)
-        ProcessCollector(registry=self._registry)
+        self._lags: dict[Partition, int | None] = {}
+        self._held_back: dict[Partition, int | None] = {}
+        self._unavailable: Mapping[Partition, str] = {}
+        self._first_shown_at: dict[Partition, float] = {}
+        self._introduced: set[tuple[Partition, str]] = set()  # to a scraper
+        self._process = ProcessCollector(registry=None)
 
     def show(self, partition: Partition, reading: Reading) -> None:
+        self._first_shown_at.setdefault(partition, time.monotonic())
         self._readings[partition] = reading
 
-    def show_lag(self, partition: Partition, lag: int) -> None:
+    def show_lag(self, partition: Partition, lag: int | None) -> None:
         self._lags[partition] = lag
+
+    def show_held_back(self, partition: Partition, offsets: int | None) -> None:
+        self._held_back[partition] = offsets
+
+    def show_unavailable(self, reasons: Mapping[Partition, str]) -> None:
+        """All that are unavailable now. The partition −1 stands for a whole topic."""
+        self._unavailable = dict(reasons)
 
     def forget(self, partition: Partition) -> None:
         self._readings.pop(partition, None)
-        self._lags.pop(partition, None)
 
-    def render(self) -> bytes:
-        return generate_latest(self._registry)
-
-    def collect(self) -> Iterator[Metric]:
+    def render(self, scraper: str | None = None) -> bytes:
+        """`scraper` is the address of the Prometheus that asks, if one does."""
         families = {name: _family(name) for name in METRICS}
-        for name, value, labels in self._samples():
+        for name, value, labels in self._samples(scraper):
             if value is not None:
                 families[name].add_sample(f"streamest_{name}", labels, value)
-        return (family for family in families.values() if family.samples)
+        ours = [family for family in families.values() if family.samples]
+        return generate_latest(_Scrape([*ours, *self._process.collect()]))
 
-    def _samples(self) -> Iterator[_Sample]:
+    def _samples(self, scraper: str | None) -> Iterator[_Sample]:
         settings = self._settings
         yield "broker_up", self._health.outage is None, {}
+        if registry := settings.symbol.registry:
+            yield "schema_registry_up", registry.down is None, {}
         about = {"symbol": str(settings.symbol), "per": settings.per, "version": __version__}
         for topic in settings.topics:
             yield "info", 1, {"topic": topic, **about}
+            yield "window_seconds", settings.window, {"topic": topic}
+        for partition, reason in self._unavailable.items():
+            yield "partition_unavailable", 1, _labels(partition) | {"reason": reason}
         for partition, reading in self._readings.copy().items():
-            where = {"topic": partition.topic, "partition": str(partition.partition)}
+            where = _labels(partition)
             yield "lag_records", self._lags.get(partition), where
+            yield "held_back_offsets", self._held_back.get(partition), where
+            resets = {} if self._is_new_to(scraper, partition) else reading.counts.resets
+            for reset in Reset:
+                yield "resets_total", resets.get(reset.reason, 0), where | {"reason": reset.reason}
             for name, value, labels in self._of(reading):
                 yield name, value, where | labels
+
+    def _is_new_to(self, scraper: str | None, partition: Partition) -> bool:
+        """Most resets come at a start, and `increase()` misses a counter that is born at 1.
+
+        So a Prometheus gets 0 in its first scrape of a new partition, and the count in its second.
+        """
+        is_recent = time.monotonic() - self._first_shown_at[partition] < _INTRODUCTION_SECONDS
+        if scraper is None or not is_recent or (partition, scraper) in self._introduced:
+            return False
+        self._introduced.add((partition, scraper))
+        return True
 
     def _of(self, reading: Reading) -> Iterator[_Sample]:
         counts = reading.counts
         yield "symbols_total", counts.symbols, {}
-        for skip, count in counts.skipped.items():
-            yield "records_skipped_total", count, {"reason": skip.reason}
-        for reason, count in counts.resets.items():
-            yield "resets_total", count, {"reason": reason}
+        for skip in Skip:
+            yield "records_skipped_total", counts.skipped[skip], {"reason": skip.reason}
         yield "measurement_progress_ratio", reading.progress, {}
         if reading.last:
             yield from _of_estimate(reading.last)
@@ -110,6 +154,19 @@ class Metrics(Collector):
                 yield "key_alphabet_size", last.n_hat, {"key": last.key or ""}
 
 
+@dataclass(frozen=True)
+class _Scrape(Collector):
+    families: list[Metric]
+
+    def collect(self) -> list[Metric]:
+        return self.families
+
+
+def _labels(partition: Partition) -> dict[str, str]:
+    number = str(partition.partition) if partition.partition >= 0 else ""
+    return {"topic": partition.topic, "partition": number}
+
+
 def _of_estimate(last: EstimateEvent) -> Iterator[_Sample]:
     yield "alphabet_size", last.n_hat, {}
     yield "alphabet_size_corrected", last.n_corrected, {}
@@ -119,13 +176,19 @@ def _of_estimate(last: EstimateEvent) -> Iterator[_Sample]:
     yield "last_estimate_timestamp_seconds", last.timestamp and last.timestamp / 1000, {}
 
 
-def _of_window(window: Profile) -> Iterator[_Sample]:
-    yield "window_symbols", window.symbols, {}
-    yield "distinct_symbols", window.distinct, {}
-    yield "effective_size", window.effective, {}
-    yield "top_symbol_ratio", window.top_share, {}
+def _of_window(shown: Shown) -> Iterator[_Sample]:
+    yield "window_complete", shown.complete, {}
+    yield "window_end_timestamp_seconds", shown.end and shown.end / 1000, {}
+    window = shown.profile
+    yield "window_symbols", window.symbols if window else 0, {}
+    yield "distinct_symbols", window.distinct if window else 0, {}
+    yield "population", window.population if window else 0, {}
+    yield "population_low", window.population_low if window else 0, {}
+    yield "population_high", window.population_high if window else 0, {}
+    yield "effective_size", window.effective if window else None, {}
+    yield "top_symbol_ratio", window.top_share if window else None, {}
     for flag in FLAGS:
-        yield "pattern", flag in window.flags, {"flag": flag}
+        yield "pattern", window is not None and flag in window.flags, {"flag": flag}
 
 
 def _family(name: str) -> Metric:

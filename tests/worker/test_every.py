@@ -44,7 +44,7 @@ def test_a_rest_is_not_lag_and_retention_during_it_is_no_reset(kafka, topic, wor
     last = workers.events(kafka)[1]
     assert worker.total("offsets_skipped_total") == last["first_offset"] - first["last_offset"] - 1
     assert last["first_offset"] > 48_000
-    assert not worker.samples("resets_total")
+    assert not worker.total("resets_total")
 
 
 def test_a_slow_partition_is_read_continuously(kafka, topic, workers):

@@ -1,0 +1,48 @@
+"""How far behind each partition is, and when it was last known to have nothing waiting."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from streamest.records import Partition
+from streamest.worker.metrics import Metrics
+
+
+class _End(NamedTuple):
+    offset: int
+    seen_at: int
+
+
+class Lags:
+    """Times are epoch milliseconds."""
+
+    def __init__(self, metrics: Metrics) -> None:
+        self._metrics = metrics
+        self._ends: dict[Partition, _End] = {}
+        self._held_back: dict[Partition, int] = {}
+        self._caught_up_at: dict[Partition, int] = {}
+
+    def note_end(self, partition: Partition, end: int, position: int, now: int) -> int:
+        """Returns the lag."""
+        before, self._ends[partition] = self._ends.get(partition), _End(end, now)
+        # A busy partition is never quite at its end, but it reaches the end that it had before.
+        for offset, seen_at in filter(None, (before, self._ends[partition])):
+            if position >= offset and not self._held_back.get(partition):
+                self._caught_up_at[partition] = seen_at
+        lag = max(0, end - position)
+        self._metrics.show_lag(partition, lag)
+        return lag
+
+    def note_held_back(self, offsets: Mapping[Partition, int]) -> None:
+        self._held_back.update(offsets)
+        for partition, held_back in offsets.items():
+            self._metrics.show_held_back(partition, held_back)
+
+    def caught_up_at(self, partition: Partition) -> int | None:
+        """Every record that had arrived by this time has been read."""
+        return self._caught_up_at.get(partition)
+
+    def forget(self, partition: Partition) -> None:
+        for table in self._ends, self._held_back, self._caught_up_at:
+            table.pop(partition, None)
+        self._metrics.show_lag(partition, None)
+        self._metrics.show_held_back(partition, None)
