@@ -91,7 +91,7 @@ class Assignment:
         self, monitors: Mapping[Partition, PartitionMonitor], ends: Mapping[Partition, int]
     ) -> None:
         self._monitors.update(monitors)
-        for partition, monitor in monitors.items():
+        for partition in monitors:
             if self._settings.every:
                 self._wake(partition, ends[partition])
             self._moved(partition)
