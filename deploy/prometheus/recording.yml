@@ -115,11 +115,6 @@ groups:
           unless window:streamest_symbols:max < window:streamest_symbols:busy / 20
           unless on (job, namespace, topic, partition) streamest_window_complete == 0
           unless topic:streamest_sample_age_seconds:stale
-      - record: window:streamest_population:judged
-        expr: >-
-          max by (job, namespace, topic, partition)
-          (streamest_population or streamest_topic_population)
-          and window:streamest_symbols:judged
       - record: window:streamest_population_low:judged
         expr: >-
           max by (job, namespace, topic, partition)
@@ -130,7 +125,14 @@ groups:
           max by (job, namespace, topic, partition)
           (streamest_population_high or streamest_topic_population_high)
           and window:streamest_symbols:judged
-      # 1 if the population has a high bound. It has none where keys do not recur.
+      # Where no key recurs there is only a low bound, and that stands in for the population.
+      - record: window:streamest_population:judged
+        expr: >-
+          max by (job, namespace, topic, partition)
+          (streamest_population or streamest_topic_population)
+          and window:streamest_symbols:judged
+          or window:streamest_population_low:judged
+      # 1 if the population has a high bound, and 0 if it has none.
       - record: window:streamest_bounded:judged
         expr: (window:streamest_population_high:judged > bool 0) or 0 * window:streamest_population:judged
       - record: window:streamest_top_symbol_ratio:judged
@@ -157,7 +159,8 @@ groups:
           or (window:streamest_population:judged ^ 0 and window:streamest_population:usual)
           or NaN * window:streamest_symbols:max
       - record: topic:streamest_windowed:info
-        expr: group by (job, namespace, topic) (streamest_window_seconds > 0 or streamest_population)
+        expr: >-
+          group by (job, namespace, topic) (streamest_window_seconds > 0 or streamest_population_low)
       # What the collapse and explosion alerts compare: the population, or N̂ where windows are off.
       - record: window:streamest_key_space:ratio_to_usual
         expr: >-

@@ -29,20 +29,20 @@ def flowing(values="0+6000x90", progress="0.5x90"):
 
 
 def pool(n, records=50_000, spread=1.1, top=0.001):
-    """A window's gauges. With no `spread`, the population has no high bound."""
+    """A window's gauges."""
     return {
         "window_symbols": records,
         "window_complete": 1,
         "distinct_symbols": min(n, records),
         "top_symbol_ratio": top,
         "population": n,
-        "population_low": n / (spread or 3.7),
-        "population_high": spread and n * spread,
+        "population_low": n / spread,
+        "population_high": n * spread,
     }
 
 
 def unique(records):
-    return pool(0.375 * records**2, records, spread=None)
+    return pool(0.11 * records**2, records) | {"population": None, "population_high": None}
 
 
 def only(records):

@@ -72,15 +72,15 @@ spec:
     - record: window:streamest_symbols:judged
       expr: window:streamest_symbols:max >= 100 unless window:streamest_symbols:max < window:streamest_symbols:busy
         / 20 unless on (job, namespace, topic, partition) streamest_window_complete == 0 unless topic:streamest_sample_age_seconds:stale
-    - record: window:streamest_population:judged
-      expr: max by (job, namespace, topic, partition) (streamest_population or streamest_topic_population)
-        and window:streamest_symbols:judged
     - record: window:streamest_population_low:judged
       expr: max by (job, namespace, topic, partition) (streamest_population_low or streamest_topic_population_low)
         and window:streamest_symbols:judged
     - record: window:streamest_population_high:judged
       expr: max by (job, namespace, topic, partition) (streamest_population_high or streamest_topic_population_high)
         and window:streamest_symbols:judged
+    - record: window:streamest_population:judged
+      expr: max by (job, namespace, topic, partition) (streamest_population or streamest_topic_population)
+        and window:streamest_symbols:judged or window:streamest_population_low:judged
     - record: window:streamest_bounded:judged
       expr: (window:streamest_population_high:judged > bool 0) or 0 * window:streamest_population:judged
     - record: window:streamest_top_symbol_ratio:judged
@@ -95,7 +95,7 @@ spec:
         \ < 1000)\n) or (window:streamest_population:judged ^ 0 and window:streamest_population:usual)\
         \ or NaN * window:streamest_symbols:max"
     - record: topic:streamest_windowed:info
-      expr: group by (job, namespace, topic) (streamest_window_seconds > 0 or streamest_population)
+      expr: group by (job, namespace, topic) (streamest_window_seconds > 0 or streamest_population_low)
     - record: window:streamest_key_space:ratio_to_usual
       expr: "(\n  partition:streamest_alphabet_size:ratio_to_usual\n  unless on (job, namespace, topic)\
         \ last_over_time(topic:streamest_windowed:info[5m])\n) or last_over_time(window:streamest_population:ratio_to_usual[3m])"
