@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from streamest.partition.stored import ClockState
+from streamest.partition.times import Times
 
 MOST_UNDECIDED = 1024  # records that may wait for a jump to be confirmed or refuted
 MOST_STRAYS = 1_000_000  # in a row, after which the window closes without a time
@@ -44,11 +45,16 @@ class Clock:
     _old: int = 0  # how many of the strays were old
     _first_old_time: int = 0
 
+    def place_all(self, times: Times) -> bool:
+        """Nearly every batch stays within the open window, and needs no step for each record."""
+        start = self.start
+        if start is None or self._is_behind(times.earliest) or times.latest >= start + self.size:
+            return False
+        self._count_on_time(len(times.each))
+        return True
+
     def advance(self, times: Sequence[int]) -> tuple[list[NewWindow], int]:
         """The windows that open, and how many records are placed. Pass the others again later."""
-        if self._all_in_open_window(times):
-            self._count_on_time(len(times))
-            return [], len(times)
         opened: list[NewWindow] = []
         verdict = _Verdict(None)
         for index, time in enumerate(times):
@@ -86,13 +92,6 @@ class Clock:
     def load(cls, state: ClockState) -> Self:
         counts = state["on_time"], state["adrift"], state["past"], state["past_from"]
         return cls(state["size"], state["start"], *counts)
-
-    def _all_in_open_window(self, times: Sequence[int]) -> bool:
-        """True of nearly every batch, which then needs no step for each record."""
-        if self.start is None:
-            return False
-        ranked = sorted(times)  # they are nearly in order, so this beats min and max
-        return not self._is_behind(ranked[0]) and ranked[-1] < self.start + self.size
 
     def _judge_jump(self, times: Sequence[int], first: int) -> _Verdict | None:
         """Was there a pause before this record, or is its clock wrong? None until more tell."""

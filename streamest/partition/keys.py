@@ -21,6 +21,7 @@ from streamest.partition.stored import KeyEntry, KeyRow
 from streamest.records import Record
 from streamest.symbols import Skip, digest
 from streamest.symbols.names import name_of
+from streamest.timestamps import in_milliseconds
 
 IDLE_OFFSETS = 1_000_000  # frees a place where timestamps are missing or wrong
 _MOST_MISTIMED = 64  # keys to look past for an idle one, which bounds the cost of a record
@@ -47,6 +48,7 @@ class Keys:
         self,
         digests: Words,
         records: Sequence[Record],
+        times: Sequence[int],
         origin: Origin,
         skipped: Counter[Skip],
         *,
@@ -54,7 +56,7 @@ class Keys:
     ) -> list[EstimateEvent]:
         """With `again`, the list already covers these records, and only late rows take them."""
         places, events = self._places, []
-        for symbol, record in zip(digests.tolist(), records, strict=True):
+        for symbol, record, time in zip(digests.tolist(), records, times, strict=True):
             key = record.key()
             if key is None:
                 skipped[Skip.NO_KEY] += 1
@@ -62,7 +64,6 @@ class Keys:
             name, offset = digest(key), record.offset()
             place = places.get(name)
             if not again:
-                time = record.timestamp()[1]
                 if place is not None:
                     place.seen, place.time = offset, time
                     places.move_to_end(name)
@@ -120,8 +121,9 @@ class Keys:
         corrupt = 0
         self._stored = set(rows)
         for entry in map(KeyEntry._make, listed):
+            time = in_milliseconds(entry.time)  # format 2 has it in its producer's unit
             # Without a row, the open measurement is read again from its first record.
-            place = self._places[entry.name] = self._new_place(entry.since, entry.seen, entry.time)
+            place = self._places[entry.name] = self._new_place(entry.since, entry.seen, time)
             place.fed = entry.resume - 1
             row = self._row_key(entry.name, place)
             if state := rows.get(row):

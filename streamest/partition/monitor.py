@@ -13,10 +13,12 @@ from streamest.partition.keys import Keys
 from streamest.partition.series import Series
 from streamest.partition.settings import Settings
 from streamest.partition.stored import KeyRow, PartitionRow
+from streamest.partition.times import TimeReader
 from streamest.partition.window_view import Shown, WindowView
 from streamest.partition.windows import Windows
-from streamest.records import Batch, Partition, Record, count_before
+from streamest.records import Batch, Partition, Record, count_before, offsets_of
 from streamest.symbols import Skip, digest, digests_of
+from streamest.timestamps import Unit
 
 _MARGIN = 1.2  # measurements of one source differ in length by about 5%
 _FIRST_BLOCK_GUESS = 2000  # records; enough for N up to 2.5 million
@@ -38,6 +40,7 @@ class Reading:
 
     counts: Counts
     window: Shown | None
+    wrong_units: Sequence[Unit]
     last: EstimateEvent | None = None
     progress: float | None = None
     keys: Sequence[EstimateEvent | None] | None = None  # the last event of each active key
@@ -63,6 +66,7 @@ class PartitionMonitor:
         self._origin = Origin(partition)
         self._counts = counts
         self._offset = offset  # the state covers every record before this one
+        self._times = TimeReader()
         self._series = Series(BulkSplitter, settings)
         self._keys = Keys(settings, partition.partition) if settings.per == "key" else None
 
@@ -77,15 +81,18 @@ class PartitionMonitor:
             known = count_before(records, self._offset)
             old, records = records[:known], records[known:]
             digests, old = self._digests(old, Counter())
-            events += self._keys.feed(digests, old, self._origin, Counter(), again=True)
+            times = self._times.read(old)
+            events += self._keys.feed(digests, old, times.each, self._origin, Counter(), again=True)
         skipped: Counter[Skip] = Counter()
         digests, kept = self._digests(records, skipped)
+        # Where nothing goes by the time, one record of a batch is enough to show a wrong unit.
+        times = self._times.read(kept if self._keys or self._windows else kept[-1:])
         if self._keys:
-            events += self._keys.feed(digests, kept, self._origin, skipped)
+            events += self._keys.feed(digests, kept, times.each, self._origin, skipped)
         else:
             events += self._series.feed(digests, kept, self._origin)
         if self._windows:
-            events += self._windows.feed(digests, kept, self._origin)
+            events += self._windows.feed(digests, offsets_of(kept), times, self._origin)
         self.resting = bool(self._settings.every and events)
         self._counts.symbols += len(records) - skipped.total()
         self._counts.skipped.update(skipped)
@@ -159,9 +166,10 @@ class PartitionMonitor:
         counts = self._counts
         counts = replace(counts, skipped=counts.skipped.copy(), resets=counts.resets.copy())
         window = self.view.shown if self.view else None
+        reading = Reading(counts, window, self._times.wrong_units)
         if self._keys:
-            return Reading(counts, window, keys=[series.last for series in self._keys.active()])
-        return Reading(counts, window, self._series.last, self._series.splitter.progress)
+            return replace(reading, keys=[series.last for series in self._keys.active()])
+        return replace(reading, last=self._series.last, progress=self._series.splitter.progress)
 
     def _skip_to(self, offset: int) -> None:
         """Go on from a later offset. No block spans the gap."""

@@ -10,6 +10,7 @@ from streamest.partition.events import EstimateEvent, Origin
 from streamest.partition.settings import Settings
 from streamest.partition.stored import SeriesState
 from streamest.records import Record, time_of
+from streamest.timestamps import in_milliseconds
 
 S = TypeVar("S", BulkSplitter, BlockSplitter)
 
@@ -45,8 +46,10 @@ class Series(Generic[S]):
 
     def finish(self, found: Estimate, record: Record, origin: Origin) -> EstimateEvent:
         assert self.first_offset is not None
+        time = time_of(record)
+        time = None if time is None else in_milliseconds(time)
         self.last = EstimateEvent.of(
-            found, origin, self.key, self.first_offset, record.offset(), time_of(record)
+            found, origin, self.key, self.first_offset, record.offset(), time
         )
         self.first_offset = None
         return self.last

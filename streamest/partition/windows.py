@@ -12,7 +12,8 @@ from streamest.estimators.sample import Words, words
 from streamest.partition.clock import Clock
 from streamest.partition.events import Origin, WindowEvent
 from streamest.partition.stored import WindowsState
-from streamest.records import Record, offsets_of
+from streamest.partition.times import Times
+from streamest.timestamps import in_milliseconds
 
 
 class Summary(NamedTuple):
@@ -47,25 +48,15 @@ class Windows:
     def open_end(self) -> int | None:
         return self._end(self._clock.start)
 
-    def feed(self, digests: Words, records: Sequence[Record], origin: Origin) -> list[WindowEvent]:
-        if not records:
+    def feed(
+        self, digests: Words, offsets: Sequence[int], times: Times, origin: Origin
+    ) -> list[WindowEvent]:
+        if not offsets:
             return []
-        offsets, times = offsets_of(records), [record.timestamp()[1] for record in records]
-        if (waiting := self._undecided).offsets:
-            digests = np.concatenate((words(waiting.digests), digests))
-            offsets, times = [*waiting.offsets, *offsets], [*waiting.times, *times]
-        start = self._clock.start
-        opened, placed = self._clock.advance(times)
-        events, begin = [], 0
-        for index, next_start in opened:
-            self._add(digests[begin:index], offsets[begin:index])
-            # Records that came before any timestamp belong to the first window that has one.
-            if self._profiler.symbols and (start is not None or next_start is None):
-                events.append(self._close(start, origin))
-            begin, start = index, next_start
-        self._add(digests[begin:placed], offsets[begin:placed])
-        self._undecided = _Undecided(digests[placed:].tolist(), [*offsets[placed:]], times[placed:])
-        return events
+        if not self._undecided.offsets and self._clock.place_all(times):
+            self._add(digests, offsets)
+            return []
+        return self._feed_one_by_one(digests, offsets, times.each, origin)
 
     def preview(self, after: int) -> Summary:
         """The open window so far. There must be a symbol past the offset `after`.
@@ -97,10 +88,30 @@ class Windows:
         self._clock = Clock.load(state["clock"])
         self._profiler = Profiler.load(state["profiler"])
         self._first_offset, self._last_offset = state["offsets"]
-        self._undecided = _Undecided(*state["undecided"])
+        digests, offsets, times = state["undecided"]  # format 2 has them in their producer's unit
+        self._undecided = _Undecided(digests, offsets, [in_milliseconds(time) for time in times])
         if state["closed"]:
             profile = Profile.from_dict(state["closed"])
             self.closed = Summary(profile, state["closed_end"], state["closed_last_offset"])
+
+    def _feed_one_by_one(
+        self, digests: Words, offsets: Sequence[int], times: list[int], origin: Origin
+    ) -> list[WindowEvent]:
+        if (waiting := self._undecided).offsets:
+            digests = np.concatenate((words(waiting.digests), digests))
+            offsets, times = [*waiting.offsets, *offsets], [*waiting.times, *times]
+        start = self._clock.start
+        opened, placed = self._clock.advance(times)
+        events, begin = [], 0
+        for index, next_start in opened:
+            self._add(digests[begin:index], offsets[begin:index])
+            # Records that came before any timestamp belong to the first window that has one.
+            if self._profiler.symbols and (start is not None or next_start is None):
+                events.append(self._close(start, origin))
+            begin, start = index, next_start
+        self._add(digests[begin:placed], offsets[begin:placed])
+        self._undecided = _Undecided(digests[placed:].tolist(), [*offsets[placed:]], times[placed:])
+        return events
 
     def _add(self, digests: Words, offsets: Sequence[int]) -> None:
         if offsets:

@@ -54,7 +54,7 @@ class Assignment:
         metrics: Metrics,
     ) -> None:
         self._settings = settings
-        self._skip_logs = [SkipLog(topic) for topic in settings.topics]
+        self._skip_logs = {t: SkipLog(t, selector=settings.symbol) for t in settings.topics}
         self._new_reader = new_reader
         self._reader: Reader | None = None
         self._health = health
@@ -143,12 +143,15 @@ class Assignment:
         if batch.start != monitor.position:
             self._read({partition})
             return
+        symbols_before = self._counts[partition].symbols
         try:
             self._outbox += monitor.feed(batch)
         except Exception:
             self.drop({partition})  # half a batch must never reach a checkpoint
             raise
         self._changed(partition)
+        if 2 * (self._counts[partition].symbols - symbols_before) < len(batch.records):
+            self._skip_logs[partition.topic].note_examples(batch.records)
         if monitor.resting and self._reader:
             self._reader.drop({partition})
 
@@ -175,9 +178,10 @@ class Assignment:
         """Its events are safe, so the gauges may show them."""
         for partition, reading in pending.readings.items():
             self._metrics.show(partition, reading)
+            self._skip_logs[partition.topic].note_units(reading.wrong_units)
 
     def log_skips(self) -> None:
-        for skip_log in self._skip_logs:
+        for skip_log in self._skip_logs.values():
             skip_log.update(self._counts)
 
     def rested(self, every: float) -> set[Partition]:

@@ -50,6 +50,7 @@ METRICS = {
     "lag_records": "Offsets that are waiting to be read.",
     "held_back_offsets": "Offsets that an open transaction keeps from being read.",
     "partition_unavailable": "1 while a partition cannot be measured, with the reason.",
+    "timestamp_fault": "1 while records have timestamps in this unit, and not in milliseconds.",
     "info": "The settings for a topic.",
     "broker_up": "Whether the cluster answered the last request.",
     "schema_registry_up": "Whether the schema registry answered the last request.",
@@ -137,6 +138,8 @@ class Metrics:
         yield "symbols_total", counts.symbols, {}
         for skip in Skip:
             yield "records_skipped_total", counts.skipped[skip], {"reason": skip.reason}
+        for unit in reading.wrong_units:
+            yield "timestamp_fault", 1, {"unit": unit}
         yield "measurement_progress_ratio", reading.progress, {}
         if reading.last:
             yield from _of_estimate(reading.last)

@@ -1,28 +1,55 @@
-"""Telling the operator about skipped records, without flooding the log."""
+"""Telling the operator about skipped records and wrong timestamps, without flooding the log."""
 
 import logging
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from streamest.partition.monitor import Counts
-from streamest.records import Partition
-from streamest.symbols import Skip
+from streamest.partition.settings import Settings
+from streamest.records import Partition, Record
+from streamest.symbols import Selector, Skip
+from streamest.symbols.advice import advise
+from streamest.timestamps import Unit
 
 log = logging.getLogger(__name__)
 
 _QUIET_SECONDS = 60
+_EXAMPLES = 50
 
 
 class SkipLog:
-    """At most one line a minute for each topic."""
+    """For one topic: at most one line a minute on skips, and one for each wrong unit of time."""
 
-    def __init__(self, topic: str, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(
+        self,
+        topic: str,
+        clock: Callable[[], float] = time.monotonic,
+        selector: Selector = Settings.symbol,
+    ) -> None:
         self._topic = topic
+        self._selector = selector
         self._clock = clock
         self._quiet_until = clock()
         self._symbols = 0
         self._skipped: Counter[Skip] = Counter()
+        self._examples: Sequence[Record] = ()
+        self._named_units: set[Unit] = set()
+
+    def note_examples(self, records: Sequence[Record]) -> None:
+        """Most of these were skipped. The next line looks at some for its advice."""
+        if len(self._examples) < _EXAMPLES:
+            self._examples = [*self._examples, *records[:_EXAMPLES]][:_EXAMPLES]
+
+    def note_units(self, units: Iterable[Unit]) -> None:
+        for unit in sorted(set(units) - self._named_units):
+            self._named_units.add(unit)
+            log.warning(
+                "records of %r have timestamps in %s, where Kafka expects milliseconds; streamest "
+                "converts them, but mend the producer, because retention goes by them too",
+                self._topic,
+                unit,
+            )
 
     def update(self, counts: Mapping[Partition, Counts]) -> None:
         if self._clock() < self._quiet_until:
@@ -35,7 +62,12 @@ class SkipLog:
             line = f"skipped {new.total():,} of {records:,} records of {self._topic!r} ("
             line += ", ".join(f"{skip.reason}: {count:,}" for skip, count in new.most_common())
             commonest = new.most_common(1)[0][0]
-            advice = f": {commonest.value}" if 2 * new.total() > records else ""
+            advice = f": {self._advice(commonest)}" if 2 * new.total() > records else ""
             log.warning("%s)%s", line, advice)
             self._quiet_until = self._clock() + _QUIET_SECONDS
-        self._symbols, self._skipped = symbols, skipped
+        self._symbols, self._skipped, self._examples = symbols, skipped, ()
+
+    def _advice(self, commonest: Skip) -> str:
+        if commonest in (Skip.NO_KEY, Skip.MAX_KEYS):  # no other selector would help
+            return str(commonest.value)
+        return advise(self._selector, self._examples) or commonest.value

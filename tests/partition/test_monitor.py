@@ -78,7 +78,7 @@ def test_an_idle_key_frees_its_place_and_its_row(offset, time, placed):
     assert len(bench.table) == 2
 
 
-@pytest.mark.parametrize("wrong", [-1, START * 1000])
+@pytest.mark.parametrize("wrong", [-1, START * 30])
 def test_a_key_with_a_wrong_time_does_not_keep_idle_keys_in_their_places(wrong):
     times = {b"wrong": wrong, b"idle": START, b"new": START + 3_600_000}
     records = [FakeRecord(at, key, b"v", times[key]) for at, key in enumerate(times)]
