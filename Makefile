@@ -2,7 +2,7 @@ PYTHON ?= python3
 PINNED = --quiet --disable-pip-version-check --constraint constraints.txt
 DEV = .venv-dev/bin
 
-.PHONY: demo test lint kafka chaos bench accuracy image-test generate
+.PHONY: demo test lint kafka chaos bench accuracy drill image-test generate picture
 
 demo: .venv/installed
 	@.venv/bin/streamest demo $(ARGS)
@@ -27,11 +27,17 @@ bench: .venv-dev/installed .venv-quix/installed
 accuracy: .venv-dev/installed
 	$(DEV)/python -m benchmarks.accuracy $(ARGS)
 
+drill: .venv-dev/installed
+	$(DEV)/python -m benchmarks.drill $(ARGS)
+
 image-test: .venv-dev/installed
 	$(DEV)/pytest tests/deploy/image.py
 
 generate: .venv-dev/installed
 	$(DEV)/python -m deploy.generate
+
+picture: .venv-dev/installed
+	$(DEV)/python -m deploy.picture
 
 define new_environment
 	@$(PYTHON) -c 'import sys; sys.version_info < (3, 11) and sys.exit("Python 3.11 or later is needed; try make PYTHON=python3.11")'

@@ -132,7 +132,7 @@ def _hot_lines(noun: str, found: Figures, names: Names, records: int, unit: str)
 
 
 def _text(size: Bounded) -> str:
-    if size.value is None:
+    if size.value is None or size.high is None:
         return interval(size.low, size.high)
     if figure(size.low) == figure(size.high):
         return figure(size.value)

@@ -40,17 +40,19 @@ def say(paragraph: str) -> None:
     click.echo(textwrap.fill(paragraph, _WIDTH, break_on_hyphens=False))
 
 
-def warn_of(skipped: Counter[Skip], records: int | None = None) -> None:
+def warn_of(skipped: Counter[Skip], records: int | None = None, advice: str | None = None) -> None:
     """With the number of `records` read, add advice if most of them were skipped."""
     if skipped:
         reasons = ", ".join(f"{skip.reason}: {count:,}" for skip, count in skipped.most_common())
         most = records and 2 * skipped.total() > records
-        advice = f": {skipped.most_common(1)[0][0].value}" if most else ""
-        click.echo(f"Skipped {skipped.total():,} records ({reasons}){advice}.", err=True)
+        mend = f": {advice or skipped.most_common(1)[0][0].value}" if most else ""
+        click.echo(f"Skipped {skipped.total():,} records ({reasons}){mend}.", err=True)
 
 
 @contextmanager
-def progress_bar(title: str, *, shown: bool) -> Iterator[Callable[[int, int | None], None]]:
+def progress_bar(
+    title: str, *, shown: bool, unit: str = "records"
+) -> Iterator[Callable[[int, int | None], None]]:
     """Gives a function to call with the records done and their total. Drawn only on a terminal."""
     if not shown or not sys.stderr.isatty():
         yield lambda _done, _total: None
@@ -60,7 +62,7 @@ def progress_bar(title: str, *, shown: bool) -> Iterator[Callable[[int, int | No
     columns = (
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
-        progress.TextColumn("{task.completed:,} records"),
+        progress.TextColumn(f"{{task.completed:,}} {unit}"),
         progress.TimeRemainingColumn(),
     )
     with progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:

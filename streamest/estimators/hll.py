@@ -10,7 +10,7 @@ sketches in checkpoints of format 2.
 import math
 import struct
 from collections.abc import Iterable
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -199,9 +199,3 @@ def _avalanche(words: Words) -> Words:
     for factor in 0xFF51AFD7ED558CCD, 0xC4CEB9FE1A85EC53:
         words = (words ^ words >> np.uint64(33)) * np.uint64(factor)
     return words ^ words >> np.uint64(33)
-
-
-def update(sketch: Any, digests: Words) -> None:
-    """For a DataSketches sketch, until the profiler has moved to `Sketch`."""
-    for digest in digests.view(np.int64).tolist():
-        sketch.update(digest)

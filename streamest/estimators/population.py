@@ -10,40 +10,54 @@ That is N for a uniform source, and for any other a lower bound on the pool in u
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamest.estimators import poisson
 from streamest.estimators.bounded import Bounded
-from streamest.estimators.sample import Indexes, Words
+from streamest.estimators.sample import Floats, Indexes, Words
 
-QUARTERS = 4
-
-
-def quarters_by_offset(offsets: Words) -> Indexes:
-    """Each record's quarter. The quarters hold equally many records, whatever gaps the log has."""
-    ordered = np.sort(offsets)
-    starts = -(-np.arange(1, QUARTERS) * len(ordered) // QUARTERS)
-    return np.searchsorted(ordered[starts[starts < len(ordered)]], offsets, side="right")
+_QUARTERS = 4
+_NEAR = 1 / 16  # of the records; a uniform source loses 1.6% of Q₂ to this
 
 
-def quarters_found_in(symbols: Indexes, quarters: Indexes) -> Indexes:
-    """For each symbol, in how many quarters it has a record. Symbols are numbered from 0."""
-    found: NDArray[np.bool_] = np.zeros((QUARTERS, symbols.max() + 1), np.bool_)
-    found[quarters, symbols] = True
-    counts: Indexes = found.sum(axis=0)
-    return counts
+def places_by_offset(offsets: Words) -> Floats:
+    """Each record's place, from 0 up to 1. It goes by rank, so gaps in the log do not matter."""
+    places = np.empty(len(offsets))
+    places[np.argsort(offsets)] = np.arange(len(offsets)) / len(offsets)
+    return places
 
 
-def estimate(found_in: Indexes, clump: float = 1) -> Bounded:
-    """From `quarters_found_in`. The symbols of Q₂ came `clump` at a time, if not one by one."""
-    seen = len(found_in)  # d
-    once, twice = int((found_in == 1).sum()), int((found_in == 2).sum())  # Q₁, Q₂
+def estimate(
+    symbols: Indexes, places: Floats, clump: Callable[[Indexes], float] = lambda _: 1
+) -> Bounded:
+    """From each record's symbol, numbered from 0, and its place.
+
+    `clump` says how many of the given symbols come at a time, where they do not come one by one.
+    """
+    seen = int(symbols.max()) + 1  # d
+    in_quarter = np.zeros((_QUARTERS, seen), np.bool_)
+    in_quarter[(_QUARTERS * places).astype(np.int64), symbols] = True
+    quarters = in_quarter.sum(axis=0)
+    once, twice = int((quarters == 1).sum()), np.flatnonzero(quarters == 2)  # Q₁, and Q₂'s symbols
+    at_a_time = clump(twice)
+    found = _from_counts(seen, once, len(twice), at_a_time)
+
+    # A batch that is sent again just across the end of a quarter adds all its symbols to Q₂.
+    # The upper bound is what pages people for a collapse, so it does not believe such repeats.
+    first, last = np.ones(seen), np.zeros(seen)
+    np.minimum.at(first, symbols, places)
+    np.maximum.at(last, symbols, places)
+    near = int((last[twice] - first[twice] < _NEAR).sum())
+    cautious = _from_counts(seen, once + near, len(twice) - near, at_a_time)
+    return Bounded(found.value, found.low, cautious.high)
+
+
+def _from_counts(seen: int, once: int, twice: int, clump: float) -> Bounded:
     if once < 2:
         return Bounded(seen, seen, seen)
-    pairs = (QUARTERS - 1) / QUARTERS * once * (once - 1) / 2
-    unseen = pairs / (twice + 1)
+    unseen = (_QUARTERS - 1) / _QUARTERS * once * (once - 1) / (2 * (twice + 1))
     # Q₂ is the main error while few symbols have been seen. Once most have, Q₁ and the luck of
     # the unseen ones matter as much. The errors are factors, so their logarithms add in squares.
     others = poisson.Z * math.sqrt(math.log1p(4 / once + 1 / unseen))

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from typing import Any, NotRequired, Self, TypedDict
 
 import numpy as np
-from datasketches import hll_sketch, hll_union, tgt_hll_type
 from numpy.typing import NDArray
 
 from streamest.estimators import hll, population
@@ -19,19 +18,18 @@ from streamest.estimators.hot import HOT_SHARE as HOT_SHARE
 from streamest.estimators.hot import Hot as Hot
 from streamest.estimators.hot import hottest
 from streamest.estimators.measurement import SplitterState
-from streamest.estimators.sample import Indexes, Sample, Words, words
+from streamest.estimators.sample import Floats, Sample, Words, words
 
 FLAGS = ("bursty", "cyclic", "skewed")
 SAMPLE_SIZE = 16_384
 LARGE_SAMPLE = 4 * SAMPLE_SIZE  # for a single pass, which stores nothing
 
-_HLL_BITS = 16  # a standard error of 0.83/√2¹⁶ = 0.3%
 _BUCKETS = 8192  # an error of √(2/8192) = 1.6% in the effective size
 _ORDER_CAP = 4096  # the corrected estimate is unbiased at any cap, so a small one will do
 _ORDER_PERIOD = 1 << 16
 _BULK_RECORDS, _BULK_BATCHES = 4096, 64
-STORED_BYTES = 16 * SAMPLE_SIZE + 2**_HLL_BITS + 8 * (_BUCKETS + _ORDER_CAP) + 1000
-MEMORY_BYTES = 48 * SAMPLE_SIZE + 2**_HLL_BITS + 8 * (_BUCKETS + _ORDER_CAP + 2 * _BULK_RECORDS)
+STORED_BYTES = 16 * SAMPLE_SIZE + hll.REGISTERS + 8 * (_BUCKETS + _ORDER_CAP) + 1000
+MEMORY_BYTES = 48 * SAMPLE_SIZE + hll.REGISTERS + 8 * (_BUCKETS + _ORDER_CAP + 2 * _BULK_RECORDS)
 
 
 @dataclass(frozen=True)
@@ -82,14 +80,19 @@ class Profiler:
 
     def __init__(self, sample_size: int = SAMPLE_SIZE) -> None:
         self.symbols = 0
-        self._sketch = hll_sketch(_HLL_BITS, tgt_hll_type.HLL_8)
+        self._sketch = hll.Sketch()
         self._sample = Sample(sample_size)
         self._loads = np.zeros(_BUCKETS, np.int64)
         self._in_order = _endless_splitter()
         self._waiting: list[tuple[Words, Words]] = []  # batches of digests and offsets
         self._absorbed = 0
 
-    def feed(self, digests: Sequence[int] | Words, offsets: Sequence[int]) -> None:
+    @property
+    def stored_bytes(self) -> int:
+        """About the most that `dump` would take now, without the cost of making one."""
+        return min(STORED_BYTES, 28 * self.symbols)
+
+    def feed(self, digests: Sequence[int] | Words, offsets: Sequence[int] | Words) -> None:
         self._waiting.append((words(digests), words(offsets)))
         self.symbols += len(digests)
         # numpy's fixed costs come to 100 µs a batch, and a live partition's batches are small.
@@ -100,15 +103,14 @@ class Profiler:
         """There must be at least one symbol."""
         self._absorb()
         offsets, digests = self._sample.records()
-        return self._profile(offsets, digests, population.quarters_by_offset(offsets))
+        return self._profile(offsets, digests, population.places_by_offset(offsets))
 
-    def _profile(self, offsets: Words, digests: Words, quarters: Indexes) -> Profile:
+    def _profile(self, offsets: Words, digests: Words, places: Floats) -> Profile:
         """From the sample's records, in their shuffled order."""
         found, ranks, counts = np.unique(digests, return_inverse=True, return_counts=True)
-        pool = population.estimate(population.quarters_found_in(ranks, quarters))
+        pool = population.estimate(ranks, places)
         size = refined(from_sample(counts, self.symbols), self._loads)
-        sketch = self._sketch
-        bounds = sketch.get_estimate(), sketch.get_lower_bound(2), sketch.get_upper_bound(2)
+        bounds = self._sketch.count()
         # Each record outside the sample adds at most one symbol, so a small window is exact.
         most = len(found) + self.symbols - len(digests)
         distinct, low, high = (min(max(round(bound), len(found)), most) for bound in bounds)
@@ -135,7 +137,7 @@ class Profiler:
         self._absorb()
         state: ProfilerState = {
             "symbols": self.symbols,
-            "sketch": self._sketch.serialize_updatable(),
+            "sketch": self._sketch.dump(),
             "sample": self._sample.dump(),
             "in_order": self._in_order.dump(),
         }
@@ -147,7 +149,7 @@ class Profiler:
     def load(cls, state: ProfilerState) -> Self:
         profiler = cls()
         profiler.symbols = profiler._absorbed = state["symbols"]
-        profiler._sketch = hll_sketch.deserialize(state["sketch"])
+        profiler._sketch = hll.Sketch.load(state["sketch"])
         profiler._sample.load(state["sample"])
         if "loads" in state:
             profiler._loads += np.frombuffer(state["loads"], "<i8")
@@ -160,7 +162,6 @@ class Profiler:
     def combined(cls, parts: Sequence[Self]) -> Profile:
         """The profile of several partitions, which must have been fed different offsets."""
         whole = cls(min(part._sample.size for part in parts))
-        union = hll_union(_HLL_BITS)
         votes: Counter[str] = Counter()
         for part in parts:
             part._absorb()
@@ -168,25 +169,24 @@ class Profiler:
             whole.symbols += part.symbols
             whole._sample.add(offsets, digests)
             whole._loads += part._loads
-            union.update(part._sketch)
             votes.update(dict.fromkeys(part._order_flags(digests), part.symbols))
-        whole._sketch = union.get_result(tgt_hll_type.HLL_8)
+        whole._sketch = hll.Sketch.union(part._sketch for part in parts)
         offsets, digests = whole._sample.records()
-        # A record's quarter is its place in its own partition.
-        kept = [part._quarters_within(whole._sample) for part in parts]
-        positions, quarters = map(np.concatenate, zip(*kept, strict=True))
+        # A record's place, and so its quarter, is that in its own partition.
+        kept = [part._places_within(whole._sample) for part in parts]
+        positions, places = map(np.concatenate, zip(*kept, strict=True))
         in_order = np.argsort(positions)
-        quarters = quarters[in_order[np.searchsorted(positions[in_order], offsets)]]
-        profile = whole._profile(offsets, digests, quarters)
+        places = places[in_order[np.searchsorted(positions[in_order], offsets)]]
+        profile = whole._profile(offsets, digests, places)
         # Only a partition has an order. The topic has the pattern that most of its records have.
         order = [flag for flag, symbols in votes.items() if 2 * symbols > whole.symbols]
         return replace(profile, flags=(*order, *profile.flags))
 
-    def _quarters_within(self, merged: Sample) -> tuple[Words, Indexes]:
-        """The offsets of ours that a merged sample has kept, and their quarters."""
+    def _places_within(self, merged: Sample) -> tuple[Words, Floats]:
+        """The offsets of ours that a merged sample has kept, and their places."""
         offsets = self._sample.records()[0]
         kept = merged.would_keep(offsets)
-        return offsets[kept], population.quarters_by_offset(offsets)[kept]
+        return offsets[kept], population.places_by_offset(offsets)[kept]
 
     def _absorb(self) -> None:
         if not self._waiting:
@@ -199,7 +199,7 @@ class Profiler:
                 self._in_order.feed(digests[max(0, start) : stop])
         self._sample.add(offsets, digests)
         self._loads += _loads_of(digests)
-        hll.update(self._sketch, digests)
+        self._sketch.update(digests)
         self._waiting, self._absorbed = [], self.symbols
 
     def _order_flags(self, shuffle: Words) -> list[str]:

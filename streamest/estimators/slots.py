@@ -41,12 +41,15 @@ class SampleProfile:
 
 
 class SlotSample:
-    """Slots are numbered through the partitions, which have these `totals`, the largest first."""
+    """Slots are numbered through the partitions, which have these `totals`, the largest first.
 
-    def __init__(self, totals: Sequence[int]) -> None:
+    A sample that can afford only a few slots has too few to share out, and is not `stratified`.
+    """
+
+    def __init__(self, totals: Sequence[int], *, stratified: bool = True) -> None:
         self._total = sum(totals)
         self._partition_bounds = list(accumulate(totals, initial=0))
-        ends = zip(totals[:_LONE_PARTITIONS], accumulate(totals), strict=False)
+        ends = zip(totals[: _LONE_PARTITIONS * stratified], accumulate(totals), strict=False)
         cuts = [end for total, end in ends if min(total, self._total - end) >= _FEWEST_SLOTS]
         self._stratum_bounds = [0, *cuts, self._total]
         self._slots: list[int] = []
@@ -71,7 +74,9 @@ class SlotSample:
                 ranked.append((0 if rank < _FEWEST_SLOTS else (rank + 0.5) / size, slot))
         return [slot for _, slot in sorted(ranked)[:most]]
 
-    def add(self, slot: int, digests: Sequence[int] | Words, offsets: Sequence[int]) -> None:
+    def add(
+        self, slot: int, digests: Sequence[int] | Words, offsets: Sequence[int] | Words
+    ) -> None:
         """A slot's symbols, in log order. An empty slot counts too."""
         self._slots.append(slot)
         self._digests.append(words(digests))
@@ -95,12 +100,11 @@ class SlotSample:
             return None
         found, symbols, cells = self._cells()
         strata = self._strata()
-        found_in = population.quarters_found_in(symbols, self._quarters())
         hot, top_share = self._hot(found, symbols, cells, strata)
         return SampleProfile(
             symbols=self.symbols,
             distinct=unseen.distinct(cells, strata, self._total),
-            population=population.estimate(found_in, cells.clump(np.flatnonzero(found_in == 2))),
+            population=population.estimate(symbols, self._places(), cells.clump),
             effective=self._summarise(cells).effective,
             hot=hot,
             top_share=top_share,
@@ -126,15 +130,15 @@ class SlotSample:
             return _UNKNOWN
         return matches.summarise(cells, strata, self._total)
 
-    def _quarters(self) -> Indexes:
-        """For each record, its place in its own partition's range."""
+    def _places(self) -> Floats:
+        """For each record, its place in its own partition's range, from 0 up to 1."""
         places = []
         for slot, digests in zip(self._slots, self._digests, strict=True):
             after = bisect_right(self._partition_bounds, slot)
             first, stop = self._partition_bounds[after - 1 : after + 1]
             within = np.linspace(0, 1, len(digests), endpoint=False)
             places.append((slot - first + within) / (stop - first))
-        return (population.QUARTERS * np.concatenate(places)).astype(np.int64)
+        return np.concatenate(places)
 
     def _hot(
         self, found: Words, symbols: Indexes, cells: Cells, strata: Strata

@@ -17,6 +17,7 @@ from streamest.estimators.cells import Cells, Strata
 from streamest.estimators.matches import missed_copies
 
 _FEWEST_TWICE, _FEWEST_THRICE = 20, 5  # to fit a shape to
+_NOISE = 3  # standard errors of the slope that are put down to chance
 
 
 def distinct(cells: Cells, strata: Strata, total: int) -> Bounded:
@@ -40,7 +41,8 @@ def distinct(cells: Cells, strata: Strata, total: int) -> Bounded:
     most_twice += missed_copies(cells, total) * len(cells.slot) / cells.slots
     fewest = _at_least(max(0.0, once - error / (unread + 1)), most_twice, unread)
 
-    unseen = min(max(_fitted(once, twice, thrice, unread), _at_least(once, twice, unread)), most)
+    fitted = _fitted(once, twice, thrice, unread, clump)
+    unseen = min(max(fitted, _at_least(once, twice, unread)), most)
     return Bounded(seen + round(unseen), seen + math.floor(fewest), seen + math.ceil(most))
 
 
@@ -49,7 +51,7 @@ def _at_least(once: float, twice: float, unread: float) -> float:
     return once**2 / (2 * twice + once / unread) if once else 0.0
 
 
-def _fitted(once: int, twice: int, thrice: int, unread: float) -> float:
+def _fitted(once: int, twice: int, thrice: int, unread: float, clump: float) -> float:
     """The unseen symbols, if the number of slots that a symbol is in has a negative binomial law.
 
     Then (k + 1)Qₖ₊₁/Qₖ = p(a + k), which k = 1 and 2 solve for p and a, and the answer is
@@ -59,7 +61,10 @@ def _fitted(once: int, twice: int, thrice: int, unread: float) -> float:
         return once * unread
     first_ratio = 2 * twice / once  # p(a + 1)
     slope = 3 * thrice / twice - first_ratio  # p
-    if twice < _FEWEST_TWICE or thrice < _FEWEST_THRICE or slope <= 0:
+    # A slope can only raise the estimate, so fitting one to mere noise would bias it upwards.
+    # Q₂ and Q₃ are Poisson counts, which gives its error if the symbols are equally busy.
+    error = math.sqrt(clump * first_ratio * (3 + 4 * first_ratio) / twice)
+    if twice < _FEWEST_TWICE or thrice < _FEWEST_THRICE or slope < _NOISE * error:
         return once * -math.expm1(-unread * first_ratio) / first_ratio
     shape = first_ratio / slope - 1  # a, which is above −1 because Q₂ is above 0
     growth = math.log1p(slope * unread)
