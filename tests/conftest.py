@@ -44,6 +44,27 @@ def kafka(new_kafka):
         yield running
 
 
+@pytest.fixture(scope="session")
+def _three(new_kafka, tmp_path_factory):
+    with broker.ThreeBrokers(tmp_path_factory.mktemp("three")) as running:
+        yield running
+
+
+@pytest.fixture
+def three(_three):
+    """Three brokers, all in sync, whatever the test before did to them."""
+    _three.forwarder.reset()
+    _three.heal()
+    return _three
+
+
+@pytest.fixture
+def forwarder(kafka):
+    """In front of the `kafka` fixture. Use it where a test would pass the cluster."""
+    kafka.forwarder.reset()
+    return kafka.forwarder
+
+
 @pytest.fixture
 def any_broker(request):
     """Apache Kafka where it can run, and the built-in broker elsewhere."""

@@ -1,14 +1,10 @@
-"""A real Apache Kafka broker on loopback. `python -m tests.support.broker` runs one by hand."""
+"""Real Apache Kafka on loopback. `python -m tests.support.broker` runs one broker by hand."""
 
-import hashlib
 import os
-import re
-import shutil
 import signal
-import socket
-import subprocess
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
@@ -20,33 +16,13 @@ from confluent_kafka.admin import (
     NewTopic,
 )
 
-from tests.support.waiting import free_port, wait_until
+from tests.support.forwarder import Forwarder
+from tests.support.node import CACHE, Node, classpath, missing_tool
+from tests.support.waiting import free_port, is_free, wait_until
 
-HERE = Path(__file__).parent
-CACHE = HERE.parents[1] / ".cache"
+__all__ = ["CACHE", "QUIET", "Cluster", "Kafka", "ThreeBrokers", "classpath", "missing_tool"]
+
 QUIET = {"log_level": 0}
-
-
-def missing_tool():
-    """Why Apache Kafka cannot run on this machine, or None if it can."""
-    for tool in ("java", "mvn"):
-        if not shutil.which(tool):
-            return f"{tool} is not installed"
-    banner = subprocess.run(["java", "-version"], capture_output=True, text=True).stderr
-    version = re.search(r'version "(\d+)', banner)
-    return None if version and int(version[1]) >= 17 else "Java 17 or later is not installed"
-
-
-def classpath(pom=HERE / "pom.xml"):
-    """The jars that a pom depends on, which Maven downloads the first time."""
-    listing = CACHE / f"classpath-{hashlib.sha256(pom.read_bytes()).hexdigest()[:12]}"
-    if not listing.exists() or not all(map(os.path.exists, listing.read_text().split(os.pathsep))):
-        CACHE.mkdir(exist_ok=True)
-        draft = listing.with_suffix(f".{os.getpid()}")
-        goal = ["dependency:build-classpath", f"-Dmdep.outputFile={draft}"]
-        subprocess.run(["mvn", "-q", "-B", "-f", pom, *goal], check=True)
-        draft.replace(listing)
-    return listing.read_text()
 
 
 class Cluster:
@@ -60,10 +36,12 @@ class Cluster:
     def topics(self):
         return self.admin.list_topics(timeout=10).topics
 
-    def create(self, topic, partitions=1, **config):
-        """Make a topic. Write `cleanup_policy` for `cleanup.policy`."""
+    def create(self, topic, partitions=1, replicas=None, **config):
+        """Write `cleanup_policy` for `cleanup.policy`. `replicas` has each partition's brokers."""
         config = {name.replace("_", "."): str(value) for name, value in config.items()}
-        self.admin.create_topics([NewTopic(topic, partitions, config=config)])[topic].result()
+        placed = {"replica_assignment": replicas} if replicas else {}
+        request = NewTopic(topic, partitions, config=config, **placed)
+        self.admin.create_topics([request])[topic].result()
         wait_until(lambda: self._answers(topic, partitions), f"leaders for {topic}")
 
     def alter(self, kind, name, **config):
@@ -162,41 +140,22 @@ class Cluster:
 class Kafka(Cluster):
     """One KRaft node. `listeners` maps the names of extra listeners to their security protocols."""
 
-    def __init__(self, directory, properties=None, listeners=None, port=None):
+    def __init__(self, directory, properties=None, listeners=None, port=None, plugins=()):
         self.directory = Path(directory)
-        protocols = {"PLAINTEXT": "PLAINTEXT", "CONTROLLER": "PLAINTEXT", **(listeners or {})}
-        self.ports = {name: free_port() for name in protocols}
-        self.ports["PLAINTEXT"] = port or self.ports["PLAINTEXT"]
-        urls = ",".join(f"{name}://127.0.0.1:{port}" for name, port in self.ports.items())
+        ports = {name: free_port() for name in ("PLAINTEXT", "CONTROLLER", *(listeners or {}))}
+        ports["PLAINTEXT"] = port or ports["PLAINTEXT"]
         settings = {
             "process.roles": "broker,controller",
             "node.id": 1,
-            "controller.quorum.voters": f"1@127.0.0.1:{self.ports['CONTROLLER']}",
-            "controller.listener.names": "CONTROLLER",
-            "inter.broker.listener.name": "PLAINTEXT",
-            "listeners": urls,
-            "advertised.listeners": urls,
-            "listener.security.protocol.map": ",".join(map(":".join, protocols.items())),
-            "log.dirs": self.directory / "data",
+            "controller.quorum.voters": f"1@127.0.0.1:{ports['CONTROLLER']}",
             "offsets.topic.replication.factor": 1,
-            "offsets.topic.num.partitions": 1,
             "transaction.state.log.replication.factor": 1,
             "transaction.state.log.min.isr": 1,
-            "transaction.state.log.num.partitions": 1,
-            "group.initial.rebalance.delay.ms": 0,
-            # Tests write records with old and future timestamps.
-            "log.retention.ms": -1,
-            "log.message.timestamp.after.max.ms": 2**63 - 1,
             **(properties or {}),
         }
-        self._properties = self.directory / "server.properties"
-        self._properties.write_text("".join(f"{k}={v}\n" for k, v in settings.items()))
-        self._java = ["java", "-Xmx1g", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
-        self._java += ["-Dorg.slf4j.simpleLogger.defaultLogLevel=warn", "-cp", classpath()]
-        storage = ["kafka.tools.StorageTool", "format", "-t", "c3RyZWFtZXN0LXRlc3RzIQ"]
-        subprocess.run(
-            [*self._java, *storage, "-c", self._properties], check=True, capture_output=True
-        )
+        self.node = Node(directory, settings, ports, listeners, plugins=plugins)
+        self.ports = self.node.ports
+        self.forwarder = Forwarder(self.node.routes)
         super().__init__(f"127.0.0.1:{self.ports['PLAINTEXT']}")
 
     def __enter__(self):
@@ -204,21 +163,20 @@ class Kafka(Cluster):
         return self
 
     def __exit__(self, *_):
-        self.process.kill()
-        self.process.wait()
-        shutil.rmtree(self.directory / "data")
+        self.forwarder.close()
+        self.node.remove()
+
+    @property
+    def process(self):
+        return self.node.process
 
     def start(self):
-        with (self.directory / "kafka.log").open("a") as log:
-            command = [*self._java, "kafka.Kafka", self._properties]
-            self.process = subprocess.Popen(command, stdout=log, stderr=log)
-        wait_until(self._listening, "Kafka to start", 120)
+        self.node.start()
         self.admin = AdminClient(self.config)
         self.admin.list_topics(timeout=60)
 
     def stop(self):
-        self.process.terminate()
-        self.process.wait(60)
+        self.node.stop()
 
     def start_log_at(self, topic, offset):
         """Make an empty partition 0 begin at `offset`, as if retention had been at it for years."""
@@ -228,17 +186,98 @@ class Kafka(Cluster):
         self.start()
         wait_until(lambda: self._answers(topic, 1), f"a leader for {topic}")
 
-    def _listening(self):
-        assert self.process.poll() is None, (self.directory / "kafka.log").read_text()
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self.ports["PLAINTEXT"])) == 0
+
+class ThreeBrokers(Cluster):
+    """Brokers 1, 2 and 3, with 3 replicas of which 2 must be in sync.
+
+    The controller is a process of its own, so leaders are still elected with two brokers down.
+    """
+
+    def __init__(self, directory, properties=None):
+        voter = {"CONTROLLER": free_port()}
+        shared = {
+            "controller.quorum.voters": f"9@127.0.0.1:{voter['CONTROLLER']}",
+            "default.replication.factor": 3,
+            "min.insync.replicas": 2,
+            "auto.create.topics.enable": "false",
+            "log.cleaner.dedupe.buffer.size": 8_000_000,
+            "replica.lag.time.max.ms": 10_000,
+            **(properties or {}),
+        }
+
+        def node(number, role, ports):
+            settings = {**shared, "node.id": number, "process.roles": role}
+            return Node(Path(directory) / f"node-{number}", settings, ports, heap="400m")
+
+        self.controller = node(9, "controller", voter)
+        self.brokers = {n: node(n, "broker", {"PLAINTEXT": free_port()}) for n in (1, 2, 3)}
+        routes = (route for broker in self.brokers.values() for route in broker.routes.items())
+        self.forwarder = Forwarder(dict(routes))
+        super().__init__(",".join(map(self.address_of, self.brokers)))
+        self.config |= {"socket.timeout.ms": 10_000, "topic.metadata.refresh.interval.ms": 1000}
+
+    def __enter__(self):
+        try:
+            self.controller.launch()
+            self.heal()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        self.forwarder.close()
+        for node in self.controller, *self.brokers.values():
+            node.remove()
+
+    def address_of(self, broker):
+        return f"127.0.0.1:{self.brokers[broker].ports['PLAINTEXT']}"
+
+    def heal(self):
+        """Start the brokers that are down, and wait until every replica is in sync."""
+
+        def whole():
+            seen = self.metadata()
+            partitions = (p for topic in seen.topics.values() for p in topic.partitions.values())
+            in_sync = all(p.leader > 0 and len(p.isrs) == len(p.replicas) for p in partitions)
+            return in_sync and len(seen.brokers) == 3
+
+        for broker in self.brokers.values():
+            if not broker.running:
+                broker.launch()
+        for broker in self.brokers.values():
+            broker.start()
+        wait_until(whole, "every replica to be in sync", 240)
+        self.admin = AdminClient(self.config)
+
+    def metadata(self, ask=None):
+        """As broker `ask` has it, or any that runs. A client that is kept may ask a frozen one."""
+
+        def answer():
+            running = [n for n, broker in self.brokers.items() if broker.running]
+            address = ",".join(map(self.address_of, [ask] if ask else running))
+            with suppress(KafkaException):
+                return AdminClient({"bootstrap.servers": address, **QUIET}).list_topics(timeout=2)
+
+        return wait_until(answer, "metadata", 240)
+
+    def topics(self):
+        return self.metadata().topics
+
+    def leader(self, topic, partition=0):
+        """The broker's number, or -1 if there is no leader."""
+        return self.topics()[topic].partitions[partition].leader
+
+    def coordinator(self):
+        """Of every group, since `__consumer_offsets` has one partition."""
+        return self.leader("__consumer_offsets")
 
 
 def main():
     if reason := missing_tool():
         raise SystemExit(f"Apache Kafka cannot run here: {reason}")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    port = int(os.environ.get("KAFKA_PORT", 0))
+    port = int(os.environ.get("KAFKA_PORT", 9092 if is_free(9092) else 0))
     with tempfile.TemporaryDirectory() as directory, Kafka(directory, port=port) as kafka:
         print(f"Apache Kafka is listening on {kafka.address}. Ctrl-C stops it.", flush=True)
         try:

@@ -72,5 +72,5 @@ def assert_undisturbed(kafka, workers, load, live, flags):
     events = workers.events(kafka, None)
     assert events == expected
     assert len(events) > 100
-    assert not any(worker.samples("resets_total") for worker in live)
+    assert not any(worker.total("resets_total") for worker in live)
     return events

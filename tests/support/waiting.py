@@ -6,9 +6,9 @@ import random
 import socket
 import time
 
-# A port stays free until its server has started, so each pytest process has a range of its own.
+# A port stays free until its server has started, so each test process has a range of its own.
 # All are below the ephemeral range, from which clients take theirs.
-_RANGE = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 22
+_RANGE = int(os.environ.get("PYTEST_XDIST_WORKER", f"gw{os.getpid()}")[2:]) % 22
 _turns = itertools.count(random.SystemRandom().randrange(1000))
 
 
@@ -21,12 +21,22 @@ def wait_until(condition, what, seconds=60):
     return result
 
 
+def stays(condition, seconds):
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        assert condition()
+        time.sleep(0.25)
+
+
+def is_free(port):
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # as servers do
+        try:
+            probe.bind(("127.0.0.1", port))
+        except OSError:
+            return False
+        return True
+
+
 def free_port():
-    while True:
-        port = 10_000 + 1000 * _RANGE + next(_turns) % 1000
-        with socket.socket() as probe:
-            try:
-                probe.bind(("127.0.0.1", port))
-            except OSError:
-                continue
-            return port
+    return next(filter(is_free, (10_000 + 1000 * _RANGE + turn % 1000 for turn in _turns)))

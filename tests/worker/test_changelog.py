@@ -34,7 +34,7 @@ def test_a_trimmed_changelog_with_junk_and_a_marker_at_its_end_is_restored(kafka
     producer.produce(workers.changelog, b"junk", b"not ours", 0)
     producer.commit_transaction()
     kafka.produce(workers.topic, streams.keyed(streams.uniform(6000, 400, seed=1), 2))
-    assert not workers.start(kafka).has_read(6000).samples("resets_total")
+    assert not workers.start(kafka).has_read(6000).total("resets_total")
     assert comparable(workers.events(kafka)) == expected_events(kafka.read(workers.topic))
 
 
@@ -45,7 +45,11 @@ def test_an_emptied_or_corrupt_partition_alone_is_reset(kafka, workers, saved, r
     else:
         overwrite(kafka, workers, saved[-1].value()[:-1] + b"!")
     worker = workers.start(kafka).has_read(5000)
-    assert worker.by_partition("resets_total", reason=reason) == {0: 1}
+    assert (
+        worker.total("resets_total", reason=reason, partition=0)
+        == worker.total("resets_total")
+        == 1
+    )
     assert f"WARNING reset of {workers.topic}/0 ({reason})" in worker.log
 
 

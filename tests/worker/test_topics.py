@@ -169,7 +169,7 @@ def test_changed_settings_start_afresh_under_new_ids(kafka, topic, workers):
         assert_reset(worker, "settings")
         worker.stop()
     assert len([event for event in workers.events(kafka) if event["first_offset"] == 0]) == 4
-    assert not workers.start(kafka, *flags, "--cv", "0.2").ready().samples("resets_total")
+    assert not workers.start(kafka, *flags, "--cv", "0.2").ready().total("resets_total")
 
 
 def test_bad_values_are_counted_and_skipped(kafka, topic, workers):
@@ -180,7 +180,9 @@ def test_bad_values_are_counted_and_skipped(kafka, topic, workers):
     kafka.produce(topic, [{"key": b"\xff\0", "value": value} for value in values])
     flags = "--symbol", "json:id", "--per", "key", "--blocks", 1, "--min-records", 0
     worker = workers.start(kafka, *flags).has_read(2)
-    skipped = {s.labels["reason"]: s.value for s in worker.samples("records_skipped_total")}
+    skipped = {
+        s.labels["reason"]: s.value for s in worker.samples("records_skipped_total") if s.value
+    }
     assert skipped == {"undecodable": 4, "missing": 1, "null": 1}
     assert [(e["key"], e["symbols"]) for e in workers.events(kafka)] == [("hex:ff00", 2)]
 
