@@ -14,6 +14,7 @@ class Record(Protocol):
     def headers(self) -> list[tuple[str, bytes | None]] | None: ...
     def offset(self) -> int: ...
     def timestamp(self) -> tuple[int, int]: ...
+    def leader_epoch(self) -> int | None: ...
 
 
 class Partition(NamedTuple):
@@ -22,6 +23,17 @@ class Partition(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.topic}/{self.partition}"
+
+
+class Mark(NamedTuple):
+    """A record and the leader epoch that it was written in.
+
+    After an unclean election a log can hold other records at offsets that we have read. A broker
+    can tell from the epoch whether its log still has this one.
+    """
+
+    offset: int
+    epoch: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +48,13 @@ class Batch:
     start: int
     end: int
     records: Sequence[Record]
+    mark: Mark | None = None  # of the last record
+
+
+def mark_of(records: Sequence[Record]) -> Mark | None:
+    """Of the last record, unless there is none, or it is of a format without epochs."""
+    epoch = records[-1].leader_epoch() if records else None
+    return None if epoch is None or epoch < 0 else Mark(records[-1].offset(), epoch)
 
 
 def offsets_of(records: Sequence[Record]) -> Sequence[int]:

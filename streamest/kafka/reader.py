@@ -1,19 +1,14 @@
 """Reading partitions in batches, from offsets that the caller chooses."""
 
-import logging
-import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import groupby
-from typing import Any, cast
+import time
+from collections.abc import Iterable, Mapping
+from typing import Any
 
-from confluent_kafka import Consumer, KafkaError, Message, TopicPartition
+from confluent_kafka import Consumer
 
-from streamest.errors import StreamestError
-from streamest.kafka.cluster import explain
 from streamest.kafka.connection import Connection
-from streamest.records import Batch, Partition, Record
-
-log = logging.getLogger(__name__)
+from streamest.kafka.fetcher import Fetcher, Place, Stop, Unreadable
+from streamest.records import Batch, Mark, Partition
 
 _BATCH_RECORDS = 3000  # 10,000 outgrow the CPU's cache, and cost 40% more each
 _FETCH_BYTES = 1_000_000  # from each broker, and before decompression
@@ -30,13 +25,20 @@ _CONFIG = {
     "fetch.max.bytes": _FETCH_BYTES,
     "fetch.queue.backoff.ms": 5,  # the default pauses for a second whenever the queue fills
 }
-_HOPELESS = {
-    KafkaError.TOPIC_AUTHORIZATION_FAILED,
-    KafkaError._BAD_COMPRESSION,
-    KafkaError._BAD_MSG,
-    KafkaError._FATAL,
-    KafkaError._NOT_IMPLEMENTED,
+# librdkafka unpacks a zstd batch into a buffer that it triples until the batch fits, up to this
+# setting. So only a third of the setting is sure to fit.
+_UNPACKING_LIMIT = "receive.message.max.bytes"
+_LARGEST_BATCH = 128_000_000
+# It also unpacks a whole fetch at once, and a megabyte can hold hundreds of such batches. So they
+# have a consumer of their own, whose every fetch is one batch.
+_LARGE_BATCHES = {
+    _UNPACKING_LIMIT: 3 * _LARGEST_BATCH,
+    "max.partition.fetch.bytes": 1,
+    "fetch.max.bytes": 1000,
+    "message.max.bytes": 1000,  # may not be above fetch.max.bytes
+    "queued.min.messages": 1,
 }
+_LARGE_SECONDS = 10  # then the ordinary consumer, which is faster, tries the partition again
 
 
 def tuning_for(partitions: int) -> dict[str, int]:
@@ -50,76 +52,79 @@ class Reader:
     def __init__(
         self, connection: Connection, group: str, tuning: Mapping[str, Any] | None = None
     ) -> None:
-        self._consumer = connection.open(Consumer, {**_CONFIG, "group.id": group, **(tuning or {})})
-        self._positions: dict[Partition, int] = {}
-        self._topics: set[str] = set()
-        self._warned_of: set[int] = set()
+        self._connection = connection
+        self._config = {**_CONFIG, "group.id": group, **(tuning or {})}
+        self._ordinary = Fetcher(connection.open(Consumer, self._config))
+        self._large: Fetcher | None = None
+        self._large_until: dict[Partition, float] = {}
         self.out_of_range: set[Partition] = set()
         """Partitions that were dropped because the log no longer has their position."""
+        self.truncated: set[Partition] = set()
+        """Those of them whose log has lost records that were read, whatever its length now."""
 
-    def read(self, positions: Mapping[Partition, int]) -> None:
-        """Start, or start again, at these offsets."""
-        if not positions:
-            return
+    def read(
+        self, positions: Mapping[Partition, int], marks: Mapping[Partition, Mark] | None = None
+    ) -> None:
+        """Start, or start again. A partition gives no record until its mark is confirmed."""
         self.drop(positions)
-        self._positions.update(positions)
-        self._topics.update(partition.topic for partition in positions)
-        self._consumer.incremental_assign([TopicPartition(*p, at) for p, at in positions.items()])
+        self._ordinary.read({p: Place(at, (marks or {}).get(p)) for p, at in positions.items()})
 
     def drop(self, partitions: Iterable[Partition]) -> None:
         """Stop fetching, and discard what was fetched ahead."""
-        reading = []
-        for partition in partitions:
-            self.out_of_range.discard(partition)
-            if self._positions.pop(partition, None) is not None:
-                reading.append(TopicPartition(*partition))
-        if reading:
-            self._consumer.incremental_unassign(reading)
+        dropped = set(partitions)
+        self.out_of_range -= dropped
+        self.truncated -= dropped
+        self._ordinary.drop(dropped)
+        if self._large:
+            self._large.drop(dropped)
 
-    def poll(self, timeout: float = 0) -> list[Batch]:
+    def poll(self, timeout: float = 0, limit: int = _BATCH_RECORDS) -> list[Batch]:
         """What has arrived, as one batch for each partition."""
-        messages = self._consumer.consume(_BATCH_RECORDS, timeout)
-        records: dict[Partition, list[Message]] = {}
-        ends: dict[Partition, int] = {}
-        lost = []
-        for partition, run in self._runs(messages):
-            if any(map(Message.error, run)):
-                for notice in filter(Message.error, run):
-                    error = cast(KafkaError, notice.error())
-                    if error.code() == KafkaError._PARTITION_EOF:
-                        ends[partition] = cast(int, notice.offset())
-                    elif error.code() == KafkaError._AUTO_OFFSET_RESET:
-                        lost.append(partition)
-                    elif error.code() in _HOPELESS:
-                        raise StreamestError(f"cannot read {partition}: {explain(error)}")
-                    elif partition in self._positions and error.code() not in self._warned_of:
-                        # librdkafka tries again, and the health check sees if that never works.
-                        self._warned_of.add(error.code())
-                        log.warning("cannot read %s for now: %s", partition, error.str())
-                run = [message for message in run if not message.error()]
-            records.setdefault(partition, []).extend(run)
-        batches = []
-        for partition, run in records.items():
-            if (start := self._positions.get(partition)) is not None:
-                after = cast(int, run[-1].offset()) + 1 if run else start
-                end = self._positions[partition] = max(after, ends.get(partition, start))
-                if end > start:  # a mere error must not pass for progress
-                    batches.append(Batch(partition, start, end, cast(Sequence[Record], run)))
-        lost = [partition for partition in lost if partition in self._positions]
-        self.drop(lost)
-        self.out_of_range.update(lost)
-        return batches
+        batches = self._poll_large(self._large, limit) if self._large else []
+        ordinary, stops = self._ordinary.poll(limit, 0 if batches else timeout)
+        for partition, stop in stops.items():
+            if stop is Stop.NOT_UNPACKED:
+                self._large = self._large or Fetcher(
+                    self._connection.open(Consumer, self._config | _LARGE_BATCHES)
+                )
+                self._large_until[partition] = time.monotonic() + _LARGE_SECONDS
+                _move(partition, self._ordinary, self._large)
+            else:
+                self._lose(partition, stop)
+        return batches + ordinary
 
     def close(self) -> None:
-        """Returns at once: closing can block for as long as the brokers are away."""
-        threading.Thread(target=self._consumer.close, daemon=True).start()
+        """Returns at once."""
+        self._ordinary.close()
+        if self._large:
+            self._large.close()
 
-    def _runs(self, messages: list[Message]) -> Iterator[tuple[Partition, list[Message]]]:
-        # A fetch delivers each partition's records together, so groupby sorts them out in C.
-        by_topic: Iterable[Iterable[Message]] = [messages]
-        if len(self._topics) > 1:
-            by_topic = (run for _, run in groupby(messages, Message.topic))
-        for of_topic in by_topic:
-            for number, group in groupby(of_topic, Message.partition):
-                run = list(group)
-                yield Partition(run[0].topic() or "", -1 if number is None else number), run
+    def _poll_large(self, large: Fetcher, limit: int) -> list[Batch]:
+        batches, stops = large.poll(limit, 0)
+        for partition, stop in stops.items():
+            if stop is Stop.NOT_UNPACKED:
+                raise Unreadable(partition, "too_large", self._too_large(large.places[partition]))
+            self._lose(partition, stop)
+        for partition in {batch.partition for batch in batches} - stops.keys():
+            if time.monotonic() > self._large_until[partition]:
+                _move(partition, large, self._ordinary)
+        return batches
+
+    def _lose(self, partition: Partition, stop: Stop) -> None:
+        self.drop([partition])
+        self.out_of_range.add(partition)
+        if stop is Stop.TRUNCATED:
+            self.truncated.add(partition)
+
+    def _too_large(self, place: Place) -> str:
+        setting = int(self._connection.properties.get(_UNPACKING_LIMIT, 3 * _LARGEST_BATCH))
+        return (
+            f"the batch at offset {max(0, place.position)} unpacks to more than the limit of "
+            f"{setting / 3e6:,.0f} MB, or is corrupt; to read a larger one, "
+            f"set -X {_UNPACKING_LIMIT} to three times its unpacked size"
+        )
+
+
+def _move(partition: Partition, source: Fetcher, target: Fetcher) -> None:
+    target.read({partition: source.places[partition]})
+    source.drop([partition])

@@ -1,0 +1,161 @@
+"""One librdkafka consumer, whose messages come out as batches with no hidden gap."""
+
+import logging
+import threading
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from enum import Enum, auto
+from itertools import groupby
+from typing import NamedTuple, cast
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
+
+from streamest.errors import StreamestError
+from streamest.kafka.answers import explain
+from streamest.records import Batch, Mark, Partition, Record, count_before, mark_of
+
+log = logging.getLogger(__name__)
+
+_CORRUPT = {KafkaError._BAD_MSG, KafkaError._FATAL, KafkaError._NOT_IMPLEMENTED}
+
+
+class Unreadable(StreamestError):
+    """Reading again cannot help. `reason` is `denied`, `corrupt` or `too_large`."""
+
+    def __init__(self, partition: Partition, reason: str, cause: str) -> None:
+        super().__init__(f"cannot read {partition}: {cause}")
+        self.partition, self.reason = partition, reason
+
+
+class Stop(Enum):
+    """Why a partition cannot be read on from its place."""
+
+    OUT_OF_RANGE = auto()
+    TRUNCATED = auto()
+    NOT_UNPACKED = auto()
+
+
+class Place(NamedTuple):
+    position: int
+    mark: Mark | None
+
+
+class Fetcher:
+    def __init__(self, consumer: Consumer) -> None:
+        self._consumer = consumer
+        self.places: dict[Partition, Place] = {}
+        self._unchecked: set[Partition] = set()  # their marks have yet to go to the broker
+        self._at_mark: set[Partition] = set()  # fetching from their marks, not their positions
+        self._topics: set[str] = set()
+        self._warned_of: set[int] = set()
+
+    def read(self, places: Mapping[Partition, Place]) -> None:
+        if places:
+            self._assign(places, {p: place.mark for p, place in places.items() if place.mark})
+
+    def drop(self, partitions: Iterable[Partition]) -> None:
+        if reading := {p for p in partitions if self.places.pop(p, None)}:
+            self._unchecked -= reading
+            self._at_mark -= reading
+            self._consumer.incremental_unassign([TopicPartition(*p) for p in reading])
+
+    def poll(self, limit: int, timeout: float) -> tuple[list[Batch], dict[Partition, Stop]]:
+        """What has arrived, and the partitions that the caller must now drop."""
+        if self._unchecked:
+            self._check_marks()
+        arrived: dict[Partition, list[Message]] = {}
+        for partition, run in self._runs(self._consumer.consume(limit, timeout)):
+            arrived.setdefault(partition, []).extend(run)
+        batches, stops = [], {}
+        for partition, messages in arrived.items():
+            records, end, stop = self._sort_out(partition, messages)
+            if (place := self.places.get(partition)) is None:
+                continue
+            if partition in self._unchecked and not stop:
+                continue
+            if partition in self._at_mark and self._leaves_mark(partition, end, stop):
+                self._assign({partition: place}, {})
+                continue
+            if partition not in self._unchecked and end > max(0, place.position):
+                if records and records[0].offset() < place.position:
+                    records = records[count_before(records, place.position) :]
+                mark = mark_of(records)
+                self.places[partition] = Place(end, mark or place.mark)
+                self._at_mark.discard(partition)
+                batches.append(Batch(partition, place.position, end, records, mark))
+            if stop:
+                stops[partition] = stop
+        return batches, stops
+
+    def close(self) -> None:
+        """Returns at once: closing can block for as long as the brokers are away."""
+        threading.Thread(target=self._consumer.close, daemon=True).start()
+
+    def _assign(self, places: Mapping[Partition, Place], marks: Mapping[Partition, Mark]) -> None:
+        self.drop(places)
+        self.places.update(places)
+        self._topics.update(partition.topic for partition in places)
+        starts = {p: marks[p].offset + 1 if p in marks else at for p, (at, _) in places.items()}
+        self._unchecked.update(marks)
+        self._at_mark.update(p for p in marks if starts[p] != places[p].position)
+        self._consumer.incremental_assign([TopicPartition(*p, at) for p, at in starts.items()])
+
+    def _check_marks(self) -> None:
+        """Only a seek makes librdkafka ask where an epoch ended. It fails until fetching starts."""
+        for partition in list(self._unchecked):
+            offset, epoch = cast(Mark, self.places[partition].mark)
+            with suppress(KafkaException):
+                self._consumer.seek(TopicPartition(*partition, offset + 1, leader_epoch=epoch))
+                self._unchecked.remove(partition)
+
+    def _leaves_mark(self, partition: Partition, end: int, stop: Stop | None) -> bool:
+        """Whether to jump to the position: the mark is confirmed and ahead of it, or expired."""
+        position, mark = self.places[partition]
+        if stop is Stop.OUT_OF_RANGE:
+            return True
+        confirmed = end > 0 or stop is Stop.NOT_UNPACKED
+        return confirmed and position <= cast(Mark, mark).offset
+
+    def _sort_out(
+        self, partition: Partition, messages: list[Message]
+    ) -> tuple[Sequence[Record], int, Stop | None]:
+        """The records, the offset that they reach (0 for no progress), and what stopped them."""
+        records, end, stop = messages, 0, None
+        if any(map(Message.error, messages)):
+            records = []
+            for message in messages:
+                if not (error := message.error()):
+                    records.append(message)
+                elif error.code() == KafkaError._PARTITION_EOF:
+                    end = cast(int, message.offset())
+                elif stop := self._stop_for(partition, error):
+                    break  # librdkafka goes on behind a batch that it cannot unpack
+        if records:
+            end = max(end, cast(int, records[-1].offset()) + 1)
+        return cast(Sequence[Record], records), end, stop
+
+    def _stop_for(self, partition: Partition, error: KafkaError) -> Stop | None:
+        code = error.code()
+        if code == KafkaError._AUTO_OFFSET_RESET:  # only its text tells the two apart
+            return Stop.TRUNCATED if "log truncation" in error.str() else Stop.OUT_OF_RANGE
+        if code == KafkaError._BAD_COMPRESSION:
+            return Stop.NOT_UNPACKED
+        if code == KafkaError.TOPIC_AUTHORIZATION_FAILED:
+            raise Unreadable(partition, "denied", explain(error))
+        if code in _CORRUPT:
+            raise Unreadable(partition, "corrupt", explain(error))
+        if partition in self.places and code not in self._warned_of:
+            # librdkafka tries again, and the health check sees if that never works.
+            self._warned_of.add(code)
+            log.warning("cannot read %s for now: %s", partition, error.str())
+        return None
+
+    def _runs(self, messages: list[Message]) -> Iterator[tuple[Partition, list[Message]]]:
+        # A fetch delivers each partition's records together, so groupby sorts them out in C.
+        by_topic: Iterable[Iterable[Message]] = [messages]
+        if len(self._topics) > 1:
+            by_topic = (run for _, run in groupby(messages, Message.topic))
+        for of_topic in by_topic:
+            for number, group in groupby(of_topic, Message.partition):
+                run = list(group)
+                yield Partition(run[0].topic() or "", -1 if number is None else number), run
