@@ -11,7 +11,7 @@ from contextlib import suppress
 from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 
 from streamest.errors import StreamestError
-from streamest.kafka.cluster import explain
+from streamest.kafka.answers import explain
 from streamest.kafka.connection import Connection
 from streamest.records import Partition
 

@@ -5,7 +5,7 @@ import asyncio
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
 from streamest.errors import StreamestError
-from streamest.kafka.cluster import Unavailable, explain
+from streamest.kafka.answers import Unavailable, explain
 from streamest.kafka.connection import Connection
 
 
