@@ -3,17 +3,16 @@
 import os
 import re
 import subprocess
-import threading
 import time
 
 import numpy as np
 
-from benchmarks.rig import Source, cpu_seconds, records
+from benchmarks.rig import Source, cpu_seconds
 from benchmarks.tables import print_targets
 from streamest.partition.settings import Settings
 from tests.support.waiting import wait_until
 
-CHECKPOINTS_A_DAY = 8640
+CHECKPOINTS_A_DAY = 8640  # with --checkpoint-interval 10s
 
 
 def memory(rig):
@@ -84,28 +83,12 @@ def every(rig):
 
 def _fetched_in_a_minute(rig, rate):
     """By the kernel's count for the worker's sockets, so what is fetched and discarded counts."""
-    topic, stop = f"every-{rate}-{os.getpid()}", threading.Event()
-    rig.kafka.create(topic)
-
-    def paced():
-        started = time.monotonic()
-        for index, record in enumerate(records(Source(100_000, records=10**9))):
-            if index % 500 == 0 and stop.wait(started + index / rate - time.monotonic()):
-                return
-            yield record
-
-    producer = threading.Thread(target=rig.kafka.produce, args=(topic, paced()))
-    producer.start()
-    try:
-        with rig.worker(topic, "--every", "10s") as worker:
-            wait_until(lambda: worker.samples("alphabet_size"), "the first measurement")
-            before = _received(worker.process.pid)
-            time.sleep(60)
-            return (_received(worker.process.pid) - before) / 1e6
-    finally:
-        stop.set()
-        producer.join()
-        rig.kafka.delete(topic)
+    topic = f"every-{rate}-{os.getpid()}"
+    with rig.live_topic(topic, 100_000, rate), rig.worker(topic, "--every", "10s") as worker:
+        wait_until(lambda: worker.samples("alphabet_size"), "the first measurement")
+        before = _received(worker.process.pid)
+        time.sleep(60)
+        return (_received(worker.process.pid) - before) / 1e6
 
 
 def _received(pid):

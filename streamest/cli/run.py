@@ -77,8 +77,7 @@ def _spelt(seconds: float) -> str:
 @setting(
     "--checkpoint-interval",
     type=duration(),
-    default=_spelt(Settings.checkpoint_interval),
-    help="How often to save state.",
+    help="How often to save state.  [default: when that is cheaper than a replay]",
 )
 @setting(
     "--stall-timeout",

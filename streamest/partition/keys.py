@@ -17,13 +17,14 @@ from streamest.partition.checkpoint import Rows
 from streamest.partition.events import EstimateEvent, Origin
 from streamest.partition.series import Series
 from streamest.partition.settings import Settings
-from streamest.partition.stored import KeyEntry, KeyRow
+from streamest.partition.stored import DIGEST_BYTES, KEY_ENTRY_BYTES, KeyEntry, KeyRow
 from streamest.records import Record
 from streamest.symbols import Skip, digest
 from streamest.symbols.names import name_of
 from streamest.timestamps import in_milliseconds
 
 IDLE_OFFSETS = 1_000_000  # frees a place where timestamps are missing or wrong
+_USUAL_ROW_BYTES = 400  # of a key, without its digests
 _MOST_MISTIMED = 64  # keys to look past for an idle one, which bounds the cost of a record
 
 
@@ -99,6 +100,12 @@ class Keys:
             if place.fed < offset:
                 place.series.drop_block()
                 place.fed, place.saved = offset - 1, None
+
+    def stored_bytes(self) -> int:
+        """About how much `dump` would give now."""
+        changed = [p.series.splitter.held for p in self._places.values() if p.saved != p.fed]
+        rows = _USUAL_ROW_BYTES * len(changed) + DIGEST_BYTES * sum(changed)
+        return rows + KEY_ENTRY_BYTES * len(self._places)
 
     def dump(self) -> tuple[list[KeyEntry], Rows, Rows]:
         """The list, the rows to write before it, and the rows to delete after it."""

@@ -12,7 +12,7 @@ from streamest.partition.events import EstimateEvent, Event, Origin
 from streamest.partition.keys import Keys
 from streamest.partition.series import Series
 from streamest.partition.settings import Settings
-from streamest.partition.stored import KeyRow, PartitionRow
+from streamest.partition.stored import DIGEST_BYTES, ROW_BYTES, KeyRow, PartitionRow
 from streamest.partition.times import TimeReader
 from streamest.partition.window_view import Shown, WindowView
 from streamest.partition.windows import Windows
@@ -56,8 +56,11 @@ class PartitionMonitor:
         topic_id: str | None,
         offset: int,
         counts: Counts,
+        *,
+        compacted: bool,
     ) -> None:
         self.topic_id = topic_id
+        self.compacted = compacted  # so a replay may find fewer records
         self.position = offset  # the next to read: lower than `_offset` while keys catch up
         self.resting = False  # with --every: between measurements
         self._windows = Windows(round(1000 * settings.window)) if settings.window else None
@@ -145,6 +148,12 @@ class PartitionMonitor:
         )
         own = checkpoint.row_key(self._origin.partition.partition)
         return {**changed, own: checkpoint.encode(row), **freed}
+
+    def checkpoint_bytes(self) -> int:
+        """About how much `checkpoint` would give now, without the cost of making one."""
+        size = ROW_BYTES + DIGEST_BYTES * self._series.splitter.held
+        size += self._windows.stored_bytes if self._windows else 0
+        return size + (self._keys.stored_bytes() if self._keys else 0)
 
     def restore(self, row: PartitionRow, key_rows: Mapping[bytes, KeyRow | None]) -> int:
         """Go on from a checkpoint. Returns how many keys start afresh from a corrupt row."""

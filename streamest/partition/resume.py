@@ -22,7 +22,9 @@ class Reset(Enum):
 
     RETENTION = "retention deleted records before they were read; dropping the open block"
     RECREATED = "the topic was deleted and made again; starting afresh"
-    TRUNCATED = "the log now ends before the checkpoint; starting afresh"
+    TRUNCATED = (
+        "the log has lost records that were read, as in an unclean election; starting afresh"
+    )
     SETTINGS = "--symbol, --strip-schema-id, --per or --cap changed; starting afresh"
     CORRUPT = "a row of the checkpoint is corrupt; starting that row afresh"
     LOST = "the changelog no longer holds its checkpoint; starting afresh"
@@ -41,6 +43,8 @@ class Log:
     start: int
     end: int
     was_checkpointed: bool = False  # its changelog partition has been written to
+    compacted: bool = False
+    truncated: bool = False  # it has lost records that were read, however long it is now
 
 
 def resume(
@@ -49,7 +53,9 @@ def resume(
     """The monitor, and the rows that must be stored before it emits an event."""
     stored = _read(settings, source, rows)
     offset = _first_offset(settings, source)
-    monitor = PartitionMonitor(settings, source.partition, source.topic_id, offset, counts)
+    monitor = PartitionMonitor(
+        settings, source.partition, source.topic_id, offset, counts, compacted=source.compacted
+    )
 
     def report(reset: Reset) -> None:
         counts.resets[reset.reason] += 1
@@ -93,7 +99,7 @@ def _fault(settings: Settings, source: Log, stored: Checkpoint) -> Reset | None:
         return Reset.RECREATED
     if row["settings"] != checkpoint.fingerprint(settings):
         return Reset.SETTINGS
-    return Reset.TRUNCATED if row["offset"] > source.end else None
+    return Reset.TRUNCATED if source.truncated or row["offset"] > source.end else None
 
 
 def _first_offset(settings: Settings, source: Log) -> int:

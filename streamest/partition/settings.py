@@ -7,6 +7,7 @@ from streamest.estimators import profile
 from streamest.estimators.bulk import BYTES_PER_DIGEST
 from streamest.estimators.splitter import BYTES_PER_SYMBOL, DEFAULT_BLOCKS, DEFAULT_CAP
 from streamest.partition.clock import MOST_UNDECIDED
+from streamest.partition.stored import DIGEST_BYTES, KEY_ENTRY_BYTES, ROW_BYTES, UNDECIDED_BYTES
 from streamest.symbols import Selector, digest
 
 PER_KEY_SYMBOL = Selector("value")  # with --per key, these two defaults differ
@@ -14,10 +15,8 @@ PER_KEY_CAP = 4096
 
 _LONGEST_TOPIC = 249
 _PROCESS_BYTES = 300_000_000  # the interpreter, the clients and their fetch buffers
-_ROW_BYTES = 2_000  # a checkpoint row without its digests
 _KEY_BYTES = 4_000  # a key without its digests
-_KEY_ENTRY_BYTES = 48  # a key in its partition's row
-_WINDOW_ROW_BYTES = profile.STORED_BYTES + 27 * MOST_UNDECIDED
+_WINDOW_ROW_BYTES = profile.STORED_BYTES + UNDECIDED_BYTES * MOST_UNDECIDED
 _ROW_COPIES = 3  # the table's, its replacement, and the producer's
 
 
@@ -39,7 +38,7 @@ class Settings:
     start: Literal["recent", "earliest", "latest"] = "recent"
     window: float = 300  # 0 for none
     every: float | None = None
-    checkpoint_interval: float = 10
+    checkpoint_interval: float | None = None  # None saves when that is cheaper than a replay
     stall_timeout: float = 60
 
     def __post_init__(self) -> None:
@@ -72,15 +71,15 @@ class Settings:
     @property
     def largest_row(self) -> int:
         """Bytes in the largest record that a checkpoint can write."""
-        block, window = 8 * self.cap, _WINDOW_ROW_BYTES if self.window else 0
+        block, window = DIGEST_BYTES * self.cap, _WINDOW_ROW_BYTES if self.window else 0
         if self.per == "key":
-            return _ROW_BYTES + max(block, window + _KEY_ENTRY_BYTES * self.max_keys)
-        return _ROW_BYTES + block + window
+            return ROW_BYTES + max(block, window + KEY_ENTRY_BYTES * self.max_keys)
+        return ROW_BYTES + block + window
 
     def worst_case_memory(self, partitions: int) -> int:
         """Bytes that the process can reach if every splitter is full at once."""
         per_key = self.per == "key"
-        symbol = (BYTES_PER_SYMBOL if per_key else BYTES_PER_DIGEST) + 8 * _ROW_COPIES
+        symbol = (BYTES_PER_SYMBOL if per_key else BYTES_PER_DIGEST) + DIGEST_BYTES * _ROW_COPIES
         each = (self.cap * symbol + _KEY_BYTES) * (self.max_keys if per_key else 1)
         if self.window:
             each += profile.MEMORY_BYTES + _WINDOW_ROW_BYTES * _ROW_COPIES

@@ -6,6 +6,12 @@ from typing import Any, NamedTuple, TypedDict
 from streamest.estimators.measurement import SplitterState
 from streamest.estimators.profile import ProfilerState
 
+# The most bytes that each of these takes.
+ROW_BYTES = 2_000  # a row without its digests
+DIGEST_BYTES = 8
+KEY_ENTRY_BYTES = 48
+UNDECIDED_BYTES = 27  # a record that the clock has not placed
+
 Fields = dict[str, Any]  # of a dataclass, which gets them back as they are
 
 

@@ -11,7 +11,7 @@ from streamest.estimators.profile import Profile, Profiler
 from streamest.estimators.sample import Words, words
 from streamest.partition.clock import Clock
 from streamest.partition.events import Origin, WindowEvent
-from streamest.partition.stored import WindowsState
+from streamest.partition.stored import UNDECIDED_BYTES, WindowsState
 from streamest.partition.times import Times
 from streamest.timestamps import in_milliseconds
 
@@ -47,6 +47,10 @@ class Windows:
     @property
     def open_end(self) -> int | None:
         return self._end(self._clock.start)
+
+    @property
+    def stored_bytes(self) -> int:
+        return self._profiler.stored_bytes + UNDECIDED_BYTES * len(self._undecided.offsets)
 
     def feed(
         self, digests: Words, offsets: Sequence[int], times: Times, origin: Origin

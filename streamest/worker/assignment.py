@@ -14,6 +14,7 @@ from streamest.records import Batch, Partition
 from streamest.service.health import Health
 from streamest.worker.lags import Lags
 from streamest.worker.metrics import Metrics
+from streamest.worker.saving import SavingPolicy
 from streamest.worker.skips import SkipLog
 
 _MOST_EVENTS = 20_000  # waiting to be written, before reading pauses
@@ -63,7 +64,7 @@ class Assignment:
         self._counts: defaultdict[Partition, Counts] = defaultdict(Counts)  # outlive a rebalance
         self._outbox: list[Event] = []
         self._unreported: set[Partition] = set()
-        self._unsaved: dict[Partition, float] = {}  # and since when
+        self._saving = SavingPolicy(settings.checkpoint_interval)
         self._lags = Lags(metrics)
         self._held: Set[Partition] = set()
         self._woken_at: dict[Partition, float] = {}  # with --every
@@ -75,7 +76,7 @@ class Assignment:
 
     @property
     def unsaved(self) -> set[Partition]:
-        return set(self._unsaved)
+        return self._saving.unsaved
 
     @property
     def is_full(self) -> bool:
@@ -119,8 +120,8 @@ class Assignment:
         if not partitions:
             return
         for partition in partitions:
-            for table in self._monitors, self._unsaved, self._previewed_at:
-                table.pop(partition, None)
+            self._monitors.pop(partition, None)
+            self._saving.forget(partition)
             self._lags.forget(partition)
             self._metrics.forget(partition)
             self._health.finished(_reading(partition))
@@ -145,11 +146,12 @@ class Assignment:
             return
         symbols_before = self._counts[partition].symbols
         try:
-            self._outbox += monitor.feed(batch)
+            events = monitor.feed(batch)
         except Exception:
             self.drop({partition})  # half a batch must never reach a checkpoint
             raise
-        self._changed(partition)
+        self._outbox += events
+        self._changed(batch, events)
         if 2 * (self._counts[partition].symbols - symbols_before) < len(batch.records):
             self._skip_logs[partition.topic].note_examples(batch.records)
         if monitor.resting and self._reader:
@@ -167,7 +169,7 @@ class Assignment:
         )
         self._outbox, self._unreported = [], set()
         for partition in due:
-            self._unsaved.pop(partition, None)
+            self._saving.forget(partition)
         return pending
 
     def still_ours(self, pending: Pending) -> Pending:
@@ -231,21 +233,23 @@ class Assignment:
         """Partitions whose position is no longer in the log."""
         return self._reader.out_of_range & self._monitors.keys() if self._reader else set()
 
+    def note_starts(self, starts: Mapping[Partition, int]) -> None:
+        self._saving.note_starts(starts)
+
     def due(self) -> set[Partition]:
-        """The longest unsaved first, and a few at a time, so that their rows do not pile up."""
-        overdue = time.monotonic() - self._settings.checkpoint_interval
-        due = [partition for partition, since in self._unsaved.items() if since <= overdue]
-        return set(due[: max(16, len(self._monitors) // 10)])
+        """Those to save now."""
+        return self._saving.due(self._monitors)
 
     def _wake(self, partition: Partition, end: int) -> None:
-        self._monitors[partition].wake(end)
+        monitor = self._monitors[partition]
+        monitor.wake(end)
         self._woken_at[partition] = time.monotonic()
-        self._changed(partition)
+        self._changed(Batch(partition, monitor.position, monitor.position, ()), ())
 
-    def _changed(self, partition: Partition) -> None:
-        self._unreported.add(partition)
-        self._unsaved.setdefault(partition, time.monotonic())
-        self._moved(partition)
+    def _changed(self, batch: Batch, events: Sequence[Event]) -> None:
+        self._unreported.add(batch.partition)
+        self._saving.note(batch, events)
+        self._moved(batch.partition)
 
     def _moved(self, partition: Partition) -> None:
         if partition not in self._held:

@@ -1,0 +1,51 @@
+"""What the default saving policy costs: bytes in the changelog, and time after a crash."""
+
+import os
+import time
+from contextlib import ExitStack
+
+from benchmarks.rig import Source
+from benchmarks.tables import print_targets
+from streamest.partition.settings import Settings
+from streamest.worker.saving import LONGEST_REPLAY, LONGEST_WORKER_REPLAY, RECORD_BYTES
+
+# Records a second in one partition, the number of keys, and the target in per cent. Unique keys
+# fill the splitter's block, and so give the largest checkpoints.
+LOADS = [(100, 10**6, 5), (100, None, 5), (10_000, 10**6, 1), (10_000, None, 1)]
+
+
+def changelog(rig):
+    """In real time, for a little over one window. It needs no quiet machine."""
+    measures = []
+    with ExitStack() as stack:
+        running = []
+        for number, (rate, keys, target) in enumerate(LOADS):
+            name = f"changelog-{os.getpid()}-{number}"
+            stack.enter_context(rig.live_topic(name, keys, rate))
+            stack.callback(rig.kafka.delete, Settings(topics=(), id=name).changelog(name))
+            worker = stack.enter_context(rig.worker(name, "--id", name)).ready()
+            running.append((name, worker, rate, keys, target))
+        time.sleep(Settings.window + 10)
+        for name, worker, rate, keys, target in running:
+            read = worker.total("symbols_total") * RECORD_BYTES
+            rows = rig.kafka.read(Settings(topics=(), id=name).changelog(name))
+            written = sum(len(row.key()) + len(row.value()) for row in rows)
+            shape = f"{keys:,} keys" if keys else "unique keys"
+            label = f"changelog, % of the source's bytes, at {rate:,} records a second of {shape}"
+            measures.append((label, 100 * written / read, "≤", target))
+    print_targets(*measures)
+
+
+def replay(rig):
+    """A worker is killed with as many unsaved records as the policy ever allows."""
+    partitions = LONGEST_WORKER_REPLAY // LONGEST_REPLAY
+    source = Source(partitions=partitions, records=LONGEST_WORKER_REPLAY // RECORD_BYTES)
+    topic, flags = rig.topic(source), ("--id", f"replay-{os.getpid()}", "--from", "earliest")
+    with rig.worker(topic, *flags, "--checkpoint-interval", "1h") as worker:
+        worker.has_read(source.records, 300).kill()
+        killed_at = time.perf_counter()
+    with rig.worker(topic, *flags) as worker:
+        worker.has_read(source.records, 300)
+        seconds = time.perf_counter() - killed_at
+    label = f"seconds from `kill -9` until {source.records:,} records are replayed"
+    print_targets((label, seconds, "≤", 20))
