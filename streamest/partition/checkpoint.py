@@ -5,7 +5,8 @@
 The checksum is the XXH3 of all that follows it. Every format keeps the first two fields, so that
 an old worker can tell a newer row from a damaged one.
 
-Format 2 added `windows` to a partition's row.
+Format 2 added `windows` to a partition's row. Format 3 added `mark` and `view`, and the end,
+the last offset and the population of the closed window.
 """
 
 from collections.abc import Mapping
@@ -18,7 +19,7 @@ from xxhash import xxh3_64_digest
 from streamest.partition.settings import Settings
 from streamest.partition.stored import KeyRow, PartitionRow
 
-FORMAT = 2
+FORMAT = 3
 
 Rows = dict[bytes, bytes | None]  # in the order to write them; None deletes a row
 
@@ -45,7 +46,7 @@ def read(partition: int, rows: Mapping[bytes, bytes]) -> Checkpoint:
 
 def _upgraded(row: Any) -> Any:
     """A partition's row of any format, with what the older ones lack."""
-    row = {"windows": None, "view": None} | row
+    row = {"windows": None, "view": None, "mark": None} | row
     if windows := row["windows"]:
         last_offset = windows["offsets"][0] - 1  # just before the open window
         row["windows"] = {"closed_end": None, "closed_last_offset": last_offset} | windows

@@ -16,7 +16,7 @@ from streamest.partition.stored import DIGEST_BYTES, ROW_BYTES, KeyRow, Partitio
 from streamest.partition.times import TimeReader
 from streamest.partition.window_view import Shown, WindowView
 from streamest.partition.windows import Windows
-from streamest.records import Batch, Partition, Record, count_before, offsets_of
+from streamest.records import Batch, Mark, Partition, Record, count_before, mark_of, offsets_of
 from streamest.symbols import Skip, digest, digests_of
 from streamest.timestamps import Unit
 
@@ -62,6 +62,7 @@ class PartitionMonitor:
         self.topic_id = topic_id
         self.compacted = compacted  # so a replay may find fewer records
         self.position = offset  # the next to read: lower than `_offset` while keys catch up
+        self.mark: Mark | None = None  # the furthest record that the state covers
         self.resting = False  # with --every: between measurements
         self._windows = Windows(round(1000 * settings.window)) if settings.window else None
         self.view = WindowView(self._windows) if self._windows else None
@@ -99,6 +100,8 @@ class PartitionMonitor:
         self.resting = bool(self._settings.every and events)
         self._counts.symbols += len(records) - skipped.total()
         self._counts.skipped.update(skipped)
+        if batch.mark and batch.mark.offset >= self._offset:
+            self.mark = batch.mark
         self.position = batch.end
         self._offset = max(self._offset, batch.end)
         return events
@@ -113,7 +116,7 @@ class PartitionMonitor:
 
     def start_era(self, before: PartitionRow | None) -> None:
         """Named after its circumstances, so that workers that see one reset agree on the name."""
-        past = before and (before["era"], before["offset"])
+        past = before and (before["era"], before["offset"], *(before["mark"] or ()))
         facts = past, self.topic_id, checkpoint.fingerprint(self._settings), self.position
         era = digest(repr(facts).encode())
         self._origin = Origin(self._origin.partition, f"{era >> 32:08x}")
@@ -141,6 +144,7 @@ class PartitionMonitor:
             topic_id=self.topic_id,
             era=self._origin.era,
             offset=self._offset,
+            mark=self.mark,
             series=self._series.dump(),
             keys=listed,
             windows=self._windows.dump() if self._windows else None,
@@ -159,6 +163,7 @@ class PartitionMonitor:
         """Go on from a checkpoint. Returns how many keys start afresh from a corrupt row."""
         self._origin = Origin(self._origin.partition, row["era"])
         self.position = self._offset = row["offset"]
+        self.mark = Mark(*row["mark"]) if row["mark"] else None
         self._series.load(row["series"])
         # If windows were off, or of another size, the first one starts here.
         stored = row["windows"]
@@ -185,7 +190,7 @@ class PartitionMonitor:
         self._series.drop_block()
         if self._keys:
             self._keys.skip_to(offset)
-        self.position = offset
+        self.position, self.mark = offset, None
         self._offset = max(self._offset, offset)
 
     def _up_to_measurement_end(self, batch: Batch) -> Batch:
@@ -196,7 +201,8 @@ class PartitionMonitor:
         if not (events := rehearsal.feed(digests, kept, self._origin)):
             return batch
         end = events[0].last_offset + 1
-        return replace(batch, end=end, records=batch.records[: count_before(batch.records, end)])
+        records = batch.records[: count_before(batch.records, end)]
+        return replace(batch, end=end, records=records, mark=batch.mark and mark_of(records))
 
     def _digests(
         self, records: Sequence[Record], skipped: Counter[Skip]

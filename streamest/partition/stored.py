@@ -68,6 +68,7 @@ class PartitionRow(TypedDict):
     topic_id: str | None
     era: str
     offset: int  # the state covers every record before this one
+    mark: Sequence[int] | None  # the last of those records: its offset and its leader epoch
     series: SeriesState
     keys: Sequence[Sequence[int]] | None  # each is a `KeyEntry`
     windows: WindowsState | None

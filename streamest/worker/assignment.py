@@ -233,6 +233,10 @@ class Assignment:
         """Partitions whose position is no longer in the log."""
         return self._reader.out_of_range & self._monitors.keys() if self._reader else set()
 
+    def truncated(self) -> set[Partition]:
+        """Those of them whose log has lost records that we have read."""
+        return self._reader.truncated & self._monitors.keys() if self._reader else set()
+
     def note_starts(self, starts: Mapping[Partition, int]) -> None:
         self._saving.note_starts(starts)
 
@@ -265,7 +269,7 @@ class Assignment:
         wanted = [p for p in partitions - self._held if not monitors[p].resting]
         if positions := {p: monitors[p].position for p in wanted}:
             self._reader = self._reader or self._new_reader(tuning_for(len(monitors)))
-            self._reader.read(positions)
+            self._reader.read(positions, {p: mark for p in wanted if (mark := monitors[p].mark)})
 
 
 def _now() -> int:

@@ -99,6 +99,27 @@ def test_two_checkpoints_that_retention_has_passed_do_not_share_ids():
     assert ids[0].isdisjoint(ids[1])
 
 
+def test_the_mark_is_the_furthest_record_even_while_a_key_catches_up():
+    bench = Bench(PER_KEY, [FakeRecord(at, b"k", b"%d" % at) for at in range(5)])
+    bench.run()
+    bench.store([(b"0", bench.monitor.checkpoint()[b"0"])])  # without the key's row
+    bench.restart()
+    bench.run(1)
+    assert (bench.monitor.position, bench.monitor.mark) == (1, (4, bench.epoch))
+
+
+def test_a_log_that_was_truncated_and_grew_again_resets_with_new_ids(caplog):
+    bench = Bench(PER_PARTITION, [FakeRecord(at, b"k", b"%d" % (at % 2)) for at in range(60)])
+    ids = []
+    for bench.epoch in range(3):
+        ids += [event.id for event in bench.run(30)]
+        bench.store(bench.monitor.checkpoint().items())
+        bench.restart(truncated=True)
+    assert len(set(ids)) == len(ids) == 15
+    assert bench.counts.resets == {"truncated": 3}
+    assert caplog.text.count("reset of t/0 (truncated)") == 3
+
+
 def test_a_corrupt_key_row_resets_only_that_key():
     records = [FakeRecord(at, b"ab"[at % 2 :][:1], b"%d" % (at % 3)) for at in range(90)]
     undisturbed = [event for event in Bench(PER_KEY, records).run() if event.type == "estimate"]

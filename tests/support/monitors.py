@@ -5,7 +5,7 @@ from dataclasses import replace
 from streamest.partition.monitor import Counts
 from streamest.partition.resume import Log, resume
 from streamest.partition.settings import Settings
-from streamest.records import Batch, Partition
+from streamest.records import Batch, Mark, Partition
 from streamest.symbols import Selector
 
 PARTITION = Partition("t", 0)
@@ -22,14 +22,16 @@ PER_KEY = replace(PER_PARTITION, per="key", max_keys=2)
 
 
 class Bench:
+    epoch = 7  # of every record
+
     def __init__(self, settings, records, table=None):
         self.settings, self.records, self.table = settings, records, table or {}
         self.counts = Counts()
         self.restart()
 
-    def restart(self, topic_id="id"):
+    def restart(self, topic_id="id", **facts):
         start, end = (self.records[0].at, self.records[-1].at + 1) if self.records else (0, 0)
-        source = Log(PARTITION, topic_id, start, end)
+        source = Log(PARTITION, topic_id, start, end, **facts)
         self.monitor, rows = resume(self.settings, source, self.table, self.counts)
         self.store(rows.items())
 
@@ -44,5 +46,6 @@ class Bench:
         position = self.monitor.position
         records = [record for record in self.records if record.at >= position][:count]
         end = records[-1].at + 1 if records else position
-        events = self.monitor.feed(Batch(PARTITION, position, end, records))
+        mark = Mark(end - 1, self.epoch) if records else None
+        events = self.monitor.feed(Batch(PARTITION, position, end, records, mark))
         return sorted(events, key=lambda event: event.last_offset)
