@@ -6,13 +6,15 @@ sent again through a new client, and the first answer counts.
 """
 
 import time
+from collections import deque
 from collections.abc import Callable, Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import Future, wait
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, TypeVar
 
-from confluent_kafka import OFFSET_INVALID, KafkaError, KafkaException
-from confluent_kafka.admin import AdminClient, ClusterMetadata
+from confluent_kafka import OFFSET_INVALID, KafkaError, KafkaException, Node
+from confluent_kafka.admin import AdminClient, BrokerMetadata, ClusterMetadata
 
 from streamest.kafka.answers import Unavailable
 from streamest.kafka.connection import Connection
@@ -25,6 +27,7 @@ SECONDS = 10.0  # the usual limit for a question, with all its attempts
 
 _PROMPT_SECONDS = 1.5
 _RETRY_SECONDS = 0.25
+_ROSTER_SECONDS = 30
 # A broker's last word. After any other error, asking again may work.
 _FINAL = {
     KafkaError.CLUSTER_AUTHORIZATION_FAILED,
@@ -48,9 +51,17 @@ class Admin:
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._learned: list[str] = []  # brokers to start from, should the user's own be down
+        self._rosters: deque[list[str]] = deque(maxlen=10)  # the live brokers at recent times
+        self._roster_due = time.monotonic() + _ROSTER_SECONDS
         self._last_error: KafkaError | None = None
         self._client = self._open()
+
+    @property
+    def connection(self) -> Connection:
+        """With the brokers that we have heard of, since those that the user named may be down."""
+        heard_of = (address for roster in list(self._rosters) for address in roster)
+        brokers = dict.fromkeys([*self._connection.brokers.split(","), *heard_of])
+        return replace(self._connection, brokers=",".join(brokers))
 
     def metadata(self, seconds: float = SECONDS) -> ClusterMetadata:
         """Of the whole cluster. Raises `Unavailable` with the likely cause."""
@@ -60,7 +71,7 @@ class Admin:
             client = self._client
             with suppress(KafkaException):
                 metadata = client.list_topics(timeout=patience)
-                self._learned = [_address(b.host, b.port) for b in metadata.brokers.values()]
+                self._rosters.append(list(map(_address, metadata.brokers.values())))
                 self._answered(client)
                 return metadata
             client.poll(0)
@@ -82,18 +93,15 @@ class Admin:
             sent = request(client, unanswered, left)
             awaited |= {future: key for key, future in sent.items()}
             unanswered = set(sent)
-            prompt = min(deadline, time.monotonic() + _PROMPT_SECONDS)
-            while awaited := {f: key for f, key in awaited.items() if key in unanswered}:
-                done = wait(awaited, max(0, prompt - time.monotonic()), FIRST_COMPLETED).done
-                for future in done:
-                    key = awaited.pop(future)
-                    if (result := _outcome(future)) is not None:
-                        results[key] = result
-                        unanswered.discard(key)
-                if not done:
-                    break
+            is_late = bool(wait(sent.values(), min(left, _PROMPT_SECONDS)).not_done)
+            for future in [future for future in awaited if future.done()]:
+                key = awaited.pop(future)
+                if (result := _outcome(future)) is not None:
+                    results[key] = result
+                    unanswered.discard(key)
+            awaited = {future: key for future, key in awaited.items() if key in unanswered}
             client.poll(0)
-            if awaited:
+            if unanswered and is_late:
                 self._replace(client)
             elif unanswered:
                 time.sleep(_RETRY_SECONDS)
@@ -114,9 +122,7 @@ class Admin:
         return f"cannot connect to {brokers}: {error.str()}; {mend}"
 
     def _open(self) -> AdminClient:
-        brokers = ",".join([self._connection.brokers, *self._learned])
-        config = {"bootstrap.servers": brokers, "error_cb": self._note_error}
-        return self._connection.open(AdminClient, config)
+        return self.connection.open(AdminClient, {"error_cb": self._note_error})
 
     def _replace(self, client: AdminClient) -> None:
         if client is self._client:  # or another thread has just done it
@@ -125,6 +131,13 @@ class Admin:
     def _answered(self, client: AdminClient) -> None:
         client.poll(0)
         self._last_error = None
+        if time.monotonic() > self._roster_due:
+            self._roster_due = time.monotonic() + _ROSTER_SECONDS
+            client.describe_cluster(request_timeout=SECONDS).add_done_callback(self._note_roster)
+
+    def _note_roster(self, answer: "Future[Any]") -> None:
+        if not answer.exception():
+            self._rosters.append(list(map(_address, answer.result().nodes)))
 
     def _note_error(self, error: KafkaError) -> None:
         if error.code() != KafkaError._ALL_BROKERS_DOWN and not self._refused():
@@ -147,8 +160,9 @@ def _outcome(future: "Future[Any]") -> Any:
     return True if result is None else result
 
 
-def _address(host: str | None, port: int) -> str:
-    return f"[{host}]:{port}" if ":" in (host or "") else f"{host}:{port}"
+def _address(broker: BrokerMetadata | Node) -> str:
+    host = broker.host or ""
+    return f"[{host}]:{broker.port}" if ":" in host else f"{host}:{broker.port}"
 
 
 def _is_tls(error: KafkaError) -> bool:

@@ -25,6 +25,7 @@ class Topic:
     id: str | None  # changes when the topic is deleted and made again
     leaders: tuple[int | None, ...]  # each partition's broker
     internal: bool = False
+    fewest_in_sync: int | None = None  # replicas of one partition, if any lacks some
 
     @property
     def partition_count(self) -> int:
@@ -36,9 +37,9 @@ class Topic:
 
 
 class Catalog:
-    def __init__(self, admin: Admin) -> None:
+    def __init__(self, admin: Admin, seconds: float) -> None:
         self._admin = admin
-        metadata = admin.metadata()
+        metadata = admin.metadata(seconds)
         self._names = list(metadata.topics)
         self._known: dict[str, Topic] = {}  # as last described, for their leaders
         self.built_in = (metadata.cluster_id or "").startswith("mockCluster")
@@ -111,7 +112,9 @@ class Catalog:
 def _topic(description: TopicDescription) -> Topic:
     leaders = {p.id: p.leader.id if p.leader else -1 for p in description.partitions}
     in_order = tuple(leaders[p] if leaders[p] >= 0 else None for p in sorted(leaders))
-    return Topic(description.name, _take_id(description), in_order, description.is_internal)
+    in_sync = (len(p.isr) for p in description.partitions if len(p.isr) < len(p.replicas))
+    name, internal = description.name, description.is_internal
+    return Topic(name, _take_id(description), in_order, internal, min(in_sync, default=None))
 
 
 def _take_id(description: TopicDescription) -> str | None:

@@ -47,10 +47,15 @@ class Cluster:
     A call raises `Unavailable` if the whole cluster is out of reach, and so does construction.
     """
 
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: Connection, seconds: float = SECONDS) -> None:
         self._admin = Admin(connection)
-        self._catalog = Catalog(self._admin)
+        self._catalog = Catalog(self._admin, seconds)
         self._offsets = partial(look_up, self._admin, self._catalog)
+
+    @property
+    def connection(self) -> Connection:
+        """For new clients. It still works when the brokers that the user named are down."""
+        return self._admin.connection
 
     def names(self) -> list[str]:
         """Of every topic that we may see."""
@@ -68,7 +73,11 @@ class Cluster:
     def existing(self, name: str) -> Topic:
         if topic := self.topic(name):
             return topic
-        raise StreamestError(self._catalog.no_such(name))
+        raise StreamestError(self.no_such(name))
+
+    def no_such(self, name: str) -> str:
+        """Words for a topic that does not exist, with the likely spelling."""
+        return self._catalog.no_such(name)
 
     def extents(
         self, partitions: Collection[Partition], seconds: float = SECONDS
@@ -99,17 +108,23 @@ class Cluster:
         found = self.first_at(partitions, time_ms).complete()
         return {p: -1 if offset is None else offset for p, offset in found.items()}
 
+    def configs(self, names: Iterable[str]) -> dict[str, dict[str, str]]:
+        """Each topic's settings, which are empty if the cluster does not show them to us."""
+
+        def describe(client: AdminClient, names: set[str], limit: float) -> dict[str, Future[Any]]:
+            resources = [ConfigResource(ResourceType.TOPIC, name) for name in names]
+            sent = client.describe_configs(resources, request_timeout=limit)
+            return {resource.name: future for resource, future in sent.items()}
+
+        configs: dict[str, dict[str, str]] = {name: {} for name in names}
+        if not self._catalog.built_in:
+            for name, entries in self._admin.ask(describe, set(configs), _OPTIONAL_SECONDS).items():
+                if isinstance(entries, dict):
+                    configs[name] = {key: entry.value for key, entry in entries.items()}
+        return configs
+
     def config(self, name: str) -> dict[str, str]:
-        """The topic's settings, or nothing if the cluster does not show them to us."""
-        resource = ConfigResource(ResourceType.TOPIC, name)
-
-        def describe(client: AdminClient, _: object, limit: float) -> dict[str, Future[Any]]:
-            return {name: client.describe_configs([resource], request_timeout=limit)[resource]}
-
-        if self._catalog.built_in:
-            return {}
-        entries = self._admin.ask(describe, {name}, _OPTIONAL_SECONDS).get(name)
-        return {key: e.value for key, e in entries.items()} if isinstance(entries, dict) else {}
+        return self.configs([name])[name]
 
     def create(self, name: str, partitions: int, config: Mapping[str, str]) -> Topic:
         """Make a topic, with the cluster's default replication."""

@@ -1,4 +1,4 @@
-"""Membership of the consumer group, which shares the partitions out among the workers."""
+"""Membership of a consumer group, which shares partitions out among processes."""
 
 import logging
 import math
@@ -13,20 +13,71 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 from streamest.errors import StreamestError
 from streamest.kafka.answers import explain
 from streamest.kafka.connection import Connection
+from streamest.kafka.failover import FAILOVER
 from streamest.records import Partition
 
 log = logging.getLogger(__name__)
 
+_SESSION_MS = 10_000  # how long a killed member keeps its partitions
 _JOIN_SECONDS = 30
+_COMMIT_SECONDS = 2
+_PAUSE_SECONDS = 3  # a rebalance that takes longer is waiting for a dead member or coordinator
+_ALONE_SECONDS = 60
 _HOPELESS = {
     KafkaError.GROUP_AUTHORIZATION_FAILED,
     KafkaError.GROUP_MAX_SIZE_REACHED,
     KafkaError.INCONSISTENT_GROUP_PROTOCOL,
     KafkaError.INVALID_GROUP_ID,
     KafkaError.INVALID_SESSION_TIMEOUT,
-    KafkaError.TOPIC_AUTHORIZATION_FAILED,
     KafkaError._FATAL,
 }
+
+
+class _Share:
+    """The partitions that we work on. For a while, work goes on without the group's word.
+
+    When the coordinator dies, the group takes up to two sessions to form again. Two members that
+    work on one partition only repeat each other, which is better than none working on it.
+    """
+
+    def __init__(
+        self, assigned: Callable[[set[Partition]], None], revoked: Callable[[], None]
+    ) -> None:
+        self._assigned, self._revoked = assigned, revoked
+        self._partitions: set[Partition] = set()
+        self._working = False
+        self.unassigned_at = time.monotonic()  # infinite while we have the group's word
+
+    def assign(self, partitions: set[Partition]) -> None:
+        self._stop()
+        self._partitions, self.unassigned_at = partitions, math.inf
+        self._start()
+
+    def revoke(self) -> None:
+        self._stop()
+        self.lose()
+
+    def lose(self) -> None:
+        self.unassigned_at = time.monotonic()
+
+    def give_up(self) -> None:
+        self._partitions = set()
+
+    def tick(self) -> None:
+        waited = time.monotonic() - self.unassigned_at
+        if waited > _ALONE_SECONDS:
+            self._stop()
+        elif waited > _PAUSE_SECONDS and self._partitions and not self._working:
+            self._start()
+
+    def _start(self) -> None:
+        self._working = True
+        self._assigned(set(self._partitions))
+
+    def _stop(self) -> None:
+        if self._working:
+            self._working = False
+            self._revoked()
 
 
 class Group:
@@ -35,16 +86,24 @@ class Group:
     def __init__(self, connection: Connection, name: str) -> None:
         self._name = name
         self._leaving = threading.Event()
+        # Other threads leave their wishes here: a call of theirs would wait for the poll to end.
         self._progress: deque[Mapping[Partition, int]] = deque()
+        self._subscriptions: deque[Sequence[str]] = deque()
+        self._commit_at = 0.0
+        given = connection.properties.get("session.timeout.ms", "")
+        session_ms = int(given) if given.isdigit() else _SESSION_MS
         self._consumer = connection.open(
             Consumer,
             {
+                **FAILOVER,
                 "group.id": name,
                 "enable.auto.commit": False,
                 "partition.assignment.strategy": "roundrobin",
-                "session.timeout.ms": 10_000,  # how long a killed worker keeps its partitions
+                "session.timeout.ms": _SESSION_MS,
                 "heartbeat.interval.ms": 1_000,
-                "topic.metadata.refresh.interval.ms": 5_000,  # how soon new partitions are seen
+                # Also how long we wait for an answer to a join, which may have been lost.
+                "max.poll.interval.ms": session_ms + 10_000,
+                "coordinator.query.interval.ms": 3_000,
             },
         )
 
@@ -54,36 +113,34 @@ class Group:
         assigned: Callable[[set[Partition]], None],
         revoked: Callable[[], None],
     ) -> None:
-        """Block until `leave`. A rebalance revokes everything, and waits for the callbacks."""
-
-        warn_at = time.monotonic() + _JOIN_SECONDS
-
-        def on_assign(consumer: Consumer, partitions: list[TopicPartition]) -> None:
-            nonlocal warn_at
-            warn_at = math.inf
-            consumer.assign([])
-            assigned({Partition(given.topic, given.partition) for given in partitions})
-
-        def on_revoke(*_: object) -> None:
-            revoked()
-            self._commit()
-
-        self._consumer.subscribe(list(topics), on_assign=on_assign, on_revoke=on_revoke)
+        """Block until `leave`. The two callbacks take turns, and must return within seconds."""
+        share = _Share(assigned, revoked)
+        warned_of = math.inf
+        self._subscriptions.appendleft(topics)
         while not self._leaving.is_set():
+            while self._subscriptions:
+                topics = self._subscriptions.popleft()
+                self._subscribe(topics, share)
             notice = self._consumer.poll(0.25)
             if notice is not None and (error := notice.error()):
                 if error.code() in _HOPELESS:
                     raise StreamestError(f"cannot join group {self._name!r}: {explain(error)}")
                 log.debug("group: %s", error.str())
-            if time.monotonic() > warn_at:
-                warn_at = math.inf
+            share.tick()
+            overdue = time.monotonic() - share.unassigned_at > _JOIN_SECONDS
+            if topics and overdue and warned_of != share.unassigned_at:
+                warned_of = share.unassigned_at
                 log.warning(
                     "still waiting to join group %r; check that __consumer_offsets has leaders",
                     self._name,
                 )
-            self._commit()
+            if time.monotonic() > self._commit_at:
+                self._commit()
         self._commit()
         self._consumer.close()
+
+    def change_topics(self, topics: Sequence[str]) -> None:
+        self._subscriptions.append(topics)
 
     def show_progress(self, positions: Mapping[Partition, int]) -> None:
         """Commit offsets for the sake of lag tools. We never read them back, so this may fail."""
@@ -93,9 +150,29 @@ class Group:
     def leave(self) -> None:
         self._leaving.set()
 
+    def _subscribe(self, topics: Sequence[str], share: _Share) -> None:
+        def on_assign(consumer: Consumer, partitions: list[TopicPartition]) -> None:
+            consumer.assign([])
+            share.assign({Partition(given.topic, given.partition) for given in partitions})
+
+        def on_revoke(*_: object) -> None:
+            share.revoke()
+            self._commit()
+
+        if topics:
+            self._consumer.subscribe(
+                list(topics), on_assign, on_revoke, on_lost=lambda *_: share.lose()
+            )
+        else:
+            share.give_up()
+            self._consumer.unsubscribe()
+
     def _commit(self) -> None:
-        """Only in the thread that polls: a call from another would wait for that one's turn."""
+        self._commit_at = time.monotonic() + _COMMIT_SECONDS
+        newest: dict[Partition, int] = {}
         while self._progress:
-            offsets = [TopicPartition(*p, at) for p, at in self._progress.popleft().items()]
+            newest |= self._progress.popleft()
+        if newest:
+            offsets = [TopicPartition(*partition, at) for partition, at in newest.items()]
             with suppress(KafkaException):
                 self._consumer.commit(offsets=offsets, asynchronous=True)

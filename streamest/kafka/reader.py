@@ -7,6 +7,7 @@ from typing import Any
 from confluent_kafka import Consumer
 
 from streamest.kafka.connection import Connection
+from streamest.kafka.failover import FOLLOW_LEADERS
 from streamest.kafka.fetcher import Fetcher, Place, Stop, Unreadable
 from streamest.records import Batch, Mark, Partition
 
@@ -14,6 +15,7 @@ _BATCH_RECORDS = 3000  # 10,000 outgrow the CPU's cache, and cost 40% more each
 _FETCH_BYTES = 1_000_000  # from each broker, and before decompression
 
 _CONFIG = {
+    **FOLLOW_LEADERS,
     "enable.auto.commit": False,
     "enable.auto.offset.store": False,
     "isolation.level": "read_committed",

@@ -1,1 +1,1 @@
-"""What a long-running process needs: HTTP routes, health and metrics."""
+"""What a long-running process needs: HTTP routes, health, signals and a sure exit."""

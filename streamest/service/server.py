@@ -1,4 +1,4 @@
-"""The HTTP routes. They have their own threads, so that a busy or stuck worker still answers."""
+"""The HTTP routes. They have their own threads, so that a busy or stuck process still answers."""
 
 import socket
 import threading
@@ -10,12 +10,21 @@ from socketserver import TCPServer
 from streamest.errors import StreamestError
 from streamest.service.health import Health
 
+_PROMETHEUS_HEADER = "X-Prometheus-Scrape-Timeout-Seconds"
 _TEXT = "text/plain; charset=utf-8"
 _METRICS = "text/plain; version=0.0.4; charset=utf-8"
 
 
-def serve(address: tuple[str, int], health: Health, metrics: Callable[[], bytes]) -> str:
-    """Start answering in the background, and return the base URL."""
+def serve(
+    address: tuple[str, int],
+    health: Health,
+    metrics: Callable[[], bytes],
+    scrape: Callable[[str], bytes] | None = None,
+) -> str:
+    """Start answering in the background, and return the base URL.
+
+    `scrape`, if given, answers a Prometheus in place of `metrics`, and is told its address.
+    """
     host, port = address
     checks = {"/healthz": health.problem, "/readyz": health.unready}
 
@@ -24,7 +33,9 @@ def serve(address: tuple[str, int], health: Health, metrics: Callable[[], bytes]
 
         def do_GET(self) -> None:
             path = self.path.partition("?")[0]
-            if path == "/metrics":
+            if path == "/metrics" and scrape and _PROMETHEUS_HEADER in self.headers:
+                self._answer(200, scrape(self.client_address[0]), _METRICS)
+            elif path == "/metrics":
                 self._answer(200, metrics(), _METRICS)
             elif path in checks:
                 problem = checks[path]()

@@ -55,14 +55,14 @@ def peak_memory(pid):
 
 
 class Worker:
-    def __init__(self, arguments, directory, env=None):
+    def __init__(self, arguments, directory, env=None, command="run"):
         self.port = free_port()
         self.directory = Path(directory) / f"worker-{self.port}-{time.monotonic_ns()}"
         self.directory.mkdir()
         self._log = self.directory.with_suffix(".log")
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
-                [*STREAMEST, "run", "--listen", f"127.0.0.1:{self.port}", *map(str, arguments)],
+                [*STREAMEST, command, "--listen", f"127.0.0.1:{self.port}", *map(str, arguments)],
                 cwd=self.directory,
                 env={**os.environ, **(env or {})},
                 stdout=log,
@@ -129,7 +129,7 @@ class Worker:
 
     def failure(self, code=1):
         """Wait for it to give up, and return its last line."""
-        assert self.process.wait(30) == code, self.log
+        assert self.process.wait(60) == code, self.log
         assert "Traceback" not in self.log
         return self.log.splitlines()[-1]
 

@@ -21,6 +21,7 @@ def clock():
 
 def test_a_blocked_event_loop_is_unhealthy_even_in_an_outage(clock):
     health = Health(60, clock)
+    health.alive()
     health.cluster_answered("down")
     clock.now = 61
     assert "event loop" in health.problem()

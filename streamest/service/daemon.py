@@ -1,0 +1,40 @@
+"""How a long-running command is stopped, and how it ends."""
+
+import logging
+import os
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from streamest.errors import StreamestError
+
+log = logging.getLogger(__name__)
+
+STOP_SIGNALS = signal.SIGTERM, signal.SIGINT
+
+
+def on_stop(callback: Callable[[], object]) -> None:
+    """Call this, in the main thread, at SIGTERM or Ctrl-C."""
+    for number in STOP_SIGNALS:
+        signal.signal(number, lambda *_: callback())
+
+
+@contextmanager
+def then_exit(what: str) -> Iterator[None]:
+    """End the process after the block, with the reason as the last line of the log.
+
+    An orderly exit waits for librdkafka's threads, and they wait for brokers that may be gone.
+    """
+    code = 1
+    try:
+        yield
+        log.info("stopped")
+        code = 0
+    except StreamestError as error:
+        log.error("%s", error)
+        code = error.exit_code
+    except BaseException:
+        log.exception("%s failed", what)
+    finally:
+        logging.shutdown()
+        os._exit(code)
