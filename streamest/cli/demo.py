@@ -1,8 +1,5 @@
 import signal
-import threading
-import time
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 
 import click
 from rich.console import Console
@@ -10,18 +7,29 @@ from rich.live import Live
 
 from streamest.cli import options
 from streamest.demo import script as scripts
-from streamest.demo.script import Script
-from streamest.demo.stage import Stage, stage
+from streamest.demo.play import play, worker_flags
+from streamest.demo.producer import produce
+from streamest.demo.stage import stage
 from streamest.demo.view import View
-from streamest.errors import StreamestError
 from streamest.kafka.cluster import Cluster
 from streamest.kafka.connection import Connection
+from streamest.text import counted
 
-_CATCH_UP_SECONDS = 30
+
+def _seconds(text: str) -> float:
+    with suppress(ValueError):
+        if 1 <= float(text) <= 86_400:  # which nan is not
+            return float(text)
+    raise ValueError(f"{text!r} is not a number from 1 to 86,400")
 
 
 @click.command("demo")
-@click.option("--seconds", type=click.FloatRange(1, 86_400), default=45, help="How long it runs.")
+@click.option(
+    "--seconds",
+    type=options.Parsed("seconds", _seconds),
+    default=45,
+    help="How long it runs. A slow machine takes longer.",
+)
 @click.option("--input", "file", metavar="FILE", help="Replay these lines in place of random ids.")
 @click.option(
     "--brokers",
@@ -41,7 +49,7 @@ def command(
     listen: tuple[str, int] | None,
     produce_to: str | None,
 ) -> None:
-    """Watch a key space collapse, with a real worker. Needs no Kafka."""
+    """Watch a real worker tell retries from a collapse of the keys. Needs no Kafka."""
     for number in signal.SIGTERM, signal.SIGHUP:  # so that the worker is stopped too
         signal.signal(number, signal.default_int_handler)
     script = scripts.replay(file, seconds) if file else scripts.collapse(seconds)
@@ -53,40 +61,18 @@ def command(
         if not cluster.topic(produce_to):
             cluster.create(produce_to, 4, {})
         click.echo(f"Sending to {produce_to}: {script.title}.", err=True)
-        scripts.perform(script, connection, produce_to, -1, threading.Event())
+        produce(script, connection, produce_to)
         return
 
     click.echo(f"Starting {'a worker' if brokers else 'a broker and a worker'}…", err=True)
     console = Console()
-    flags = ["--min-records", str(min(1000, script.count // 10))]
-    with stage(connection, listen, flags) as running:
+    with stage(connection, listen, worker_flags(script)) as running:
         running.wait_until_ready()
-        view = View(script, console, f"{running.url}/metrics")
+        click.echo(f"The worker's metrics are at {running.url}/metrics")
+        view = View(script, console)
         with Live(view, console=console) if console.is_terminal else nullcontext():
-            _play(script, running, view)
-    click.echo(f"Done: {len(view.points):,} estimates from {script.count:,} records.")
-    if not view.points:
-        click.echo("That is too few for a measurement. `streamest estimate` gives a partial one.")
-
-
-def _play(script: Script, running: Stage, view: View) -> None:
-    def watch(seconds: float) -> None:
-        for event in running.estimates(seconds):
-            view.add(event)
-
-    stop = threading.Event()
-    with ThreadPoolExecutor() as threads:
-        # One partition, so that its N̂ is that of the whole stream.
-        sent = threads.submit(scripts.perform, script, running.connection, running.topic, 0, stop)
-        try:
-            while not sent.done():
-                watch(0.1)
-        finally:
-            stop.set()
-    sent.result()
-    deadline = time.monotonic() + _CATCH_UP_SECONDS
-    while running.symbols_read() < script.count:
-        if time.monotonic() > deadline:
-            raise StreamestError("the worker fell behind and missed records; try more --seconds")
-        watch(0.2)
-    watch(0.7)
+            play(script, running, view)
+    made = f"{counted(len(view.windows), 'window')} and {counted(len(view.estimates), 'estimate')}"
+    click.echo(f"Done: {made} from {counted(script.count, 'record')}.")
+    if not view.estimates:
+        click.echo("That is too few to measure N̂. `streamest estimate` gives a partial figure.")

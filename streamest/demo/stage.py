@@ -34,12 +34,11 @@ class Stage:
     _log: IO[bytes]
     _events: Reader
 
-    def estimates(self, timeout: float) -> list[dict[str, Any]]:
+    def events(self, timeout: float) -> list[dict[str, Any]]:
         """New events from the output topic."""
         self._check_worker()
         records = (record for batch in self._events.poll(timeout) for record in batch.records)
-        events = (orjson.loads(record.value() or b"") for record in records)
-        return [event for event in events if event["type"] == "estimate"]
+        return [orjson.loads(record.value() or b"") for record in records]
 
     def symbols_read(self) -> float:
         families = text_string_to_metric_families(self._get("/metrics"))
