@@ -1,5 +1,5 @@
-# Kafka, a producer whose ids collapse, streamest, Prometheus and Grafana. For trying it out:
-# nothing here has a password. The dashboard is at http://127.0.0.1:3000.
+# Kafka, producers whose ids collapse, both daemons, Prometheus and Grafana. For trying it out:
+# nothing here has a password. The dashboards are at http://127.0.0.1:3000.
 name: streamest
 
 services:
@@ -42,16 +42,34 @@ services:
     depends_on:
       kafka: {condition: service_healthy}
 
-  producer:
+  watch:
     build: ..
-    # Ten minutes of a million ids, ten of 32,768, and again.
-    command: [demo, --brokers, "kafka:19092", --produce-to, orders, --seconds, "1200"]
+    command: [watch]
+    read_only: true
+    cap_drop: [ALL]
+    restart: unless-stopped
+    environment:
+      STREAMEST_BROKERS: kafka:19092
+      STREAMEST_EVERY: 1m
+    ports: ["127.0.0.1:9465:9464"]
+    depends_on:
+      kafka: {condition: service_healthy}
+
+  producer: &producer
+    build: ..
+    # The demo's script in half an hour: retries from minute 7, and a collapse from minute 20.
+    command: [demo, --brokers, "kafka:19092", --produce-to, orders, --seconds, "1800"]
     read_only: true
     cap_drop: [ALL]
     restart: unless-stopped
     healthcheck: {disable: true}
     depends_on:
       kafka: {condition: service_healthy}
+
+  # A second topic, which only `watch` covers. Its ids collapse after 40 minutes.
+  clicks:
+    <<: *producer
+    command: [demo, --brokers, "kafka:19092", --produce-to, clicks, --seconds, "3600"]
 
   prometheus:
     image: prom/prometheus:v3.5.0
@@ -62,9 +80,10 @@ services:
     image: grafana/grafana:11.6.0
     environment:
       GF_AUTH_ANONYMOUS_ENABLED: "true"
-      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/streamest.json
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/overview.json
     volumes:
       - ./grafana/provisioning:/etc/grafana/provisioning:ro
       - ./grafana/streamest.json:/etc/grafana/dashboards/streamest.json:ro
+      - ./grafana/overview.json:/etc/grafana/dashboards/overview.json:ro
     ports: ["127.0.0.1:3000:3000"]
     depends_on: [prometheus]

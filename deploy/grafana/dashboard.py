@@ -1,97 +1,160 @@
-"""The source of streamest.json."""
+"""The source of streamest.json: one topic, as `run` and `watch` see it."""
 
-import re
 from typing import Any
 
-from grafana_foundation_sdk.builders import common, prometheus, stat, statetimeline, timeseries
+from grafana_foundation_sdk.builders import common, statetimeline
 from grafana_foundation_sdk.builders import dashboard as build
 from grafana_foundation_sdk.models import common as kinds
 from grafana_foundation_sdk.models import dashboard as model
 
-SOURCE = model.DataSourceRef(type_val="prometheus", uid="${datasource}")
-TOPIC = 'topic="$topic"'
+from deploy.grafana.parts import (
+    FIRING,
+    JOB,
+    any_of,
+    board,
+    described,
+    figure,
+    graph,
+    query,
+    steps,
+    variable,
+)
+
+TOPIC = f'{JOB}, topic="$topic"'
 WHERE = f'{TOPIC}, partition=~"$partition"'
-RATIO = f"partition:streamest_alphabet_size:ratio_to_usual{{{WHERE}}}"
+RATIO = f"window:streamest_key_space:ratio_to_usual{{{WHERE}}} >= 0"  # which leaves out NaN
+TOP_SHARE = f"window:streamest_top_symbol_ratio:max{{{WHERE}}}"
+ANY_TOPIC = '__name__=~"streamest_info|streamest_topic_fetched_bytes_total"'
 
 
 def dashboard() -> build.Dashboard:
-    board = (
-        build.Dashboard("streamest")
-        .uid("streamest")
-        .tags(["kafka", "streamest"])
-        .refresh("30s")
-        .time("now-1h", "now")
-        .tooltip(model.DashboardCursorSync.CROSSHAIR)
-        .with_variable(
-            build.DatasourceVariable("datasource").label("Data source").type("prometheus")
-        )
-        .with_variable(_variable("topic", "streamest_info"))
-        .with_variable(
-            _variable("partition", f"streamest_symbols_total{{{TOPIC}}}")
-            .multi(True)
-            .include_all(True)
-            .all_value(".*")
-            .current(model.VariableOption(text="All", value="$__all"))
-        )
-    )
-    rows = {"Is my key space normal?": _summary(), "Alphabet": _alphabet(), "Worker": _worker()}
-    for title, panels in rows.items():
-        board.with_row(build.Row(title))
-        for panel in panels:
-            board.with_panel(panel)
-    return board
+    variables = [
+        any_of("job", f"{{{ANY_TOPIC}}}"),
+        variable("topic", f"{{{ANY_TOPIC}, {JOB}}}"),
+        any_of("partition", f"streamest_symbols_total{{{TOPIC}}}"),
+    ]
+    rows = {
+        "How many keys are there, did that change, and is one hot?": _answers() + _history(),
+        "Samples of the whole topic (watch)": _samples(),
+        "N̂ and other details (run)": _alphabet(),
+        "Workers (run)": _worker(),
+    }
+    return board("streamest", "streamest", variables, rows)
 
 
-def _summary() -> list[Any]:
+def _answers() -> list[Any]:
     return [
-        _stat(
-            "Lowest against usual",
-            "The partition whose alphabet has shrunk most, as a share of its median over a day.",
-            "percentunit",
-            f"min({RATIO})",
-            [("red", None), ("orange", 0.25), ("green", 0.5)],
-        ).no_value("learning"),
-        _stat(
-            "Highest against usual",
-            "The partition whose alphabet has grown most, as a share of its median over a day.",
-            "percentunit",
-            f"max({RATIO})",
-            [("green", None), ("orange", 2), ("red", 4)],
-        ).no_value("learning"),
-        _stat(
-            "Hottest symbol",
-            "The largest share of a partition's records that one symbol has.",
-            "percentunit",
-            f"max(streamest_top_symbol_ratio{{{WHERE}}})",
-            [("green", None), ("orange", 0.2)],
-        ),
-        _stat(
-            "Distinct keys",
-            "Different keys in the whole topic in one window, if the symbol is the key.",
+        figure(
+            "Keys, summed over partitions",
+            "The sum of each partition's keys in a window: a key in two partitions counts twice.",
             "short",
             f"max(topic:streamest_distinct_symbols:sum{{{TOPIC}}})",
             [("text", None)],
-        ),
-        _stat(
-            "Effective keys",
-            "The number of equally busy keys that would repeat as often as this topic's do.",
+        ).no_value("needs run"),
+        figure(
+            "Keys in the whole topic",
+            "The different keys in the last round of watch, counted or estimated from a sample.",
             "short",
-            f"max(topic:streamest_effective_size:combined{{{TOPIC}}})",
+            _sampled("estimated_distinct"),
             [("text", None)],
+        ).no_value("needs watch"),
+        figure(
+            "Lowest against usual",
+            "The population that has fallen most, after allowing for its interval and its traffic.",
+            "percentunit",
+            f"min({RATIO})",
+            [("red", None), ("orange", 0.25), ("green", 0.5)],
+        ).no_value("learning or quiet"),
+        figure(
+            "Highest against usual",
+            "The population that has risen most, after allowing for its interval and its traffic.",
+            "percentunit",
+            f"max({RATIO})",
+            [("green", None), ("orange", 2), ("red", 4)],
+        ).no_value("learning or quiet"),
+        figure(
+            "Hottest symbol",
+            "The largest share that one symbol has of a partition (run) or of the topic (watch).",
+            "percentunit",
+            f"max({TOP_SHARE})",
+            [("green", None), ("orange", 0.2)],
         ),
-        _stat(
+        figure(
             "Alerts firing",
-            "The streamest alerts that are firing for this topic or for a worker.",
+            "The streamest alerts that are firing for this topic or for a process.",
             "none",
-            'count(ALERTS{alertname=~"Streamest.*", alertstate="firing", topic=~"$topic|"})'
-            " or vector(0)",
+            f'count(ALERTS{{{FIRING}, {JOB}, topic=~"$topic|"}}) or vector(0)',
             [("green", None), ("red", 1)],
         ),
     ]
 
 
+def _history() -> list[Any]:
+    def population(suffix: str) -> str:
+        return " or ".join(f"streamest_{n}population{suffix}{{{WHERE}}}" for n in ("", "topic_"))
+
+    only_low = f"({population('_low')}) unless ({population('')})"
+    return [
+        graph(
+            "Population",
+            "The size of the pool that the keys come from, or a low bound where no key recurs.",
+            "short",
+            {
+                "{{partition}}": _lines(population("")),
+                "at least: {{partition}}": _lines(only_low),
+                "usual: {{partition}}": _lines(f"window:streamest_population:usual{{{WHERE}}}"),
+            },
+            logarithmic=True,
+        ),
+        graph(
+            "Against usual",
+            "What the alerts compare: they page under 25% and over 400%.",
+            "percentunit",
+            {"{{partition}}": _lines(RATIO)},
+            logarithmic=True,
+        ),
+        graph(
+            "Top share",
+            "The share of a window's records that its commonest symbol has.",
+            "percentunit",
+            {"{{partition}}": _lines(TOP_SHARE)},
+        ),
+    ]
+
+
+def _samples() -> list[Any]:
+    return [
+        graph(
+            "Keys in a round",
+            "The different keys, counted or estimated, with the bounds of the estimate.",
+            "short",
+            {
+                "keys": _sampled("estimated_distinct"),
+                "at least": _sampled("estimated_distinct_low"),
+                "at most": _sampled("estimated_distinct_high"),
+            },
+            logarithmic=True,
+        ),
+        graph(
+            "Records in a round",
+            "The records that came since the round before.",
+            "short",
+            {"records": _sampled("records")},
+        ),
+        graph(
+            "Shares of the records",
+            "The records that have no symbol, and those in the largest partition.",
+            "percentunit",
+            {
+                "no symbol": _sampled("no_symbol_ratio"),
+                "largest partition": _sampled("largest_partition_ratio"),
+            },
+        ),
+    ]
+
+
 def _alphabet() -> list[Any]:
-    estimates = _graph(
+    estimates = graph(
         "N̂ and its 95% interval",
         "The size of a uniform source that would repeat as soon, which is not a distinct count.",
         "short",
@@ -100,7 +163,7 @@ def _alphabet() -> list[Any]:
     )
     # Grafana fills between two named series, so the band is the envelope of those selected.
     for name, bound in ("high", "max"), ("low", "min"):
-        estimates.with_target(_query(name, f"{bound}(streamest_alphabet_size_{name}{{{WHERE}}})"))
+        estimates.with_target(query(name, f"{bound}(streamest_alphabet_size_{name}{{{WHERE}}})"))
         style: dict[str, object] = {
             "custom.lineWidth": 0,
             "color": {"mode": "fixed", "fixedColor": "gray"},
@@ -113,7 +176,7 @@ def _alphabet() -> list[Any]:
     flags = f"max by (flag) (streamest_pattern{{{WHERE}}})"
     return [
         estimates.span(12),
-        _graph(
+        graph(
             "Distinct against effective",
             "Symbols seen in a window, and the effective size, which skew pulls below that.",
             "short",
@@ -123,13 +186,13 @@ def _alphabet() -> list[Any]:
             },
             logarithmic=True,
         ).span(12),
-        _graph(
+        graph(
             "Clip rate",
             "The share of blocks that reached the cap, which holds N̂ down.",
             "percentunit",
             {"{{partition}}": _gauge("clip_ratio")},
         ),
-        _panel(
+        described(
             statetimeline.Panel(),
             "Flags",
             "Whether any selected partition is bursty, cyclic or skewed, each of which moves N̂.",
@@ -137,14 +200,14 @@ def _alphabet() -> list[Any]:
             {"{{flag}}": flags},
         )
         .color_scheme(build.FieldColor().mode(model.FieldColorModeId.THRESHOLDS))
-        .thresholds(_steps([("transparent", None), ("orange", 1)]))
+        .thresholds(steps([("transparent", None), ("orange", 1)]))
         .show_value(kinds.VisibilityMode.NEVER)
         .legend(common.VizLegendOptions().show_legend(False)),
-        _graph(
-            "Top share",
-            "The share of a window's records that its commonest symbol has.",
-            "percentunit",
-            {"{{partition}}": _gauge("top_symbol_ratio")},
+        graph(
+            "Effective keys in the topic",
+            "The number of equally busy keys that would repeat as often as this topic's do.",
+            "short",
+            {"effective": f"max(topic:streamest_effective_size:combined{{{TOPIC}}})"},
         ),
     ]
 
@@ -154,7 +217,7 @@ def _worker() -> list[Any]:
         return f"sum by ({by}) (rate(streamest_{counter}_total{{{WHERE}}}[$__rate_interval]))"
 
     return [
-        _graph(
+        graph(
             "Records",
             "Records that gave a symbol, that were skipped, and that --every passed over.",
             "cps",
@@ -164,19 +227,22 @@ def _worker() -> list[Any]:
                 "passed over": rate("offsets_skipped"),
             },
         ),
-        _graph(
+        graph(
             "Lag",
-            "Offsets that are waiting to be read.",
+            "Offsets that are waiting to be read, and those that an open transaction holds back.",
             "short",
-            {"{{partition}}": _gauge("lag_records")},
+            {
+                "{{partition}}": _gauge("lag_records"),
+                "held back {{partition}}": _gauge("held_back_offsets"),
+            },
         ),
-        _graph(
+        graph(
             "Age of the last estimate",
             "The time since the record that ended the last measurement.",
             "s",
             {"{{partition}}": f"time() - {_gauge('last_estimate_timestamp_seconds')}"},
         ),
-        _graph(
+        graph(
             "Workers and resets",
             "Workers that reach Kafka, and the times that the running ones have dropped state.",
             "none",
@@ -185,7 +251,7 @@ def _worker() -> list[Any]:
                 "resets: {{reason}}": f"sum by (reason) (streamest_resets_total{{{WHERE}}})",
             },
         ),
-        _graph(
+        graph(
             "Memory",
             "The resident memory of each worker.",
             "bytes",
@@ -194,7 +260,7 @@ def _worker() -> list[Any]:
                 f" and on (instance) streamest_info{{{TOPIC}}}"
             },
         ),
-        _graph(
+        graph(
             "N̂ per key",
             "With --per key, the lowest and the highest N̂ among the active keys.",
             "short",
@@ -212,53 +278,11 @@ def _gauge(name: str) -> str:
     return f"max by (partition) (streamest_{name}{{{WHERE}}})"
 
 
-def _variable(label: str, series: str) -> build.QueryVariable:
-    return (
-        build.QueryVariable(label)
-        .label(label.capitalize())
-        .datasource(SOURCE)
-        .query(f"label_values({series}, {label})")
-        .refresh(model.VariableRefresh.ON_TIME_RANGE_CHANGED)
-        .sort(model.VariableSort.NUMERICAL_ASC)
-    )
+def _lines(expression: str) -> str:
+    """A line for each partition of `run`, and one for `watch`, whose series have no partition."""
+    named = f'label_replace({expression}, "partition", "whole topic", "partition", "")'
+    return f"max by (partition) ({named})"
 
 
-def _query(legend: str, expression: str) -> prometheus.Dataquery:
-    name = re.sub(r"\W+", "_", legend).strip("_") or "value"
-    return prometheus.Dataquery().expr(expression).legend_format(legend).ref_id(name)
-
-
-def _panel(panel: Any, title: str, about: str, unit: str, queries: dict[str, str]) -> Any:
-    panel.title(title).description(about).unit(unit).datasource(SOURCE).span(8).height(8)
-    return panel.targets([_query(*each) for each in queries.items()])
-
-
-def _graph(
-    title: str, about: str, unit: str, queries: dict[str, str], *, logarithmic: bool = False
-) -> Any:
-    legend = common.VizLegendOptions().show_legend(True).placement(kinds.LegendPlacement.BOTTOM)
-    panel = _panel(timeseries.Panel(), title, about, unit, queries).legend(legend)
-    panel.show_points(kinds.VisibilityMode.NEVER).span_nulls(120_000)  # ms: bridges a rebalance
-    if not logarithmic:
-        return panel.min(0)
-    scale = common.ScaleDistributionConfig().type(kinds.ScaleDistribution.LOG).log(10)
-    return panel.scale_distribution(scale)
-
-
-def _stat(
-    title: str, about: str, unit: str, expression: str, colours: list[tuple[str, float | None]]
-) -> Any:
-    # An instant query: the last value of a range would stay green after the worker has gone.
-    return (
-        _panel(stat.Panel(), title, about, unit, {})
-        .with_target(_query("", expression).instant())
-        .reduce_options(common.ReduceDataOptions().calcs(["last"]))
-        .thresholds(_steps(colours))
-        .span(4)
-        .height(4)
-    )
-
-
-def _steps(colours: list[tuple[str, float | None]]) -> build.ThresholdsConfig:
-    steps = [model.Threshold(value=value, color=colour) for colour, value in colours]
-    return build.ThresholdsConfig().mode(model.ThresholdsMode.ABSOLUTE).steps(steps)
+def _sampled(name: str) -> str:
+    return f"max(streamest_topic_{name}{{{TOPIC}}})"

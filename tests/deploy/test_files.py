@@ -1,26 +1,19 @@
 """What can be checked about deploy/ without a container engine, Grafana or a cluster."""
 
-import json
+import re
 import shutil
 import subprocess
-import sys
-from pathlib import Path
 
+import pytest
 import yaml
 
 from deploy.generate import generated
 from streamest.cli.run import command
 from streamest.partition.settings import Settings
-from tests.support.prometheus import DEPLOY, needs_prometheus
+from tests.deploy.tools import tool
+from tests.support.prometheus import DASHBOARDS, DEPLOY, needs_prometheus, queries
 
 VARIABLES = {option.envvar for option in command.params}
-
-
-def tool(name, *arguments):
-    """One that pip installed beside this Python."""
-    done = subprocess.run([Path(sys.executable).with_name(name), *arguments], capture_output=True)
-    assert done.returncode == 0, (done.stdout + done.stderr).decode()
-    return done.stdout.decode()
 
 
 def test_generated_files_are_current():
@@ -68,10 +61,9 @@ def test_prometheus_accepts_its_configuration():
     )
 
 
-def test_every_panel_has_a_unit_a_sentence_and_one_line_a_partition():
-    board = json.loads((DEPLOY / "grafana/streamest.json").read_text())
-    assert [v["name"] for v in board["templating"]["list"]] == ["datasource", "topic", "partition"]
-    for panel in (panel for panel in board["panels"] if panel["type"] != "row"):
+@pytest.mark.parametrize("board", DASHBOARDS)
+def test_every_panel_has_a_unit_a_sentence_and_one_line_a_partition(board):
+    for panel in (panel for panel in DASHBOARDS[board]["panels"] if panel["type"] != "row"):
         assert panel["fieldConfig"]["defaults"]["unit"]
         assert panel["description"].index(".") == len(panel["description"]) - 1
         assert len({target["refId"] for target in panel["targets"]}) == len(panel["targets"])
@@ -79,3 +71,24 @@ def test_every_panel_has_a_unit_a_sentence_and_one_line_a_partition():
             assert ("{{partition}}" in target["legendFormat"]) == (
                 "by (partition)" in target["expr"]
             )
+
+
+def test_every_series_of_a_topic_is_filtered_by_job():
+    for board in DASHBOARDS:
+        for expression, _ in queries(board):
+            for labels in re.findall(r"streamest_[\w:]+(\{.*?\})?", expression):
+                assert 'job=~"$job"' in labels or "on (instance)" in expression, expression
+
+
+def test_the_overview_names_its_columns_and_links_to_the_page_of_a_topic():
+    (table,) = (panel for panel in DASHBOARDS["overview"]["panels"] if panel["type"] == "table")
+    names = table["transformations"][-1]["options"]["renameByName"]
+    assert names.keys() == {"topic", *(f"Value #{target['refId']}" for target in table["targets"])}
+    styles = {each["matcher"]["options"]: each for each in table["fieldConfig"]["overrides"]}
+    assert styles.keys() == set(names.values())
+    assert table["options"]["sortBy"][0]["displayName"] in styles
+    page = DASHBOARDS["streamest"]
+    url = styles["Topic"]["properties"][0]["value"][0]["url"]
+    assert url.startswith(f"/d/{page['uid']}?var-topic=")
+    variables = [each["name"] for each in page["templating"]["list"]]
+    assert variables == ["datasource", "job", "topic", "partition"]

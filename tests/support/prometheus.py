@@ -21,11 +21,18 @@ RULE_FILES = [DEPLOY / "prometheus" / name for name in ("recording.yml", "alerts
 GROUPS = [group for file in RULE_FILES for group in yaml.safe_load(file.read_text())["groups"]]
 RECORDS = [rule for group in GROUPS for rule in group["rules"] if "record" in rule]
 ALERTS = [rule for group in GROUPS for rule in group["rules"] if "alert" in rule]
+DASHBOARDS = {file.stem: json.loads(file.read_text()) for file in DEPLOY.glob("grafana/*.json")}
 
 needs_prometheus = pytest.mark.skipif(
     not (shutil.which("prometheus") and shutil.which("promtool")),
     reason="needs prometheus and promtool, which are not installed",
 )
+
+
+def queries(dashboard):
+    """Pairs of expression and legend."""
+    targets = (t for panel in DASHBOARDS[dashboard]["panels"] for t in panel.get("targets", ()))
+    return [(target["expr"], target["legendFormat"]) for target in targets]
 
 
 def series(name, values, **labels):

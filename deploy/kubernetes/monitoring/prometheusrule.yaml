@@ -1,4 +1,4 @@
-# Written by `make generate` from deploy/prometheus/. Edit the rules there.
+# Written by `make generate` from deploy/prometheus/. Edit it there.
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
 metadata:

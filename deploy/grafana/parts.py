@@ -1,0 +1,96 @@
+"""What both dashboards are built from."""
+
+import re
+from typing import Any
+
+from grafana_foundation_sdk.builders import common, prometheus, stat, timeseries
+from grafana_foundation_sdk.builders import dashboard as build
+from grafana_foundation_sdk.models import common as kinds
+from grafana_foundation_sdk.models import dashboard as model
+
+SOURCE = model.DataSourceRef(type_val="prometheus", uid="${datasource}")
+JOB = 'job=~"$job"'
+FIRING = 'alertname=~"Streamest.*", alertstate="firing"'
+
+
+def board(
+    title: str, uid: str, variables: list[build.QueryVariable], rows: dict[str, list[Any]]
+) -> build.Dashboard:
+    others = build.DashboardLink("streamest").type(model.DashboardLinkType.DASHBOARDS)
+    built = (
+        build.Dashboard(title)
+        .uid(uid)
+        .tags(["kafka", "streamest"])
+        .link(others.tags(["streamest"]).keep_time(True))
+        .refresh("30s")
+        .time("now-1h", "now")
+        .tooltip(model.DashboardCursorSync.CROSSHAIR)
+        .with_variable(
+            build.DatasourceVariable("datasource").label("Data source").type("prometheus")
+        )
+    )
+    for each in variables:
+        built.with_variable(each)
+    for row, panels in rows.items():
+        built.with_row(build.Row(row))
+        for panel in panels:
+            built.with_panel(panel)
+    return built
+
+
+def any_of(label: str, series: str) -> build.QueryVariable:
+    """A variable that starts at All, which also matches a series without the label."""
+    everything = model.VariableOption(text="All", value="$__all")
+    return variable(label, series).multi(True).include_all(True).all_value(".*").current(everything)
+
+
+def variable(label: str, series: str) -> build.QueryVariable:
+    return (
+        build.QueryVariable(label)
+        .label(label.capitalize())
+        .datasource(SOURCE)
+        .query(f"label_values({series}, {label})")
+        .refresh(model.VariableRefresh.ON_TIME_RANGE_CHANGED)
+        .sort(model.VariableSort.NUMERICAL_ASC)
+    )
+
+
+def query(legend: str, expression: str) -> prometheus.Dataquery:
+    name = re.sub(r"\W+", "_", legend).strip("_") or "value"
+    return prometheus.Dataquery().expr(expression).legend_format(legend).ref_id(name)
+
+
+def described(panel: Any, title: str, about: str, unit: str, queries: dict[str, str]) -> Any:
+    panel.title(title).description(about).unit(unit).datasource(SOURCE).span(8).height(8)
+    return panel.targets([query(*each) for each in queries.items()])
+
+
+def graph(
+    title: str, about: str, unit: str, queries: dict[str, str], *, logarithmic: bool = False
+) -> Any:
+    legend = common.VizLegendOptions().show_legend(True).placement(kinds.LegendPlacement.BOTTOM)
+    panel = described(timeseries.Panel(), title, about, unit, queries).legend(legend)
+    panel.show_points(kinds.VisibilityMode.NEVER).span_nulls(120_000)  # ms: bridges a rebalance
+    if not logarithmic:
+        return panel.min(0)
+    scale = common.ScaleDistributionConfig().type(kinds.ScaleDistribution.LOG).log(10)
+    return panel.scale_distribution(scale)
+
+
+def figure(
+    title: str, about: str, unit: str, expression: str, colours: list[tuple[str, float | None]]
+) -> Any:
+    # An instant query: the last value of a range would stay green after the worker has gone.
+    return (
+        described(stat.Panel(), title, about, unit, {})
+        .with_target(query("", expression).instant())
+        .reduce_options(common.ReduceDataOptions().calcs(["last"]))
+        .thresholds(steps(colours))
+        .span(4)
+        .height(4)
+    )
+
+
+def steps(colours: list[tuple[str, float | None]]) -> build.ThresholdsConfig:
+    steps = [model.Threshold(value=value, color=colour) for colour, value in colours]
+    return build.ThresholdsConfig().mode(model.ThresholdsMode.ABSOLUTE).steps(steps)

@@ -1,0 +1,270 @@
+# Written by `make generate` from deploy/prometheus/. Edit it there.
+groups:
+- name: streamest.recording
+  rules:
+  - record: partition:streamest_alphabet_size:max
+    expr: max by (job, namespace, topic, partition) (streamest_alphabet_size_corrected or streamest_alphabet_size_low)
+  - record: partition:streamest_last_estimate_timestamp_seconds:max
+    expr: max by (job, namespace, topic, partition) (streamest_last_estimate_timestamp_seconds)
+  - record: partition:streamest_clip_ratio:max
+    expr: max by (job, namespace, topic, partition) (streamest_clip_ratio)
+  - record: partition:streamest_window_symbols:max
+    expr: max by (job, namespace, topic, partition) (streamest_window_symbols)
+  - record: partition:streamest_distinct_symbols:max
+    expr: max by (job, namespace, topic, partition) (streamest_distinct_symbols)
+  - record: partition:streamest_effective_size:max
+    expr: max by (job, namespace, topic, partition) (streamest_effective_size)
+  - record: partition:streamest_top_symbol_ratio:max
+    expr: max by (job, namespace, topic, partition) (streamest_top_symbol_ratio)
+  - record: partition:streamest_lag_records:max
+    expr: max by (job, namespace, topic, partition) (streamest_lag_records)
+  - record: partition:streamest_held_back_offsets:max
+    expr: max by (job, namespace, topic, partition) (streamest_held_back_offsets)
+  - record: partition:streamest_measurement_progress_ratio:max
+    expr: max by (job, namespace, topic, partition) (streamest_measurement_progress_ratio)
+  - record: partition:streamest_window_end_timestamp_seconds:max
+    expr: max by (job, namespace, topic, partition) (streamest_window_end_timestamp_seconds)
+  - record: partition:streamest_symbols:rate5m
+    expr: sum by (job, namespace, topic, partition) (rate(streamest_symbols_total[5m]))
+  - record: topic:streamest_symbols:rate5m
+    expr: sum by (job, namespace, topic) (partition:streamest_symbols:rate5m)
+  - record: topic:streamest_records_skipped:rate5m
+    expr: sum by (job, namespace, topic) (rate(streamest_records_skipped_total[5m])) or 0 * topic:streamest_symbols:rate5m
+  - record: topic:streamest_records_skipped:ratio_rate5m
+    expr: topic:streamest_records_skipped:rate5m / (topic:streamest_records_skipped:rate5m + topic:streamest_symbols:rate5m
+      > 0.1)
+  - record: partition:streamest_symbols:share_of_topic
+    expr: partition:streamest_symbols:rate5m / ignoring (partition) group_left () (topic:streamest_symbols:rate5m
+      > 0.1 unless topic:streamest_symbols:rate5m < topic:streamest_symbols:busy_rate5m / 20)
+  - record: partition:streamest_alphabet_size:ratio_to_usual
+    expr: last_over_time(partition:streamest_alphabet_size:max[3m]) / quantile_over_time(0.5, partition:streamest_alphabet_size:max[1d]
+      offset 5m)
+  - record: topic:streamest_keyed:info
+    expr: max by (job, namespace, topic) (streamest_info{symbol="key"})
+  - record: topic:streamest_alphabet_size:sum
+    expr: sum by (job, namespace, topic) (partition:streamest_alphabet_size:max) and topic:streamest_keyed:info
+  - record: topic:streamest_distinct_symbols:sum
+    expr: sum by (job, namespace, topic) (partition:streamest_distinct_symbols:max) and topic:streamest_keyed:info
+  - record: topic:streamest_effective_size:combined
+    expr: sum by (job, namespace, topic) (partition:streamest_window_symbols:max) ^ 2 / sum by (job, namespace,
+      topic) (partition:streamest_window_symbols:max ^ 2 / partition:streamest_effective_size:max) and
+      topic:streamest_keyed:info
+  - record: topic:streamest_sample_age_seconds:stale
+    expr: time() - max by (job, namespace, topic) (streamest_topic_sampled_timestamp_seconds) > on (job,
+      namespace) group_left () 3 * max by (job, namespace) (streamest_watch_interval_seconds)
+  - record: topic:streamest_run:info
+    expr: "group by (namespace, topic) (last_over_time(partition:streamest_alphabet_size:max[3m]) or last_over_time(partition:streamest_window_symbols:max[3m]))\
+      \ unless on (namespace, topic) (\n  streamest_info and on (namespace) streamest_watch_info\n  unless\
+      \ on (namespace, topic) (streamest_info and on (namespace, symbol) streamest_watch_info)\n)"
+  - record: window:streamest_symbols:max
+    expr: partition:streamest_window_symbols:max or max by (job, namespace, topic) (streamest_topic_window_records
+      or streamest_topic_records)
+  - record: window:streamest_distinct_symbols:max
+    expr: partition:streamest_distinct_symbols:max or max by (job, namespace, topic) (streamest_topic_estimated_distinct)
+  - record: window:streamest_top_symbol_ratio:max
+    expr: partition:streamest_top_symbol_ratio:max or max by (job, namespace, topic) (streamest_topic_top_symbol_ratio)
+  - record: window:streamest_symbols:judged
+    expr: window:streamest_symbols:max >= 100 unless window:streamest_symbols:max < window:streamest_symbols:busy
+      / 20 unless on (job, namespace, topic, partition) streamest_window_complete == 0 unless topic:streamest_sample_age_seconds:stale
+  - record: window:streamest_population_low:judged
+    expr: max by (job, namespace, topic, partition) (streamest_population_low or streamest_topic_population_low)
+      and window:streamest_symbols:judged
+  - record: window:streamest_population_high:judged
+    expr: max by (job, namespace, topic, partition) (streamest_population_high or streamest_topic_population_high)
+      and window:streamest_symbols:judged
+  - record: window:streamest_population:judged
+    expr: max by (job, namespace, topic, partition) (streamest_population or streamest_topic_population)
+      and window:streamest_symbols:judged or window:streamest_population_low:judged
+  - record: window:streamest_bounded:judged
+    expr: (window:streamest_population_high:judged > bool 0) or 0 * window:streamest_population:judged
+  - record: window:streamest_top_symbol_ratio:judged
+    expr: window:streamest_top_symbol_ratio:max and window:streamest_symbols:judged
+  - record: window:streamest_symbols:ratio_to_usual
+    expr: window:streamest_symbols:judged / window:streamest_symbols:usual
+  - record: window:streamest_population:ratio_to_usual
+    expr: "window:streamest_population_high:judged / window:streamest_population:usual / clamp_max(window:streamest_symbols:ratio_to_usual,\
+      \ 1) < 1 or (\n  window:streamest_population_low:judged / window:streamest_population:usual\n  /\
+      \ clamp_min(window:streamest_symbols:ratio_to_usual, 1) > 1\n  and window:streamest_bounded:usual\
+      \ > 0.5\n  unless (window:streamest_symbols:ratio_to_usual > 20 and window:streamest_symbols:usual\
+      \ < 1000)\n) or (window:streamest_population:judged ^ 0 and window:streamest_population:usual) or\
+      \ NaN * window:streamest_symbols:max"
+  - record: topic:streamest_windowed:info
+    expr: group by (job, namespace, topic) (streamest_window_seconds > 0 or streamest_population_low)
+  - record: window:streamest_key_space:ratio_to_usual
+    expr: "(\n  partition:streamest_alphabet_size:ratio_to_usual\n  unless on (job, namespace, topic)\
+      \ last_over_time(topic:streamest_windowed:info[5m])\n) or last_over_time(window:streamest_population:ratio_to_usual[3m])"
+  - record: window:streamest_hot_symbol:ratio
+    expr: "(\n  window:streamest_top_symbol_ratio:judged > 0.2\n  and window:streamest_top_symbol_ratio:judged\
+      \ * window:streamest_distinct_symbols:max > 10\n  and window:streamest_symbols:judged >= 1000\n\
+      ) or (\n  window:streamest_top_symbol_ratio:judged > 0.9\n  and window:streamest_top_symbol_ratio:judged\
+      \ > window:streamest_top_symbol_ratio:usual + 0.2\n) or 0 * window:streamest_symbols:max"
+- name: streamest.usual
+  interval: 1m
+  rules:
+  - record: window:streamest_symbols:busy
+    expr: quantile_over_time(0.8, window:streamest_symbols:max[1d] offset 10m)
+  - record: window:streamest_symbols:usual
+    expr: quantile_over_time(0.5, window:streamest_symbols:judged[1d] offset 10m)
+  - record: window:streamest_population:usual
+    expr: quantile_over_time(0.5, window:streamest_population:judged[1d] offset 10m)
+  - record: window:streamest_bounded:usual
+    expr: avg_over_time(window:streamest_bounded:judged[1d] offset 10m)
+  - record: window:streamest_top_symbol_ratio:usual
+    expr: quantile_over_time(0.5, window:streamest_top_symbol_ratio:judged[1d] offset 10m)
+  - record: topic:streamest_symbols:busy_rate5m
+    expr: quantile_over_time(0.8, topic:streamest_symbols:rate5m[1d] offset 10m)
+  - record: partition:streamest_symbols:usual_share_of_topic
+    expr: quantile_over_time(0.5, partition:streamest_symbols:share_of_topic[1d] offset 10m)
+- name: streamest.alerts
+  rules:
+  - alert: StreamestAlphabetCollapsed
+    expr: window:streamest_key_space:ratio_to_usual < 0.25 unless on (namespace, topic, partition) topic:streamest_run:info
+    for: 5m
+    labels:
+      severity: critical
+    annotations:
+      summary: '{{ $labels.topic }}{{ with $labels.partition }}/{{ . }}{{ end }} has under a quarter of
+        its usual keys'
+      runbook_url: docs/runbook.md#streamestalphabetcollapsed
+  - alert: StreamestAlphabetExploded
+    expr: window:streamest_key_space:ratio_to_usual > 4 unless on (namespace, topic, partition) topic:streamest_run:info
+    for: 5m
+    labels:
+      severity: critical
+    annotations:
+      summary: '{{ $labels.topic }}{{ with $labels.partition }}/{{ . }}{{ end }} has over four times its
+        usual keys'
+      runbook_url: docs/runbook.md#streamestalphabetexploded
+  - alert: StreamestHotSymbol
+    expr: "last_over_time(window:streamest_hot_symbol:ratio[3m]) > 0 unless on (namespace, topic, partition)\
+      \ (\n  topic:streamest_run:info\n  and on (namespace, topic) last_over_time(partition:streamest_window_symbols:max[3m])\n\
+      )"
+    for: 15m
+    labels:
+      severity: warning
+    annotations:
+      summary: One symbol has {{ $value | humanizePercentage }} of {{ $labels.topic }}{{ with $labels.partition
+        }}/{{ . }}{{ end }}
+      runbook_url: docs/runbook.md#streamesthotsymbol
+  - alert: StreamestPartitionSilent
+    expr: "last_over_time(partition:streamest_symbols:share_of_topic[3m]) == 0 and partition:streamest_symbols:usual_share_of_topic\
+      \ * ignoring (partition) group_left last_over_time(topic:streamest_symbols:rate5m[3m]) * 300 > 100\
+      \ unless on (job, namespace, topic, partition) (\n  streamest_lag_records > 0 or streamest_held_back_offsets\
+      \ > 0\n  or streamest_partition_unavailable > 0 or streamest_offsets_skipped_total\n)"
+    for: 10m
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ $labels.topic }}/{{ $labels.partition }} gets no records, while the rest of its topic
+        does'
+      runbook_url: docs/runbook.md#streamestpartitionsilent
+  - alert: StreamestPartitionUnavailable
+    expr: max by (job, namespace, topic, partition) (last_over_time(streamest_partition_unavailable[1m]))
+      > 0
+    for: 5m
+    labels:
+      severity: critical
+    annotations:
+      summary: streamest cannot read {{ $labels.topic }}{{ with $labels.partition }}/{{ . }}{{ end }}
+      runbook_url: docs/runbook.md#streamestpartitionunavailable
+  - alert: StreamestOffsetsHeldBack
+    expr: last_over_time(partition:streamest_held_back_offsets:max[3m]) > 0 unless partition:streamest_symbols:rate5m
+      > 0 unless resets(partition:streamest_held_back_offsets:max[5m]) > 0
+    for: 10m
+    labels:
+      severity: warning
+    annotations:
+      summary: An open transaction holds back {{ $value | humanize }} offsets of {{ $labels.topic }}/{{
+        $labels.partition }}
+      runbook_url: docs/runbook.md#streamestoffsetsheldback
+  - alert: StreamestClipRateHigh
+    expr: "partition:streamest_clip_ratio:max > 0.2 and (\n  window:streamest_bounded:usual > 0.5\n  or\
+      \ (partition:streamest_clip_ratio:max < 0.99 unless partition:streamest_window_symbols:max)\n)"
+    for: 15m
+    labels:
+      severity: warning
+    annotations:
+      summary: The cap is too small for {{ $labels.topic }}/{{ $labels.partition }}
+      runbook_url: docs/runbook.md#streamestclipratehigh
+  - alert: StreamestEstimatesStale
+    expr: "partition:streamest_symbols:rate5m > 1 and on (job, namespace, topic, partition) (\n  changes(partition:streamest_window_end_timestamp_seconds:max[30m])\
+      \ == 0\n  unless on (job, namespace, topic) streamest_window_seconds > 1200\n  or (\n    changes(partition:streamest_measurement_progress_ratio:max[30m])\
+      \ == 0\n    unless changes(partition:streamest_last_estimate_timestamp_seconds:max[30m]) > 0\n \
+      \   unless changes(partition:streamest_alphabet_size:max[30m]) > 0\n    unless partition:streamest_clip_ratio:max\
+      \ >= 0.99\n    unless partition:streamest_window_symbols:max\n  )\n)"
+    for: 30m
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ $labels.topic }}/{{ $labels.partition }} has records but no new figures'
+      runbook_url: docs/runbook.md#streamestestimatesstale
+  - alert: StreamestLagGrowing
+    expr: last_over_time(partition:streamest_lag_records:max[3m]) > 10000 and deriv(partition:streamest_lag_records:max[5m])
+      > 0
+    for: 15m
+    labels:
+      severity: warning
+    annotations:
+      summary: streamest is falling behind on {{ $labels.topic }}/{{ $labels.partition }}
+      runbook_url: docs/runbook.md#streamestlaggrowing
+  - alert: StreamestMostRecordsSkipped
+    expr: last_over_time(topic:streamest_records_skipped:ratio_rate5m[60m]) > 0.5
+    for: 15m
+    labels:
+      severity: warning
+    annotations:
+      summary: Most records of {{ $labels.topic }} give no symbol
+      runbook_url: docs/runbook.md#streamestmostrecordsskipped
+  - alert: StreamestSchemaRegistryDown
+    expr: streamest_schema_registry_up == 0
+    for: 5m
+    labels:
+      severity: critical
+    annotations:
+      summary: streamest is waiting for the schema registry
+      runbook_url: docs/runbook.md#streamestschemaregistrydown
+  - alert: StreamestWorkerDown
+    expr: "up{job=\"streamest\"} == 0 or (\n  absent(up{job=\"streamest\"})\n  unless on () (up{job=\"\
+      streamest-watch\"} unless on () present_over_time(up{job=\"streamest\"}[1d]))\n)"
+    for: 5m
+    labels:
+      severity: critical
+    annotations:
+      summary: A streamest worker does not answer
+      runbook_url: docs/runbook.md#streamestworkerdown
+  - alert: StreamestTopicUnwatched
+    expr: max by (job, namespace, topic) (streamest_info) unless on (job, namespace, topic) streamest_symbols_total
+      unless on (job, namespace, topic) streamest_partition_unavailable > 0 unless on (job, namespace)
+      streamest_broker_up == 0
+    for: 10m
+    labels:
+      severity: critical
+    annotations:
+      summary: Workers are up, but none reads {{ $labels.topic }}
+      runbook_url: docs/runbook.md#streamesttopicunwatched
+  - alert: StreamestBrokerUnreachable
+    expr: streamest_broker_up == 0
+    for: 5m
+    labels:
+      severity: critical
+    annotations:
+      summary: A streamest process cannot reach Kafka
+      runbook_url: docs/runbook.md#streamestbrokerunreachable
+  - alert: StreamestWatchDown
+    expr: up{job="streamest-watch"} == 0 or (absent(up{job="streamest-watch"}) and on () present_over_time(up{job="streamest-watch"}[1d]))
+    for: 5m
+    labels:
+      severity: critical
+    annotations:
+      summary: streamest watch does not answer
+      runbook_url: docs/runbook.md#streamestwatchdown
+  - alert: StreamestWatchStale
+    expr: "(\n  topic:streamest_sample_age_seconds:stale\n  or (\n    max by (job, namespace, topic) (streamest_topic_errors_total)\
+      \ > 0\n    unless on (job, namespace, topic) streamest_topic_sampled_timestamp_seconds\n  )\n) unless\
+      \ on (job, namespace) streamest_broker_up == 0"
+    for: 10m
+    labels:
+      severity: warning
+    annotations:
+      summary: streamest watch has no recent sample of {{ $labels.topic }}
+      runbook_url: docs/runbook.md#streamestwatchstale

@@ -1,0 +1,19 @@
+{{/* The `component` label becomes the Prometheus job, whose name the alerts look for. */}}
+{{- define "streamest.labels" -}}
+app.kubernetes.io/name: streamest
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+app.kubernetes.io/component: {{ eq .Values.mode "run" | ternary "streamest" "streamest-watch" }}
+{{- end }}
+
+{{- define "streamest.metadata" -}}
+name: {{ .Release.Name | quote }}
+labels:
+  {{- include "streamest.labels" . | nindent 2 }}
+{{- end }}
+
+{{- define "streamest.monitoringMetadata" -}}
+{{ include "streamest.metadata" . }}
+  {{- with .Values.monitoring.labels }}
+  {{- toYaml . | nindent 2 }}
+  {{- end }}
+{{- end }}

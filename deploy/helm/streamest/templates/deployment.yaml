@@ -1,0 +1,57 @@
+{{- $shared := .Files.Get "generated/pod.yaml" | fromYaml }}
+{{- $settings := .Values.settings }}
+{{- if not (or $settings.brokers (get $settings "client-config")) }}
+{{- fail "set settings.brokers, or settings.client-config if that file names the brokers" }}
+{{- end }}
+{{- if and (eq .Values.mode "run") (not $settings.topic) }}
+{{- fail "mode run needs settings.topic" }}
+{{- end }}
+{{- if and (eq .Values.mode "watch") (gt (int .Values.replicas) 1) (not $settings.id) }}
+{{- fail "several replicas of watch need settings.id, or each would sample every topic" }}
+{{- end }}
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "streamest.metadata" . | nindent 2 }}
+spec:
+  replicas: {{ .Values.replicas }}
+  selector:
+    matchLabels:
+      {{- include "streamest.labels" . | nindent 6 }}
+  template:
+    metadata:
+      labels:
+        {{- include "streamest.labels" . | nindent 8 }}
+    spec:
+      {{- toYaml $shared.pod | nindent 6 }}
+      {{- with .Values.image.pullSecrets }}
+      imagePullSecrets:
+        {{- range . }}
+        - name: {{ quote . }}
+        {{- end }}
+      {{- end }}
+      containers:
+        - name: streamest
+          image: {{ required "set image.repository to where you pushed the image" .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}
+          args:
+            - {{ .Values.mode }}
+            {{- range $flag, $given := $settings }}
+            {{- range $value := kindIs "slice" $given | ternary $given (list $given) }}
+            {{- if not (kindIs "bool" $value) }}
+            {{- /* toJson, because Helm would print the number 1000000 as 1e+06. */}}
+            - {{ printf "--%s=%s" $flag (kindIs "string" $value | ternary $value (toJson $value)) | quote }}
+            {{- else if $value }}
+            - --{{ $flag }}
+            {{- end }}
+            {{- end }}
+            {{- end }}
+          {{- toYaml $shared.container | nindent 10 }}
+          resources:
+            {{- toYaml .Values.resources | nindent 12 }}
+      {{- with .Values.credentialsSecret }}
+          volumeMounts:
+            - {name: credentials, mountPath: /etc/streamest, readOnly: true}
+      volumes:
+        - name: credentials
+          secret: {secretName: {{ quote . }}, defaultMode: 0440}
+      {{- end }}
