@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamest.estimators.measurement import Estimate, Splitter
-from streamest.estimators.sample import Words
+from streamest.estimators.sample import Indexes, Words
 
 BYTES_PER_DIGEST = 24  # 8 at rest, and twice that again while a long block is merged
 MOST_RECENT = 32_768  # each batch passes over this many, so that a huge cap does not slow it
@@ -44,7 +44,7 @@ class BulkSplitter(Splitter):
         repeated = _found_in(self._older, digests)
         stream = np.concatenate((repeated, self._recent, digests))
         block_start = len(repeated) - len(self._older)
-        repeats = _innermost_repeats(stream, digests)
+        repeats = _innermost_repeats(stream, len(digests))
         sizes, block_start = _cut(repeats, block_start, len(stream), self.cap)
         if sizes:
             self.drop_block()
@@ -88,16 +88,16 @@ def _cut(
     return sizes + [cap + 1] * clipped, block_start + clipped * cap
 
 
-def _innermost_repeats(stream: Words, batch: Words) -> Iterable[tuple[int, int]]:
-    """The start and end of each repeat that has no other inside it, in order."""
-    # The open block has no repeat of its own, so most of it can stay out of the sort.
-    candidates = np.flatnonzero(_may_be_in(stream, batch))
-    by_digest = candidates[_stable_argsort(stream[candidates])]
-    ordered = stream[by_digest]
-    equal_to_next = np.flatnonzero(ordered[1:] == ordered[:-1])
-    if not len(equal_to_next):
-        return ()
-    starts, ends = by_digest[equal_to_next], by_digest[equal_to_next + 1]
+def _innermost_repeats(stream: Words, new: int) -> Iterable[tuple[int, int]]:
+    """The start and end of each repeat that has no other inside it, in order.
+
+    Every repeat ends in the last `new` digests, because the open block has none of its own.
+    """
+    if len(stream) > 2 * new:  # then it pays to keep most of the block out of the sort
+        candidates = np.flatnonzero(_may_be_in(stream, stream[len(stream) - new :]))
+        starts, ends = (candidates[each] for each in _repeats(stream[candidates]))
+    else:
+        starts, ends = _repeats(stream)
     by_end = np.sort(ends << 32 | starts)
     starts, ends = by_end & 0xFFFF_FFFF, by_end >> 32
     # A repeat that ends sooner is inside this one if it also starts later.
@@ -105,15 +105,22 @@ def _innermost_repeats(stream: Words, batch: Words) -> Iterable[tuple[int, int]]
     return zip(starts[innermost].tolist(), ends[innermost].tolist(), strict=True)
 
 
-def _stable_argsort(digests: Words) -> NDArray[np.int64]:
-    """`sort` is far faster than `argsort`, so put each digest's index in its low bits and sort."""
-    bits = len(digests).bit_length()
-    indexed = digests >> bits << bits | np.arange(len(digests), dtype=np.uint64)
-    order = np.sort(indexed).view(np.int64) & (1 << bits) - 1
-    ordered = digests[order]
-    if (ordered[1:] < ordered[:-1]).any():  # two digests differ only in the bits left out
-        return np.argsort(digests, kind="stable")
-    return order
+def _repeats(digests: Words) -> tuple[Indexes, Indexes]:
+    """The index of each digest that comes again, and the index at which it next does.
+
+    `sort` is far faster than `argsort`, so this puts each digest's index in its low bits and sorts.
+    """
+    index_bits = (1 << len(digests).bit_length()) - 1
+    indexed = digests.view(np.int64) & ~index_bits
+    indexed |= np.arange(len(digests))
+    indexed.sort()
+    like_next = np.flatnonzero((indexed[1:] ^ indexed[:-1]).view(np.uint64) <= index_bits)
+    starts, ends = indexed[like_next] & index_bits, indexed[like_next + 1] & index_bits
+    if (digests[starts] == digests[ends]).all():
+        return starts, ends
+    order = np.argsort(digests, kind="stable")  # two digests differed only in the bits left out
+    equal_to_next = np.flatnonzero(digests[order[1:]] == digests[order[:-1]])
+    return order[equal_to_next], order[equal_to_next + 1]
 
 
 def _may_be_in(digests: Words, others: Words) -> NDArray[np.bool_]:

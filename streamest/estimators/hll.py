@@ -131,10 +131,11 @@ class Sketch:
         places = (coupons & REGISTERS - 1).astype(np.int64)
         ranks = (coupons >> _ADDRESS_BITS).astype(np.uint8)
         before = np.maximum(registers.take(places), _highest_before(places, ranks))
-        np.maximum.at(registers, places, ranks)
         rises = np.flatnonzero(ranks > before)
+        places, ranks, before = places[rises], ranks[rises], before[rises]
+        np.maximum.at(registers, places, ranks)
         # `cumsum` adds from left to right, so it rounds as a loop over single digests would.
-        shrinking = _CHANCE_ABOVE.take(ranks[rises]) - _CHANCE_ABOVE.take(before[rises])
+        shrinking = _CHANCE_ABOVE.take(ranks) - _CHANCE_ABOVE.take(before)
         room = np.concatenate(([self._room], shrinking)).cumsum()
         counts = np.concatenate(([self._count], REGISTERS / room[:-1])).cumsum()
         self._count, self._room = float(counts[-1]), float(room[-1])
@@ -196,6 +197,8 @@ def _murmur3(keys: Words) -> tuple[Words, Words]:
 
 
 def _avalanche(words: Words) -> Words:
+    words = words ^ words >> 33
     for factor in 0xFF51AFD7ED558CCD, 0xC4CEB9FE1A85EC53:
-        words = (words ^ words >> np.uint64(33)) * np.uint64(factor)
-    return words ^ words >> np.uint64(33)
+        words *= factor
+        words ^= words >> 33
+    return words

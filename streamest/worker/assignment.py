@@ -198,12 +198,17 @@ class Assignment:
         self._read(woken)
 
     def preview_windows(self) -> None:
-        """Within a budget, longest waiting first: a preview takes a few milliseconds."""
+        """Within a budget, longest waiting first: a preview takes a few milliseconds.
+
+        A partition in a backlog gets none, because it would be out of date at once.
+        """
         deadline = time.monotonic() + (0.01 if self._unreported else 0.2)
         for partition in sorted(self._monitors, key=lambda p: self._previewed_at.get(p, 0)):
             self._note_time(partition)
-            view = self._monitors[partition].view
-            if view and time.monotonic() < deadline and view.wants_preview(_now()):
+            view, position = self._monitors[partition].view, self._monitors[partition].position
+            if time.monotonic() > deadline or self._lags.is_in_backlog(partition, position):
+                continue
+            if view and view.wants_preview(_now()):
                 view.preview(_now())
                 self._previewed_at[partition] = time.monotonic()
                 self._unreported.add(partition)

@@ -18,12 +18,14 @@ class Lags:
     def __init__(self, metrics: Metrics) -> None:
         self._metrics = metrics
         self._ends: dict[Partition, _End] = {}
+        self._earlier_ends: dict[Partition, int] = {}
         self._held_back: dict[Partition, int] = {}
         self._caught_up_at: dict[Partition, int] = {}
 
     def note_end(self, partition: Partition, end: int, position: int, now: int) -> int:
         """Returns the lag."""
         before, self._ends[partition] = self._ends.get(partition), _End(end, now)
+        self._earlier_ends[partition] = before.offset if before else end
         # A busy partition is never quite at its end, but it reaches the end that it had before.
         for offset, seen_at in filter(None, (before, self._ends[partition])):
             if position >= offset and not self._held_back.get(partition):
@@ -37,12 +39,16 @@ class Lags:
         for partition, held_back in offsets.items():
             self._metrics.show_held_back(partition, held_back)
 
+    def is_in_backlog(self, partition: Partition, position: int) -> bool:
+        """Whether records that were there two looks ago are still unread."""
+        return position < self._earlier_ends.get(partition, 0)
+
     def caught_up_at(self, partition: Partition) -> int | None:
         """Every record that had arrived by this time has been read."""
         return self._caught_up_at.get(partition)
 
     def forget(self, partition: Partition) -> None:
-        for table in self._ends, self._held_back, self._caught_up_at:
+        for table in self._ends, self._earlier_ends, self._held_back, self._caught_up_at:
             table.pop(partition, None)
         self._metrics.show_lag(partition, None)
         self._metrics.show_held_back(partition, None)
