@@ -197,8 +197,8 @@ def _murmur3(keys: Words) -> tuple[Words, Words]:
 
 
 def _avalanche(words: Words) -> Words:
-    words = words ^ words >> 33
+    words = words ^ words >> np.uint64(33)
     for factor in 0xFF51AFD7ED558CCD, 0xC4CEB9FE1A85EC53:
-        words *= factor
-        words ^= words >> 33
+        words *= np.uint64(factor)
+        words ^= words >> np.uint64(33)
     return words
