@@ -6,61 +6,67 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from confluent_kafka import KafkaException
+from confluent_kafka import KafkaError, KafkaException
 
 from streamest.errors import InputError
-from streamest.kafka import properties
+from streamest.kafka.settings import login, msk, names, properties, tls
 
 log = logging.getLogger(__name__)
 
 Client = TypeVar("Client")
 
-_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
-# The guarantees rest on these, so they are not the user's to set.
-_RESERVED = {
-    "acks",
-    "allow.auto.create.topics",
-    "auto.offset.reset",
-    "delivery.report.only.error",
-    "delivery.timeout.ms",
-    "enable.auto.commit",
-    "enable.auto.offset.store",
-    "enable.idempotence",
-    "enable.partition.eof",
-    "group.id",
-    "group.protocol",
-    "isolation.level",
-    "message.max.bytes",
-    "message.timeout.ms",
-    "partition.assignment.strategy",
-    "request.required.acks",
-    "transactional.id",
-}
-
 
 @dataclass(frozen=True)
 class Connection:
     brokers: str
-    properties: Mapping[str, str] = field(default_factory=dict, repr=False)  # holds secrets
+    # These hold secrets.
+    properties: Mapping[str, str] = field(default_factory=dict, repr=False)
+    registry: Mapping[str, str] = field(default_factory=dict, repr=False)  # the schema registry's
+    tokens: msk.Tokens | None = field(default=None, repr=False)
 
     @classmethod
     def load(cls, brokers: str | None, file: Path | None, assignments: Iterable[str]) -> Self:
         """Combine `--brokers`, `--client-config` and `-X`. The command line wins over the file."""
-        given = properties.for_librdkafka(properties.read_file(file)) if file else {}
-        if ignored := sorted(_RESERVED & given.keys()):
-            # Such a file is often shared with other programs, so this is no error.
-            log.info("ignoring %s in %s: streamest sets that itself", ", ".join(ignored), file)
-        overrides = dict(properties.split(text, "a -X property") for text in assignments)
-        if reserved := sorted(_RESERVED & overrides.keys()):
+        in_file = _renamed(properties.read_file(file)) if file else {}
+        flags = _renamed(dict(properties.split(text, "a -X property") for text in assignments))
+        if reserved := sorted(names.RESERVED & flags.keys()):
             raise InputError(f"-X {reserved[0]} cannot be changed: streamest sets it itself")
-        given |= properties.for_librdkafka(overrides)
+        # Such a file is often shared with other programs, so their settings are no error.
+        ignored = in_file.keys() & (names.RESERVED | names.TUNING)
+        in_file = {name: value for name, value in in_file.items() if name not in ignored}
+        ignored |= set(filter(names.is_java_tuning, in_file | flags))
+        if ignored:
+            listed = ", ".join(sorted(ignored))
+            log.info("ignoring client properties that are not about connecting: %s", listed)
+
+        given = _for_librdkafka(in_file) | _for_librdkafka(flags)
         in_properties = given.pop("bootstrap.servers", None)
         if not (brokers := brokers or in_properties):
             raise InputError("no brokers are named; pass --brokers HOST:PORT")
         if "kafka://" in brokers:  # Faust's way
             raise InputError("--brokers takes HOST:PORT, without kafka://")
-        _check_login(given)
-        return cls(brokers, {name: given[name] for name in given.keys() - _RESERVED})
+        login.settle(given)
+        registry = {n: given.pop(n) for n in list(given) if n.startswith(names.REGISTRY_PREFIXES)}
+        if given.get("sasl.mechanism") != login.MSK_IAM:
+            return cls(brokers, given, registry)
+        options = {name: given.pop(name) for name in given.keys() & login.MSK_OPTIONS.values()}
+        given["sasl.mechanism"] = "OAUTHBEARER"
+        return cls(brokers, given, registry, msk.Tokens(brokers, options))
+
+    @property
+    def login_mend(self) -> str:
+        """What to check when the login fails."""
+        return login.mend(login.MSK_IAM if self.tokens else self.properties.get("sasl.mechanism"))
+
+    @property
+    def no_answer(self) -> str:
+        """What to say when nothing answered, and no error told why."""
+        if "sasl.oauthbearer.method" in self.properties:
+            return (
+                f"no answer from {self.brokers}, or no token from the issuer; "
+                "check --brokers, security.protocol and sasl.oauthbearer.token.endpoint.url"
+            )
+        return f"no answer from {self.brokers}; check --brokers and security.protocol"
 
     def open(self, kind: Callable[[dict[str, Any]], Client], defaults: Mapping[str, Any]) -> Client:
         """A Producer, Consumer or AdminClient. The user's properties win over `defaults`."""
@@ -75,25 +81,43 @@ class Connection:
             **defaults,
             **self.properties,
         }
+        if note_error := defaults.get("error_cb"):
+            config["error_cb"] = lambda error: note_error(self._safe(error))
+        if self.tokens:
+            self.tokens.current()  # a failure inside the client would not say its cause
+            config["oauth_cb"] = self.tokens.current
         try:
             return kind(config)
-        except KafkaException as error:
-            raise InputError(f"bad client property: {error.args[0].str()}") from None
+        except KafkaException as failure:
+            error = failure.args[0].str()
+            cause = tls.explain_key_store(error, self.properties)
+            raise InputError(cause or f"bad client property: {error}") from None
         except (AttributeError, TypeError, ValueError) as error:
             raise InputError(f"bad client property: {error}") from None
         except SystemError:
             raise InputError("bad client property: a value is not UTF-8") from None
 
+    def _safe(self, error: KafkaError) -> KafkaError:
+        text = login.without_issuers_words(error.str(), self.properties)
+        return error if text == error.str() else KafkaError(error.code(), text, error.fatal())
 
-def _check_login(given: dict[str, str]) -> None:
-    protocol = given.get("security.protocol", "plaintext").upper()
-    if not protocol.startswith("SASL"):
-        if "sasl.password" in given:
-            raise InputError("a SASL password needs security.protocol=SASL_SSL or SASL_PLAINTEXT")
-        return
-    mechanism = given["sasl.mechanism"] = given.get("sasl.mechanism", "GSSAPI").upper()
-    if mechanism not in _MECHANISMS:
-        raise InputError(
-            f"the SASL mechanism {mechanism} is not supported; "
-            f"set sasl.mechanism to one of {', '.join(_MECHANISMS)}"
-        )
+
+def _renamed(given: Mapping[str, str]) -> dict[str, str]:
+    return {names.RENAMED.get(name, name): value for name, value in given.items()}
+
+
+def _for_librdkafka(given: Mapping[str, str]) -> dict[str, str]:
+    """Translate what is Java's, and fill in the references to secrets."""
+    kept = {name: value for name, value in given.items() if not names.is_java_tuning(name)}
+    for name in sorted(names.JAVA_PLUG_INS & kept.keys()):
+        if kept.pop(name):
+            raise InputError(f"{name} is a security setting that only Java can honour; remove it")
+    if jaas := kept.pop("sasl.jaas.config", None):
+        kept |= login.from_jaas(jaas)  # before the references: a secret may hold quotes
+    kept = {name: properties.filled_in(value) for name, value in kept.items()}
+    if kept.get("connections.max.idle.ms") == "-1":  # Java's way to say never
+        kept["connections.max.idle.ms"] = "0"
+    if kept.get("client.dns.lookup") == "default":  # as Java before 3.0 allowed
+        del kept["client.dns.lookup"]
+    tls.translate(kept)
+    return kept

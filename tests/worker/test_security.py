@@ -1,6 +1,8 @@
 """One broker with TLS, mutual TLS, SASL and its authorizer on."""
 
 import json
+import re
+import shlex
 import subprocess
 
 import pytest
@@ -41,6 +43,7 @@ def pem(tmp_path_factory):
         both = [(directory / f"{name}.{part}").read_text() for part in ("key", "crt")]
         (directory / f"{name}.pem").write_text("".join(both))
     openssl(f"pkcs12 -export -in client.pem -out client.p12 -passout pass:{PASSWORD}")
+    openssl(f"pkcs12 -export -legacy -in client.pem -out legacy.p12 -passout pass:{PASSWORD}")
     (directory / "password").write_text(f"{PASSWORD}\n")
     return directory
 
@@ -148,6 +151,34 @@ def test_a_failed_login_is_named(secured, connect, workers, listener, properties
     worker = workers.start(secured, *connect(listener, properties))
     assert cause in worker.failure()
     assert PASSWORD not in worker.log
+
+
+@pytest.mark.parametrize("joint", [" \\\n    ", "\\\n", "\\n\\\n  ", "\\n"])
+def test_javas_inline_pem_works_however_its_lines_are_joined(connect, pem, topic, joint):
+    files = {
+        "ssl.truststore.certificates": ["other-ca.crt", "ca.crt"],
+        "ssl.keystore.certificate.chain": ["client.crt"],
+        "ssl.keystore.key": ["client.key"],
+    }
+    text = "security.protocol=SSL\n"
+    for name, parts in files.items():
+        lines = (line for part in parts for line in (pem / part).read_text().splitlines())
+        text += f"{name}={joint.join(lines)}\n"
+    flags = connect("MUTUAL", "")
+    flags[-1].write_text(text)
+    assert json.loads(streamest("probe", topic, *flags, "--json").stdout)["distinct"] == 10
+
+
+def test_a_legacy_key_store_gets_a_command_that_mends_it(connect, pem, topic):
+    def probe(store, password=PASSWORD):
+        text = f"{JAVA}=SSL; ssl.keystore.location=PEM/{store}; ssl.keystore.password={password}"
+        return streamest("probe", topic, *connect("MUTUAL", text), "--json")
+
+    assert "ssl.keystore.password does not open" in probe("client.p12", "wrong").stderr
+    command = re.search(r"openssl .* client\.pem(?=,)", probe("legacy.p12").stderr)[0]
+    command = command.replace("client.pem", "converted.pem")
+    subprocess.run([*shlex.split(command), "-passin", f"pass:{PASSWORD}"], cwd=pem, check=True)
+    assert json.loads(probe("converted.pem").stdout)["distinct"] == 10
 
 
 def documented_acls(workers):

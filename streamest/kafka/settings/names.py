@@ -1,0 +1,105 @@
+"""What each property's name means to us. Any name that is not listed goes to librdkafka as it is.
+
+The lists cover every property of the producer, consumer and admin client of Apache Kafka 4.1.
+"""
+
+
+def _names(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+RENAMED = {
+    "fetch.max.wait.ms": "fetch.wait.max.ms",
+    "metadata.broker.list": "bootstrap.servers",
+    "sasl.mechanisms": "sasl.mechanism",
+    "sasl.oauthbearer.assertion.template.file": "sasl.oauthbearer.assertion.jwt.template.file",
+    "sasl.oauthbearer.client.credentials.client.id": "sasl.oauthbearer.client.id",
+    "sasl.oauthbearer.client.credentials.client.secret": "sasl.oauthbearer.client.secret",
+    "ssl.keystore.certificate.chain": "ssl.certificate.pem",
+    "ssl.keystore.key": "ssl.key.pem",
+    "ssl.truststore.certificates": "ssl.ca.pem",
+}
+
+REGISTRY_PREFIXES = "schema.registry.", "basic.auth.", "bearer.auth."
+
+# The guarantees rest on these, so they are ignored in a file and refused in -X.
+RESERVED = _names("""
+    acks allow.auto.create.topics auto.offset.reset delivery.report.only.error delivery.timeout.ms
+    enable.auto.commit enable.auto.offset.store enable.idempotence enable.partition.eof group.id
+    group.protocol isolation.level message.max.bytes message.timeout.ms
+    partition.assignment.strategy request.required.acks transactional.id
+""")
+
+# In a file these were chosen for another program. librdkafka has them, so -X can still set them.
+TUNING = _names("""
+    auto.commit.enable auto.commit.interval.ms batch.num.messages batch.size check.crcs
+    compression.codec compression.level compression.type enable.gapless.guarantee fetch.max.bytes
+    fetch.message.max.bytes fetch.min.bytes fetch.wait.max.ms group.instance.id
+    group.remote.assignor heartbeat.interval.ms linger.ms max.in.flight
+    max.in.flight.requests.per.connection max.partition.fetch.bytes max.poll.interval.ms
+    message.send.max.retries partitioner queue.buffering.max.kbytes queue.buffering.max.messages
+    queue.buffering.max.ms retries retry.backoff.max.ms retry.backoff.ms session.timeout.ms
+    share.acknowledgement.mode statistics.interval.ms transaction.timeout.ms
+""")
+
+# librdkafka lacks these, and they make no difference to whether or how safely we connect.
+_JAVA_TUNING = _names("""
+    auto.include.jmx.reporter block.on.buffer.full bootstrap.controllers buffer.memory
+    compression.gzip.level compression.lz4.level compression.zstd.level config.providers
+    default.api.timeout.ms deserializer.encoding exclude.internal.topics interceptor.classes
+    internal.leave.group.on.close internal.throw.on.fetch.stable.offset.unsupported
+    key.deserializer key.deserializer.encoding key.serializer key.serializer.encoding max.block.ms
+    max.poll.records max.request.size metadata.fetch.timeout.ms metadata.max.idle.ms
+    metric.reporters metrics.num.samples metrics.recording.level metrics.sample.window.ms
+    partitioner.adaptive.partitioning.enable partitioner.availability.timeout.ms partitioner.class
+    partitioner.ignore.keys receive.buffer.bytes send.buffer.bytes serializer.encoding
+    share.acquire.mode socket.connection.setup.timeout.max.ms transaction.two.phase.commit.enable
+    value.deserializer value.deserializer.encoding value.serializer value.serializer.encoding
+
+    sasl.kerberos.ticket.renew.jitter sasl.kerberos.ticket.renew.window.factor
+    sasl.login.connect.timeout.ms sasl.login.read.timeout.ms sasl.login.refresh.buffer.seconds
+    sasl.login.refresh.min.period.seconds sasl.login.refresh.window.factor
+    sasl.login.refresh.window.jitter sasl.login.retry.backoff.max.ms sasl.login.retry.backoff.ms
+    sasl.oauthbearer.clock.skew.seconds sasl.oauthbearer.expected.audience
+    sasl.oauthbearer.expected.issuer sasl.oauthbearer.jwks.endpoint.refresh.ms
+    sasl.oauthbearer.jwks.endpoint.retry.backoff.max.ms
+    sasl.oauthbearer.jwks.endpoint.retry.backoff.ms sasl.oauthbearer.jwks.endpoint.url
+    sasl.oauthbearer.scope.claim.name ssl.enabled.protocols ssl.keymanager.algorithm ssl.protocol
+    ssl.trustmanager.algorithm
+
+    application.id auto.register.schemas avro.use.logical.type.converters default.key.serde
+    default.value.serde json.fail.invalid.schema json.key.type json.value.type
+    key.subject.name.strategy latest.compatibility.strict normalize.schemas specific.avro.reader
+    specific.protobuf.key.type specific.protobuf.value.type use.latest.version
+    value.subject.name.strategy
+""")
+_JAVA_TUNING_PREFIXES = (
+    "config.providers.",
+    "confluent.monitoring.interceptor.",
+    "metrics.context.",
+    "spring.deserializer.",
+    "spring.json.",
+)
+
+# Java code that has a say in security. Connecting without it could be less safe than was meant.
+JAVA_PLUG_INS = _names("""
+    sasl.login.class sasl.oauthbearer.jwt.validator.class security.providers
+    ssl.engine.factory.class ssl.provider ssl.secure.random.implementation
+""")
+
+# `login` and `tls` turn these into librdkafka's, and the registry's client takes the last three.
+_JAVA_SECURITY = _names("""
+    sasl.client.callback.handler.class sasl.jaas.config sasl.login.callback.handler.class
+    ssl.keystore.certificate.chain ssl.keystore.key ssl.keystore.type ssl.truststore.certificates
+    ssl.truststore.location ssl.truststore.password ssl.truststore.type
+    basic.auth.credentials.source basic.auth.user.info schema.registry.url
+""")
+
+
+def is_java_tuning(name: str) -> bool:
+    return name in _JAVA_TUNING or name.startswith(_JAVA_TUNING_PREFIXES)
+
+
+def is_only_javas(name: str) -> bool:
+    """Whether a file with this property must have been written for Java."""
+    return name in _JAVA_SECURITY or is_java_tuning(name)
