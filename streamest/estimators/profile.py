@@ -27,7 +27,7 @@ LARGE_SAMPLE = 4 * SAMPLE_SIZE  # for a single pass, which stores nothing
 _BUCKETS = 8192  # an error of √(2/8192) = 1.6% in the effective size
 _ORDER_CAP = 4096  # the corrected estimate is unbiased at any cap, so a small one will do
 _ORDER_PERIOD = 1 << 16
-_BULK_RECORDS, _BULK_BATCHES = 4096, 64
+_BULK_RECORDS, _BULK_BATCHES = 8192, 64
 STORED_BYTES = 16 * SAMPLE_SIZE + hll.REGISTERS + 8 * (_BUCKETS + _ORDER_CAP) + 1000
 MEMORY_BYTES = 48 * SAMPLE_SIZE + hll.REGISTERS + 8 * (_BUCKETS + _ORDER_CAP + 2 * _BULK_RECORDS)
 

@@ -20,12 +20,12 @@ class Sample:
         self._threshold = np.uint64(2**64 - 1)
 
     def add(self, positions: Words, digests: Words) -> None:
-        chosen = self.would_keep(positions)
-        if chosen.any():
-            self._parts.append(np.stack((positions[chosen], digests[chosen])))
-            self._count += self._parts[-1].shape[1]
+        chosen = np.flatnonzero(self.would_keep(positions))
+        if len(chosen):
+            self._parts.append(np.stack((positions.take(chosen), digests.take(chosen))))
+            self._count += len(chosen)
             if self._count > 2 * self.size or len(self._parts) > 64:
-                self.records()
+                self._trim()
 
     def would_keep(self, positions: Words) -> NDArray[np.bool_]:
         """Exact just after a call of `records`. At other times it allows a few too many."""
@@ -33,12 +33,8 @@ class Sample:
 
     def records(self) -> Words:
         """A row of positions and a row of digests, in the order of the hashes: a shuffle."""
-        kept = np.concatenate([np.empty((2, 0), np.uint64), *self._parts], axis=1)
-        hashes = _hash(kept[0])
-        order = np.argsort(hashes)[: self.size]
-        if len(order) == self.size:
-            self._threshold = hashes[order[-1]]
-        self._parts, self._count = [kept[:, order]], len(order)
+        kept = self._trim()
+        self._parts = [kept.take(np.argsort(_hash(kept[0])), axis=1)]
         return self._parts[0]
 
     def dump(self) -> bytes:
@@ -47,6 +43,16 @@ class Sample:
     def load(self, stored: bytes) -> None:
         positions, digests = np.frombuffer(stored, "<u8").reshape(2, -1)
         self.add(positions, digests)
+
+    def _trim(self) -> Words:
+        """Keep only the `size` smallest, in any order: finding them is far cheaper than a sort."""
+        kept = np.concatenate([np.empty((2, 0), np.uint64), *self._parts], axis=1)
+        if kept.shape[1] >= self.size:
+            hashes = _hash(kept[0])
+            self._threshold = np.partition(hashes, self.size - 1)[self.size - 1]
+            kept = kept.take(np.flatnonzero(hashes <= self._threshold), axis=1)
+        self._parts, self._count = [kept], kept.shape[1]
+        return kept
 
 
 def words(numbers: Sequence[int] | Words) -> Words:

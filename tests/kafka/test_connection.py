@@ -144,7 +144,8 @@ def test_every_default_of_javas_own_clients_is_accepted(load):
 
 def test_a_file_that_java_saved_is_read_as_java_would(tmp_path):
     (tmp_path / "secrets").write_text("other=1\npassword=hunter2\n")
-    text = f"# Köln\nbootstrap.servers=a\\:1\n{SASL}sasl.password=${{file:{tmp_path}/secrets:password}}"
+    text = f"# Köln\nbootstrap.servers=a\\:1\n{SASL}"
+    text += f"sasl.password=${{file:{tmp_path}/secrets:password}}"
     (tmp_path / "file").write_text(text, "latin-1")
     connection = Connection.load(None, tmp_path / "file", [])
     assert (connection.brokers, connection.properties["sasl.password"]) == ("a:1", "hunter2")

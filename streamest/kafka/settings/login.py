@@ -40,10 +40,13 @@ _CLASS_PROPERTIES = (
     "sasl.client.callback.handler.class",
     "sasl.login.callback.handler.class",
     "sasl.oauthbearer.jwt.retriever.class",
+    "sasl.oauthbearer.jwt.validator.class",
 )
 _OIDC_CLASSES = {
     "ClientCredentialsJwtRetriever",
+    "ClientJwtValidator",
     "DefaultJwtRetriever",
+    "DefaultJwtValidator",
     "JaasClientOauthLoginCallbackHandler",
     "OAuthBearerLoginCallbackHandler",
 }

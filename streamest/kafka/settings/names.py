@@ -83,8 +83,8 @@ _JAVA_TUNING_PREFIXES = (
 
 # Java code that has a say in security. Connecting without it could be less safe than was meant.
 JAVA_PLUG_INS = _names("""
-    sasl.login.class sasl.oauthbearer.jwt.validator.class security.providers
-    ssl.engine.factory.class ssl.provider ssl.secure.random.implementation
+    sasl.login.class security.providers ssl.engine.factory.class ssl.provider
+    ssl.secure.random.implementation
 """)
 
 # `login` and `tls` turn these into librdkafka's, and the registry's client takes the last three.
