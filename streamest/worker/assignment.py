@@ -5,19 +5,22 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass
 
-from streamest.kafka.reader import Reader, tuning_for
+from streamest.kafka.reader import Reader
 from streamest.partition.checkpoint import Rows
 from streamest.partition.events import Event
 from streamest.partition.monitor import Counts, PartitionMonitor, Reading
 from streamest.partition.settings import Settings
 from streamest.records import Batch, Partition
 from streamest.service.health import Health
-from streamest.worker.lags import Lags
+from streamest.worker.intake import Intake
+from streamest.worker.lags import Lags, now
 from streamest.worker.metrics import Metrics
+from streamest.worker.previews import Previews
 from streamest.worker.saving import SavingPolicy
 from streamest.worker.skips import SkipLog
 
 _MOST_EVENTS = 20_000  # waiting to be written, before reading pauses
+_BUSY_PREVIEW_SECONDS, _IDLE_PREVIEW_SECONDS = 0.01, 0.2  # in each commit
 
 
 @dataclass(frozen=True)
@@ -56,9 +59,6 @@ class Assignment:
     ) -> None:
         self._settings = settings
         self._skip_logs = {t: SkipLog(t, selector=settings.symbol) for t in settings.topics}
-        self._new_reader = new_reader
-        self._reader: Reader | None = None
-        self._health = health
         self._metrics = metrics
         self._monitors: dict[Partition, PartitionMonitor] = {}
         self._counts: defaultdict[Partition, Counts] = defaultdict(Counts)  # outlive a rebalance
@@ -66,9 +66,9 @@ class Assignment:
         self._unreported: set[Partition] = set()
         self._saving = SavingPolicy(settings.checkpoint_interval)
         self._lags = Lags(metrics)
-        self._held: Set[Partition] = set()
+        self._previews = Previews(self._lags)
+        self._intake = Intake(self._monitors, new_reader, health)
         self._woken_at: dict[Partition, float] = {}  # with --every
-        self._previewed_at: dict[Partition, float] = {}
 
     @property
     def partitions(self) -> set[Partition]:
@@ -92,28 +92,20 @@ class Assignment:
         self, monitors: Mapping[Partition, PartitionMonitor], ends: Mapping[Partition, int]
     ) -> None:
         self._monitors.update(monitors)
-        for partition in monitors:
-            if self._settings.every:
+        if self._settings.every:
+            for partition in monitors:
                 self._wake(partition, ends[partition])
-            self._moved(partition)
-        self._read(monitors.keys())
+        self._intake.note_progress(monitors)
+        self._intake.read(monitors)
         self.note_ends(ends)
+        self._previews.refresh(monitors, seconds=0)  # a window that has expired must not show
         for partition, monitor in monitors.items():
-            self._note_time(partition)
             self._metrics.show(partition, monitor.reading())
 
     def hold(self, partitions: Set[Partition]) -> None:
         """Read every partition but these. They keep their monitors and their gauges."""
-        stopped, freed = partitions - self._held, (self._held - partitions) & self._monitors.keys()
-        self._held = set(partitions)
-        for partition in stopped:
-            self._health.finished(_reading(partition))
+        for partition in self._intake.hold(partitions):
             self._lags.forget(partition)
-        if self._reader:
-            self._reader.drop(stopped)
-        for partition in freed:
-            self._moved(partition)
-        self._read(freed)
 
     def drop(self, partitions: Set[Partition]) -> None:
         """Forget these partitions, with whatever they have not committed."""
@@ -124,25 +116,20 @@ class Assignment:
             self._saving.forget(partition)
             self._lags.forget(partition)
             self._metrics.forget(partition)
-            self._health.finished(_reading(partition))
         self._unreported -= partitions
         self._outbox = [e for e in self._outbox if (e.topic, e.partition) not in partitions]
-        # A reader remembers leader epochs, which mean nothing in a topic that was made again.
-        if self._reader:
-            self._reader.close()
-            self._reader = None
-        self._read(self._monitors.keys())
+        self._intake.forget(partitions)
 
     def poll(self) -> list[Batch]:
-        return self._reader.poll() if self._reader else []
+        return self._intake.poll()
 
     def feed(self, batch: Batch) -> None:
         partition = batch.partition
-        monitor = self._monitors.get(partition)
-        if monitor is None or monitor.resting or partition in self._held:
+        if not self._intake.wants(partition):
             return  # the batch was queued before that
+        monitor = self._monitors[partition]
         if batch.start != monitor.position:
-            self._read({partition})
+            self._intake.read({partition})
             return
         symbols_before = self._counts[partition].symbols
         try:
@@ -154,8 +141,8 @@ class Assignment:
         self._changed(batch, events)
         if 2 * (self._counts[partition].symbols - symbols_before) < len(batch.records):
             self._skip_logs[partition.topic].note_examples(batch.records)
-        if monitor.resting and self._reader:
-            self._reader.drop({partition})
+        if monitor.resting:
+            self._intake.pause({partition})
 
     def take_pending(self, due: Set[Partition]) -> Pending:
         """Everything since the last call, with a checkpoint of each partition that is `due`."""
@@ -195,31 +182,19 @@ class Assignment:
         woken = {p for p in ends.keys() & self._monitors.keys() if self._monitors[p].resting}
         for partition in woken:
             self._wake(partition, ends[partition])
-        self._read(woken)
+        self._intake.read(woken)
 
     def preview_windows(self) -> None:
-        """Within a budget, longest waiting first: a preview takes a few milliseconds.
-
-        A partition in a backlog gets none, because it would be out of date at once.
-        """
-        deadline = time.monotonic() + (0.01 if self._unreported else 0.2)
-        for partition in sorted(self._monitors, key=lambda p: self._previewed_at.get(p, 0)):
-            self._note_time(partition)
-            view, position = self._monitors[partition].view, self._monitors[partition].position
-            if time.monotonic() > deadline or self._lags.is_in_backlog(partition, position):
-                continue
-            if view and view.wants_preview(_now()):
-                view.preview(_now())
-                self._previewed_at[partition] = time.monotonic()
-                self._unreported.add(partition)
+        seconds = _BUSY_PREVIEW_SECONDS if self._unreported else _IDLE_PREVIEW_SECONDS
+        self._unreported |= self._previews.refresh(self._monitors, seconds)
 
     def note_ends(self, ends: Mapping[Partition, int]) -> None:
         for partition in ends.keys() & self._monitors.keys():
             monitor, end = self._monitors[partition], ends[partition]
             # What arrives during a rest is not waiting for us: we are going to pass over it.
             position = end if monitor.resting else monitor.position
-            if not self._lags.note_end(partition, end, position, _now()):
-                self._moved(partition)
+            if not self._lags.note_end(partition, end, position, now()):
+                self._intake.note_progress([partition])
 
     def note_held_back(self, offsets: Mapping[Partition, int]) -> None:
         """The offsets that an open transaction keeps us from reading."""
@@ -227,8 +202,7 @@ class Assignment:
 
     def note_backlog(self) -> None:
         """With its queue full, librdkafka drains some partitions before it turns to the others."""
-        for partition in self._monitors:
-            self._moved(partition)
+        self._intake.note_progress(self._monitors)
 
     def unchanged(self, before: Mapping[Partition, PartitionMonitor]) -> set[Partition]:
         """Those of an earlier set of monitors that have not been dropped since."""
@@ -236,11 +210,11 @@ class Assignment:
 
     def out_of_range(self) -> set[Partition]:
         """Partitions whose position is no longer in the log."""
-        return self._reader.out_of_range & self._monitors.keys() if self._reader else set()
+        return self._intake.out_of_range()
 
     def truncated(self) -> set[Partition]:
         """Those of them whose log has lost records that we have read."""
-        return self._reader.truncated & self._monitors.keys() if self._reader else set()
+        return self._intake.truncated()
 
     def note_starts(self, starts: Mapping[Partition, int]) -> None:
         self._saving.note_starts(starts)
@@ -258,28 +232,4 @@ class Assignment:
     def _changed(self, batch: Batch, events: Sequence[Event]) -> None:
         self._unreported.add(batch.partition)
         self._saving.note(batch, events)
-        self._moved(batch.partition)
-
-    def _moved(self, partition: Partition) -> None:
-        if partition not in self._held:
-            self._health.moved(_reading(partition))
-
-    def _note_time(self, partition: Partition) -> None:
-        view = self._monitors[partition].view
-        if view and view.note_time(_now(), self._lags.caught_up_at(partition)):
-            self._unreported.add(partition)
-
-    def _read(self, partitions: Set[Partition]) -> None:
-        monitors = self._monitors
-        wanted = [p for p in partitions - self._held if not monitors[p].resting]
-        if positions := {p: monitors[p].position for p in wanted}:
-            self._reader = self._reader or self._new_reader(tuning_for(len(monitors)))
-            self._reader.read(positions, {p: mark for p in wanted if (mark := monitors[p].mark)})
-
-
-def _now() -> int:
-    return round(1000 * time.time())
-
-
-def _reading(partition: Partition) -> str:
-    return f"reading {partition}"
+        self._intake.note_progress([batch.partition])

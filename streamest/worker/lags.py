@@ -1,10 +1,16 @@
 """How far behind each partition is, and when it was last known to have nothing waiting."""
 
+import time
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from streamest.records import Partition
 from streamest.worker.metrics import Metrics
+
+
+def now() -> int:
+    """The wall clock in epoch milliseconds, which is how records and windows tell the time."""
+    return round(1000 * time.time())
 
 
 class _End(NamedTuple):
@@ -13,8 +19,6 @@ class _End(NamedTuple):
 
 
 class Lags:
-    """Times are epoch milliseconds."""
-
     def __init__(self, metrics: Metrics) -> None:
         self._metrics = metrics
         self._ends: dict[Partition, _End] = {}
@@ -22,14 +26,14 @@ class Lags:
         self._held_back: dict[Partition, int] = {}
         self._caught_up_at: dict[Partition, int] = {}
 
-    def note_end(self, partition: Partition, end: int, position: int, now: int) -> int:
+    def note_end(self, partition: Partition, end: int, position: int, seen_at: int) -> int:
         """Returns the lag."""
-        before, self._ends[partition] = self._ends.get(partition), _End(end, now)
+        before, self._ends[partition] = self._ends.get(partition), _End(end, seen_at)
         self._earlier_ends[partition] = before.offset if before else end
         # A busy partition is never quite at its end, but it reaches the end that it had before.
-        for offset, seen_at in filter(None, (before, self._ends[partition])):
-            if position >= offset and not self._held_back.get(partition):
-                self._caught_up_at[partition] = seen_at
+        for known in filter(None, (before, self._ends[partition])):
+            if position >= known.offset and not self._held_back.get(partition):
+                self._caught_up_at[partition] = known.seen_at
         lag = max(0, end - position)
         self._metrics.show_lag(partition, lag)
         return lag
