@@ -4,6 +4,7 @@
 """
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 
 __all__ = [
@@ -46,14 +47,7 @@ def conditional_moment(n: int, power: int, cap: int = 0) -> float:
     _at_least(1, n=n, power=power)
     if not 0 <= cap <= n:
         raise ValueError(f"cap must be from 0 to n = {n}, not {cap}: no block is longer than n + 1")
-    # Past `last`, Pr(W > k | W > c) is too small to show in a float, even times kʲ.
-    last = min(n, math.isqrt(int(cap * cap + (90 + 10 * power) * n)) + 1)
-    if last - cap > _MOST_TERMS:
-        return float(cap**power + _integrated_excess(n, power, cap, last))
-    excess = 0.0  # the paper's m_k, by its recursion (eq. 6.5)
-    for k in range(int(last), int(cap) - 1, -1):
-        excess = (k + 1) ** power - k**power + (n - k) / n * excess
-    return float(cap**power + excess)
+    return float(cap**power + _excess(int(n), power, int(cap)))
 
 
 def mean(n: int) -> float:
@@ -118,6 +112,9 @@ def cap_for_n(n: int, factor: float = 2.9) -> int:
 
 def clipped_mean(n: int, cap: int) -> float:
     """E(W_c), where a block longer than c is recorded as c + 1 (eq. 5.5)."""
+    _at_least(1, n=n, cap=cap)
+    if 100 * cap**2 < n:  # E(W) and what is clipped off are so close that their difference is lost
+        return 1 + cap * _mean_survival(n, cap)
     return mean(n) - _clipped_off(n, cap)
 
 
@@ -132,7 +129,26 @@ def _clipped_off(n: int, cap: int) -> float:
     _at_least(1, n=n, cap=cap)
     if cap >= n:
         return 0.0
-    return survival(n, cap) * (conditional_moment(n, 1, cap) - (cap + 1))
+    return survival(n, cap) * (_excess(int(n), 1, int(cap)) - 1)
+
+
+def _excess(n: int, power: int, cap: int) -> float:
+    """The paper's m_c = E(Wʲ | W > c) − cʲ."""
+    # Past `last`, Pr(W > k | W > c) is too small to show in a float, even times kʲ.
+    last = min(n, math.isqrt(cap * cap + (90 + 10 * power) * n) + 1)
+    if last - cap > _MOST_TERMS:
+        return _integrated_excess(n, power, cap, last)
+    excess = 0.0
+    for k in range(last, cap - 1, -1):  # the recursion of eq. 6.5
+        excess = (k + 1) ** power - k**power + (n - k) / n * excess
+    return excess
+
+
+def _mean_survival(n: int, cap: int) -> float:
+    """The mean of Pr(W > k) for k from 1 to c."""
+    if cap <= _PANELS:
+        return math.fsum(survival(n, k) for k in range(1, cap + 1)) / cap
+    return _simpson(lambda at: math.exp(_log_survival(n, 0.5 + at)), cap) / cap
 
 
 def _invert_mean(mean_size: float) -> float:
@@ -141,25 +157,37 @@ def _invert_mean(mean_size: float) -> float:
 
 def _log_survival(n: int, k: float) -> float:
     """ln(N!/((N − k)! Nᵏ))."""
-    rest = n - k
+    rest, share = n - k, k / n
     if rest < 1000:
         return math.lgamma(n + 1) - math.lgamma(rest + 1) - k * math.log(n)
     # Stirling's series, with the huge terms cancelled by hand: lgamma would lose the difference.
-    return -(rest + 0.5) * math.log1p(-k / n) - k + (1 / n - 1 / rest) / 12
+    log_rest = math.log1p(-share) if share < 0.5 else math.log(rest / n)
+    if abs(share) < 0.01:
+        # −(N − k) ln(1 − k/N) is nearly k, so k is taken off within its power series.
+        leading = -k * sum(share**i / (i * (i + 1)) for i in range(9, 0, -1))
+    else:
+        leading = -rest * log_rest - k
+    return leading - log_rest / 2 + (1 / n - 1 / rest) / 12
 
 
 def _integrated_excess(n: int, power: int, cap: int, last: int) -> float:
-    """m_c by Simpson's rule. Its millions of terms vary so slowly that the sum is an integral."""
-    given = _log_survival(n, cap)
-    first = cap - 0.5
-    step = (last - first) / _PANELS
-    total = 0.0
-    for panel in range(_PANELS + 1):
-        k = first + panel * step
-        growth = sum(math.comb(power, i) * k**i for i in range(power))  # (k + 1)ʲ − kʲ
-        weight = 1 if panel in (0, _PANELS) else 4 if panel % 2 else 2
-        total += weight * growth * math.exp(_log_survival(n, k) - given)
-    return total * step / 3
+    """m_c has millions of terms here, which vary so slowly that their sum is an integral."""
+    log_unseen = math.log1p(-cap / n)
+
+    def term(at: float) -> float:
+        more = at - 0.5  # symbols past the cap
+        growth = sum(math.comb(power, i) * (cap + more) ** i for i in range(power))  # (k + 1)ʲ − kʲ
+        # They must all be among the N − c not yet seen, and differ from each other.
+        return growth * math.exp(more * log_unseen + _log_survival(n - cap, more))
+
+    return _simpson(term, last - cap + 0.5)
+
+
+def _simpson(function: Callable[[float], float], width: float) -> float:
+    """The integral from 0 to `width`."""
+    step = width / _PANELS
+    weights = (1 if i in (0, _PANELS) else 4 if i % 2 else 2 for i in range(_PANELS + 1))
+    return sum(weight * function(i * step) for i, weight in enumerate(weights)) * step / 3
 
 
 def _at_least(lowest: int, **arguments: int) -> None:

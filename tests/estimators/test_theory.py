@@ -79,3 +79,30 @@ def test_impossible_arguments_are_refused(call):
 def test_poisson_bounds_are_the_chi_square_quantiles(freedom, low, high):
     assert 2 * poisson.lower(freedom / 2) == pytest.approx(low, rel=1e-5)
     assert 2 * poisson.upper(freedom / 2) == pytest.approx(high, rel=1e-5)
+
+
+@pytest.mark.parametrize("bits", [48, 64, 96, 112, 122, 128])
+def test_the_formulas_hold_for_alphabets_as_large_as_uuids(bits):
+    n = 2**bits
+    assert theory.mean(n) == pytest.approx(theory.asymptotic_mean(n), rel=1e-9)
+    assert theory.variance(n) == pytest.approx(theory.asymptotic_variance(n), rel=1e-6)
+    assert theory.cv(n, 109) == pytest.approx(0.1, rel=0.01)
+    for factor in 0.01, 1, 2.9, 6:
+        # In the limit W/√N has Rayleigh's distribution.
+        cap, shortfall = theory.cap_for_n(n, factor), math.erfc(factor / math.sqrt(2))
+        assert theory.survival(n, cap) == pytest.approx(math.exp(-(factor**2) / 2), rel=1e-4)
+        assert theory.clip_bias(n, cap) == pytest.approx(shortfall * (shortfall - 2), rel=1e-4)
+        assert theory.clipped_mean(n, cap) / theory.mean(n) == pytest.approx(1 - shortfall, 1e-4)
+    assert theory.clipped_mean(n, 100) == pytest.approx(101)
+    assert theory.clipped_mean(n, 32_768) == pytest.approx(32_769, abs=0.1)
+    assert theory.clip_bias(n, 100) == pytest.approx(-1)
+    assert theory.survival(n, n - 2000) == theory.clip_bias(n, n // 2) == 0
+
+
+@pytest.mark.parametrize("cap", [5, 999, 9000])
+def test_a_small_caps_mean_is_the_sum_of_its_survivals(cap):
+    expected = survival = 1.0
+    for k in range(cap):
+        survival *= 1 - k / 10**10
+        expected += survival
+    assert theory.clipped_mean(10**10, cap) == pytest.approx(expected, rel=1e-9)
