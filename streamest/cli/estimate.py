@@ -1,108 +1,97 @@
 import sys
-from collections import Counter
-from collections.abc import Iterable
-from dataclasses import asdict
-from itertools import chain
+from typing import Any
 
 import click
 
-from streamest import BlockSplitter, Estimate, estimate
-from streamest.cli import interrupts, options, report
-from streamest.estimators.profile import LARGE_SAMPLE, Profile, Profiler
-from streamest.estimators.splitter import DEFAULT_CAP
-from streamest.files.lines import read_symbols
-from streamest.symbols import Selector, Skip, digest, digest_all
-from streamest.symbols.names import Names
-from streamest.text import figure, interval
+from streamest.cli import estimate_report, interrupts, options, report
+from streamest.cli.estimate_report import Extent
+from streamest.estimators.sample import Words
+from streamest.estimators.splitter import DEFAULT_CAP, BlockSplitter
+from streamest.files.counting import count
+from streamest.files.inputs import Format, Inputs
 
 
 @click.command("estimate")
-@click.argument("file", default="-")
+@click.argument("files", nargs=-1, metavar="[FILE]...")
 @click.option(
     "--symbol",
+    "selector",
     type=options.SELECTOR,
     default="value",
-    help="value for the whole line, or json:PATH for JSON Lines.",
+    help="value for the whole line, value:PATH for a member of JSON, or a slice: value[0:8].",
 )
+@click.option("--column", metavar="NAME|N", help="Count this column of a CSV or TSV file.")
+@click.option(
+    "--header/--no-header",
+    default=None,
+    help="With --column N: whether the first row names the columns.  [default: by its looks]",
+)
+@click.option(
+    "--bytes",
+    "width",
+    type=options.whole_number(1, 1 << 20),
+    help="Read raw symbols of this many bytes, as from a random number generator.",
+)
+@click.option("--keep-empty", is_flag=True, help="Count blank lines or cells as the empty symbol.")
+@click.option("--trim", is_flag=True, help="Take the spaces off both ends of each line or cell.")
+@click.option("--first", is_flag=True, help="Stop after one measurement, as on a pipe.")
+@click.option("--full", is_flag=True, help="Read a pipe to its end, as a file is read.")
 @options.splitter(click.option)
-@click.option("--full", is_flag=True, help="Read everything, and count the distinct symbols.")
 @options.as_json
 def command(
-    file: str,
-    symbol: Selector,
+    files: tuple[str, ...],
+    first: bool,
+    full: bool,
     cv: float | None,
     blocks: int | None,
     cap: int | None,
     max_n: int | None,
-    full: bool,
     as_json: bool,
+    **flags: Any,
 ) -> None:
-    """Take one measurement from a file or a pipe, one symbol a line."""
-    if symbol.kind not in ("value", "json"):
-        raise click.UsageError(f"a line has no {symbol.kind}; use --symbol json:PATH, or none")
-    blocks, cap = options.blocks_and_cap(cv, blocks, cap, max_n, DEFAULT_CAP)
-    skipped: Counter[Skip] = Counter()
-    batches = interrupts.UntilCtrlC(read_symbols(file, symbol, skipped))
-    if full:
-        found, profile, names = _read_all(file, batches, BlockSplitter(blocks, cap))
-    else:
-        found, profile = estimate(map(digest, chain.from_iterable(batches)), blocks, cap), None
-    report.warn_of(skipped)
-    if batches.interrupted:
-        click.echo("Interrupted: the figures are for what was read so far.", err=True)
+    """Count the different symbols in files or a pipe, and find the hot ones.
+
+    Each line is a symbol, unless --column, --symbol or --bytes says otherwise. Files are read
+    whole. A pipe may be endless, so it is read for one measurement unless --full is given.
+    """
+    if first and full:
+        raise click.UsageError("--first stops early and --full does not; give one of them")
+    splitter = BlockSplitter(*options.blocks_and_cap(cv, blocks, cap, max_n, DEFAULT_CAP))
+    inputs = Inputs(files or ["-"], _checked(Format(**flags)))
+    stop = first or (inputs.size is None and not full)
+    stream = inputs.batches()
+    batches = interrupts.UntilCtrlC(stream)
+    with report.progress_bar(inputs.title, shown=not stop) as progress:
+
+        def on_batch(digests: Words) -> None:
+            inputs.spaces.note(digests)
+            done, size = inputs.tally.records, inputs.size
+            progress(done, size and done * size // max(1, inputs.position))
+
+        found = count(batches, splitter, stop=stop, on_batch=on_batch)
+    whole = not batches.interrupted
+    if found.stopped:  # only a file can be asked for more without the risk of waiting for ever
+        all_used = inputs.tally.symbols == found.profile.symbols
+        whole = all_used and inputs.size is not None and not any(stream)
+    extent = Extent(whole, batches.interrupted, asked_for_all=not stop)
+    estimate_report.warn(inputs, extent, as_json)
     if as_json:
-        fields = asdict(found) | {"complete": found.complete and not batches.interrupted}
-        if profile:
-            fields |= {"symbols": profile.symbols, "measured_symbols": found.symbols}
-            fields |= report.profile_fields(profile.effective_size, profile)
-            fields["hot"] = [report.hot_fields(hot, names) for hot in profile.hot]
-        report.print_json(fields)
+        report.print_json(estimate_report.fields(found, inputs, extent, full))
     else:
-        _print(found, blocks)
-        if profile:
-            scope = "The input so far" if batches.interrupted else "The whole input"
-            click.echo(f"\n{scope}: {profile.symbols:,} symbols.")
-            size = profile.effective_size
-            report.print_rows(report.profile_rows("symbol", size, profile, profile.hot, names))
-            report.explain("symbol", size, profile)
+        estimate_report.show(found, inputs, extent)
     if batches.interrupted:
         sys.exit(interrupts.EXIT_CODE)
 
 
-def _read_all(
-    file: str, batches: Iterable[list[bytes]], splitter: BlockSplitter
-) -> tuple[Estimate, Profile, Names]:
-    """The first measurement, and the profile of everything."""
-    measurements: list[Estimate] = []
-    profiler, names = Profiler(LARGE_SAMPLE), Names()
-    with report.progress_bar(file, shown=True) as progress:
-        for symbols in batches:
-            digests = digest_all(symbols)
-            measurements = measurements or splitter.feed(digests.tolist())
-            profiler.feed(digests, range(profiler.symbols, profiler.symbols + len(digests)))
-            names.note(symbols)
-            progress(profiler.symbols, None)
-    return measurements[0] if measurements else splitter.partial(), profiler.profile(), names
-
-
-def _print(found: Estimate, blocks: int) -> None:
-    read = f"{found.symbols:,} symbols"
-    if found.complete:
-        click.echo(f"One measurement: {found.blocks:,} blocks in {read}.")
-    else:
-        click.echo(f"Partial result: the input ended at {found.blocks} of {blocks} blocks, {read}.")
-    rows = []
-    if found.blocks:
-        rows.append(("N̂", figure(found.n_hat)))
-    bounds = interval(found.n_low, found.n_high)
-    if found.n_corrected is None:
-        rows.append(("N", f"{bounds} (no block had a repeat)"))
-    else:
-        rows.append(("corrected", f"{figure(found.n_corrected)} (95% interval {bounds})"))
-    if found.clip_rate is not None:
-        rows.append(("clip rate", f"{found.clip_rate:.1%} at cap {found.cap:,}"))
-    report.print_rows(rows)
-    if (found.clip_rate or 0) > 0.05:
-        mend = "Use the corrected figure, or raise" if found.n_corrected else "Raise"
-        click.echo(f"The cap holds N̂ down. {mend} --cap.")
-    click.echo("This is the size of a uniform source that repeats as soon: not a distinct count.")
+def _checked(how: Format) -> Format:
+    if (kind := how.selector.kind) not in ("value", "json"):
+        raise click.UsageError(f"a line has no {kind}; use --symbol value:PATH, or none")
+    if how.width and (how.column or how.selector.path or how.keep_empty or how.trim):
+        raise click.UsageError(
+            "--bytes reads no text: drop --column, PATH, --keep-empty and --trim"
+        )
+    if how.column is not None and not how.column.strip():
+        raise click.UsageError("--column needs a name, or a number from 1")
+    if how.header is not None and not how.column:
+        raise click.UsageError("--header and --no-header need --column")
+    return how

@@ -54,8 +54,15 @@ def advise(selector: Selector, records: Sequence[Record]) -> str | None:
 
 def advise_on_json(selector: Selector, lines: Sequence[bytes]) -> str | None:
     """The same for the lines of a file."""
-    members = _members(map(_json, lines[:_LOOKED_AT]))
-    return _about_members(selector, members, "the lines") if members else None
+    documents = list(map(_json, lines[:_LOOKED_AT]))
+    if len(documents) == 1 and isinstance(documents[0], dict):
+        for name, member in documents[0].items():
+            if isinstance(member, list) and len(member) > 1 and isinstance(member[0], dict):
+                step = name if name.isidentifier() else f"[{orjson.dumps(name).decode()}]"
+                command = f"jq -c {shlex.quote(f'.{step}[]')} FILE | streamest estimate --full"
+                return printable(f"its records are inside {name}, so pipe them in: {command}")
+    members = _members(documents)
+    return _about_members(selector, members, "the records") if members else None
 
 
 def _about_headers(selector: Selector, records: Sequence[Record]) -> str:
@@ -99,7 +106,7 @@ def _another_way_in(start: Selector, tried: Selector, records: Sequence[Record])
 def _about_members(selector: Selector, members: list[str], whose: str) -> str:
     if selector.argument in members:
         return f"{selector.argument} is null in those; {whose} have these members: {_list(members)}"
-    if close := _closest(selector.argument, members):
+    if selector.argument and (close := _closest(selector.argument, members)):
         return _try(replace(selector, argument=close))
     return f"{whose} have these members: {_list(members)}"
 

@@ -94,19 +94,19 @@ class Registry:
             except RegistryDown as error:
                 self.down = str(error)
                 raise
-            self.down = None
 
     def _settle(self, frame: bytes, records: int) -> None:
         skip = Skip.UNKNOWN_SCHEMA
         if self._junk.worth_asking(frame, records):
             try:
                 schema = self._schemas.fetch(frame)
+                self.down = None
                 self._junk.note(frame, exists=schema is not None)
                 if schema:
                     self._decoders[frame] = _decoder_for(schema)
                     return
             except UnusableSchema as error:
-                skip = Skip.UNUSABLE_SCHEMA
+                skip, self.down = Skip.UNUSABLE_SCHEMA, None
                 if frame not in self._warned:
                     self._warned.add(frame)
                     name = schema_id(frame) or frame[1:].hex()

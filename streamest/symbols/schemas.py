@@ -72,7 +72,7 @@ class Schemas:
         """The schema that the frame names, with all that it refers to. None if there is none."""
         if (number := schema_id(frame)) is None:
             guid = str(uuid.UUID(bytes=frame[1:]))
-            found = self._ask(lambda: self._client.get_schema_by_guid(guid, fmt="serialized"))
+            found = self._ask(lambda: self._client.get_schema_by_guid(guid, fmt="serialized"), "")
         else:
             found = self._ask(lambda: self._client.get_schema(number, fmt="serialized"))
         if found is None:
@@ -122,14 +122,18 @@ class Schemas:
     def _version(self, subject: str, version: int) -> Any:
         return self._ask(lambda: self._client.get_version(subject, version, True, "serialized"))
 
-    def _ask(self, request: Callable[[], T]) -> T | None:
-        """None only if the registry itself says that it has no such thing."""
+    def _ask(self, request: Callable[[], T], code: str = "4040") -> T | None:
+        """None only if the registry says that it has no such thing, by an error with this code.
+
+        A proxy or a wrong path also gives 404, but without one of the API's own codes. Any code
+        will do for a GUID, as an older registry has no such route.
+        """
         try:
             return request()
         except self._refusal as error:
             status = error.http_status_code
-            # A proxy or a wrong path also gives 404, but without one of the API's own codes.
-            if status == 404 and str(error.error_code).startswith("4040"):
+            coded = error.error_code not in (None, -1) and str(error.error_code).startswith(code)
+            if status == 404 and coded:
                 return None
             mends = {
                 401: "; check basic.auth.user.info=USER:PASSWORD in the client file",

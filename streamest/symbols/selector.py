@@ -106,7 +106,3 @@ class Selector:
         elif self.registry:
             fields = framing.with_header_ids(fields, records, of_key=self.kind == "key")
         return fields
-
-    def member(self, document: bytes) -> bytes | Skip:
-        assert self.path
-        return self.path.in_json(document)

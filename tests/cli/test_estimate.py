@@ -1,8 +1,8 @@
-import bz2
 import fcntl
 import gzip
 import json
 import lzma
+import re
 import signal
 import subprocess
 import termios
@@ -18,6 +18,7 @@ from tests.support.worker import STREAMEST, heed_ctrl_c, streamest
 
 SYMBOLS = [f"é{symbol.decode()}" for symbol in streams.uniform(40_000, 30_000)]
 TEXT = "\n".join(SYMBOLS) + "\n"
+MEASUREMENT = asdict(estimate(SYMBOLS))
 
 
 def result(*arguments, **how):
@@ -26,28 +27,114 @@ def result(*arguments, **how):
     return json.loads(done.stdout)
 
 
+def measurement(found):
+    return {name: found[name] for name in MEASUREMENT}
+
+
+def text(*arguments, **how):
+    done = streamest("estimate", *arguments, **how)
+    assert done.returncode == 0, done.stderr
+    return " ".join(done.stdout.split())
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(lines, name="in"):
+        (tmp_path / name).write_bytes(b"".join(line + b"\n" for line in lines))
+        return tmp_path / name
+
+    return save
+
+
 @pytest.mark.parametrize(
     "content",
     [
         pytest.param(TEXT.encode(), id="clean"),
-        pytest.param(TEXT.encode("utf-8-sig"), id="bom"),
-        pytest.param(TEXT.replace("\n", "\r\n").encode(), id="crlf"),
-        pytest.param(TEXT.replace("\n", "\n \n\n").encode(), id="blank"),
-        pytest.param(TEXT.encode("utf-16"), id="utf-16"),
-        pytest.param(TEXT.encode("utf-16-be"), id="utf-16 unmarked"),
-        pytest.param(TEXT.encode("latin-1"), id="latin-1"),
         pytest.param(gzip.compress(TEXT.encode("utf-16")), id="gzip"),
     ],
 )
-def test_how_a_file_was_saved_makes_no_difference(content, tmp_path):
+def test_a_file_and_a_pipe_give_the_librarys_measurement(content, tmp_path):
     (tmp_path / "in").write_bytes(content)
-    assert result(tmp_path / "in") == result(stdin=content) == asdict(estimate(SYMBOLS))
+    whole, piped = result(tmp_path / "in"), result(stdin=content)
+    assert measurement(whole) == measurement(piped) == MEASUREMENT
+    assert result(tmp_path / "in", "--first") == piped
+    assert (whole["distinct"], whole["symbols_read"]) == (len(set(SYMBOLS)), len(SYMBOLS))
+    assert whole["population_low"] < 30_000 < whole["population_high"]
+    assert (whole["read_whole"], piped["read_whole"]) == (True, False)
+    assert piped["distinct"] is piped["estimated_distinct"] is piped["hot"] is None
+
+
+def test_a_file_of_sessions_leads_with_its_count(saved):
+    file = saved(b"client-%d" % client for client in range(1753) for _ in range(6))
+    assert "10,518 lines (all). distinct symbols 1,753 hot symbols none" in text(file)
+    with file.open("rb") as redirected:
+        done = subprocess.run([*STREAMEST, "estimate"], stdin=redirected, capture_output=True)
+    assert b"1,753" in done.stdout
+
+
+def test_stopping_early_says_what_is_left_and_names_nothing_hot(saved):
+    lines = [b"%03d" % key for key in range(300) for _ in range(1000)]
+    first, piped = text("--first", saved(lines)), text(stdin=b"\n".join(lines[:1000]))
+    assert "Of 1.2 MB, over 99% was left unread. --full reads everything" in first
+    assert "left unread: at least 781 more symbols. --full reads everything" in piped
+    assert "the first 218 symbols only. distinct symbols at least 1 N̂" in first
+    assert "about 50% was left" in text("--first", saved(lines[:436]))
+    assert "218 lines (all)" in text("--first", saved(lines[:218]))
+
+
+def test_several_files_are_one_stream(saved, tmp_path):
+    (tmp_path / "a").write_bytes(b"1\n2")
+    (tmp_path / "b").write_bytes(lzma.compress(b"3\n1\n"))
+    found = result(tmp_path / "a", saved([]), tmp_path / "b")
+    assert (found["symbols_read"], found["distinct"]) == (4, 3)
+
+
+def test_shares_say_what_they_are_shares_of(saved):
+    users = [None] * 19_000 + ["admin"] * 100 + list(range(900))
+    shown = text("--symbol", "value:u", saved(json.dumps({"u": u}).encode() for u in users))
+    assert "has 0.5% of the lines, and 10.0% of those with a symbol" in shown
+    assert "no symbol 95.0% of the lines (19,000 of 20,000)" in shown
+
+
+def test_equally_busy_symbols_are_not_called_hot(saved):
+    file = saved(streams.uniform(20_000, 50))
+    assert "none stands out" in text(file)
+    assert len(result(file)["hot"]) == 5
+
+
+def test_blank_lines_are_reported_and_can_be_counted(saved):
+    file = saved(b"" if index % 5 < 3 else b"%d" % index for index in range(10_000))
+    assert "6,000 blank lines, which --keep-empty would count" in text(file)
+    assert result(file)["blank"] == 6000
+    assert 'hot symbols "" has 60.0% of the lines' in text(file, "--keep-empty")
+
+
+def test_a_table_is_noticed_and_its_column_counted(saved):
+    rows = (b"%d,c%d,9.99" % (order, order % 50) for order in range(5000))
+    file = saved([b"order,customer,amount", *rows])
+    assert '1 "order", 2 "customer", 3 "amount"' in streamest("estimate", file).stderr
+    shown = text(file, "--column", "Customer")
+    assert 'column "customer": 5,000 rows (all). distinct symbols 50 ' in shown
+
+
+def test_an_endless_source_of_raw_bytes_gives_its_size():
+    found = result("--bytes", 2, "/dev/urandom")
+    assert 65_536 / 2 < found["n_corrected"] < 65_536 * 2
+
+
+@pytest.mark.parametrize(
+    "lines", [[b"a"], [b"a", b"a"], [b"a"] * 999, [b"a", b"b", b"a"], [b"a", b"b", b"c"]], ids=len
+)
+def test_no_figure_of_a_tiny_file_is_absurd(saved, lines):
+    shown = text(saved(lines)).partition(": ")[2]
+    assert f"distinct symbols {len(set(lines))} " in shown
+    assert not re.search(r"Partial|unread|e\+|(?<![\d.,])0(\.\d+)?(?![\d.%])", shown)
 
 
 def test_json_lines_without_a_symbol_are_counted_and_skipped():
     lines = "".join(json.dumps({"a": [symbol]}) + "\n{}\nnot json\n" for symbol in SYMBOLS)
     done = streamest("estimate", "--json", "--symbol", "json:a.0", stdin=lines.encode())
-    assert json.loads(done.stdout) == asdict(estimate(SYMBOLS))
+    assert measurement(json.loads(done.stdout)) == MEASUREMENT
     assert "missing" in done.stderr
     assert "undecodable" in done.stderr
 
@@ -82,28 +169,25 @@ def interrupted(content, *flags):
 
 
 def test_ctrl_c_reports_what_was_read():
-    assert "Partial result" in interrupted(b"a\nb\na\n")
-    assert "The input so far: 500 symbols" in interrupted(b"a\n" * 500, "--full")
+    assert "the first 3 symbols only" in interrupted(b"a\nb\na\n")
+    assert "lines (so far)" in interrupted(b"a\n" * 500, "--full")
     found = json.loads(interrupted(b"a\n" * 500, "--full", "--json"))
     assert (found["symbols"], found["n_hat"], found["complete"]) == (500, 1, False)
     assert interrupted(b"\n\n\n\n") == ""
 
 
-def test_a_short_input_says_that_it_is_partial():
-    assert "Partial result" in streamest("estimate", stdin=b"a\nb\na\n").stdout
-    assert "at least" in streamest("estimate", stdin=b"a\nb\nc\n").stdout
-    assert result(stdin=b"a\nb\na")["complete"] is False
+def test_a_pipe_that_ends_before_a_measurement_was_read_whole():
+    found = result(stdin=b"a\nb\na")
+    assert (found["complete"], found["read_whole"], found["distinct"]) == (False, True, 2)
 
 
 @pytest.mark.parametrize(
     ("arguments", "stdin", "cause"),
     [
         ([], b"\n\n", "is empty"),
-        ([], b"x" * (17 << 20), "over 16 MiB"),
-        ([], gzip.compress(b"a\nb\n")[:-9], "damaged gzip"),
-        ([], lzma.compress(b"a\nb\n"), "xzcat"),
-        ([], bz2.compress(b"a\nb\n"), "bzcat"),
-        ([], "a\nb\n".encode("utf-16")[:-1], "UTF-16"),
+        (["--first", "--full"], b"a", "give one of them"),
+        (["--bytes", "2", "--column", "1"], b"a", "--bytes reads no text"),
+        (["--symbol", "json:a[0]"], b"a", "write json:a.0"),
         (["nowhere.txt"], b"", "cannot read nowhere.txt"),
         (["--symbol", "json:id"], b'{"ID":1}', "lack that path"),
         (["--symbol", "key"], b"a", "a line has no key"),

@@ -57,7 +57,7 @@ def test_a_member_is_the_same_in_any_batch(plain, odd):
     selector = Selector.parse("json:a.b")
     documents = [json.dumps({"a": {"b": value}}).encode() for value in plain + odd]
     together = selector.symbols([FakeRecord(v=document) for document in documents])
-    assert together == list(map(selector.member, documents))
+    assert together == list(map(selector.path.in_json, documents))
 
 
 def test_the_last_of_repeated_headers_counts():

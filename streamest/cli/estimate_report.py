@@ -1,0 +1,139 @@
+"""What `estimate` prints."""
+
+from dataclasses import asdict, dataclass
+
+import click
+
+from streamest.cli import figures, report
+from streamest.cli.figures import Row
+from streamest.estimators.measurement import Estimate
+from streamest.files.counting import Counted
+from streamest.files.inputs import Inputs
+from streamest.files.tally import Tally
+from streamest.text import counted, figure, interval, percent, printable, size
+
+_MANY_CLIPPED = 0.05
+
+
+@dataclass(frozen=True)
+class Extent:
+    """How much of the input was read."""
+
+    whole: bool
+    interrupted: bool
+    asked_for_all: bool
+
+    @property
+    def only_measured(self) -> bool:
+        """The few lines of one measurement say nothing of the rest's count, or of what is hot."""
+        return not self.whole and not self.asked_for_all
+
+
+def warn(inputs: Inputs, extent: Extent, as_json: bool) -> None:
+    tally = inputs.tally
+    lines = [*tally.notes, inputs.spaces.warning()]
+    if tally.skipped:
+        reasons = ", ".join(f"{skip.reason}: {n:,}" for skip, n in tally.skipped.most_common())
+        most = tally.advice and 2 * tally.skipped.total() > tally.records
+        advice = f": {tally.advice}" if most else ""
+        lines.append(f"Skipped {counted(tally.skipped.total(), 'record')} ({reasons}){advice}.")
+    if tally.empty_rows:
+        lines.append(f"Left out {counted(tally.empty_rows, 'empty row')}.")
+    if tally.blank and as_json:
+        lines.append(f"Left out {_blanks(tally)}.")
+    if extent.interrupted:
+        lines.append("Interrupted: the figures are for what was read so far.")
+    for line in filter(None, lines):
+        click.echo(printable(line), err=True)
+
+
+def fields(found: Counted, inputs: Inputs, extent: Extent, full: bool) -> dict[str, object]:
+    measurement, profile, tally = found.measurement, found.profile, inputs.tally
+    result = asdict(measurement) | {
+        "complete": measurement.complete and not extent.interrupted,
+        # Programs rely on it: only --full makes `symbols` that of the whole input.
+        "symbols": profile.symbols if full else measurement.symbols,
+        "measured_symbols": measurement.symbols,
+        "symbols_read": profile.symbols,
+        "read_whole": extent.whole,
+        "blank": tally.blank,
+        "skipped": {skip.reason: count for skip, count in tally.skipped.most_common()},
+        **figures.json_fields(profile),
+        "hot": [figures.hot_fields(hot, found.names) for hot in profile.hot],
+    }
+    if extent.only_measured:
+        for name in "distinct", "estimated_distinct":
+            result |= {name: None, f"{name}_high": None}
+        result["hot"] = None
+    return result
+
+
+def show(found: Counted, inputs: Inputs, extent: Extent) -> None:
+    tally, profile = inputs.tally, found.profile
+    title = printable(f"{inputs.title}, {tally.column}" if tally.column else inputs.title)
+    if extent.only_measured:
+        click.echo(f"{title}: the first {counted(profile.symbols, 'symbol')} only.")
+        rows = [("distinct symbols", f"at least {profile.distinct_low:,}")]
+        rows += [("no symbol", _blanks(tally))] if tally.blank else []
+        report.print_rows(rows + _measurement_rows(found.measurement))
+        report.say(
+            "N̂ is not a count. If all symbols were equally busy and came in random order, there "
+            f"would be about that many. {_cap_advice(found.measurement)}"
+        )
+        report.say(
+            f"{_unread(found, inputs)} --full reads everything, counts the distinct symbols and "
+            "finds the hot ones."
+        )
+        return
+    scope = "all" if extent.whole else "so far"
+    click.echo(f"{title}: {counted(tally.records, tally.unit)} ({scope}).")
+    rows = figures.answer_rows("symbol", profile, found.names, tally.records, tally.unit)
+    rows += [("", _blanks(tally))] if tally.blank else []
+    rows += figures.detail_rows(profile)
+    if found.measurement.n_corrected is not None:  # without a repeat it adds nothing to the count
+        rows += _measurement_rows(found.measurement)
+    report.print_rows(rows)
+    report.say(figures.explanation("symbol", profile))
+
+
+def _measurement_rows(found: Estimate) -> list[Row]:
+    """The formulas can give less than one symbol, which no input has."""
+    low, corrected, high = (
+        None if each is None else max(1, each)
+        for each in (found.n_low, found.n_corrected, found.n_high)
+    )
+    rows = []
+    if corrected is None:
+        return [("N̂", f"{interval(low, None)} (no block had a repeat)")]
+    basis = f"{counted(found.blocks, 'block')} in the first {counted(found.symbols, 'symbol')}"
+    rows.append(("N̂", f"{figure(max(1, found.n_hat or 0))} (from {basis})"))
+    rows.append(("N̂ corrected", f"{figure(corrected)} (95% interval {interval(low, high)})"))
+    if found.clip_rate:
+        rows.append(("clip rate", f"{percent(found.clip_rate)} at cap {found.cap:,}"))
+    return rows
+
+
+def _cap_advice(found: Estimate) -> str:
+    if (found.clip_rate or 0) <= _MANY_CLIPPED:
+        return ""
+    mend = "Use the corrected figure, or raise" if found.n_corrected else "Raise"
+    return f"The cap holds N̂ down. {mend} --cap."
+
+
+def _blanks(tally: Tally) -> str:
+    blanks = counted(tally.blank, "empty cell" if tally.column else "blank line")
+    return f"{blanks}, which --keep-empty would count"
+
+
+def _unread(found: Counted, inputs: Inputs) -> str:
+    used, arrived = found.profile.symbols, inputs.tally.symbols
+    if inputs.size:
+        share = max(0.0, 1 - inputs.position / inputs.size * used / arrived)
+        return f"Of {size(inputs.size)}, {_about(share)} was left unread."
+    if arrived > used:
+        return f"The rest was left unread: at least {counted(arrived - used, 'more symbol')}."
+    return "Whatever follows was left unread."
+
+
+def _about(share: float) -> str:
+    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"about {share:.0%}"

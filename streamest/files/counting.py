@@ -1,0 +1,44 @@
+"""One pass over a stream of symbols: its first measurement, and its profile."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from streamest.estimators.measurement import Estimate
+from streamest.estimators.profile import LARGE_SAMPLE, Profile, Profiler
+from streamest.estimators.sample import Words
+from streamest.estimators.splitter import BlockSplitter
+from streamest.symbols import digest_all
+from streamest.symbols.names import Names
+
+
+@dataclass(frozen=True)
+class Counted:
+    measurement: Estimate
+    profile: Profile
+    names: Names
+    stopped: bool  # at the end of the measurement, which may not be the end of the stream
+
+
+def count(
+    batches: Iterable[list[bytes]],
+    splitter: BlockSplitter,
+    *,
+    stop: bool,
+    on_batch: Callable[[Words], None],
+) -> Counted:
+    """With `stop`, it ends where the measurement does, however the stream is cut into batches."""
+    first: Estimate | None = None
+    profiler, names = Profiler(LARGE_SAMPLE), Names()
+    for symbols in batches:
+        digests = digest_all(symbols)
+        on_batch(digests)
+        if not first and (ended := splitter.feed(digests.tolist())):
+            first = ended[0]
+        if first and stop:
+            digests = digests[: first.symbols - profiler.symbols]
+            symbols = symbols[: len(digests)]
+        profiler.feed(digests, range(profiler.symbols, profiler.symbols + len(digests)))
+        names.note(symbols, digests)
+        if first and stop:
+            break
+    return Counted(first or splitter.partial(), profiler.profile(), names, bool(first and stop))

@@ -1,0 +1,183 @@
+"""From files and pipes to symbols, as `estimate` was asked to read them."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamest.errors import InputError
+from streamest.files import documents, lines, table
+from streamest.files.encoding import as_utf8
+from streamest.files.layout import HEAD_LINES, looks_like_table
+from streamest.files.source import Source
+from streamest.files.spaces import Spaces, may_have_spaces, trimmed
+from streamest.files.tally import Tally
+from streamest.symbols import Selector, Skip
+from streamest.symbols.advice import advise_on_json
+from streamest.text import counted
+
+_PATIENCE = 100_000  # records without a symbol, before a pipe is given up: it may be endless
+_CAUSES = {Skip.UNDECODABLE: "are not a whole JSON value", Skip.NULL: "have null there"}
+
+
+@dataclass(frozen=True)
+class Format:
+    selector: Selector
+    column: str | None = None
+    header: bool | None = None  # None to tell by its looks
+    width: int | None = None  # of a raw symbol, in bytes
+    keep_empty: bool = False
+    trim: bool = False
+
+
+class Inputs:
+    """Several files are one stream, in the order given."""
+
+    def __init__(self, names: Sequence[str], how: Format) -> None:
+        self.sources = [Source(name) for name in names]
+        self.title = self.sources[0].title if len(names) == 1 else f"{len(names):,} files"
+        self.tally = Tally("symbol" if how.width else "row" if how.column else "line")
+        self.spaces = Spaces()
+        self._how = how
+
+    @property
+    def size(self) -> int | None:
+        """In bytes, if all are regular files."""
+        sizes = [source.size for source in self.sources if source.size is not None]
+        return sum(sizes) if len(sizes) == len(self.sources) else None
+
+    @property
+    def position(self) -> int:
+        return sum(source.position for source in self.sources)
+
+    def batches(self) -> Iterator[list[bytes]]:
+        """Each as soon as it arrives. It is an error if there is no symbol at all."""
+        tally = self.tally
+        for source in self.sources:
+            for batch in self._fields(source):
+                symbols = self._selected(batch)
+                tally.symbols += len(symbols)
+                yield symbols
+                if source.size is None and not tally.symbols and tally.records >= _PATIENCE:
+                    raise self._nothing_found()
+        if not tally.symbols:
+            raise self._nothing_found()
+
+    def _fields(self, source: Source) -> Iterator[list[bytes]]:
+        how, title = self._how, source.title
+        if how.width:
+            return self._raw(source, how.width)
+        chunks = as_utf8(source.chunks(), title)
+        spread, chunks = documents.is_spread(chunks)
+        if spread and how.column:
+            raise InputError(f"{title} is JSON, and not a table; pass --symbol value:{how.column}")
+        if spread:
+            self.tally.unit = "record"
+            found = documents.documents(chunks, title)
+            return found if how.selector.path else (self._scalars(each, title) for each in found)
+        blocks = lines.blocks(chunks, title)
+        if how.column:
+            cells = table.cells(blocks, how.column, how.header, title, self.tally)
+            return (self._tidied(each, b"\n".join(each)) for each in cells)
+        return self._lines(blocks, title)
+
+    def _raw(self, source: Source, width: int) -> Iterator[list[bytes]]:
+        rest = b""
+        for chunk in source.chunks():
+            rest += chunk
+            whole = len(rest) // width
+            yield np.frombuffer(rest, f"V{width}", whole).tolist()
+            rest = rest[whole * width :]
+        if rest:
+            left = counted(len(rest), "byte")
+            self.tally.note(f"{source.title} ends with {left} more, too few for a symbol.")
+
+    def _lines(self, blocks: Iterator[bytes], title: str) -> Iterator[list[bytes]]:
+        for number, block in enumerate(blocks):
+            found = block.split(b"\n")
+            if number == 0 and not self._how.selector.span:
+                self._note_structure(found[:HEAD_LINES], title)
+            yield self._tidied(found, block)
+
+    def _note_structure(self, head: list[bytes], title: str) -> None:
+        if members := advise_on_json(Selector("value"), [line for line in head if line.strip()]):
+            if not self._how.selector.path:
+                self.tally.note(
+                    f"{title} looks like JSON Lines, and each whole line was counted. To count one "
+                    f"member, pass --symbol value:PATH; {members}."
+                )
+        elif layout := looks_like_table(b"\n".join(head).decode(errors="surrogateescape")):
+            counting = "" if self._how.selector.path else ", and each whole line was counted"
+            self.tally.note(
+                f"{title} looks like a table{counting}. To count one column, pass --column with "
+                f"its {'name or ' * layout.has_header}number: {layout.columns()}."
+            )
+
+    def _tidied(self, fields: list[bytes], text: bytes) -> list[bytes]:
+        """Without the blank ones, or with each as the empty symbol. `text` holds them all."""
+        if may_have_spaces(text) and (bare := trimmed(fields, text)) != fields:
+            if self._how.trim:
+                fields = bare
+            else:
+                fields = [field if rest else b"" for field, rest in zip(fields, bare, strict=True)]
+                if not self._how.selector.path:
+                    self.spaces.note_padded(fields, bare)
+        if self._how.keep_empty or all(fields):
+            return fields
+        kept = list(filter(None, fields))
+        self.tally.blank += len(fields) - len(kept)
+        return kept
+
+    def _scalars(self, values: list[bytes], title: str) -> list[bytes]:
+        """An array of strings or numbers is a list of symbols. Anything else needs a path."""
+        if any(value[:1] in b"{[" for value in values):
+            members = advise_on_json(Selector("value"), values) or "PATH is like user.id or 0"
+            raise InputError(f"{title} holds JSON records, so pass --symbol value:PATH; {members}")
+        kept = [value for value in values if value != b"null"]
+        self.tally.skipped += {Skip.NULL: len(values) - len(kept)}
+        return [_unquoted(value) if value[:1] == b'"' else value for value in kept]
+
+    def _selected(self, fields: list[bytes]) -> list[bytes]:
+        selector = self._how.selector
+        if selector.span:
+            cut = slice(*selector.span)
+            fields = [field[cut] for field in fields]
+        if not selector.path:
+            return fields
+        members = selector.path.in_each_json(fields)
+        if self._how.keep_empty:
+            members = [m if field else b"" for m, field in zip(members, fields, strict=True)]
+        symbols = [member for member in members if isinstance(member, bytes)]
+        if len(symbols) < len(members):
+            self.tally.skipped.update(member for member in members if isinstance(member, Skip))
+            if not self.tally.advice:
+                pairs = zip(fields, members, strict=True)
+                without = [field for field, member in pairs if isinstance(member, Skip)]
+                self.tally.advice = advise_on_json(selector, without)
+            if Skip.UNDECODABLE in members:
+                self.tally.note(documents.fault_of(fields[members.index(Skip.UNDECODABLE)]))
+        return symbols
+
+    def _nothing_found(self) -> InputError:
+        tally = self.tally
+        if tally.skipped:
+            skip, count = tally.skipped.most_common(1)[0]
+            where = f"at {self._how.selector}" if self._how.selector.path else "there"
+            cause = _CAUSES.get(skip, "lack that path")
+            return InputError(
+                f"no {tally.unit} of {self.title} has a symbol {where}: {count:,} of "
+                f"{tally.skipped.total():,} {cause}"
+                + "".join(f"; {each}" for each in (tally.advice, *tally.notes) if each)
+            )
+        what = f"{tally.column} of {self.title}" if tally.column else self.title
+        blanks = f", but for {tally.blank:,} blank that --keep-empty would count" * bool(
+            tally.blank
+        )
+        verb = "is" if len(self.sources) == 1 or tally.column else "are"
+        return InputError(f"{what} {verb} empty: there are no symbols to read{blanks}")
+
+
+def _unquoted(string: bytes) -> bytes:
+    text: str = json.loads(string.decode(errors="surrogateescape"))
+    return text.encode(errors="surrogatepass")

@@ -1,0 +1,27 @@
+"""Reading bytes as `estimate` reads a file."""
+
+import tempfile
+from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
+
+from streamest.files import source
+from streamest.files.inputs import Format, Inputs
+from streamest.symbols import Selector, digest_all
+
+
+def read(*contents, symbol="value", chunk=source.CHUNK, **how):
+    """The symbols of files with these contents, and what was said about them."""
+    with tempfile.TemporaryDirectory() as directory, mock.patch.object(source, "CHUNK", chunk):
+        paths = [Path(directory, f"file-{number}") for number in range(len(contents))]
+        for path, content in zip(paths, contents, strict=True):
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        inputs = Inputs(list(map(str, paths)), Format(Selector.parse(symbol), **how))
+        symbols = [symbol for batch in inputs.batches() for symbol in batch]
+    inputs.spaces.note(digest_all(symbols))
+    return SimpleNamespace(
+        symbols=symbols,
+        texts=[symbol.decode(errors="replace") for symbol in symbols],
+        tally=inputs.tally,
+        notes=" ".join(filter(None, [*inputs.tally.notes, inputs.spaces.warning()])),
+    )
