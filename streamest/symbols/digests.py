@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import TypeVar, cast
 
 import numpy as np
-from xxhash import xxh3_64_digest
 from xxhash import xxh3_64_intdigest as digest
 
 from streamest.estimators.sample import Words
@@ -35,5 +34,4 @@ def digests_of(
 
 
 def digest_all(symbols: Sequence[bytes]) -> Words:
-    """Each one's `digest`. Going through bytes saves making an int and taking it apart again."""
-    return np.frombuffer(b"".join(map(xxh3_64_digest, symbols)), ">u8").astype(np.uint64)
+    return np.fromiter(map(digest, symbols), np.uint64, len(symbols))
