@@ -24,38 +24,38 @@ def _spelt(seconds: float) -> str:
 @setting("--topic", "topics", type=NAME, multiple=True, required=True, help="Repeat for more.")
 @setting("--id", type=NAME, default=Settings.id, help="The consumer group. Workers share it.")
 @setting("--output-topic", type=NAME, help="Where events go.  [default: {id}-events]")
-@setting(
-    "--symbol",
-    type=options.SELECTOR,
-    help="key, value, header:NAME or json:PATH.  "
-    f"[default: {Settings.symbol}; {PER_KEY_SYMBOL} with --per key]",
-)
-@setting("--strip-schema-id", is_flag=True, help=options.strip_schema_id_help)
+@options.symbol(setting)
 @setting(
     "--per",
     type=click.Choice(["partition", "key"]),
     default=Settings.per,
-    help="Run a splitter for each partition, or for each record key.",
+    help="Measure each partition, or each record key. "
+    f"With key, the defaults are --symbol {PER_KEY_SYMBOL} --cap {PER_KEY_CAP}.",
 )
 @options.splitter(setting)
 @setting(
     "--min-records",
     type=whole_number(0),
     default=Settings.min_records,
-    help="The shortest measurement.",
+    help="The fewest records in a measurement.",
 )
-@setting("--max-keys", type=whole_number(1), default=Settings.max_keys, help="Keys in a partition.")
+@setting(
+    "--max-keys",
+    type=whole_number(1),
+    default=Settings.max_keys,
+    help="With --per key: the most keys to track in a partition.",
+)
 @setting(
     "--key-idle",
     type=duration(),
     default=_spelt(Settings.key_idle),
-    help="When a quiet key frees its place.",
+    help="With --per key: when a new key may replace a quiet one.",
 )
 @setting(
     "--key-gauges",
     type=whole_number(0),
     default=Settings.key_gauges,
-    help="Keys a partition with own series.",
+    help="With --per key: how many keys of a partition get a gauge of their own.",
 )
 @setting(
     "--from",
@@ -83,7 +83,7 @@ def _spelt(seconds: float) -> str:
     "--stall-timeout",
     type=duration(5),
     default=_spelt(Settings.stall_timeout),
-    help="When /healthz gives up.",
+    help="How long without progress before /healthz fails.",
 )
 @setting(
     "--listen",
@@ -95,10 +95,12 @@ def command(
     brokers: str | None,
     client_config: Path | None,
     properties: tuple[str, ...],
+    strip_schema_id: bool,
+    schema_registry: str | None,
     listen: tuple[str, int],
     **flags: Any,
 ) -> None:
-    """Watch topics, and publish estimates as events and Prometheus gauges.
+    """Read every record of some topics, and publish their figures as events and gauges.
 
     Every flag is also a variable: --max-n is STREAMEST_MAX_N.
     """
@@ -107,16 +109,18 @@ def command(
         signal.signal(number, lambda *_: os._exit(0))
     settings = _settings(flags)
     connection = Connection.load(brokers, client_config, properties)
+    symbol = options.selector(
+        settings.symbol, strip_schema_id, schema_registry, connection.registry
+    )
 
     from streamest.worker.process import run  # Faust takes a second to import
 
-    run(settings, connection, listen)
+    run(replace(settings, symbol=symbol), connection, listen)
 
 
 def _settings(flags: dict[str, Any]) -> Settings:
     per_key = flags["per"] == "key"
-    symbol = flags["symbol"] or (PER_KEY_SYMBOL if per_key else Settings.symbol)
-    flags["symbol"] = replace(symbol, strip_schema_id=flags.pop("strip_schema_id"))
+    flags["symbol"] = flags["symbol"] or (PER_KEY_SYMBOL if per_key else Settings.symbol)
     flags["topics"] = tuple(dict.fromkeys(flags["topics"]))
     flags["blocks"], flags["cap"] = options.blocks_and_cap(
         flags.pop("cv"),
@@ -130,8 +134,8 @@ def _settings(flags: dict[str, Any]) -> Settings:
     if flags["window"] is None:
         flags["window"] = 0 if flags["every"] else Settings.window
     settings = Settings(**flags)
-    if per_key and symbol.kind == "key":
-        raise click.UsageError("--per key needs --symbol value, header:NAME or json:PATH")
+    if per_key and settings.symbol.is_whole_key:
+        raise click.UsageError("--per key needs a --symbol other than the key, such as value:PATH")
     if settings.key_gauges and not per_key:
         raise click.UsageError("--key-gauges needs --per key")
     if settings.output_topic in (*settings.topics, *map(settings.changelog, settings.topics)):

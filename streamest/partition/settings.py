@@ -55,6 +55,7 @@ class Settings:
     def describe(self) -> str:
         """For the log."""
         framing = " strip-schema-id" if self.symbol.strip_schema_id else ""
+        framing += " schema-registry" if self.symbol.registry else ""
         windows = f"window={self.window:g}s"
         if self.every:
             windows = f"every={self.every:g}s (so window profiles are off)"

@@ -110,6 +110,22 @@ def test_per_key_measures_each_key_and_labels_only_as_many_as_asked(kafka, topic
     assert len(Counter(record.key() for record in kafka.read(workers.output))) == 3
 
 
+def test_the_log_suggests_a_selector_and_another_spelling_of_it_is_no_reset(kafka, topic, workers):
+    envelopes = [{"schema": {}, "payload": {"tenant_id": f"secret-{n % 7}"}} for n in range(700)]
+    kafka.create(topic)
+    kafka.produce(topic, [{"value": json.dumps(envelope)} for envelope in envelopes])
+    worker = workers.start(kafka, "--symbol", "json:tenant_id", "--id", f"{topic}-wrong")
+    worker.until(lambda: "try --symbol json:payload.tenant_id" in worker.log, "advice")
+    assert "secret" not in worker.log
+
+    worker = workers.start(kafka, "--symbol", "json:payload.tenant_id").has_read(700)
+    assert worker.samples("info", symbol="json:payload.tenant_id")
+    worker.stop()
+    worker = workers.start(kafka, "--symbol", "value:payload.tenant_id").ready()
+    worker.until(lambda: worker.total("distinct_symbols") == 7, "the stored window")
+    assert worker.total("symbols_total") == worker.total("resets_total") == 0
+
+
 def test_from_latest_ignores_the_past(kafka, topic, workers):
     kafka.create(topic)
     kafka.produce(topic, streams.keyed(streams.uniform(3000, 10)))
