@@ -1,6 +1,7 @@
 """Runs the demo, and saves its last frame as docs/demo.svg. `make picture` runs it."""
 
 import io
+import re
 from pathlib import Path
 
 from rich.console import Console
@@ -12,6 +13,7 @@ from streamest.demo.stage import stage
 from streamest.demo.view import View
 
 PICTURE = Path(__file__).parents[1] / "docs/demo.svg"
+CELL_WIDTH = 12.2  # pixels, in Rich's pictures
 
 # Rich's own template loads a font from the web.
 TEMPLATE = """\
@@ -26,6 +28,17 @@ text {{ font: {char_height}px Menlo, Consolas, "DejaVu Sans Mono", monospace; wh
 </svg>
 """
 
+
+def without_room_for_hats(picture: str) -> str:
+    """Rich counts the hat of N̂ as a character of its own, which stretches that line."""
+
+    def narrowed(match: re.Match[str]) -> str:
+        length = float(match[1]) - CELL_WIDTH * match[2].count("\N{COMBINING CIRCUMFLEX ACCENT}")
+        return f'textLength="{length:g}"{match[2]}'
+
+    return re.sub(r'textLength="([\d.]+)"([^<]*)', narrowed, picture)
+
+
 if __name__ == "__main__":
     script = collapse(45)
     console = Console(file=io.StringIO(), width=80, force_terminal=True, record=True)
@@ -37,4 +50,4 @@ if __name__ == "__main__":
     picture = console.export_svg(
         title="make demo", theme=MONOKAI, code_format=TEMPLATE, unique_id="demo"
     )
-    PICTURE.write_text(picture, encoding="utf-8")
+    PICTURE.write_text(without_room_for_hats(picture), encoding="utf-8")
