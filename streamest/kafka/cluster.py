@@ -123,9 +123,6 @@ class Cluster:
                     configs[name] = {key: entry.value for key, entry in entries.items()}
         return configs
 
-    def config(self, name: str) -> dict[str, str]:
-        return self.configs([name])[name]
-
     def create(self, name: str, partitions: int, config: Mapping[str, str]) -> Topic:
         """Make a topic, with the cluster's default replication."""
         new = NewTopic(name, partitions, replication_factor=-1, config=dict(config))

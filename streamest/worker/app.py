@@ -1,4 +1,4 @@
-"""The worker: a Faust agent that feeds the monitors, and the commit that makes their work last.
+"""The worker: a Faust agent that feeds the monitors, and the tasks that run beside it.
 
 topic ─► batch transport ─► agent ─► partition monitor ─► events topic, /metrics
                                       └ checkpoint ─► Faust table ─► changelog
@@ -7,161 +7,158 @@ topic ─► batch transport ─► agent ─► partition monitor ─► events
 import asyncio
 import logging
 from collections.abc import AsyncIterable, Iterable, Mapping, Set
-from functools import partial
+from contextlib import suppress
 from itertools import groupby
+from typing import Any
 
-from streamest.kafka.connection import Connection
+from streamest.kafka.cluster import Cluster, Topic
+from streamest.kafka.failover import FAILOVER
 from streamest.kafka.group import Group
 from streamest.kafka.reader import Reader
 from streamest.kafka.writer import Writer
-from streamest.partition import events
-from streamest.partition.checkpoint import Rows
-from streamest.partition.resume import resume
 from streamest.partition.settings import Settings
 from streamest.records import Batch, Partition
 from streamest.service.health import Health
 from streamest.worker.assignment import Assignment
 from streamest.worker.cluster_view import ClusterView
+from streamest.worker.commit import Committer
+from streamest.worker.lookout import Lookout, look_at_writes
 from streamest.worker.metrics import Metrics
+from streamest.worker.opener import Opener
+from streamest.worker.schemas import Schemas
+from streamest.worker.store import Store
+from streamest.worker.topics import Prepared
 from streamest.worker.transport import App
+from streamest.worker.troubles import Troubles
 
 log = logging.getLogger(__name__)
 
 _COMMIT_SECONDS = 0.5
-_LAG_SECONDS = 2
+_LOOK_SECONDS = 2
 _SAVE_SECONDS = 5  # for the last checkpoint before a stop or a rebalance
+_COMMITTING = "writing events and checkpoints"
 
 
 class Worker:
     def __init__(
         self,
         settings: Settings,
-        connection: Connection,
-        view: ClusterView,
+        cluster: Cluster,
+        prepared: Prepared,
         group: Group,
         health: Health,
         metrics: Metrics,
     ) -> None:
-        self._settings = settings
-        self._cluster = view
-        self._group = group
-        self._health = health
-        self._writer = Writer(connection)
-        self._new_reader = partial(Reader, connection, settings.id)
-        self._assignment = Assignment(settings, self._new_reader, health, metrics)
-        self._assigned: Set[Partition] | None = None  # None in a rebalance
-        self._turn = asyncio.Lock()  # one commit or restore at a time
+        def new_reader(tuning: Mapping[str, Any] | None = None) -> Reader:
+            quota = {"throttle_cb": lambda event: health.throttled(event.throttle_time)}
+            return Reader(cluster.connection, settings.id, {**FAILOVER, **quota, **(tuning or {})})
 
-        self.app = App(settings.id, self._assignment.poll, self._writer, health)
-        self._tables = {t: self.app.checkpoints(settings.changelog(t)) for t in settings.topics}
+        self._settings = settings
+        self._health = health
+        self._view = view = ClusterView(cluster, settings, prepared.changelogs, health)
+        self._writer = writer = Writer(cluster.connection, prepared.batch_bytes, health.throttled)
+        self._assignment = assignment = Assignment(settings, new_reader, health, metrics)
+        self._schemas = Schemas(settings.symbol, health)
+        self._troubles = Troubles(metrics.show_unavailable)
+
+        sources = {settings.changelog(topic): topic for topic in settings.topics}
+        self.app = App(settings.id, assignment.poll, writer, sources, health)
         self.app.agent(self.app.topic(*settings.topics, acks=False), name="measure")(self._measure)
+
+        store = Store(settings, self.app, new_reader)
+        self._committer = Committer(settings, assignment, view, writer, store, group)
+        self._opener = Opener(settings, assignment, view, writer, store)
+        self._lookout = Lookout(settings, assignment, view, store, self._troubles)
+        self._topics: Mapping[str, Topic] = {}  # as last seen
+        self._turn = asyncio.Lock()  # one commit at a time
+        self._has_work_to_open = asyncio.Event()
 
     async def _measure(self, stream: AsyncIterable[Iterable[Batch]]) -> None:
         """The agent."""
         async for batches in stream:
             for batch in batches:
-                self._assignment.feed(batch)
+                if await self._schemas.ready(batch, self._is_open):
+                    self._assignment.feed(batch)
             while self._assignment.is_full:
                 await asyncio.sleep(0.05)
-
-    async def _commit(self, due: Set[Partition]) -> None:
-        """Events first, then checkpoints. A crash in between replays into the same events."""
-        pending = self._assignment.take_pending(due)
-
-        # librdkafka follows a topic that is made again without a word, so ask after reading.
-        await self._drop_replaced(pending.topics)
-        for event in self._assignment.still_ours(pending).events:
-            self._writer.write(self._settings.output_topic, *events.encode(event))
-        await self._writer.acknowledged()
-
-        pending = self._assignment.still_ours(pending)
-        self._assignment.publish(pending)
-        await self._store(pending.checkpoints)
-        self._group.show_progress(pending.positions)
 
     async def keep_committing(self) -> None:
         while True:
             await asyncio.sleep(_COMMIT_SECONDS)
             async with self._turn:
-                self._health.moved("writing events and checkpoints")
+                self._health.moved(_COMMITTING)
                 self._assignment.preview_windows()
-                # Saved, dropped and opened again, these get the same checks as after a restart.
-                out_of_range = self._assignment.out_of_range()
-                await self._commit(out_of_range | self._assignment.due())
-                self._assignment.drop(out_of_range)
-                await self._open()
-                self._health.finished("writing events and checkpoints")
+                lost, truncated = self._assignment.out_of_range(), self._assignment.truncated()
+                await self._committer.commit(lost | self._assignment.due())
+                if saved := lost - self._committer.behind:
+                    self._opener.close(saved, truncated)
+                    self._has_work_to_open.set()
+                self._health.finished(_COMMITTING)
+                self._hold_troubled()
             self._assignment.log_skips()
 
-    async def keep_measuring_lag(self) -> None:
-        """Lag comes from a client of its own, so that it still rises when fetching is stuck."""
+    async def keep_opening(self) -> None:
         while True:
-            await self._cluster.check_changelogs()
-            await self._drop_replaced(self._settings.topics)
-            self._assignment.note_ends(await self._cluster.ends(self._assignment.partitions))
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._has_work_to_open.wait(), _COMMIT_SECONDS)
+            self._has_work_to_open.clear()
+            if self._opener.closed:
+                await self._opener.open(skip=self._troubles.partitions)
+                self._show_readiness()
+
+    async def keep_looking(self) -> None:
+        while True:
+            each_topic = map(self._assignment.monitors_of, self._settings.topics)
+            monitors = {p: monitor for of_topic in each_topic for p, monitor in of_topic.items()}
+            self._topics = await self._view.all_topics()
+            self._committer.drop_replaced(monitors, self._topics)
+            await self._lookout.look(self._opener.assigned or set(), self._topics)
+            self._show_readiness()
             if self.app.batches.was_saturated():
                 self._assignment.note_backlog()
-            await asyncio.sleep(_LAG_SECONDS)
+            await asyncio.sleep(1 if self._troubles.partitions else _LOOK_SECONDS)
 
     async def keep_waking(self, every: float) -> None:
         """With --every: start each partition's next measurement when it is due."""
         while True:
             await asyncio.sleep(min(every / 20, 0.5))
-            if rested := self._assignment.rested(every):
-                self._assignment.wake(await self._cluster.ends(rested))
+            if rested := self._assignment.rested(every) - self._troubles.partitions:
+                extents = (await self._view.extents(rested)).found
+                self._assignment.wake({p: extent.end for p, extent in extents.items()})
 
     async def take(self, partitions: Set[Partition]) -> None:
         """The group has given us these partitions."""
-        self._health.not_ready = "restoring state"
-        async with self._turn:
-            self._health.moved("taking partitions")
-            changelogs = await self._cluster.changelogs(partitions, self._writer)
-            self._health.finished("taking partitions")
-            await self.app.batches.rebalance(partitions, changelogs, self._new_reader())
-            for topic, table in self._tables.items():
-                table.keep_only({p.partition for p in partitions if p.topic == topic})
-            self._assigned = partitions
-            await self._open()
         log.info("took %s", _listing(partitions))
+        self._opener.take(partitions)
+        self._has_work_to_open.set()
+        self._show_readiness()
 
     async def release(self) -> None:
         """Save what we can, for the next owner. Without the brokers, it replays a little more."""
         self._health.not_ready = "rebalancing"
-        self._assigned = None
-        try:
-            if self._assignment.partitions:
-                async with asyncio.timeout(_SAVE_SECONDS), self._turn:
-                    await self._commit(self._assignment.unsaved)
-        except TimeoutError:
+        self._opener.pause()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_SAVE_SECONDS), self._turn:
+                await self._committer.commit(self._assignment.unsaved)
+                if not self._committer.behind:
+                    self._assignment.drop(self._assignment.partitions)
+        if self._assignment.partitions:
             log.warning("could not save a last checkpoint; the one before it will be used")
         self._assignment.drop(self._assignment.partitions)
+        self._opener.release()
 
-    async def _open(self) -> None:
-        """Make a monitor for each partition of ours that has none, and start reading."""
-        if (assigned := self._assigned) is None:
-            return
-        logs = await self._cluster.logs(assigned - self._assignment.partitions)
-        stored = {topic: self._tables[topic].rows() for topic in {p.topic for p in logs}}
-        monitors, first_rows = {}, {}
-        for p, source in logs.items():
-            rows, counts = stored[p.topic].get(p.partition, {}), self._assignment.counts_of(p)
-            monitors[p], first_rows[p] = resume(self._settings, source, rows, counts)
-        await self._store(first_rows)
-        if self._assigned is assigned:
-            self._assignment.adopt(monitors, {p: source.end for p, source in logs.items()})
-            self._health.not_ready = self._cluster.missing()
+    def _is_open(self, partition: Partition) -> bool:
+        return partition in self._assignment.partitions
 
-    async def _store(self, checkpoints: Mapping[Partition, Rows]) -> None:
-        for partition, rows in checkpoints.items():
-            self._tables[partition.topic].store(rows)
-        await self._writer.acknowledged()
+    def _hold_troubled(self) -> None:
+        look_at_writes(self._writer, self._topics, self._troubles, self._health)
+        self._assignment.hold(self._troubles.partitions | self._committer.behind)
+        self._show_readiness()
 
-    async def _drop_replaced(self, topics: Iterable[str]) -> None:
-        for name in topics:
-            before = self._assignment.monitors_of(name)
-            topic = await self._cluster.source(name)
-            stale = {p: m for p, m in before.items() if not topic or topic.id != m.topic_id}
-            self._assignment.drop(self._assignment.unchanged(stale))
+    def _show_readiness(self) -> None:
+        if self._opener.assigned is not None:
+            restoring = "restoring state" if self._opener.closed else None
+            self._health.not_ready = self._troubles.summary or restoring
 
 
 def _listing(partitions: Set[Partition]) -> str:

@@ -3,13 +3,15 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Collection, Set
+from collections.abc import Callable, Collection, Iterable, Mapping, Set
+from dataclasses import replace
 from typing import TypeVar
 
 from streamest.errors import StreamestError
-from streamest.kafka.cluster import Cluster, Topic, Unavailable
+from streamest.kafka.admin import SECONDS
+from streamest.kafka.answers import Answers, Trouble, Unavailable
+from streamest.kafka.cluster import Cluster, Extent, Topic
 from streamest.kafka.writer import Writer
-from streamest.partition.resume import Log
 from streamest.partition.settings import Settings
 from streamest.records import Partition
 from streamest.service.health import Health
@@ -19,81 +21,88 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-_GRACE_SECONDS = 3  # a leader election is not an outage
+_GRACE_SECONDS = 5  # the loss of one broker is not an outage
+_BRIEF_SECONDS = 3  # how long the other partitions wait for a broker that has just gone silent
+_PATIENT_SECONDS = 60  # after that, a broker that is merely slow gets the full time for so long
+_STALE_SECONDS = 10  # how far one broker's knowledge of topics may trail
 
 
 class ClusterView:
-    def __init__(self, cluster: Cluster, settings: Settings, health: Health) -> None:
+    def __init__(
+        self, cluster: Cluster, settings: Settings, changelogs: Iterable[Topic], health: Health
+    ) -> None:
         self._cluster = cluster
         self._settings = settings
         self._health = health
-        self._missing: set[str] = set()
-        self._troubles: dict[object, str] = {}
-        self._changelog_ids = {
-            name: cluster.existing(name).id for name in map(settings.changelog, settings.topics)
-        }
+        self._changelogs = {topic.name: topic for topic in changelogs}
+        self._changelog_missed_at: float | None = None
+        self._compacted: dict[tuple[str, str | None], bool] = {}  # by a source's name and id
+        self._patient_until = 0.0
+        self._outages: dict[object, str] = {}
 
-    def missing(self) -> str | None:
-        return f"topic {min(self._missing)!r} does not exist" if self._missing else None
+    def no_such(self, name: str) -> str:
+        return self._cluster.no_such(name)
 
-    async def source(self, name: str) -> Topic | None:
-        topic = await self._ask(lambda: self._cluster.topic(name))
-        if topic:
-            self._missing.discard(name)
-        elif name not in self._missing:
-            self._missing.add(name)
-            log.warning("topic %r was deleted; waiting for it to be made again", name)
-        return topic
+    async def topics(self, names: Collection[str]) -> dict[str, Topic]:
+        """Those that exist."""
+        return await self._ask(lambda: self._existing(names)) if names else {}
 
-    async def ends(self, partitions: Collection[Partition]) -> dict[Partition, int]:
-        return await self._ask(lambda: self._cluster.ends(self._that_exist(partitions)[0]))
+    async def extents(self, partitions: Collection[Partition]) -> Answers[Partition, Extent]:
+        if not partitions:
+            return Answers()
+        seconds = SECONDS if time.monotonic() < self._patient_until else _BRIEF_SECONDS
+        answers = await asyncio.to_thread(self._cluster.extents, partitions, seconds)
+        for partition, trouble in answers.failed.items():
+            if trouble is Trouble.DENIED:
+                raise StreamestError(trouble.about(partition))
+            if trouble is Trouble.NO_ANSWER:
+                self._patient_until = time.monotonic() + _PATIENT_SECONDS
+        return answers
 
-    async def logs(self, partitions: Set[Partition]) -> dict[Partition, Log]:
-        def look() -> dict[Partition, Log]:
-            existing, topics = self._that_exist(partitions)
-            starts, ends = self._cluster.starts(existing), self._cluster.ends(existing)
-            written = self._cluster.ends([self._changelog(p) for p in existing])
-            return {
-                p: Log(p, topics[p.topic].id, starts[p], ends[p], written[self._changelog(p)] > 0)
-                for p in existing
-            }
+    async def compacted(self, sources: Collection[Topic]) -> set[str]:
+        """Those that are known to be."""
+        if new := {t.name: t.id for t in sources if (t.name, t.id) not in self._compacted}:
+            for name, config in (await asyncio.to_thread(self._cluster.configs, new)).items():
+                self._compacted[name, new[name]] = "compact" in config.get("cleanup.policy", "")
+        return {topic.name for topic in sources if self._compacted[topic.name, topic.id]}
 
-        return await self._ask(look) if partitions else {}
+    async def fit_changelogs(self, sources: Set[Partition], writer: Writer) -> set[Partition]:
+        """Make or extend changelogs for these partitions. Returns those that have one now."""
 
-    async def changelogs(self, sources: Set[Partition], writer: Writer) -> dict[Partition, range]:
-        """The offsets in these partitions' changelogs, which are extended first if need be."""
-        partitions = [self._changelog(source) for source in sources]
+        def fit() -> set[Partition]:
+            topics = self._existing({partition.topic for partition in sources})
+            for source in topics.values():
+                name = self._settings.changelog(source.name)
+                known = self._changelogs.get(name)
+                if known and known.partition_count < source.partition_count:
+                    grown = fit_changelog(self._cluster, self._settings, source)
+                    # Under its old id, so that one which was deleted meanwhile is still missed.
+                    self._changelogs[name] = replace(grown, id=known.id)
+                elif not known:
+                    self._changelogs[name] = fit_changelog(self._cluster, self._settings, source)
+                writer.learn(name, source.partition_count)
+            counts = {name: topic.partition_count for name, topic in topics.items()}
+            return {p for p in sources if p.partition < counts.get(p.topic, 0)}
 
-        def look() -> dict[Partition, range]:
-            self._check_changelogs()
-            for name in {partition.topic for partition in partitions}:
-                needed = 1 + max(p.partition for p in partitions if p.topic == name)
-                fit_changelog(self._cluster, name, needed)
-                writer.learn(name, needed)
-            starts, ends = self._cluster.starts(partitions), self._cluster.ends(partitions)
-            return {p: range(starts[p], ends[p]) for p in partitions}
+        return await self._ask(fit)
 
-        return await self._ask(look)
+    async def all_topics(self) -> Mapping[str, Topic]:
+        """The sources and our own topics that exist. Raises if a changelog was deleted."""
+        known = self._changelogs.copy()
+        topics = await self.topics([*self._settings.topics, *known, self._settings.output_topic])
+        gone = [name for name in known if name not in topics or topics[name].id != known[name].id]
+        if not gone:
+            self._changelog_missed_at = None
+        elif self._changelog_missed_at is None:
+            self._changelog_missed_at = time.monotonic()
+        elif time.monotonic() - self._changelog_missed_at > _STALE_SECONDS:
+            raise StreamestError(f"the changelog {gone[0]!r} was deleted; start the worker again")
+        return topics
 
-    async def check_changelogs(self) -> None:
-        await self._ask(self._check_changelogs)
-
-    def _check_changelogs(self) -> None:
-        for name, known in self._changelog_ids.items():
-            topic = self._cluster.topic(name)
-            if topic is None or topic.id != known:
-                raise StreamestError(f"the changelog {name!r} was deleted; start the worker again")
-
-    def _that_exist(
-        self, partitions: Collection[Partition]
-    ) -> tuple[list[Partition], dict[str, Topic]]:
-        found = map(self._cluster.topic, {partition.topic for partition in partitions})
-        topics = {topic.name: topic for topic in found if topic}
-        counts = {name: topic.partition_count for name, topic in topics.items()}
-        return [p for p in partitions if p.partition < counts.get(p.topic, 0)], topics
-
-    def _changelog(self, source: Partition) -> Partition:
-        return Partition(self._settings.changelog(source.topic), source.partition)
+    def _existing(self, names: Iterable[str]) -> dict[str, Topic]:
+        answers = self._cluster.topics(names, SECONDS if self._outages else _BRIEF_SECONDS)
+        answers.failed = {n: t for n, t in answers.failed.items() if t is not Trouble.MISSING}
+        return answers.complete()
 
     async def _ask(self, question: Callable[[], T]) -> T:
         asked_at = time.monotonic()
@@ -102,18 +111,18 @@ class ClusterView:
                 try:
                     return await asyncio.to_thread(question)
                 except Unavailable as error:
+                    self._health.excuse(SECONDS)
                     if time.monotonic() - asked_at > _GRACE_SECONDS:
-                        self._troubles[question] = str(error)
-                        self._report()
-                    await asyncio.sleep(0.5)
+                        self._report(question, str(error))
+                    await asyncio.sleep(0.25)
         finally:
-            if self._troubles.pop(question, None):
-                self._report()
+            self._report(question, None)
 
-    def _report(self) -> None:
-        outage = next(iter(self._troubles.values()), None)
-        if outage and not self._health.outage:
+    def _report(self, question: object, outage: str | None) -> None:
+        if outage and not self._outages:
             log.warning("%s; trying again until it works", outage)
-        elif self._health.outage and not outage:
+        if outage:
+            self._outages[question] = outage
+        elif self._outages.pop(question, None) and not self._outages:
             log.info("the cluster answers again")
-        self._health.cluster_answered(outage)
+        self._health.cluster_answered(next(iter(self._outages.values()), None))

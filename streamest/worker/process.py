@@ -3,60 +3,67 @@
 import asyncio
 import gc
 import logging
-import os
-import signal
+import time
 from collections.abc import Coroutine
-from typing import Any, NoReturn
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 from streamest import __version__, text, theory
-from streamest.errors import StreamestError
-from streamest.kafka.cluster import Cluster
+from streamest.kafka.cluster import Cluster, Unavailable
 from streamest.kafka.connection import Connection
 from streamest.kafka.group import Group
 from streamest.partition.settings import Settings
-from streamest.service import server
+from streamest.service import daemon, server
 from streamest.service.health import Health
 from streamest.worker import topics
 from streamest.worker.app import Worker
-from streamest.worker.cluster_view import ClusterView
 from streamest.worker.metrics import Metrics
 
 log = logging.getLogger(__name__)
 
+_CONNECT_SECONDS = 20  # then the address or the login is taken to be wrong
 _LEAVE_SECONDS = 2
 
 
-def run(settings: Settings, connection: Connection, listen: tuple[str, int]) -> NoReturn:
+def run(settings: Settings, connection: Connection, listen: tuple[str, int]) -> None:
+    """Never returns, but may raise in start-up."""
     health = Health(settings.stall_timeout)
     metrics = Metrics(settings, health)
-    url = server.serve(listen, health, metrics.render)
-    cluster = Cluster(connection)
-    sources = topics.prepare(cluster, settings)
-    view = ClusterView(cluster, settings, health)
-    group = Group(connection, settings.id)
-    _introduce(settings, sum(source.partition_count for source in sources), url)
+    url = server.serve(listen, health, metrics.render, scrape=metrics.render)
+    cluster = Cluster(connection, _CONNECT_SECONDS)
+    prepared = _prepare(cluster, settings, health)
+    group = Group(cluster.connection, settings.id)
+    _introduce(settings, sum(source.partition_count for source in prepared.sources), url)
 
-    async def main() -> NoReturn:
-        try:
-            worker = Worker(settings, connection, view, group, health, metrics)
+    async def main() -> None:
+        with daemon.then_exit("the worker"):
+            worker = Worker(settings, cluster, prepared, group, health, metrics)
             await _supervise(worker, group, settings, health)
-        except StreamestError as error:
-            log.error("%s", error)
-            _exit(error.exit_code)
-        except BaseException:
-            log.exception("the worker failed")
-            _exit(1)
-        log.info("stopped")
-        _exit(0)
 
     asyncio.run(main())
+
+
+def _prepare(cluster: Cluster, settings: Settings, health: Health) -> topics.Prepared:
+    """The cluster has answered once, so its address is right, and an outage will pass."""
+    while True:
+        try:
+            prepared = topics.prepare(cluster, settings)
+        except Unavailable as error:
+            if not health.outage:
+                log.warning("%s; trying again until it works", error)
+            health.cluster_answered(str(error))
+            time.sleep(1)
+        else:
+            health.cluster_answered(None)
+            return prepared
 
 
 async def _supervise(worker: Worker, group: Group, settings: Settings, health: Health) -> None:
     """Run every task until a signal, or until one of them fails."""
     loop = asyncio.get_running_loop()
+    loop.set_default_executor(ThreadPoolExecutor(8))  # a thread for each task, on any machine
     stopping = asyncio.Event()
-    for number in signal.SIGTERM, signal.SIGINT:
+    for number in daemon.STOP_SIGNALS:
         loop.add_signal_handler(number, stopping.set)
 
     def on_loop(step: Coroutine[Any, Any, None]) -> None:
@@ -83,7 +90,8 @@ async def _supervise(worker: Worker, group: Group, settings: Settings, health: H
             await asyncio.sleep(0.5)
 
     member = asyncio.create_task(follow_group())
-    rest = [worker.app.serve(), worker.keep_committing(), worker.keep_measuring_lag(), heartbeat()]
+    rest = [worker.app.serve(), worker.keep_opening(), worker.keep_committing()]
+    rest += [worker.keep_looking(), heartbeat()]
     if settings.every:
         rest.append(worker.keep_waking(settings.every))
     tasks = [member, asyncio.create_task(stopping.wait()), *map(asyncio.create_task, rest)]
@@ -102,19 +110,8 @@ async def _supervise(worker: Worker, group: Group, settings: Settings, health: H
 
 
 def _introduce(settings: Settings, partitions: int, url: str) -> None:
-    log.info(
-        "streamest %s measures %s: %s blocks=%d min-records=%d %s from=%s id=%s",
-        __version__,
-        ", ".join(settings.topics),
-        settings.fingerprint,
-        settings.blocks,
-        settings.min_records,
-        f"every={settings.every:g}s (so window profiles are off)"
-        if settings.every
-        else f"window={settings.window:g}s",
-        settings.start,
-        settings.id,
-    )
+    sources = ", ".join(settings.topics)
+    log.info("streamest %s measures %s: %s", __version__, sources, settings.describe())
     log.info("events go to %r; metrics are at %s/metrics", settings.output_topic, url)
     memory = text.size(settings.worst_case_memory(partitions))
     log.info("worst-case memory is %s, if this worker takes all %d partitions", memory, partitions)
@@ -126,9 +123,3 @@ def _introduce(settings: Settings, partitions: int, url: str) -> None:
         text.figure(max(round(typical, -2), settings.min_records)),
         text.figure(max(settings.blocks * settings.cap, settings.min_records + settings.cap)),
     )
-
-
-def _exit(code: int) -> NoReturn:
-    # An orderly exit waits for librdkafka's threads, and they wait for brokers that may be gone.
-    logging.shutdown()
-    os._exit(code)

@@ -8,22 +8,38 @@ minor version. tests/worker/test_transport.py covers each hook.
 
 import asyncio
 import logging
+import os
 import time
 from collections import Counter
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping, Set
+from contextlib import contextmanager
 from typing import Any, NoReturn, cast
-
-import faust
-from confluent_kafka import OFFSET_BEGINNING
-from faust.assignor import PartitionAssignor
-from faust.transport import base
-from faust.types import TP, ConsumerMessage, FutureMessage, Message
 
 from streamest.kafka.reader import Reader
 from streamest.kafka.writer import Writer
 from streamest.partition import checkpoint
-from streamest.records import Batch, Partition
+from streamest.records import Batch, Partition, count_before
 from streamest.service.health import Health
+
+
+@contextmanager
+def _no_environment() -> Iterator[None]:
+    """Faust reads variables such as APP_VERSION and WEB_PORT, which are meant for others."""
+    hidden = dict(os.environ)
+    os.environ.clear()
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)
+
+
+with _no_environment():
+    import faust
+    from faust import App as FaustApp
+    from faust import Table as FaustTable
+    from faust.assignor import PartitionAssignor
+    from faust.transport import base
+    from faust.types import TP, ConsumerMessage, FutureMessage, Message
 
 # Faust's services log their banners under the name of the module that defines them.
 logging.getLogger(__name__).setLevel(logging.ERROR)
@@ -48,19 +64,22 @@ class Consumer(base.Consumer):
         self._source: Partition | None = None  # any one of ours routes a message to the agent
         self._changelog: Reader | None = None
         self._extents: Mapping[Partition, range] = {}
+        self._unread: set[Partition] = set()  # changelogs whose end Faust still waits for
+        self._abandoned: set[Partition] = set()
         self._pause = _SHORTEST_PAUSE
         self._polls: Counter[bool] = Counter()  # by whether they were full
 
     async def rebalance(
         self, sources: Set[Partition], changelogs: Mapping[Partition, range], reader: Reader
-    ) -> None:
-        """Take Faust through a rebalance, and return when it has restored the tables.
+    ) -> set[Partition]:
+        """Take Faust through a rebalance. Returns the changelogs that it has restored in full.
 
-        The group waits meanwhile. So Faust never meets a rebalance in mid-recovery, the case in
-        which it drops queued rows.
+        The caller makes one call at a time. So Faust never meets a rebalance in mid-recovery, the
+        case in which it drops queued rows.
         """
         app = self.app
         self.health.moved(_RESTORING)
+        self._unread, self._abandoned = {p for p, offsets in changelogs.items() if offsets}, set()
         app.on_rebalance_start()
         await self.on_partitions_revoked(set(self._assigned))
         self._source = min(sources, default=None)
@@ -73,21 +92,23 @@ class Consumer(base.Consumer):
         self._changelog = None
         reader.close()
         self.health.finished(_RESTORING)
+        return changelogs.keys() - self._abandoned
+
+    def abandon(self, changelogs: Set[Partition]) -> None:
+        """Let the rebalance that is under way end without the rest of these."""
+        self._abandoned |= changelogs & self._unread
 
     async def getmany(self, timeout: float) -> AsyncIterator[tuple[TP, Message]]:
         # librdkafka fetches in threads of its own, so polling never has to block the loop.
-        await asyncio.sleep(self._pause)
+        await asyncio.sleep(min(self._pause, _SHORTEST_PAUSE) if self._changelog else self._pause)
         self.health.moved(_CONSUMING)
         if not self.flow_active:
             self._pause = _SHORTEST_PAUSE
-        elif reader := self._changelog:
-            self._pause = _SHORTEST_PAUSE
-            for batch in reader.poll():
-                for message in self._rows(batch):
-                    yield message.tp, message
-            if reader.out_of_range:  # the changelog was trimmed
-                reader.read(dict.fromkeys(reader.out_of_range, OFFSET_BEGINNING))
-        elif self._source:
+            return
+        if self._changelog:
+            for message in self._rows(self._changelog):
+                yield message.tp, message
+        if self._source:
             # Faust drops a message whose offset goes back. We check positions ourselves.
             message = self._message(self._source, 0, None, self._batches())
             yield message.tp, message
@@ -114,16 +135,28 @@ class Consumer(base.Consumer):
         polls, self._polls = self._polls, Counter()
         return polls[True] > 10 * polls[False]
 
-    def _rows(self, batch: Batch) -> Iterable[Message]:
-        """The newest row of each key, in order. The others would only be overwritten."""
-        self.health.moved(_RESTORING)
-        newest = {record.key(): record for record in batch.records}
-        for record in sorted(newest.values(), key=lambda record: record.offset()):
-            if checkpoint.partition_of(record.key()) == batch.partition.partition:
-                yield self._message(batch.partition, record.offset(), record.key(), record.value())
-        if batch.start < (end := self._extents[batch.partition].stop) <= batch.end:
+    def _rows(self, reader: Reader) -> list[Message]:
+        """The newest row of each key in a batch, in order. The others would only be overwritten."""
+        rows, ended = [], set()
+        for batch in reader.poll():
+            self.health.moved(_RESTORING)
+            partition, stop = batch.partition, self._extents[batch.partition].stop
+            newest = {r.key(): r for r in batch.records[: count_before(batch.records, stop)]}
+            for record in sorted(newest.values(), key=lambda record: record.offset()):
+                if checkpoint.partition_of(key := record.key()) == partition.partition:
+                    rows.append(self._message(partition, record.offset(), key, record.value()))
+            if batch.end >= stop:
+                ended.add(partition)
+        self.abandon(reader.out_of_range)  # trimmed or truncated since its offsets were looked up
+        ended = (ended | self._abandoned) & self._unread
+        self._unread -= ended
+        reader.drop(ended)
+        reached = {(row.tp, row.offset) for row in rows}
+        for partition in ended:
             # Faust waits for the last offset, and would wait forever if no row has it.
-            yield self._message(batch.partition, batch.end - 1, b"end of %d" % end, None)
+            if (TP(*partition), last := self._extents[partition].stop - 1) not in reached:
+                rows.append(self._message(partition, last, b"the end", None))
+        return rows
 
     def _message(self, partition: Partition, offset: int, key: bytes | None, value: Any) -> Message:
         generation = self.app.consumer_generation_id
@@ -166,13 +199,15 @@ class Consumer(base.Consumer):
 
 class Producer(base.Producer):
     writer: Writer
+    sources: Mapping[str, str]  # by their changelogs
 
     def send_soon(self, fut: FutureMessage) -> None:
         """A table write. It bypasses Faust's buffer, so that waiting for acks covers it."""
         row = fut.message
         topic = cast(faust.Topic, row.channel).get_topic_name()
         key, value = cast(bytes, row.key), cast(bytes | None, row.value)
-        self.writer.write(topic, key, value, cast(int, row.partition))
+        partition = cast(int, row.partition)
+        self.writer.write(Partition(self.sources[topic], partition), topic, key, value, partition)
 
 
 class Transport(base.Transport):
@@ -188,7 +223,7 @@ class Assignor(PartitionAssignor):
         return set(self.app.consumer.assignment())
 
 
-class Table(faust.Table[bytes, bytes]):
+class Table(FaustTable[bytes, bytes]):
     def partition_for_key(self, key: Any) -> int | None:
         """Faust asks the current event, which would leave an idle partition unable to save."""
         return checkpoint.partition_of(key)
@@ -213,13 +248,19 @@ class Table(faust.Table[bytes, bytes]):
             del self.data[key]
 
 
-class App(faust.App):
+class App(FaustApp):
     def __init__(
-        self, name: str, poll: Callable[[], list[Batch]], writer: Writer, health: Health
+        self,
+        name: str,
+        poll: Callable[[], list[Batch]],
+        writer: Writer,
+        sources: Mapping[str, str],
+        health: Health,
     ) -> None:
         super().__init__(
             name,
             loop=asyncio.get_running_loop(),
+            env={},
             PartitionAssignor=Assignor,
             Table=Table,
             key_serializer="raw",
@@ -234,7 +275,8 @@ class App(faust.App):
         )
         self.finalize()
         self.transport = Transport([], self)
-        cast(Producer, self.producer).writer = writer
+        producer = cast(Producer, self.producer)
+        producer.writer, producer.sources = writer, sources
         self.batches = cast(Consumer, self.consumer)
         self.batches.poll, self.batches.health = poll, health
 
@@ -254,6 +296,10 @@ class App(faust.App):
     async def _on_agent_error(self, agent: object, exc: BaseException) -> None:
         """Faust would restart the agent, and fail on the same batch for ever."""
         await self.crash(exc)
+
+    def _init_fixups(self) -> list[Any]:
+        """Faust would set Django up wherever DJANGO_SETTINGS_MODULE is set."""
+        return []
 
     def _create_directories(self) -> None:
         """There is no local state, so the root file system may be read-only."""

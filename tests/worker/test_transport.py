@@ -25,6 +25,9 @@ class Script:
     def poll(self):
         return [self.batches.pop(0)] if self.batches else []
 
+    def drop(self, partitions):
+        pass
+
     def close(self):
         self.batches.clear()
 
@@ -33,7 +36,7 @@ def with_app(scenario, agent=None):
     async def run():
         rig = SimpleNamespace(source=Script(), written=[], seen=[])
         writer = SimpleNamespace(write=lambda *row: rig.written.append(row))
-        rig.app = app = App("test", rig.source.poll, writer, Health(60))
+        rig.app = app = App("test", rig.source.poll, writer, {"changelog": "source"}, Health(60))
         rig.table = app.checkpoints("changelog")
 
         async def collect(stream):
@@ -70,6 +73,24 @@ def test_recovery_keeps_the_newest_rows_and_ends_although_the_last_offset_has_no
     with_app(scenario)
 
 
+def test_a_changelog_that_is_abandoned_does_not_hold_up_the_others():
+    async def scenario(rig):
+        stuck, consumer = Partition("changelog", 2), rig.app.batches
+        extents, reader = (
+            {CHANGELOG: range(1), stuck: range(9)},
+            Script(rows(0, 1, (0, b"1", b"a"))),
+        )
+        restoring = asyncio.create_task(consumer.rebalance({SOURCE}, extents, reader))
+        while reader.batches:
+            await asyncio.sleep(0.01)
+        assert not restoring.done()
+        consumer.abandon({stuck})
+        assert await restoring == {CHANGELOG}
+        assert rig.table.rows() == {1: {b"1": b"a"}}
+
+    with_app(scenario)
+
+
 def test_a_partition_that_returns_is_restored_from_the_start():
     async def scenario(rig):
         for _ in range(2):
@@ -88,7 +109,9 @@ def test_a_table_write_needs_no_event_and_reaches_the_writer_at_once():
     async def scenario(rig):
         rig.table.store({b"3/a": b"row"})
         rig.table.store({b"3/a": None})
-        assert rig.written == [("changelog", b"3/a", b"row", 3), ("changelog", b"3/a", None, 3)]
+        assert rig.written == [
+            (("source", 3), "changelog", b"3/a", row, 3) for row in (b"row", None)
+        ]
 
     with_app(scenario)
 

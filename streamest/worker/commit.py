@@ -1,0 +1,82 @@
+"""The commit, which makes the monitors' work last: events first, then checkpoints.
+
+A crash in between replays into the same events. A partition whose writes the brokers are slow to
+take stays behind at its step, and the others go on.
+"""
+
+from collections.abc import Mapping, Set
+
+from streamest.kafka.cluster import Topic
+from streamest.kafka.group import Group
+from streamest.kafka.writer import Writer
+from streamest.partition import events
+from streamest.partition.monitor import PartitionMonitor
+from streamest.partition.settings import Settings
+from streamest.records import Partition
+from streamest.worker.assignment import Assignment, Pending
+from streamest.worker.cluster_view import ClusterView
+from streamest.worker.store import Store
+
+ACK_SECONDS = 2  # how long the other partitions wait for one whose writes are slow
+
+
+class Committer:
+    def __init__(
+        self,
+        settings: Settings,
+        assignment: Assignment,
+        view: ClusterView,
+        writer: Writer,
+        store: Store,
+        group: Group,
+    ) -> None:
+        self._output = settings.output_topic
+        self._assignment = assignment
+        self._view = view
+        self._writer = writer
+        self._store = store
+        self._group = group
+        self._unacknowledged: list[Pending] = []  # oldest first
+
+    @property
+    def behind(self) -> set[Partition]:
+        """Partitions with a commit that is not complete."""
+        return self._writer.waiting().union(*(p.monitors for p in self._unacknowledged))
+
+    async def commit(self, due: Set[Partition]) -> None:
+        """Write all new events, and a checkpoint of each partition that is `due`."""
+        pending = self._assignment.take_pending(due)
+        prompt = pending.monitors.keys() - self._writer.waiting()
+
+        # librdkafka follows a topic that is made again without a word, so ask after reading.
+        self.drop_replaced(pending.monitors, await self._view.topics(pending.topics))
+        for event in self._assignment.still_ours(pending).events:
+            source = Partition(event.topic, event.partition)
+            self._writer.write(source, self._output, *events.encode(event))
+        self._unacknowledged.append(pending)
+        await self._writer.acknowledged(prompt, ACK_SECONDS)
+
+        prompt -= self._writer.waiting()
+        self._save_acknowledged()
+        await self._writer.acknowledged(prompt, ACK_SECONDS)
+
+    def drop_replaced(
+        self, monitors: Mapping[Partition, PartitionMonitor], topics: Mapping[str, Topic]
+    ) -> None:
+        """Drop the monitors of topics that are gone. They must be from before `topics` was."""
+        stale = {
+            p: monitor
+            for p, monitor in monitors.items()
+            if p.topic not in topics or topics[p.topic].id != monitor.topic_id
+        }
+        self._assignment.drop(self._assignment.unchanged(stale))
+
+    def _save_acknowledged(self) -> None:
+        waiting = self._writer.waiting()
+        ours = list(map(self._assignment.still_ours, self._unacknowledged))
+        for pending in ours:
+            safe = pending.only(pending.monitors.keys() - waiting)
+            self._assignment.publish(safe)
+            self._store.save(safe.checkpoints)
+            self._group.show_progress(safe.positions)
+        self._unacknowledged = [p.only(waiting) for p in ours if waiting & p.monitors.keys()]
