@@ -5,6 +5,7 @@ doing so for five minutes after that broker has gone. So a request that gets no 
 sent again through a new client, and the first answer counts.
 """
 
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -67,29 +68,29 @@ class Admin:
         """Of the whole cluster. Raises `Unavailable` with the likely cause."""
         deadline = time.monotonic() + seconds
         patience = 0.25  # short at first, to hear of a refused login soon
-        while True:
+        while (left := deadline - time.monotonic()) > 0:
             client = self._client
             with suppress(KafkaException):
-                metadata = client.list_topics(timeout=patience)
+                metadata = client.list_topics(timeout=min(patience, left))
                 self._rosters.append(list(map(_address, metadata.brokers.values())))
                 self._answered(client)
                 return metadata
             client.poll(0)
-            if self._refused() or time.monotonic() > deadline:
-                raise Unavailable(self.why_unreachable())
+            if self._refused():
+                break
             if patience > _PROMPT_SECONDS:
                 self._replace(client)
-            patience = min(2 * patience, seconds)
+            patience *= 2
+        raise Unavailable(self.why_unreachable())
 
     def ask(self, request: Request[Key], keys: set[Key], seconds: float) -> dict[Key, Any]:
         """Each key's result, or its final `KafkaError`. A key with neither in time is left out."""
         deadline = time.monotonic() + seconds
         results: dict[Key, Any] = {}
         awaited: dict[Future[Any], Key] = {}
-        clients = []  # a client that is dropped takes its requests with it
         unanswered = set(keys)
         while unanswered and (left := deadline - time.monotonic()) > 0:
-            clients.append(client := self._client)
+            client = self._client
             sent = request(client, unanswered, left)
             awaited |= {future: key for key, future in sent.items()}
             unanswered = set(sent)
@@ -112,9 +113,9 @@ class Admin:
     def why_unreachable(self) -> str:
         brokers, error = self._connection.brokers, self._last_error
         if error is None:
-            return f"no answer from {brokers}; check --brokers and security.protocol"
+            return self._connection.no_answer
         if error.code() == KafkaError._AUTHENTICATION:
-            mend = "check sasl.username, sasl.password and sasl.mechanism"
+            mend = self._connection.login_mend
         elif _is_tls(error):
             mend = "check ssl.ca.location, and the client certificate if the broker wants one"
         else:
@@ -127,6 +128,10 @@ class Admin:
     def _replace(self, client: AdminClient) -> None:
         if client is self._client:  # or another thread has just done it
             self._client = self._open()
+            # Its requests may still be answered. And ending a client can block, so a thread does.
+            keeper = threading.Timer(SECONDS, id, [client])
+            keeper.daemon = True
+            keeper.start()
 
     def _answered(self, client: AdminClient) -> None:
         client.poll(0)

@@ -11,7 +11,7 @@ from streamest.kafka.failover import FOLLOW_LEADERS
 from streamest.kafka.fetcher import Fetcher, Place, Stop, Unreadable
 from streamest.records import Batch, Mark, Partition
 
-_BATCH_RECORDS = 3000  # 10,000 outgrow the CPU's cache, and cost 40% more each
+_BATCH_RECORDS = 5000  # 10,000 outgrow the CPU's cache, and cost 40% more each
 _FETCH_BYTES = 1_000_000  # from each broker, and before decompression
 
 _CONFIG = {

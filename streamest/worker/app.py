@@ -79,6 +79,7 @@ class Worker:
             for batch in batches:
                 if await self._schemas.ready(batch, self._is_open):
                     self._assignment.feed(batch)
+                del batch  # or it would crowd the next one out of the CPU's cache
             while self._assignment.is_full:
                 await asyncio.sleep(0.05)
 

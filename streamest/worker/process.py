@@ -21,7 +21,7 @@ from streamest.worker.metrics import Metrics
 
 log = logging.getLogger(__name__)
 
-_CONNECT_SECONDS = 20  # then the address or the login is taken to be wrong
+_CONNECT_SECONDS = 15  # then the address or the login is taken to be wrong
 _LEAVE_SECONDS = 2
 
 
