@@ -1,13 +1,11 @@
 """The healthy streams. A key is an integer."""
 
-from collections import Counter
 from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
-from streamest.files.lines import read_symbols
-from streamest.symbols import Selector
+from streamest.files.lines import read_lines
 from tests.support import shapes
 from tests.support.streams import flights
 
@@ -29,7 +27,7 @@ def streams(files, most, seed):
     """Pairs of a name and up to `most` keys, one pair at a time because they are large."""
     yield "flights", shapes.numbered(flights()[:most])
     for file in files:
-        lines = chain.from_iterable(read_symbols(file, Selector("value"), Counter()))
+        lines = chain.from_iterable(read_lines(file))
         yield Path(file).name.partition(".")[0], shapes.numbered(islice(lines, most))
     for name, make in MADE_UP.items():
         yield name, make(np.random.default_rng(seed), most)

@@ -1,13 +1,12 @@
 """What the demo's producer sends, and what is true of it."""
 
 import random
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 
-from streamest.files.lines import read_symbols
-from streamest.symbols import Selector, digest
+from streamest.files.lines import read_lines
+from streamest.symbols import digest
 
 HEALTHY_IDS = 1_000_000
 COLLAPSED_IDS = 32_768  # RAND_MAX + 1 on some C libraries
@@ -58,7 +57,7 @@ def collapse(seconds: float) -> Script:
 
 def replay(file: str, seconds: float) -> Script:
     """As many lines as the time allows. Digests stand in for them: the built-in broker is small."""
-    lines = chain.from_iterable(read_symbols(file, Selector("value"), Counter()))
+    lines = chain.from_iterable(read_lines(file))
     digests = list(map(digest, islice(lines, max(1, round(seconds * RATE)))))
     return Script(
         title=f"{len(digests):,} lines of {file}",
