@@ -201,6 +201,7 @@ class ThreeBrokers(Cluster):
             "min.insync.replicas": 2,
             "auto.create.topics.enable": "false",
             "log.cleaner.dedupe.buffer.size": 8_000_000,
+            "leader.imbalance.check.interval.seconds": 5,
             "replica.lag.time.max.ms": 10_000,
             **(properties or {}),
         }

@@ -1,50 +1,78 @@
-"""Kill a worker again and again under load. `python -m tests.support.chaos 200` is `make chaos`."""
+"""Faults of workers and brokers, in a seeded order. `python -m tests.support.chaos` is `make chaos`.
+
+Its arguments are the number of faults and the seed.
+"""
 
 import random
+import shutil
+import statistics
 import sys
 import tempfile
 import time
+from functools import partial
 
-from tests.support import broker
-from tests.support.load import Load, assert_undisturbed
-from tests.support.worker import Workers
+from tests.support import broker, faults
+from tests.support.load import Load
+from tests.support.rig import Rig
 
-# A restart with the same instance id takes over at once, without waiting out the session.
-SAME_MEMBER = "-X", "group.instance.id=chaos"
-
-
-def survive(kafka, workers, flags, kills, seed):
-    """Returns the numbers of events and of duplicates."""
-    choose = random.Random(seed)
-    with Load(kafka, workers.topic, seed=seed) as load:
-        for kill in range(kills):
-            # At first, and then by chance, no checkpoint follows the events that were acked.
-            interval = "1h" if kill < 2 else choose.choice(["1h", "1s", "100ms", "100ms"])
-            worker = workers.start(kafka, *flags, *SAME_MEMBER, "--checkpoint-interval", interval)
-            if kill == 0 or choose.random() < 0.1:
-                time.sleep(choose.uniform(0, 2.5))  # in start-up, recovery or the first save
-            else:
-                worker.until(lambda worker=worker: worker.total("symbols_total"), "acked events")
-                time.sleep(choose.uniform(0, 1))
-            assert worker.process.poll() is None, worker.log
-            worker.kill()
-    events = assert_undisturbed(
-        kafka, workers, load, [workers.start(kafka, *flags, *SAME_MEMBER)], flags
-    )
-    return len(events), len(kafka.read(workers.output)) - len(events)
+_FAILOVER_SECONDS = 10
+_ANSWERS = [
+    (f"{action} {kind}", partial(faults.spoil_answer, kind=kind, action=action))
+    for kind in faults.START_UP_REQUESTS
+    for action in ("delay", "drop", "cut")
+]
+_COUNTS = {  # with each spoilt answer twice, these make 300
+    faults.kill_worker: 150,
+    faults.stop_worker: 25,
+    faults.add_and_lose_worker: 12,
+    faults.freeze_worker: 4,
+    faults.kill_leader: 6,
+    faults.kill_coordinator: 6,
+    faults.kill_bootstrap: 6,
+    faults.stop_broker: 4,
+    faults.rolling_restart: 2,
+    faults.freeze_broker: 4,
+    faults.lose_two_brokers: 3,
+}
 
 
-def main(kills):
-    with tempfile.TemporaryDirectory() as directory, broker.Kafka(directory) as kafka:
-        for seed, (per, flags) in enumerate(Load.MODES.items()):
-            with Workers(f"chaos-{per}", directory) as workers:
-                events, duplicates = survive(kafka, workers, flags, kills // 2, seed)
+def schedule(count, seed):
+    """Named faults. Every 300 in a row hold each kind its number of times."""
+    choose, chosen = random.Random(seed), []
+    deck = [(f.__name__.replace("_", " "), f) for f, n in _COUNTS.items() for _ in range(n)]
+    deck += 2 * _ANSWERS
+    while len(chosen) < count:
+        chosen += choose.sample(deck, len(deck))
+    return chosen[:count]
+
+
+def main(count=300, seed=0):
+    directory, began = tempfile.mkdtemp(prefix="chaos-"), time.monotonic()
+    print(f"{count} faults, seed {seed}. If this fails, the logs stay in {directory}.", flush=True)
+    with (
+        broker.ThreeBrokers(directory) as kafka,
+        Rig(kafka, "chaos", directory, Load.MODES, rate=800, seed=seed) as rig,
+    ):
+        kafka.forwarder.cut("CreateTopics")  # only the first start makes topics
+        rig.start_all()
+        for number, (name, fault) in enumerate(schedule(count, seed), 1):
             print(
-                f"--per {per}: {kills // 2} kills, {events:,} events equal to an undisturbed "
-                f"run's, {duplicates:,} exact duplicates",
-                flush=True,
+                f"{(time.monotonic() - began) / 60:5.1f} min {number:4} {name}", end="", flush=True
             )
+            known = len(rig.failovers)
+            fault(rig)
+            print("".join(f", events after {s:.1f} s" for s in rig.failovers[known:]), flush=True)
+        events, duplicates = rig.assert_undisturbed()
+    print(f"{events:,} events equal an undisturbed run's, with {duplicates:,} exact duplicates.")
+    print("{right} probes were right, and {declined} said what they lacked.".format(**rig.probes))
+    if failovers := rig.failovers:
+        print(
+            f"After {len(failovers)} elections, events flowed again in a median of "
+            f"{statistics.median(failovers):.1f} s, and {max(failovers):.1f} s at worst."
+        )
+        assert max(failovers) <= _FAILOVER_SECONDS
+    shutil.rmtree(directory)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    main(*map(int, sys.argv[1:]))

@@ -7,6 +7,9 @@ from typing import ClassVar
 from tests.support.waiting import wait_until
 from tests.support.worker import Workers
 
+# A restart with the same instance id takes over at once, without waiting out the session.
+SAME_MEMBER = "-X", "group.instance.id=chaos"
+
 _COMMON = (
     "--symbol",
     "value",
@@ -29,9 +32,9 @@ class Load:
         "key": (*_COMMON, "--per", "key", "--max-keys", "8", "--key-idle", "2s"),
     }
 
-    def __init__(self, kafka, topic, partitions=4, seed=0):
+    def __init__(self, kafka, topic, partitions=4, seed=0, rate=4000):
         kafka.create(topic, partitions)
-        self.partitions, self.sent = partitions, 0
+        self.partitions, self.sent, self._rate = partitions, 0, rate
         self._random = random.Random(seed)
         self._stop = threading.Event()
         self._thread = threading.Thread(target=kafka.produce, args=(topic, self._records()))
@@ -47,10 +50,21 @@ class Load:
     def _records(self):
         draw = self._random.randrange
         while not self._stop.wait(0.05):
-            for _ in range(200):
-                key = b"k%d" % (self.sent // 8000 + draw(6))
+            for _ in range(self._rate // 20):
+                key = b"k%d" % (self.sent // (2 * self._rate) + draw(6))
                 yield {"key": key, "value": b"%d" % draw(300), "partition": draw(self.partitions)}
                 self.sent += 1
+
+
+def at_work(worker, partitions, seconds=60):
+    """Wait until so many of its partitions have committed new records."""
+    before = worker.by_partition("symbols_total")
+
+    def moved():
+        now = worker.by_partition("symbols_total")
+        return sum(count > before.get(p, 0) for p, count in now.items()) == partitions
+
+    worker.until(moved, f"{partitions} partitions to move", seconds)
 
 
 def caught_up(live, partitions):

@@ -151,9 +151,14 @@ class Workers:
         for worker in self._started:
             worker.kill()
         if "PYTEST_CURRENT_TEST" in os.environ:  # shown if the test failed
-            print("\n".join(worker.log for worker in self._started))
+            print(self.logs)
+
+    @property
+    def logs(self):
+        return "\n".join(worker.log for worker in self._started)
 
     def start(self, cluster, *flags, env=None):
+        """`cluster` is anything with an address, such as a forwarder. A later flag wins."""
         arguments = ["--brokers", cluster.address, "--topic", self.topic, "--id", self.topic]
         self._started.append(Worker([*arguments, *flags], self.directory, env))
         return self._started[-1]

@@ -1,12 +1,12 @@
 """Crashes, rebalances and outages change no event."""
 
+import random
 import time
 
 import pytest
 
-from tests.support import chaos
-from tests.support.load import Load, assert_undisturbed, caught_up
-from tests.support.waiting import wait_until
+from tests.support.load import SAME_MEMBER, Load, assert_undisturbed, at_work, caught_up
+from tests.support.waiting import stays, wait_until
 
 each_mode = pytest.mark.parametrize("flags", Load.MODES.values(), ids=Load.MODES)
 
@@ -18,20 +18,30 @@ def shares(*live):
     return settled and sorted(map(len, owned))
 
 
-def at_work(worker, partitions, seconds=60):
-    """Wait until so many of its partitions have committed new records."""
-    before = worker.by_partition("symbols_total")
-
-    def moved():
-        now = worker.by_partition("symbols_total")
-        return sum(count > before.get(p, 0) for p, count in now.items()) == partitions
-
-    worker.until(moved, f"{partitions} partitions to move", seconds)
+def survive(kafka, workers, flags, kills, seed):
+    """Returns the numbers of events and of duplicates."""
+    choose = random.Random(seed)
+    with Load(kafka, workers.topic, seed=seed) as load:
+        for kill in range(kills):
+            # At first, and then by chance, no checkpoint follows the events that were acked.
+            interval = "1h" if kill < 2 else choose.choice(["1h", "1s", "100ms", "100ms"])
+            worker = workers.start(kafka, *flags, *SAME_MEMBER, "--checkpoint-interval", interval)
+            if kill == 0 or choose.random() < 0.1:
+                time.sleep(choose.uniform(0, 2.5))  # in start-up, recovery or the first save
+            else:
+                worker.until(lambda worker=worker: worker.total("symbols_total"), "acked events")
+                time.sleep(choose.uniform(0, 1))
+            assert worker.process.poll() is None, worker.log
+            worker.kill()
+    events = assert_undisturbed(
+        kafka, workers, load, [workers.start(kafka, *flags, *SAME_MEMBER)], flags
+    )
+    return len(events), len(kafka.read(workers.output)) - len(events)
 
 
 @each_mode
 def test_kill_9_at_random_moments(kafka, workers, flags):
-    _, duplicates = chaos.survive(kafka, workers, flags, kills=6, seed=1)
+    _, duplicates = survive(kafka, workers, flags, kills=6, seed=1)
     assert duplicates, "no kill came between an event and its checkpoint"
 
 
@@ -126,10 +136,3 @@ def test_a_fetch_that_keeps_failing_is_logged_and_fails_healthz(kafka, topic, wo
     worker = workers.start(kafka, "--stall-timeout", "5s")
     worker.until(lambda: worker.status("/healthz") == 503, "/healthz to fail")
     assert worker.log.count(f"cannot read {topic}/0 for now") == 1
-
-
-def stays(condition, seconds):
-    deadline = time.monotonic() + seconds
-    while time.monotonic() < deadline:
-        assert condition()
-        time.sleep(0.25)
