@@ -1,4 +1,4 @@
-"""Faults of workers and brokers, in a seeded order. `python -m tests.support.chaos` is `make chaos`.
+"""`make chaos`: faults of workers and brokers, in a seeded order.
 
 Its arguments are the number of faults and the seed.
 """
