@@ -2,11 +2,8 @@
 
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 
-from prometheus_client import ProcessCollector, generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 
 from streamest import __version__
 from streamest.estimators.profile import FLAGS
@@ -18,6 +15,8 @@ from streamest.partition.window_view import Shown
 from streamest.records import Partition
 from streamest.service.health import Health
 from streamest.symbols import Skip
+from streamest.worker import exposition
+from streamest.worker.exposition import Labels, Sample
 
 # Without the prefix `streamest_`. A name that ends in `_total` is a counter.
 METRICS = {
@@ -57,8 +56,8 @@ METRICS = {
 }
 
 _INTRODUCTION_SECONDS = 600  # longer than any scrape interval that Prometheus works with
-
-_Sample = tuple[str, float | None, dict[str, str]]
+_RESETS = [reset.reason for reset in Reset]
+_SKIPS = {skip: skip.reason for skip in Skip}
 
 
 class Metrics:
@@ -73,7 +72,8 @@ class Metrics:
         self._unavailable: Mapping[Partition, str] = {}
         self._first_shown_at: dict[Partition, float] = {}
         self._introduced: set[tuple[Partition, str]] = set()  # to a scraper
-        self._process = ProcessCollector(registry=None)
+        self._process = CollectorRegistry()
+        ProcessCollector(registry=self._process)
 
     def show(self, partition: Partition, reading: Reading) -> None:
         self._first_shown_at.setdefault(partition, time.monotonic())
@@ -94,33 +94,29 @@ class Metrics:
 
     def render(self, scraper: str | None = None) -> bytes:
         """`scraper` is the address of the Prometheus that asks, if one does."""
-        families = {name: _family(name) for name in METRICS}
-        for name, value, labels in self._samples(scraper):
-            if value is not None:
-                families[name].add_sample(f"streamest_{name}", labels, value)
-        ours = [family for family in families.values() if family.samples]
-        return generate_latest(_Scrape([*ours, *self._process.collect()]))
+        ours = exposition.render("streamest_", METRICS, self._samples(scraper))
+        return ours + generate_latest(self._process)
 
-    def _samples(self, scraper: str | None) -> Iterator[_Sample]:
+    def _samples(self, scraper: str | None) -> Iterator[Sample]:
         settings = self._settings
-        yield "broker_up", self._health.outage is None, {}
+        yield "broker_up", self._health.outage is None, ()
         if registry := settings.symbol.registry:
-            yield "schema_registry_up", registry.down is None, {}
-        about = {"symbol": str(settings.symbol), "per": settings.per, "version": __version__}
+            yield "schema_registry_up", registry.down is None, ()
+        about = ("symbol", str(settings.symbol)), ("per", settings.per), ("version", __version__)
         for topic in settings.topics:
-            yield "info", 1, {"topic": topic, **about}
-            yield "window_seconds", settings.window, {"topic": topic}
+            yield "info", 1, (("topic", topic), *about)
+            yield "window_seconds", settings.window, (("topic", topic),)
         for partition, reason in self._unavailable.items():
-            yield "partition_unavailable", 1, _labels(partition) | {"reason": reason}
+            yield "partition_unavailable", 1, (*_labels(partition), ("reason", reason))
         for partition, reading in self._readings.copy().items():
             where = _labels(partition)
             yield "lag_records", self._lags.get(partition), where
             yield "held_back_offsets", self._held_back.get(partition), where
             resets = {} if self._is_new_to(scraper, partition) else reading.counts.resets
-            for reset in Reset:
-                yield "resets_total", resets.get(reset.reason, 0), where | {"reason": reset.reason}
+            for reason in _RESETS:
+                yield "resets_total", resets.get(reason, 0), (*where, ("reason", reason))
             for name, value, labels in self._of(reading):
-                yield name, value, where | labels
+                yield name, value, where + labels
 
     def _is_new_to(self, scraper: str | None, partition: Partition) -> bool:
         """Most resets come at a start, and `increase()` misses a counter that is born at 1.
@@ -133,67 +129,54 @@ class Metrics:
         self._introduced.add((partition, scraper))
         return True
 
-    def _of(self, reading: Reading) -> Iterator[_Sample]:
+    def _of(self, reading: Reading) -> Iterator[Sample]:
         counts = reading.counts
-        yield "symbols_total", counts.symbols, {}
-        for skip in Skip:
-            yield "records_skipped_total", counts.skipped[skip], {"reason": skip.reason}
+        yield "symbols_total", counts.symbols, ()
+        for skip, reason in _SKIPS.items():
+            yield "records_skipped_total", counts.skipped[skip], (("reason", reason),)
         for unit in reading.wrong_units:
-            yield "timestamp_fault", 1, {"unit": unit}
-        yield "measurement_progress_ratio", reading.progress, {}
+            yield "timestamp_fault", 1, (("unit", unit),)
+        yield "measurement_progress_ratio", reading.progress, ()
         if reading.last:
             yield from _of_estimate(reading.last)
         if reading.window:
             yield from _of_window(reading.window)
         if self._settings.every:
-            yield "offsets_skipped_total", counts.passed_over, {}
+            yield "offsets_skipped_total", counts.passed_over, ()
         if reading.keys is not None:
-            yield "keys", len(reading.keys), {}
+            yield "keys", len(reading.keys), ()
             measured = [last for last in reading.keys if last]
             sizes = [last.n_hat for last in measured if last.n_hat is not None]
-            yield "key_alphabet_size_min", min(sizes, default=None), {}
-            yield "key_alphabet_size_max", max(sizes, default=None), {}
+            yield "key_alphabet_size_min", min(sizes, default=None), ()
+            yield "key_alphabet_size_max", max(sizes, default=None), ()
             for last in measured[: self._settings.key_gauges]:
-                yield "key_alphabet_size", last.n_hat, {"key": last.key or ""}
+                yield "key_alphabet_size", last.n_hat, (("key", last.key or ""),)
 
 
-@dataclass(frozen=True)
-class _Scrape(Collector):
-    families: list[Metric]
-
-    def collect(self) -> list[Metric]:
-        return self.families
-
-
-def _labels(partition: Partition) -> dict[str, str]:
+def _labels(partition: Partition) -> Labels:
     number = str(partition.partition) if partition.partition >= 0 else ""
-    return {"topic": partition.topic, "partition": number}
+    return ("topic", partition.topic), ("partition", number)
 
 
-def _of_estimate(last: EstimateEvent) -> Iterator[_Sample]:
-    yield "alphabet_size", last.n_hat, {}
-    yield "alphabet_size_corrected", last.n_corrected, {}
-    yield "alphabet_size_low", last.n_low, {}
-    yield "alphabet_size_high", last.n_high, {}
-    yield "clip_ratio", last.clip_rate, {}
-    yield "last_estimate_timestamp_seconds", last.timestamp and last.timestamp / 1000, {}
+def _of_estimate(last: EstimateEvent) -> Iterator[Sample]:
+    yield "alphabet_size", last.n_hat, ()
+    yield "alphabet_size_corrected", last.n_corrected, ()
+    yield "alphabet_size_low", last.n_low, ()
+    yield "alphabet_size_high", last.n_high, ()
+    yield "clip_ratio", last.clip_rate, ()
+    yield "last_estimate_timestamp_seconds", last.timestamp and last.timestamp / 1000, ()
 
 
-def _of_window(shown: Shown) -> Iterator[_Sample]:
-    yield "window_complete", shown.complete, {}
-    yield "window_end_timestamp_seconds", shown.end and shown.end / 1000, {}
+def _of_window(shown: Shown) -> Iterator[Sample]:
+    yield "window_complete", shown.complete, ()
+    yield "window_end_timestamp_seconds", shown.end and shown.end / 1000, ()
     window = shown.profile
-    yield "window_symbols", window.symbols if window else 0, {}
-    yield "distinct_symbols", window.distinct if window else 0, {}
-    yield "population", window.population if window else 0, {}
-    yield "population_low", window.population_low if window else 0, {}
-    yield "population_high", window.population_high if window else 0, {}
-    yield "effective_size", window.effective if window else None, {}
-    yield "top_symbol_ratio", window.top_share if window else None, {}
+    yield "window_symbols", window.symbols if window else 0, ()
+    yield "distinct_symbols", window.distinct if window else 0, ()
+    yield "population", window.population if window else 0, ()
+    yield "population_low", window.population_low if window else 0, ()
+    yield "population_high", window.population_high if window else 0, ()
+    yield "effective_size", window.effective if window else None, ()
+    yield "top_symbol_ratio", window.top_share if window else None, ()
     for flag in FLAGS:
-        yield "pattern", window is not None and flag in window.flags, {"flag": flag}
-
-
-def _family(name: str) -> Metric:
-    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
-    return kind(f"streamest_{name}", METRICS[name])
+        yield "pattern", window is not None and flag in window.flags, (("flag", flag),)

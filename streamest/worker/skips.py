@@ -15,7 +15,7 @@ from streamest.timestamps import Unit
 log = logging.getLogger(__name__)
 
 _QUIET_SECONDS = 60
-_EXAMPLES = 50
+_EXAMPLES, _EXAMPLE_BYTES = 50, 2_000_000  # kept for up to a minute
 
 
 class SkipLog:
@@ -38,8 +38,9 @@ class SkipLog:
 
     def note_examples(self, records: Sequence[Record]) -> None:
         """Most of these were skipped. The next line looks at some for its advice."""
-        if len(self._examples) < _EXAMPLES:
-            self._examples = [*self._examples, *records[:_EXAMPLES]][:_EXAMPLES]
+        most = min(_EXAMPLES, _EXAMPLE_BYTES // (1 + len(records[0].value() or b"")))
+        if (wanted := most - len(self._examples)) > 0:
+            self._examples = [*self._examples, *records[:wanted]]
 
     def note_units(self, units: Iterable[Unit]) -> None:
         for unit in sorted(set(units) - self._named_units):
