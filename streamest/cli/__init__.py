@@ -12,7 +12,7 @@ from streamest import __version__
 from streamest.errors import StreamestError
 from streamest.text import printable
 
-_COMMANDS = ["run", "probe", "estimate", "plan", "demo"]
+_COMMANDS = ["probe", "watch", "run", "estimate", "plan", "demo"]
 
 
 class _Commands(click.Group):

@@ -1,138 +1,148 @@
+import asyncio
+import gc
+import re
 import sys
 import threading
-from dataclasses import replace
+import time
 from pathlib import Path
-from typing import Any
 
 import click
 
-from streamest.cli import interrupts, options, report
+from streamest.cli import interrupts, options, report, topic_report, topic_table
+from streamest.errors import StreamestError
+from streamest.kafka.cluster import Cluster
 from streamest.kafka.connection import Connection
-from streamest.probe import probe
-from streamest.probe.findings import Findings, partition_and_offset
+from streamest.probe.choice import Choice
+from streamest.probe.findings import Failure, Findings
+from streamest.probe.request import Request
+from streamest.probe.survey import Surveyor
 from streamest.symbols import Selector
-from streamest.text import size
-
-_LISTED_PARTITIONS = 12
 
 
 @click.command("probe")
-@click.argument("topic", type=options.NAME)
+@click.argument("topics", metavar="[TOPIC]...", type=options.NAME, nargs=-1)
 @options.connection
-@click.option(
-    "--symbol", type=options.SELECTOR, default="key", help="key, value, header:NAME or json:PATH."
-)
-@click.option("--strip-schema-id", is_flag=True, help=options.strip_schema_id_help)
-@click.option("--cv", type=options.CV, default=0.1, help="The relative error to aim for.")
+@click.option("--match", type=options.REGEX, help="The topics whose whole name matches.")
+@click.option("--exclude", type=options.REGEX, help="Leave out these, unless they are named.")
+@options.symbol(click.option)
+@click.option("--cv", type=options.CV, default=Request.cv, help="The relative error to aim for.")
 @click.option("--since", type=options.duration(), help="Only records this recent, such as 1h.")
 @click.option(
     "--max-records",
     type=options.whole_number(200, 20_000_000),
-    default=250_000,
+    default=Request.max_records,
     help="Stop sampling here, even if --cv is not met.",
 )
+@click.option(
+    "--max-bytes",
+    type=options.BYTE_SIZE,
+    help="The most to fetch from a topic.  [default: 50MB; no limit with --full]",
+)
 @click.option("--full", is_flag=True, help="Read everything, and count the distinct symbols.")
-@options.as_json
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object for each topic.")
 def command(
-    topic: str,
+    topics: tuple[str, ...],
     brokers: str | None,
     client_config: Path | None,
     properties: tuple[str, ...],
-    symbol: Selector,
+    match: re.Pattern[str] | None,
+    exclude: re.Pattern[str] | None,
+    symbol: Selector | None,
     strip_schema_id: bool,
+    schema_registry: str | None,
+    cv: float,
+    since: float | None,
+    max_records: int,
+    max_bytes: int | None,
+    full: bool,
     as_json: bool,
-    **how: Any,
 ) -> None:
-    """Say how many keys a topic has, and whether one is hot, from a small sample."""
+    """Say how many keys a topic has, and whether one is hot, from a small sample.
+
+    One TOPIC gets a report. Several, a pattern or none at all get a table.
+    """
     connection = Connection.load(brokers, client_config, properties)
-    selector = replace(symbol, strip_schema_id=strip_schema_id)
+    symbol = symbol or Selector("key")
+    request = Request(
+        options.selector(symbol, strip_schema_id, schema_registry, connection.registry),
+        cv=cv,
+        max_records=max_records,
+        max_bytes=max_bytes or (None if full else Request.max_bytes),
+        cutoff=max(0, round(1000 * (time.time() - since))) if since else None,
+        full=full,
+    )
     interrupted = threading.Event()
+    cluster = Cluster(connection)
     interrupts.on_first_ctrl_c(interrupted.set)
-    with report.progress_bar(topic, shown=how["full"]) as progress:
-        found = probe(
-            connection, topic, selector, progress=progress, interrupted=interrupted, **how
+    surveyor = Surveyor(cluster, request, interrupted)
+    # Each batch of records would set off collections, and they would find nothing.
+    gc.freeze()
+    gc.set_threshold(50_000)
+    choice = Choice(topics, match, exclude)
+    if len(topics) == 1 and not match:
+        sys.exit(_one(topics[0], surveyor, request, interrupted, as_json))
+    names = choice.among(cluster.names() if choice.needs_listing else ())
+    if not names:
+        raise StreamestError(
+            "no topic matches; a pattern must match a whole name, as in 'orders.*'"
+            if match or exclude
+            else "the cluster has no topics that we may read, apart from internal ones"
         )
+    sys.exit(_many(names, surveyor, request, interrupted, as_json))
+
+
+def _one(
+    topic: str,
+    surveyor: Surveyor,
+    request: Request,
+    interrupted: threading.Event,
+    as_json: bool,
+) -> int:
+    results: dict[str, Findings | Failure] = {}
+    with report.progress_bar(topic, shown=request.full) as progress:
+        asyncio.run(surveyor.survey([topic], results.__setitem__, progress=progress))
+    if (found := results.get(topic)) is None:
+        return interrupts.EXIT_CODE
+    if isinstance(found, Failure):
+        raise StreamestError(found.message)
     stopped = interrupted.is_set() and not found.complete
-    report.warn_of(found.skipped, found.records_read)
+    topic_report.warn(found)
     if as_json:
-        report.print_json(_as_json(topic, found))
+        report.print_json(topic_report.json_fields(topic, found))
     else:
-        _print(topic, found, selector, stopped, bool(how["since"]))
-    if stopped:
-        sys.exit(interrupts.EXIT_CODE)
+        topic_report.print_report(topic, found, request, stopped)
+    return interrupts.EXIT_CODE if stopped else 0
 
 
-def _as_json(topic: str, found: Findings) -> dict[str, object]:
-    total = sum(found.sizes.values())
-    hot = []
-    for each in found.hot:
-        partition, offset = partition_and_offset(each.offset)
-        hot.append(
-            report.hot_fields(each, found.names) | {"partition": partition, "offset": offset}
-        )
-    return {
-        "topic": topic,
-        "symbols": found.records_read - found.skipped.total(),
-        **report.profile_fields(found.effective, found.profile),
-        "hot": hot,
-        "sampled": found.sampled,
-        "complete": found.complete,
-        "records_read": found.records_read,
-        "bytes_fetched": found.bytes_fetched,
-        "partitions": [
-            {
-                "partition": partition.partition,
-                "first_offset": extent.start,
-                "end_offset": extent.stop,
-                "share": found.sizes[partition] / total if total else None,
-            }
-            for partition, extent in found.extents.items()
-        ],
-    }
+def _many(
+    names: list[str],
+    surveyor: Surveyor,
+    request: Request,
+    interrupted: threading.Event,
+    as_json: bool,
+) -> int:
+    rows: list[topic_table.Row] = []
+    objects: dict[str, dict[str, object]] = {}
+    with report.progress_bar("probing", shown=True, unit="topics") as progress:
 
+        def note(topic: str, found: Findings | Failure) -> None:
+            if interrupted.is_set() and not (isinstance(found, Findings) and found.complete):
+                return
+            rows.append(topic_table.row(topic, found, request))
+            objects[topic] = topic_report.json_fields(topic, found)
+            progress(len(rows), len(names))
 
-def _print(topic: str, found: Findings, selector: Selector, stopped: bool, since: bool) -> None:
-    total = sum(found.sizes.values())
-    exact = found.complete and not found.sampled
-    unit = "records" if exact or not found.has_gaps else "offsets"
-    span = " in that time" if since else ""
-    if not total:
-        click.echo(f"{topic} has no records{span}.")
-        return
-    partitions = f"{len(found.sizes):,} partition{'s' * (len(found.sizes) > 1)}"
-    click.echo(f"{topic}: {total:,} {unit}{span}, in {partitions}")
-    if stopped:
-        scope = "the sample so far" if found.sampled else "only the records read so far"
-        click.echo(f"Interrupted: the figures come from {scope}.")
-    click.echo()
-
-    noun = "key" if selector.kind == "key" else "symbol"
-    measured = found.records_read > found.skipped.total()
-    rows = []
-    if measured:
-        rows = report.profile_rows(noun, found.effective, found.profile, found.hot, found.names)
-    rows.append(("partitions", _shares(found, total, unit)))
-    share = f"{100 * found.records_read / total:.2g}% of the {unit}"
-    read = f"{found.records_read:,} records ({'all' if exact else share})"
-    if found.bytes_fetched:
-        read += f", {size(found.bytes_fetched)} fetched"
-    report.print_rows([*rows, ("read", read)])
-    click.echo()
-
-    if not measured:
-        click.echo(f"No record that was read has a {noun}, so there is nothing to measure.")
-        return
-    report.explain(noun, found.effective, found.profile)
-    if found.sampled and not found.complete and not stopped:
-        report.say("The sample ended before the interval met --cv; try a larger --max-records.")
-
-
-def _shares(found: Findings, total: int, unit: str) -> str:
-    shares = {p.partition: count / total for p, count in found.sizes.items()}
-    if len(shares) <= _LISTED_PARTITIONS:
-        listed = "  ".join(f"{number}: {share:.0%}" for number, share in shares.items())
+        progress(0, len(names))
+        asyncio.run(surveyor.survey(names, note))
+    rows.sort()
+    if as_json:
+        for row in rows:
+            report.print_json(objects[row.topic])
     else:
-        ranked = sorted(shares, key=lambda number: -shares[number])
-        listed = "  ".join(f"{number}: {shares[number]:.2%}" for number in ranked[:3])
-        listed += f" … {ranked[-1]}: {shares[ranked[-1]]:.2%} (--json has them all)"
-    return listed if unit == "records" else f"{listed} (of the offsets, some of which are gaps)"
+        topic_table.print_table(rows, request)
+    if unread := len(names) - len(rows):
+        click.echo(f"Interrupted: {unread:,} of {len(names):,} topics were not read.", err=True)
+        return interrupts.EXIT_CODE
+    if failed := sum(row.failed for row in rows):
+        raise StreamestError(f"{failed:,} of {len(names):,} topics could not be read")
+    return 0

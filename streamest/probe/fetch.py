@@ -1,100 +1,183 @@
-"""Fetching given ranges of offsets, from all partitions at once."""
+"""Fetching from one topic, a response at a time, with a running count of the bytes."""
 
+import asyncio
 import threading
 import time
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
-
-import orjson
-from confluent_kafka import OFFSET_BEGINNING
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple, cast
 
 from streamest.errors import StreamestError
-from streamest.kafka.connection import Connection
-from streamest.kafka.reader import Reader
-from streamest.records import Partition, Record, count_before
+from streamest.kafka.cluster import Cluster, Unavailable
+from streamest.probe.chunks import Chunk
+from streamest.probe.digester import Digester
+from streamest.probe.findings import Ranges
+from streamest.probe.lines import Line, Lines
+from streamest.records import Batch, Partition, Record, count_before
 
 _PATIENCE_SECONDS = 20
-_SHORT_RUNS = {
-    # Fetch nothing ahead: the next thing that we want is somewhere else.
-    "queued.min.messages": 1,
-    "max.partition.fetch.bytes": 32_768,
-    "fetch.queue.backoff.ms": 1,
-}
+_SLOW_SECONDS = 1
+_SIGN_OF_LIFE = 100_000  # bytes: more than metadata, as when aborted records go by
 
 
-class Run(NamedTuple):
-    partition: Partition
-    offsets: range
+class Stopped(Exception):
+    """Ctrl-C, or the end of the bytes that the topic may cost."""
 
 
-class Piece(NamedTuple):
-    run: Run
-    records: Sequence[Record]
-    passed: int  # offsets, with the gaps
+class Way(NamedTuple):
+    """Which line to fetch on. Lines that differ only in `number` work side by side."""
+
+    size: int | None
+    shared: bool = False
+    number: int = 0
 
 
 class Fetcher:
     def __init__(
-        self, connection: Connection, interrupted: threading.Event, *, short_runs: bool
+        self,
+        cluster: Cluster,
+        lines: Lines,
+        digester: Digester,
+        *,
+        max_bytes: int | None,
+        interrupted: threading.Event,
+        on_slow: Callable[[], None],
     ) -> None:
+        self._cluster = cluster
+        self._lines = lines
+        self._digester = digester
+        self.max_bytes = max_bytes
         self._interrupted = interrupted
-        self._statistics: str | None = None
-        tuning = {
-            "fetch.wait.max.ms": 10,  # a fetch at the end of a partition holds up the next
-            "statistics.interval.ms": 50 if short_runs else 250,
-            "stats_cb": self._note_statistics,
-            **(_SHORT_RUNS if short_runs else {}),
-        }
-        self._reader = Reader(connection, "streamest-probe", tuning)
+        self._on_slow = on_slow
+        self._in_use: dict[Way, Line] = {}
+        self._asked: dict[tuple[Line, Partition], int] = {}
+        self._spent = 0  # less what the lines in use had received before we took them
 
-    def runs(self, runs: Iterable[Run]) -> Iterator[Piece]:
-        """The records of each run, in pieces. Ends early if interrupted."""
-        waiting = defaultdict(list)
-        for run in runs:
-            if run.offsets:
-                waiting[run.partition].append(run)
-        reader = self._reader
-        reader.read({partition: queue[-1].offsets.start for partition, queue in waiting.items()})
-        heard_at = time.monotonic()
-        try:
-            while waiting and not self._interrupted.is_set():
-                batches = reader.poll()
-                # Retention overtook a run. What is left of it is at the start of the log.
-                reader.read(dict.fromkeys(reader.out_of_range, OFFSET_BEGINNING))
-                for batch in batches:
-                    heard_at = time.monotonic()
-                    queue = waiting[batch.partition]
-                    run, records = queue[-1], batch.records
-                    start, stop = max(batch.start, run.offsets.start), run.offsets.stop
-                    inside = records[count_before(records, start) : count_before(records, stop)]
-                    yield Piece(run, inside, max(0, min(batch.end, stop) - start))
-                    if batch.end >= stop:
-                        queue.pop()
-                        if queue:
-                            reader.read({batch.partition: queue[-1].offsets.start})
-                        else:
-                            reader.drop([batch.partition])
-                            del waiting[batch.partition]
-                if not batches:
-                    if time.monotonic() - heard_at > _PATIENCE_SECONDS:
-                        raise StreamestError(
-                            f"{min(waiting)} gave no records for {_PATIENCE_SECONDS} s; "
-                            "is its leader up?"
-                        )
-                    time.sleep(0.0005)
-        finally:
-            reader.drop(waiting)
+    @property
+    def spent(self) -> int:
+        return self._spent + sum(line.received for line in self._in_use.values())
 
-    def close(self) -> int | None:
-        """Returns the bytes that came from the brokers, by the client's own count."""
-        self._reader.poll()
-        self._statistics = None
-        deadline = time.monotonic() + 1
-        while self._statistics is None and time.monotonic() < deadline:
-            self._reader.poll(0.01)
-        self._reader.close()
-        return orjson.loads(self._statistics)["rx_bytes"] if self._statistics else None
+    @property
+    def bytes_left(self) -> float:
+        return float("inf") if self.max_bytes is None else self.max_bytes - self.spent
 
-    def _note_statistics(self, statistics: str) -> None:
-        self._statistics = statistics
+    async def fetch(
+        self, wanted: Mapping[Way, Mapping[Partition, int]], ranges: Ranges
+    ) -> list[Chunk]:
+        """Ask for these offsets, and return the first answers, as far as they lie in `ranges`.
+
+        The other questions stay open, and a later call gets their answers.
+        """
+        self._check()
+        for way in self._in_use.keys() - wanted.keys():
+            if not self._in_use[way].waiting:
+                self._give_back(way)
+        for way, positions in wanted.items():
+            if way not in self._in_use:
+                self._in_use[way] = self._lines.take(way.size, way.shared, len(ranges))
+                self._spent -= self._in_use[way].received
+            line = self._in_use[way]
+            self._asked |= {(line, p): at for p, at in positions.items() if p not in line.waiting}
+            line.ask(positions)
+        batches = await self._answers()
+        if self.max_bytes is not None:
+            batches += await self._until_counted()
+        chunks = []
+        for batch in _joined(batches):
+            if batch.start < (wanted_range := ranges[batch.partition]).stop:
+                chunk = await self._digester.chunk(_before(batch, wanted_range.stop))
+                chunks.append(chunk.cut(wanted_range))
+        return chunks
+
+    def drop(self, partition: Partition) -> None:
+        """Stop a line that reads ahead."""
+        for line in self._in_use.values():
+            line.drop({partition})
+
+    def waiting(self, way: Way) -> set[Partition]:
+        return self._in_use[way].waiting if way in self._in_use else set()
+
+    async def finish(self) -> None:
+        """Wait for the last bytes to be counted."""
+        for line in self._in_use.values():
+            line.drop(line.waiting)
+        await self._until_counted()
+
+    def close(self) -> None:
+        for way in list(self._in_use):
+            self._give_back(way)
+
+    async def _answers(self) -> list[Batch]:
+        heard_at, heard = time.monotonic(), self.spent
+        await asyncio.sleep(0)
+        while not (batches := await self._collect(self._in_use.values())):
+            self._check()
+            if self.spent > heard + _SIGN_OF_LIFE:
+                heard_at, heard = time.monotonic(), self.spent
+            silence = time.monotonic() - heard_at
+            if silence > _PATIENCE_SECONDS:
+                silent = min(p for line in self._in_use.values() for p in line.waiting)
+                raise Unavailable(
+                    f"{silent} gave no records for {_PATIENCE_SECONDS} s; is its leader up?"
+                )
+            if silence > _SLOW_SECONDS:
+                self._on_slow()
+            self._lines.close_idle()
+            await asyncio.sleep(0.002 if silence < _SLOW_SECONDS else 0.05)
+        return batches
+
+    async def _until_counted(self) -> list[Batch]:
+        batches = []
+        deadline = time.monotonic() + 2  # the user may have turned the statistics off
+        while time.monotonic() < deadline:
+            if all(line.counted for line in self._in_use.values()):
+                break
+            await asyncio.sleep(0.002)
+            batches += await self._collect(self._in_use.values())
+        return batches
+
+    async def _collect(self, lines: Iterable[Line]) -> list[Batch]:
+        batches = []
+        for line in lines:
+            for batch in line.collect():
+                batches.append(batch)
+                self._asked[line, batch.partition] = batch.end
+            for partition in line.take_lost():
+                batches.append(await self._gap(partition, self._asked[line, partition]))
+        return batches
+
+    async def _gap(self, partition: Partition, offset: int) -> Batch:
+        """Retention may overtake us, and leaves a gap. Any other loss of offsets is an error."""
+        extents = await asyncio.to_thread(self._cluster.extents, [partition])
+        start = extents.complete()[partition].start
+        if start <= offset:
+            raise StreamestError(f"{partition} was truncated or made again while it was read")
+        return Batch(partition, offset, start, ())
+
+    def _check(self) -> None:
+        if self._interrupted.is_set() or self.bytes_left <= 0:
+            raise Stopped
+
+    def _give_back(self, way: Way) -> None:
+        line = self._in_use.pop(way)
+        self._spent += line.received
+        self._lines.give_back(line)
+
+
+def _joined(batches: Sequence[Batch]) -> list[Batch]:
+    """One batch for each stretch: numpy's fixed costs are high."""
+    joined: list[Batch] = []
+    for batch in batches:
+        if joined and (joined[-1].partition, joined[-1].end) == (batch.partition, batch.start):
+            earlier = joined.pop()
+            records = cast(list[Record], earlier.records or [])
+            records += batch.records
+            batch = Batch(batch.partition, earlier.start, batch.end, records)
+        joined.append(batch)
+    return joined
+
+
+def _before(batch: Batch, stop: int) -> Batch:
+    if batch.end <= stop:
+        return batch
+    records = batch.records[: count_before(batch.records, stop)]
+    return Batch(batch.partition, batch.start, stop, records)

@@ -1,41 +1,85 @@
-"""What a probe found."""
+"""What a visit to a topic found, or why it found nothing."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
 
-from streamest.estimators.effective import Effective
-from streamest.estimators.profile import Hot, Profile
+from streamest.estimators.bounded import Bounded
+from streamest.estimators.profile import Profile
+from streamest.estimators.slots import SampleProfile
 from streamest.records import Partition
 from streamest.symbols import Skip
 from streamest.symbols.names import Names
+from streamest.timestamps import Unit
 
-_OFFSET_BITS = 47  # leaves room for 131,072 partitions
+Ranges = Mapping[Partition, range]
+Limit = Literal["max_bytes", "max_records", "size"]  # `size`: a whole read would cost no more
+Reason = Literal["denied", "missing", "unavailable", "unreadable"]
+
+
+@dataclass
+class Counts:
+    """Of the offsets that the figures come from."""
+
+    offsets: int = 0
+    records: int = 0  # without those that are too old
+    too_old: int = 0
+    tombstones: int = 0
+    skipped: Counter[Skip] = field(default_factory=Counter)
+
+    @property
+    def symbols(self) -> int:
+        return self.records - self.skipped.total()
 
 
 @dataclass(frozen=True, kw_only=True)
 class Findings:
-    extents: Mapping[Partition, range]
+    ranges: Ranges
     sizes: Mapping[Partition, int]  # records if they were all read, and otherwise offsets
     sampled: bool
     complete: bool  # the sample met --cv, or everything was read
-    has_gaps: bool
-    records_read: int
-    skipped: Counter[Skip]
-    effective: Effective
-    hot: Sequence[Hot]  # their offsets are `positions`
-    names: Names
-    profile: Profile | None = None  # unless sampled
-    bytes_fetched: int | None = None
+    counts: Counts
+    figures: Profile | SampleProfile | None  # None if no record had a symbol
+    live: Bounded | None = None  # after a whole read of the record key
+    limit: Limit | None = None  # what cut the reading short
+    names: Names = field(default_factory=Names)
+    advice: str | None = None
+    bytes_fetched: int = 0
+    held_back: int = 0  # offsets behind an open transaction
+    passed_over: int = 0  # offsets that --since took for old, from a few looks at them
+    wrong_unit: Unit | None = None
+
+    @property
+    def exact(self) -> bool:
+        return self.complete and not self.sampled
+
+    @property
+    def offsets(self) -> int:
+        return offsets_in(self.ranges)
+
+    @property
+    def records(self) -> int:
+        """In all of the ranges. It is an estimate where a log with gaps was not read whole."""
+        if self.exact:
+            return self.counts.records
+        return round(self.offsets * self.counts.records / max(1, self.counts.offsets))
+
+    @property
+    def shares(self) -> Mapping[int, float]:
+        """Each partition's share of `sizes`. Empty if the topic is."""
+        total = sum(self.sizes.values())
+        return {p.partition: size / total for p, size in self.sizes.items()} if total else {}
 
 
-def positions(partition: Partition, offsets: Sequence[int]) -> Sequence[int]:
-    """Numbers for records that are unique in the whole topic."""
-    base = partition.partition << _OFFSET_BITS
-    if isinstance(offsets, range):
-        return range(base + offsets.start, base + offsets.stop)
-    return [base + offset for offset in offsets]
+@dataclass(frozen=True)
+class Failure:
+    """Figures for only a part of a topic would mislead, so a failure comes with none."""
+
+    reason: Reason
+    message: str
+    bytes_fetched: int = 0
 
 
-def partition_and_offset(position: int) -> tuple[int, int]:
-    return divmod(position, 1 << _OFFSET_BITS)
+def offsets_in(ranges: Ranges) -> int:
+    return sum(map(len, ranges.values()))

@@ -1,95 +1,89 @@
-"""Reading short runs at random offsets, in rounds, until the answer is good enough."""
+"""The figures of short runs at random offsets, read in rounds until they are good enough."""
 
 import random
 from bisect import bisect_right
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
-from streamest.estimators.slots import FIRST_SLOTS, SlotSample
-from streamest.probe.fetch import Piece, Run
-from streamest.probe.findings import Findings, positions
-from streamest.records import Partition, offsets_of
-from streamest.symbols import Selector, Skip, digests_of
-from streamest.symbols.names import Names
+import numpy as np
 
-_SLOT_OFFSETS = 256
+from streamest.estimators.slots import FIRST_SLOTS, SlotSample
+from streamest.probe.chunks import Chunk, Run
+from streamest.probe.findings import Counts, Findings, Ranges
+from streamest.probe.request import Request
+
+SLOT_OFFSETS = 256
+
 _EMPTY_ALLOWANCE = 4  # times --max-records in offsets, for logs that are mostly gaps
+_HOPELESS_RECORDS = 10_000  # without a symbol among them
+_NONE = np.empty(0, np.uint64)
 
 
 class Sampler:
+    """It says which runs to read, and is given their chunks. It does no I/O."""
+
     def __init__(
         self,
-        extents: Mapping[Partition, range],
-        selector: Selector,
-        max_records: int,
+        ranges: Ranges,
+        request: Request,
         chance: random.Random,
+        width: int = SLOT_OFFSETS,
+        *,
+        stratified: bool = True,
     ) -> None:
-        self._extents = extents
-        self._selector = selector
-        self._max_records = max_records
-        self._width = max(1, min(_SLOT_OFFSETS, max_records // FIRST_SLOTS))
-        self._partitions = sorted(extents, key=lambda partition: -len(extents[partition]))
-        slots = [-(-len(extents[partition]) // self._width) for partition in self._partitions]
+        self._ranges = ranges
+        self._request = request
+        self.width = max(1, min(width, request.max_records // FIRST_SLOTS))
+        self._partitions = sorted(ranges, key=lambda partition: -len(ranges[partition]))
+        slots = [-(-len(ranges[partition]) // self.width) for partition in self._partitions]
         self._first_slots = list(accumulate(slots, initial=0))
-        total = self._first_slots[-1]
-        most = min(total, _EMPTY_ALLOWANCE * max_records // self._width, 100_000)
-        self._sample = SlotSample(slots)
-        self._order = self._sample.order(most, chance)
+        most = _EMPTY_ALLOWANCE * request.max_records // self.width
+        self._sample = SlotSample(slots, stratified=stratified)
+        self._order = self._sample.order(min(sum(slots), most, 100_000), chance)
         self._summary = self._sample.summary()
-        self._names = Names()
-        self._skipped: Counter[Skip] = Counter()
-        self._records = self._offsets = 0
+        self._counts = Counts()
 
-    @property
-    def likely_records(self) -> float:
-        return self._records / max(1, len(self._sample)) * self._first_slots[-1]
+    def __len__(self) -> int:
+        return len(self._sample)
 
-    def read_round(self, fetch: Callable[[Iterable[Run]], Iterable[Piece]], cv: float) -> bool:
-        """Returns False when there is nothing more to do."""
-        affordable = (self._max_records - self._records) // self._width
-        wanted = min(self._sample.more_slots(self._summary, cv), affordable)
-        runs = {self._run(slot): slot for slot in self._order[len(self._sample) :][:wanted]}
-        if not runs or (self._records >= 10_000 and not self._sample.symbols):
-            return False
-        slots: dict[Run, tuple[list[int], list[int]]] = {run: ([], []) for run in runs}
-        skipped: Counter[Skip] = Counter()
-        passed = 0
-        for piece in fetch(runs):
-            symbols = self._selector.symbols(piece.records)
-            digests, kept = digests_of(symbols, piece.records, skipped)
-            slots[piece.run][0].extend(digests.tolist())
-            slots[piece.run][1].extend(positions(piece.run.partition, offsets_of(kept)))
-            self._names.note(symbols)
-            passed += piece.passed
-        if passed < sum(len(run.offsets) for run in runs):
-            return False  # interrupted: the slots that came first are not a random choice
-        for run, slot in slots.items():
-            self._sample.add(runs[run], *slot)
-        self._skipped += skipped
-        self._records = self._sample.symbols + self._skipped.total()
-        self._offsets += passed
+    def wanted(self) -> list[Run]:
+        """The next round, or nothing at the end. Any first few of these are a fair choice."""
+        counts = self._counts
+        if counts.records >= _HOPELESS_RECORDS and not counts.symbols:
+            return []
+        affordable = (self._request.max_records - counts.records) // self.width
+        count = min(self._sample.more_slots(self._summary, self._request.cv), affordable)
+        return [self._run(slot) for slot in self._order[len(self) : len(self) + count]]
+
+    def add(self, runs: Iterable[Sequence[Chunk]]) -> None:
+        """The chunks of each of the first so many runs that were `wanted`."""
+        for chunks in runs:
+            digests, positions = [_NONE], [_NONE]
+            for chunk in chunks:
+                chunk.add_to(self._counts)
+                found = chunk.symbols()
+                digests.append(found[0])
+                positions.append(found[1])
+            slot = self._order[len(self)]
+            self._sample.add(slot, np.concatenate(digests), np.concatenate(positions))
         self._summary = self._sample.summary()
-        return True
 
-    def findings(self, cv: float) -> Findings:
+    def findings(self) -> Findings:
+        complete = bool(self._summary.cv <= self._request.cv)
         return Findings(
-            extents=self._extents,
-            sizes={partition: len(extent) for partition, extent in self._extents.items()},
+            ranges=self._ranges,
+            sizes={partition: len(each) for partition, each in self._ranges.items()},
             sampled=True,
-            complete=self._summary.cv <= cv,
-            has_gaps=self._records < self._offsets,
-            records_read=self._records,
-            skipped=self._skipped,
-            effective=self._summary.effective,
-            hot=self._sample.hot(),
-            names=self._names,
+            complete=complete,
+            counts=self._counts,
+            figures=self._sample.profile(),
+            limit=None if complete or not self._counts.symbols else "max_records",
         )
 
     def _run(self, slot: int) -> Run:
         index = bisect_right(self._first_slots, slot) - 1
         partition = self._partitions[index]
-        extent, (first, stop) = self._extents[partition], self._first_slots[index : index + 2]
+        extent, (first, stop) = self._ranges[partition], self._first_slots[index : index + 2]
         # Cut evenly: a rare short slot would be an error that the jackknife seldom sees.
         start, end = ((at - first) * len(extent) // (stop - first) for at in (slot, slot + 1))
         return Run(partition, extent[start:end])

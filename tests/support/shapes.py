@@ -7,11 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from streamest.estimators.profile import Profiler
-from streamest.probe.fetch import Piece
+from streamest.estimators.sample import words
+from streamest.probe.chunks import Chunk, Run
+from streamest.probe.request import Request
 from streamest.probe.sampled import Sampler
+from streamest.probe.visit import SMALL_TOPIC
+from streamest.probe.whole import WholeRead
 from streamest.records import Partition
 from streamest.symbols import Selector
-from tests.support.streams import FakeRecord
 
 
 def _sent_twice(draw, count):
@@ -77,17 +80,36 @@ def window(stream, seed):
 
 
 def probe(partitions: Sequence, seed, cv=0.1, max_records=250_000):
-    def fetch(runs):
-        for run in runs:
-            symbols = partitions[run.partition.partition][run.offsets.start : run.offsets.stop]
-            pairs = zip(run.offsets, symbols.tolist(), strict=True)
-            yield Piece(run, [FakeRecord(at, b"%d" % s) for at, s in pairs], len(run.offsets))
+    """The findings of the real sampler, however small the topic."""
+    request = Request(Selector("key"), cv, max_records)
+    sampler = Sampler(_ranges(partitions), request, random.Random(seed))
+    while runs := sampler.wanted():
+        sampler.add([_chunk(partitions, run)] for run in runs)
+    return sampler.findings()
 
-    extents = {Partition("t", p): range(len(stream)) for p, stream in enumerate(partitions)}
-    sampler = Sampler(extents, Selector("key"), max_records, random.Random(seed))
-    while sampler.read_round(fetch, cv):
-        pass
-    return sampler.findings(cv)
+
+def watch(partitions: Sequence, seed):
+    """The findings of a round of `watch` on this window, which is read whole if it is small."""
+    ranges = _ranges(partitions)
+    if sum(map(len, partitions)) > SMALL_TOPIC:
+        return probe(partitions, seed)
+    whole = WholeRead(ranges, Request(Selector("key")))
+    for each in ranges.items():
+        whole.feed(_chunk(partitions, Run(*each)))
+    return whole.findings()
+
+
+def _ranges(partitions):
+    return {Partition("t", p): range(len(stream)) for p, stream in enumerate(partitions)}
+
+
+def _chunk(partitions, run):
+    symbols = partitions[run.partition.partition][run.offsets.start : run.offsets.stop]
+    digests = symbols.astype(np.uint64) + np.uint64(1)
+    for factor in 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB:  # one-to-one
+        digests = (digests ^ digests >> np.uint64(31)) * np.uint64(factor)
+    none = np.zeros(len(symbols), np.uint8)
+    return Chunk(*run, words(run.offsets), none, digests, none.astype(bool))
 
 
 def covers(effective, value):

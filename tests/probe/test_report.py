@@ -4,24 +4,13 @@ import pty
 import re
 import signal
 import subprocess
-import time
 
+import numpy as np
 import pytest
 from confluent_kafka import Producer
 
 from tests.support import shapes, streams
 from tests.support.worker import STREAMEST, heed_ctrl_c, streamest
-
-
-@pytest.fixture
-def probe(kafka, topic):
-    def run(*flags, text=False):
-        json_flag = () if text else ("--json",)
-        done = streamest("probe", topic, "--brokers", kafka.address, *flags, *json_flag)
-        assert done.returncode == 0, done.stderr
-        return done.stdout + done.stderr if text else json.loads(done.stdout)
-
-    return run
 
 
 def test_a_large_topic_is_sampled_without_a_trace(kafka, topic, probe):
@@ -32,6 +21,8 @@ def test_a_large_topic_is_sampled_without_a_trace(kafka, topic, probe):
     true, found = shapes.truth(shapes.numbered(keys)), probe()
     assert found["effective"] == pytest.approx(true.effective, rel=0.5)
     assert (found["sampled"], found["distinct"]) == (True, None)
+    assert found["estimated_distinct"] == pytest.approx(true.distinct, rel=0.15)
+    assert found["population"] == pytest.approx(50_000, rel=0.2)
     assert found["records_read"] < 200_000
     (hot,) = found["hot"]
     example = [r for r in kafka.read(topic) if r.partition() == hot["partition"]][hot["offset"]]
@@ -43,13 +34,14 @@ def test_a_large_topic_is_sampled_without_a_trace(kafka, topic, probe):
 
     text = probe(text=True)
     assert r'"\x1b[2J[red]hot\x7f"' in text
-    assert "It is not a count" in " ".join(text.split())
+    assert "distinct keys about" in text
     full = probe("--full")
     assert full["distinct"] == pytest.approx(true.distinct, rel=0.02)
+    assert full["estimated_distinct"] == full["distinct"]
     assert (full["records_read"], full["flags"]) == (400_000, ["skewed"])
 
 
-@pytest.mark.parametrize("count", [6000, 120_000])
+@pytest.mark.parametrize("count", [6000, 300_000])
 def test_symbols_in_several_partitions_count_once(kafka, topic, probe, count):
     kafka.create(topic, 6)
     for seed, partitioner in enumerate(["murmur2", "consistent"]):  # the second is CRC32
@@ -64,7 +56,7 @@ def test_symbols_in_several_partitions_count_once(kafka, topic, probe, count):
 
 def test_an_empty_topic_says_so(kafka, topic, probe):
     kafka.create(topic, 3)
-    assert probe(text=True) == f"{topic} has no records.\n"
+    assert probe(text=True) == f"{topic} has no records."
     assert (probe("--full")["distinct"], probe()["effective_low"]) == (None, None)
 
 
@@ -73,7 +65,7 @@ def test_a_topic_without_keys_gets_advice(kafka, topic, probe):
     kafka.produce(topic, [{"value": "v"}] * 50_000)
     text = probe(text=True)
     assert "nothing to measure" in text
-    assert "try another --symbol" in text
+    assert "try --symbol value" in text
 
 
 def test_unique_keys_on_500_partitions_give_only_a_bound(new_kafka, topic):
@@ -102,23 +94,6 @@ def test_a_log_that_is_mostly_aborted_records_is_read_whole(kafka, topic, probe)
         producer.commit_transaction() if turn % 2 else producer.abort_transaction()
     found = probe()
     assert (found["distinct"], found["records_read"], found["complete"]) == (2, 200, True)
-
-
-def test_a_compacted_topic_has_each_key_once(new_kafka, topic):
-    with new_kafka(properties={"log.cleaner.backoff.ms": 200}) as kafka:
-        kafka.create(topic, cleanup_policy="compact", segment_ms=1, min_cleanable_dirty_ratio=0)
-        kafka.produce(topic, ({"key": key, "value": "v"} for key in streams.uniform(200_000, 500)))
-        kafka.compact(topic, down_to=510)
-        done = streamest("probe", topic, "--brokers", kafka.address, "--json")
-    assert json.loads(done.stdout)["distinct"] == 501
-
-
-def test_since_leaves_out_older_records(kafka, topic, probe):
-    now = int(1000 * time.time())
-    kafka.create(topic, 2)
-    old = [{"key": "old", "timestamp": now - 7_200_000, "partition": p % 2} for p in range(99)]
-    kafka.produce(topic, [*old, *streams.keyed(["a", "b", "c"])])
-    assert (probe("--since", "1h")["distinct"], probe()["distinct"]) == (3, 4)
 
 
 def test_ctrl_c_in_a_full_read_reports_what_was_read(kafka, topic):
@@ -152,5 +127,83 @@ def test_hot_keys_are_named_even_if_empty_or_among_nulls(kafka, topic, probe):
     kafka.create(topic)
     kafka.produce(topic, [{"key": {0: "", 1: "k"}.get(at % 1000)} for at in range(9000)])
     text = probe(text=True)
-    assert '50.0%  ""' in text
-    assert '50.0%  "k"' in text
+    assert {hot["symbol"] for hot in probe()["hot"]} == {"", "k"}
+    assert "no key 99.8% of the records" in text
+
+
+def test_shares_say_what_they_are_shares_of(kafka, topic, probe):
+    kafka.create(topic)
+    keys = [None] * 19_000 + ["admin"] * 100 + [str(key) for key in range(900)]
+    kafka.produce(topic, ({"key": key, "value": "v"} for key in keys))
+    text = probe(text=True)
+    assert "distinct keys 901 hot keys" in text
+    assert '"admin" has 0.5% of the records, and 10.0% of those with a key' in text
+    assert "no key 95.0% of the records" in text
+    assert "20,000 records (all)" in text
+
+
+def test_none_of_50_equally_busy_keys_is_called_hot(kafka, topic, probe):
+    kafka.create(topic)
+    kafka.produce(topic, ({"key": key, "value": "v"} for key in streams.uniform(20_000, 50)))
+    assert "hot keys none stands out" in probe(text=True)
+    assert len(probe()["hot"]) == 5
+
+
+def test_long_bursts_are_no_evidence_of_a_hot_key():
+    bursts = np.repeat(np.arange(300), 1000)
+    assert not any(shapes.probe([bursts], seed).figures.hot for seed in range(20))
+
+
+def test_100_000_customers_read_as_about_that_many():
+    draw = np.random.default_rng(0)
+    orders = draw.integers(1, 100_000, size=2_000_000) * (draw.random(2_000_000) > 0.02)
+    for seed in range(5):
+        found = shapes.probe(shapes.by_key(orders, 6), seed).figures
+        assert found.distinct.value == pytest.approx(100_000, rel=0.1)
+
+
+@pytest.mark.parametrize(("keys", "deleted"), [(1000, 100), (50_000, 20_000)])
+def test_live_keys_stand_beside_those_seen(kafka, topic, probe, keys, deleted):
+    kafka.create(topic, 3)
+    values = [(key, "") for key in range(keys)] + [(key, None) for key in range(deleted + 5)]
+    values += [(key, "back") for key in range(5)]
+    kafka.produce(topic, ({"key": str(key), "value": value} for key, value in values))
+    found = probe("--full")
+    assert (found["distinct"], found["live"]) == (keys, keys - deleted)
+    assert found["tombstones"] == deleted + 5
+    assert f"distinct keys {keys:,} live keys {keys - deleted:,}" in probe("--full", text=True)
+    sampled = probe("--max-records", "500", text=True)
+    assert "in the sample; --full counts live keys" in sampled
+
+
+def test_an_open_transaction_is_named_with_what_it_holds_back(kafka, topic, probe):
+    kafka.create(topic)
+    kafka.produce(topic, streams.keyed(streams.uniform(200, 10)))
+    producer = Producer({**kafka.config, "transactional.id": topic})
+    producer.init_transactions(30)
+    producer.begin_transaction()
+    producer.produce(topic, key="open")
+    producer.flush(30)
+    kafka.produce(topic, streams.keyed(streams.uniform(20_000, 10)))
+    found, text = probe(), probe(text=True)
+    producer.abort_transaction()
+    assert (found["records_read"], found["held_back_offsets"]) == (200, 20_001)
+    assert "An open transaction holds back 20,001 offsets" in text
+    assert "(all)" not in text
+
+
+def test_a_zstd_batch_of_60_mb_is_read(kafka, topic, probe):
+    kafka.create(topic)
+    huge = {"batch.size": 10**8, "message.max.bytes": 10**8, "linger.ms": 5000}
+    records = ({"key": str(key), "value": b"x" * 500_000} for key in range(120))
+    kafka.produce(topic, records, {"compression.type": "zstd", **huge})
+    assert probe()["distinct"] == probe("--full")["distinct"] == 120
+
+
+def test_a_member_of_the_key_is_suggested_and_then_counted(kafka, topic, probe):
+    kafka.create(topic)
+    keys = (json.dumps({"payload": {"tenant_id": at % 7, "id": at}}) for at in range(500))
+    kafka.produce(topic, ({"key": key, "value": "v"} for key in keys))
+    assert "try --symbol key:payload.tenant_id" in probe("--symbol", "key:tenant_id", text=True)
+    found = probe("--symbol", "key:payload.tenant_id")
+    assert (found["distinct"], found["live"]) == (7, None)

@@ -1,0 +1,167 @@
+"""What `probe` prints for one topic."""
+
+from collections.abc import Iterator
+
+import click
+
+from streamest.cli import figures, report
+from streamest.estimators.bounded import Bounded
+from streamest.probe.chunks import partition_and_offset
+from streamest.probe.findings import Failure, Findings
+from streamest.probe.request import Request
+from streamest.text import counted, figure, interval, percent, rounded, size
+
+_LISTED_PARTITIONS = 12
+
+
+def noun_of(request: Request) -> str:
+    return "key" if request.selector.is_whole_key else "symbol"
+
+
+def json_fields(topic: str, found: Findings | Failure) -> dict[str, object]:
+    if isinstance(found, Failure):
+        return {"topic": topic, "error": found.message, "reason": found.reason}
+    hot = []
+    for each in found.figures.hot if found.figures else ():
+        partition, offset = partition_and_offset(each.offset)
+        where = {"partition": partition, "offset": offset}
+        hot.append(figures.hot_fields(each, found.names) | where)
+    live, shares = found.live or Bounded(), found.shares
+    return {
+        "topic": topic,
+        "records": found.records,
+        "symbols": found.counts.symbols,
+        **figures.json_fields(found.figures),
+        "hot": hot,
+        "live": live.value,
+        "live_low": live.low,
+        "live_high": live.high,
+        "tombstones": found.counts.tombstones,
+        "skipped": {skip.reason: count for skip, count in found.counts.skipped.items()},
+        "sampled": found.sampled,
+        "complete": found.complete,
+        "limited_by": found.limit,
+        "records_read": found.counts.records,
+        "bytes_fetched": found.bytes_fetched,
+        "held_back_offsets": found.held_back,
+        "passed_over_offsets": found.passed_over,
+        "timestamp_unit": found.wrong_unit,
+        "partitions": [
+            {
+                "partition": partition.partition,
+                "first_offset": offsets.start,
+                "end_offset": offsets.stop,
+                "share": shares.get(partition.partition),
+            }
+            for partition, offsets in found.ranges.items()
+        ],
+    }
+
+
+def warn(found: Findings) -> None:
+    """On standard error, so that it is seen with --json too."""
+    report.warn_of(found.counts.skipped, found.counts.records, found.advice)
+    if found.wrong_unit:
+        click.echo(
+            f"Timestamps are in {found.wrong_unit}, and Kafka expects milliseconds. --since has "
+            "converted them; the producer should be mended.",
+            err=True,
+        )
+
+
+def print_report(topic: str, found: Findings, request: Request, stopped: bool) -> None:
+    noun, counts = noun_of(request), found.counts
+    span = "" if request.cutoff is None else " in that time"
+    if found.exact and not counts.records:
+        readable = " that can be read" if found.held_back else ""
+        click.echo(f"{topic} has no records{span}{readable}.")
+    else:
+        partitions = counted(len(found.ranges), "partition")
+        click.echo(f"{topic}: {_total(found)}{span}, in {partitions}")
+        if stopped:
+            scope = "the sample so far" if found.sampled else "only the records read so far"
+            click.echo(f"Interrupted: the figures come from {scope}.")
+        click.echo()
+        report.print_rows(_rows(noun, found))
+        click.echo()
+        if found.figures:
+            report.say(figures.explanation(noun, found.figures))
+        elif counts.records:
+            click.echo(f"No record that was read has a {noun}, so there is nothing to measure.")
+        elif not stopped:
+            report.say(f"The offsets that were read hold no records{span}; --full reads them all.")
+    for caveat in _caveats(found, request, stopped):
+        report.say(caveat)
+
+
+def _total(found: Findings) -> str:
+    if found.exact or found.counts.records == found.counts.offsets:
+        return counted(found.records, "record")
+    if not (found.sampled and found.records):
+        return counted(found.offsets, "offset")
+    return f"about {rounded(found.records)} records"
+
+
+def _rows(noun: str, found: Findings) -> list[figures.Row]:
+    counts = found.counts
+    rows = figures.answer_rows(noun, found.figures, found.names, counts.records)
+    if counts.tombstones:
+        if found.live:
+            rows.insert(1, ("live keys", f"{_live_text(found.live)} (the last record has a value)"))
+        share = f"{percent(counts.tombstones / counts.records)} of the records"
+        where = " in the sample; --full counts live keys" if found.sampled else ""
+        rows.append(("tombstones", f"{share} ({counts.tombstones:,}{where})"))
+    if found.figures:
+        rows += figures.detail_rows(found.figures)
+    if len(found.shares) > 1:
+        rows.append(("partitions", _shares(found)))
+    if found.exact and not found.passed_over:
+        part = "all that can be read" if found.held_back else "all"
+    else:
+        unit = "records" if counts.records == counts.offsets else "offsets"
+        looked_at = counts.offsets - (found.passed_over if found.exact else 0)
+        part = f"{percent(looked_at / found.offsets)} of the {unit}"
+    read = f"{counted(counts.records, 'record')} ({part}), {size(found.bytes_fetched)} fetched"
+    return [*rows, ("read", read)]
+
+
+def _live_text(live: Bounded) -> str:
+    if live.low == live.high:
+        return figure(live.value)
+    return f"{figure(live.value)}, 95% interval {interval(live.low, live.high)}"
+
+
+def _shares(found: Findings) -> str:
+    shares = found.shares
+    if len(shares) <= _LISTED_PARTITIONS:
+        listed = "  ".join(f"{number}: {percent(share)}" for number, share in shares.items())
+    else:
+        ranked = sorted(shares, key=lambda number: -shares[number])
+        listed = "  ".join(f"{number}: {percent(shares[number])}" for number in ranked[:3])
+        listed += f" … {ranked[-1]}: {percent(shares[ranked[-1]])} (--json has them all)"
+    of_records = found.exact or found.counts.records == found.counts.offsets
+    return listed if of_records else f"{listed} (of the offsets)"
+
+
+def _caveats(found: Findings, request: Request, stopped: bool) -> Iterator[str]:
+    if found.held_back:
+        yield (
+            f"An open transaction holds back {counted(found.held_back, 'offset')}. No figure "
+            "includes them until it commits or aborts."
+        )
+    if found.passed_over:
+        yield (
+            f"{found.passed_over:,} offsets were passed over, because spot checks found only "
+            "older records there. --full checks every record."
+        )
+    if found.limit == "max_bytes":
+        what = "sample" if found.sampled else "read"
+        effect = "" if found.sampled else " The figures come from only the records read so far."
+        yield f"--max-bytes cut the {what} short, at {size(request.max_bytes or 0)}.{effect}"
+    elif found.limit and not stopped:
+        mend = (
+            "--full would cost little more"
+            if found.limit == "size"
+            else "try a larger --max-records"
+        )
+        yield f"The sample ended before the effective size was within --cv; {mend}."

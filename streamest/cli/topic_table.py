@@ -1,0 +1,142 @@
+"""What `probe` prints for many topics: a line each, with those that need attention on top."""
+
+from collections.abc import Iterator, Sequence
+from enum import IntEnum, auto
+from typing import NamedTuple
+
+import click
+
+from streamest.cli import figures, report
+from streamest.cli.topic_report import noun_of
+from streamest.estimators.profile import Profile
+from streamest.probe.findings import Failure, Findings
+from streamest.probe.request import Request
+from streamest.text import counted, figure, percent, printable, rounded, size
+
+_VERY_HOT = 0.1  # of the records
+_SKEWED = 2  # times a partition's even share
+_ENOUGH_RECORDS = 100  # for each partition, before an uneven share is more than chance
+_NOTHING = "-"
+
+
+class Attention(IntEnum):
+    FAILED = auto()
+    HELD_BACK = auto()
+    VERY_HOT = auto()
+    SKEWED = auto()
+    HOT = auto()
+    PARTLY_KEYED = auto()
+    WRONG_UNIT = auto()
+    NONE = auto()
+
+
+class Row(NamedTuple):
+    """Rows sort by their fields."""
+
+    attention: Attention
+    minus_records: int
+    topic: str
+    cells: tuple[str, ...]
+    note: str
+    fetched: int
+
+    @property
+    def failed(self) -> bool:
+        return self.attention is Attention.FAILED
+
+
+def row(topic: str, found: Findings | Failure, request: Request) -> Row:
+    if isinstance(found, Failure):
+        note = f"not read: {found.message}"
+        return Row(Attention.FAILED, 0, topic, (_NOTHING,) * 5, note, found.bytes_fetched)
+    counts, skew = found.counts, _skew(found)
+    known = found.exact or counts.records == counts.offsets
+    cells = (
+        f"{found.records:,}" if known else f"~{rounded(found.records)}",
+        _count(found),
+        _hottest(found),
+        percent(counts.skipped.total() / counts.records) if counts.records else _NOTHING,
+        f"{skew:.1f}x" if skew else _NOTHING,
+    )
+    notes = sorted(_notes(found, noun_of(request)), key=lambda note: note[0])
+    attention = notes[0][0] if notes else Attention.NONE
+    words = ", ".join(words for _, words in notes)
+    return Row(attention, -found.records, topic, cells, words, found.bytes_fetched)
+
+
+def print_table(rows: Sequence[Row], request: Request) -> None:
+    noun = noun_of(request)
+    header = "topic", "records", f"{noun}s", "hottest", f"no {noun}", "skew"
+    lines = [(header, "note"), *(((row.topic, *row.cells), row.note) for row in rows)]
+    widths = [max(len(cells[at]) for cells, _ in lines) for at in range(len(header))]
+    for (name, *cells), note in lines:
+        aligned = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
+        click.echo(printable("  ".join((name.ljust(widths[0]), *aligned, note)).rstrip()))
+    click.echo()
+    report.say(
+        f"{counted(len(rows), 'topic')}, {size(sum(row.fetched for row in rows))} fetched. "
+        f"A figure with ~ is an estimate, and its bounds follow it. The hottest {noun}'s share is "
+        "of all records. Skew is the largest partition over the average. "
+        "For the details of a topic, name it alone."
+    )
+
+
+def _count(found: Findings) -> str:
+    if not found.figures:
+        return "0" if found.exact else _NOTHING
+    count = figures.count_of(found.figures)
+    if isinstance(found.figures, Profile) and not found.complete:
+        return f"at least {figure(count.low)}"
+    if count.low == count.high:
+        return figure(count.value)
+    value, low, high = (rounded(each or 0) for each in (count.value, count.low, count.high))
+    return f"~{value} ({low} to {high})"
+
+
+def _hottest(found: Findings) -> str:
+    if found.figures and found.figures.hot:
+        return percent(_of_all(found, found.figures.hot[0].share))
+    return "<1%" if found.counts.symbols > 100 else _NOTHING
+
+
+def _of_all(found: Findings, share: float) -> float:
+    return share * found.counts.symbols / found.counts.records
+
+
+def _skew(found: Findings) -> float | None:
+    shares = found.shares.values()
+    return max(shares) * len(shares) if len(shares) > 1 else None
+
+
+def _notes(found: Findings, noun: str) -> Iterator[tuple[Attention, str]]:
+    counts, measured = found.counts, found.figures
+    if found.held_back:
+        yield Attention.HELD_BACK, f"open transaction holds back {found.held_back:,} offsets"
+    if measured and measured.symbols > 1 and (hot := figures.hot_symbols(measured)):
+        level = Attention.VERY_HOT if _of_all(found, hot[0].share) >= _VERY_HOT else Attention.HOT
+        yield level, f"one {noun}" if hot[0].share == 1 else f"hot {noun}"
+    if (_skew(found) or 0) >= _SKEWED and found.records >= _ENOUGH_RECORDS * len(found.ranges):
+        yield Attention.SKEWED, "uneven partitions"
+    if counts.records and not counts.symbols:
+        yield Attention.NONE, f"no {noun}s"
+    elif 2 * counts.symbols < counts.records:
+        yield Attention.PARTLY_KEYED, f"most have no {noun}"
+    if found.wrong_unit:
+        yield Attention.WRONG_UNIT, f"timestamps in {found.wrong_unit}"
+    if measured and measured.symbols > 1 and _no_repeats(measured):
+        yield Attention.NONE, f"no {noun} seen twice"
+    if counts.tombstones:
+        live = f" ({figure(found.live.value)} keys live)" if found.live else ""
+        yield Attention.NONE, f"tombstones{live}"
+    if found.limit == "max_bytes":
+        yield Attention.NONE, "cut short by --max-bytes"
+    if found.passed_over:
+        yield Attention.NONE, "old stretches passed over"
+    if found.exact and not counts.records:
+        yield Attention.NONE, "empty"
+
+
+def _no_repeats(measured: figures.Figures) -> bool:
+    if isinstance(measured, Profile):
+        return measured.distinct == measured.symbols
+    return measured.effective.value is None and measured.effective.low is not None

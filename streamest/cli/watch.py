@@ -1,0 +1,60 @@
+import os
+import re
+from pathlib import Path
+
+import click
+
+from streamest.cli import options
+from streamest.cli.options import NAME, setting
+from streamest.kafka.connection import Connection
+from streamest.probe import process
+from streamest.probe.choice import Choice
+from streamest.probe.request import Request
+from streamest.service import daemon
+from streamest.symbols import Selector
+
+
+@click.command("watch")
+@options.connection
+@setting("--topic", "topics", type=NAME, multiple=True, help="Repeat for more.  [default: all]")
+@setting("--match", type=options.REGEX, help="The topics whose whole name matches.")
+@setting("--exclude", type=options.REGEX, help="Leave out these, unless they are named.")
+@options.symbol(setting)
+@setting("--every", type=options.duration(1), default="5m", help="How often to sample each topic.")
+@setting(
+    "--max-bytes",
+    type=options.BYTE_SIZE,
+    help="The most to fetch from a topic in a round.  [default: 50MB]",
+)
+@setting("--id", "name", type=NAME, help="Processes with one id share the topics among them.")
+@setting(
+    "--listen",
+    type=options.ADDRESS,
+    default="127.0.0.1:9464",
+    help="The address of /metrics, /healthz and /readyz.",
+)
+def command(
+    brokers: str | None,
+    client_config: Path | None,
+    properties: tuple[str, ...],
+    topics: tuple[str, ...],
+    match: re.Pattern[str] | None,
+    exclude: re.Pattern[str] | None,
+    symbol: Selector | None,
+    strip_schema_id: bool,
+    schema_registry: str | None,
+    every: float,
+    max_bytes: int | None,
+    name: str | None,
+    listen: tuple[str, int],
+) -> None:
+    """Sample every topic on a timer, and serve Prometheus gauges. It writes nothing.
+
+    Every flag is also a variable: --max-bytes is STREAMEST_MAX_BYTES.
+    """
+    daemon.on_stop(lambda: os._exit(0))
+    connection = Connection.load(brokers, client_config, properties)
+    symbol = symbol or Selector("key")
+    selector = options.selector(symbol, strip_schema_id, schema_registry, connection.registry)
+    request = Request(selector, max_bytes=max_bytes or Request.max_bytes)
+    process.run(connection, Choice(topics, match, exclude), request, every, name, listen)

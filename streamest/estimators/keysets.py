@@ -1,0 +1,95 @@
+"""Counting by keeping the digests themselves: exactly while they fit, and by a sample beyond."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamest.estimators import poisson
+from streamest.estimators.bounded import Bounded
+from streamest.estimators.sample import Words
+
+EXACT_KEYS = 100_000
+LIVE_KEYS = 1_000_000  # 8 MB, and a standard error of 0.1% past that
+
+_NONE: Words = np.empty(0, np.uint64)
+
+
+class ExactCount:
+    """The number of different digests. It gives up, and then costs nothing, past `most`."""
+
+    def __init__(self, most: int = EXACT_KEYS) -> None:
+        self._most = most
+        self._parts: list[Words] | None = [_NONE]
+        self._waiting = 0
+
+    def feed(self, digests: Words) -> None:
+        if self._parts is not None:
+            self._parts.append(digests)
+            self._waiting += len(digests)
+            if self._waiting > 2 * self._most:
+                self.count()
+
+    def count(self) -> int | None:
+        if self._parts is None:
+            return None
+        found = _different(np.concatenate(self._parts))
+        self._parts, self._waiting = [found] if len(found) <= self._most else None, 0
+        return len(found) if self._parts else None
+
+
+class LiveKeys:
+    """The keys whose last record is not a tombstone.
+
+    Kafka compacts each partition alone, so a key is live if it is live in any of them. When more
+    than `most` are live at once, only digests under a threshold are followed from then on. A digest
+    is as good as random, so those are a fair sample of the keys, each with all of its records.
+    """
+
+    def __init__(self, most: int = LIVE_KEYS) -> None:
+        self._most = most
+        self._threshold = 2**64 - 1
+        self._live: dict[int, Words] = {}  # each sorted
+        self._changes: dict[int, list[tuple[Words, NDArray[np.bool_]]]] = {}
+        self._waiting = 0
+
+    def feed(self, partition: int, digests: Words, tombstones: NDArray[np.bool_]) -> None:
+        """A partition's records must come in log order."""
+        if self._threshold < 2**64 - 1:
+            followed = digests <= np.uint64(self._threshold)
+            digests, tombstones = digests[followed], tombstones[followed]
+        self._changes.setdefault(partition, []).append((digests, tombstones))
+        self._waiting += len(digests) + 100  # for the arrays themselves
+        if self._waiting > self._most:
+            self._apply()
+
+    def count(self) -> Bounded:
+        self._apply()
+        found = len(_different(np.concatenate([_NONE, *self._live.values()])))
+        followed = (self._threshold + 1) / 2**64
+        if followed == 1:
+            return Bounded(found, found, found)
+        low, high = poisson.lower(found) if found else 0, poisson.upper(found + 1)
+        return Bounded(round(found / followed), int(low / followed), math.ceil(high / followed))
+
+    def _apply(self) -> None:
+        for partition, changes in self._changes.items():
+            digests, tombstones = map(np.concatenate, zip(*changes, strict=True))
+            live = _different(np.concatenate([self._live.get(partition, _NONE), digests]))
+            if tombstones.any():
+                changed, last = np.unique(digests[::-1], return_index=True)
+                live = np.delete(live, np.searchsorted(live, changed[tombstones[::-1][last]]))
+            self._live[partition] = live
+        self._changes, self._waiting = {}, 0
+        while sum(map(len, self._live.values())) > self._most:
+            self._threshold //= 2
+            limit = np.uint64(self._threshold)
+            self._live = {number: live[live <= limit] for number, live in self._live.items()}
+
+
+def _different(digests: Words) -> Words:
+    """Sorted. `np.unique` hashes, which takes many times as long as this."""
+    ranked = np.sort(digests)
+    first = np.ones(len(ranked), np.bool_)
+    first[1:] = ranked[1:] != ranked[:-1]
+    return ranked[first]

@@ -1,0 +1,123 @@
+"""Stretches of a log, reduced to the few numbers of each record that the figures need."""
+
+from bisect import bisect_right, insort
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamest.estimators.sample import Words
+from streamest.probe.findings import Counts
+from streamest.records import Partition
+from streamest.symbols import Skip
+
+# What became of a record.
+HAS_SYMBOL, TOO_OLD = 0, 1
+SKIPS = {skip: code for code, skip in enumerate(Skip, start=2)}
+
+_OFFSET_BITS = 47  # leaves room for 131,072 partitions
+
+
+class Run(NamedTuple):
+    partition: Partition
+    offsets: range
+
+
+@dataclass(frozen=True, slots=True)
+class Chunk:
+    """Every committed record in a `span` of offsets. The arrays have an entry for each."""
+
+    partition: Partition
+    span: range
+    offsets: Words
+    outcomes: NDArray[np.uint8]
+    digests: Words  # 0 where there is no symbol
+    tombstones: NDArray[np.bool_]
+
+    @classmethod
+    def empty(cls, run: Run) -> "Chunk":
+        none = np.empty(0, np.uint64)
+        return cls(*run, none, none.astype(np.uint8), none, none.astype(np.bool_))
+
+    def cut(self, wanted: range) -> "Chunk":
+        span = overlap(self.span, wanted)
+        if span == self.span:
+            return self
+        inside = slice(*self.offsets.searchsorted(np.array([span.start, span.stop], np.uint64)))
+        return Chunk(
+            self.partition,
+            span,
+            self.offsets[inside],
+            self.outcomes[inside],
+            self.digests[inside],
+            self.tombstones[inside],
+        )
+
+    def symbols(self) -> tuple[Words, Words, NDArray[np.bool_]]:
+        """The digests, positions and tombstone marks of the records that have a symbol."""
+        kept = self.outcomes == HAS_SYMBOL if self.outcomes.any() else slice(None)
+        positions = self.offsets[kept] + np.uint64(self.partition.partition << _OFFSET_BITS)
+        return self.digests[kept], positions, self.tombstones[kept]
+
+    @property
+    def recent(self) -> int:
+        """The records that are not too old."""
+        return int(np.count_nonzero(self.outcomes != TOO_OLD))
+
+    def add_to(self, counts: Counts) -> None:
+        recent = self.recent
+        counts.offsets += len(self.span)
+        counts.records += recent
+        counts.too_old += len(self.outcomes) - recent
+        counts.tombstones += int(np.count_nonzero(self.tombstones))
+        if self.outcomes.any():
+            found = np.bincount(self.outcomes, minlength=len(SKIPS) + 2).tolist()
+            counts.skipped.update({skip: found[at] for skip, at in SKIPS.items() if found[at]})
+
+
+class Store:
+    """What a visit has fetched so far, so that nothing is asked for twice."""
+
+    def __init__(self) -> None:
+        self._chunks: dict[Partition, list[Chunk]] = defaultdict(list)  # sorted, and disjoint
+        self.offsets = self.records = self.recent = 0
+
+    def add(self, chunk: Chunk) -> None:
+        for hole in self.holes(Run(chunk.partition, chunk.span)):
+            new = chunk.cut(hole)
+            insort(self._chunks[chunk.partition], new, key=lambda each: each.span.start)
+            self.offsets += len(hole)
+            self.records += len(new.offsets)
+            self.recent += new.recent
+
+    def holes(self, run: Run) -> list[range]:
+        """The parts of the run that have not been fetched."""
+        holes, at = [], run.offsets.start
+        for chunk in self._touching(run):
+            holes.append(range(at, chunk.span.start))
+            at = chunk.span.stop
+        return [hole for hole in (*holes, range(at, run.offsets.stop)) if hole]
+
+    def chunks(self, run: Run) -> list[Chunk]:
+        """The parts that have, in log order."""
+        return [chunk.cut(run.offsets) for chunk in self._touching(run)]
+
+    def _touching(self, run: Run) -> Iterator[Chunk]:
+        chunks = self._chunks[run.partition]
+        at = bisect_right(chunks, run.offsets.start, key=lambda each: each.span.stop)
+        while run.offsets and at < len(chunks) and chunks[at].span.start < run.offsets.stop:
+            yield chunks[at]
+            at += 1
+
+
+def overlap(first: range, second: range) -> range:
+    start = max(first.start, second.start)
+    return range(start, max(start, min(first.stop, second.stop)))
+
+
+def partition_and_offset(position: int) -> tuple[int, int]:
+    """A position numbers a record within its whole topic."""
+    return divmod(position, 1 << _OFFSET_BITS)

@@ -1,0 +1,153 @@
+"""The metrics of `watch`. A label is a topic's name or a fixed word, and never a symbol."""
+
+import time
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from streamest import __version__
+from streamest.estimators.bounded import Bounded
+from streamest.estimators.profile import Profile
+from streamest.probe.findings import Failure, Findings, Reason
+from streamest.service.health import Health
+
+# Without the prefix `streamest_`. A name that ends in `_total` is a counter.
+METRICS = {
+    "topic_records": "Records that came since the round before.",
+    "topic_window_records": "Records that the figures describe. A slow topic's window is longer.",
+    "topic_estimated_distinct": "Different symbols in the window, counted or estimated.",
+    "topic_estimated_distinct_low": "Lower bound of the different symbols.",
+    "topic_estimated_distinct_high": "Upper bound of the different symbols.",
+    "topic_population": "The pool of symbols in steady use. Compare it with its own past.",
+    "topic_population_low": "Lower end of the 95% interval of the population.",
+    "topic_population_high": "Upper end of the 95% interval of the population.",
+    "topic_effective_size": "One over the chance that two records share a symbol.",
+    "topic_top_symbol_ratio": "Share of the commonest symbol, among the records that have one.",
+    "topic_no_symbol_ratio": "Share of the records that have no symbol.",
+    "topic_largest_partition_ratio": "Share of the records that the busiest partition has.",
+    "topic_held_back_offsets": "Offsets that cannot be read until an open transaction ends.",
+    "topic_cut_short": "Whether --max-bytes made the sample smaller.",
+    "topic_sampled_timestamp_seconds": "When the topic was last read without an error.",
+    "topic_fetched_bytes_total": "Bytes that the topic has cost.",
+    "topic_errors_total": "Rounds in which the topic could not be read.",
+    "watch_info": "The settings of this process.",
+    "watch_interval_seconds": "The value of --every.",
+    "watch_round_seconds": "How long the last finished round took.",
+    "watch_rounds_total": "Rounds that have finished.",
+    "watch_overruns_total": "Rounds that were still running when the next was due.",
+    "watch_topics": "Topics that this process samples.",
+    "broker_up": "Whether the cluster answered the last request.",
+}
+
+_Sample = tuple[str, float | None, dict[str, str]]
+
+
+def figures_of(found: Findings) -> dict[str, float | None]:
+    """The gauges of one window, without the prefix `streamest_topic_`. None is no series."""
+    counts, figures = found.counts, found.figures
+    distinct = population = effective = Bounded()
+    if isinstance(figures, Profile):
+        distinct, population = figures.distinct_count, figures.population_size
+        effective = figures.effective_size
+    elif figures:
+        distinct, population, effective = figures.distinct, figures.population, figures.effective
+    elif found.exact and not counts.records:
+        distinct = population = Bounded(0, 0, 0)
+    return {
+        "window_records": found.records,
+        "estimated_distinct": distinct.value,
+        "estimated_distinct_low": distinct.low,
+        "estimated_distinct_high": distinct.high,
+        "population": population.value,
+        "population_low": population.low,
+        "population_high": population.high,
+        "effective_size": effective.value,
+        "top_symbol_ratio": figures.top_share if figures else None,
+        "no_symbol_ratio": counts.skipped.total() / counts.records if counts.records else None,
+        "largest_partition_ratio": max(found.shares.values(), default=None),
+        "held_back_offsets": found.held_back,
+        "cut_short": found.limit == "max_bytes",
+    }
+
+
+@dataclass
+class _Topic:
+    figures: dict[str, float | None] = field(default_factory=dict)
+    sampled_at: float | None = None
+    fetched: int = 0
+    errors: Counter[Reason] = field(default_factory=Counter)
+
+
+class Gauges(Collector):
+    """The event loop reports here, and the HTTP thread renders."""
+
+    def __init__(self, symbol: str, every: float, health: Health) -> None:
+        self._symbol = symbol
+        self._every = every
+        self._health = health
+        self._topics: dict[str, _Topic] = {}
+        self._rounds = self._overruns = 0
+        self._round_seconds: float | None = None
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+        ProcessCollector(registry=self._registry)
+
+    def keep(self, names: Collection[str]) -> None:
+        """These topics have series from now on, and no others."""
+        self._topics = {name: self._topics.get(name) or _Topic() for name in names}
+
+    def show(self, name: str, found: Findings, new_offsets: int) -> None:
+        if topic := self._topics.get(name):
+            records = round(found.records * new_offsets / max(1, found.offsets))
+            topic.figures = {"records": records, **figures_of(found)}
+            topic.sampled_at = time.time()
+            topic.fetched += found.bytes_fetched
+
+    def fail(self, name: str, failure: Failure) -> None:
+        if topic := self._topics.get(name):
+            topic.figures = {}  # the last ones would pass for news
+            topic.errors[failure.reason] += 1
+            topic.fetched += failure.bytes_fetched
+
+    def finish_round(self, seconds: float) -> None:
+        self._rounds += 1
+        self._round_seconds = seconds
+
+    def overrun(self) -> None:
+        self._overruns += 1
+
+    def render(self) -> bytes:
+        return generate_latest(self._registry)
+
+    def collect(self) -> Iterator[Metric]:
+        families: dict[str, Metric] = {}
+        for name, value, labels in self._samples():
+            if value is None:
+                continue
+            if name not in families:
+                kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+                families[name] = kind(f"streamest_{name}", METRICS[name])
+            families[name].add_sample(f"streamest_{name}", labels, value)
+        return iter(families.values())
+
+    def _samples(self) -> Iterator[_Sample]:
+        yield "watch_info", 1, {"symbol": self._symbol, "version": __version__}
+        yield "watch_interval_seconds", self._every, {}
+        yield "watch_round_seconds", self._round_seconds, {}
+        yield "watch_rounds_total", self._rounds, {}
+        yield "watch_overruns_total", self._overruns, {}
+        yield "watch_topics", len(self._topics), {}
+        yield "broker_up", self._health.outage is None, {}
+        for name, topic in self._topics.items():
+            where = {"topic": name}
+            for figure, value in topic.figures.items():
+                yield f"topic_{figure}", value, where
+            yield "topic_sampled_timestamp_seconds", topic.sampled_at, where
+            yield "topic_fetched_bytes_total", topic.fetched, where
+            for reason in get_args(Reason):
+                yield "topic_errors_total", topic.errors[reason], where | {"reason": reason}

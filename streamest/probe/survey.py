@@ -1,0 +1,158 @@
+"""Many topics at once, so that a slow or broken one holds up no other."""
+
+import asyncio
+import threading
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+
+from streamest.errors import InputError, StreamestError
+from streamest.kafka.answers import Trouble, Unavailable
+from streamest.kafka.cluster import Cluster, Extent, Topic
+from streamest.kafka.fetcher import Unreadable
+from streamest.probe.digester import Digester
+from streamest.probe.fetch import Fetcher
+from streamest.probe.findings import Failure, Findings, Ranges, Reason
+from streamest.probe.lines import Lines, Tuning
+from streamest.probe.request import Request
+from streamest.probe.topic import examine
+from streamest.probe.visit import Progress
+from streamest.records import Partition
+from streamest.symbols import RegistryDown
+
+Extents = Mapping[Partition, Extent]
+Scope = Callable[[Topic, Extents], Ranges | None]
+"""Which offsets of a topic to look at, or None to leave the topic alone."""
+Report = Callable[[str, Findings | Failure], None]
+
+_AT_ONCE, _AT_ONCE_IN_FULL = 8, 2
+_LINES_ALONE = 4  # for a single topic, whose time goes on round trips
+_QUICK_SECONDS, _PATIENT_SECONDS = 2, 20
+_NAMED_PARTITIONS = 3
+_REASONS: dict[Trouble, Reason] = {Trouble.MISSING: "missing", Trouble.DENIED: "denied"}
+
+
+def everything(_: Topic, extents: Extents) -> Ranges:
+    return {partition: extent.offsets for partition, extent in extents.items()}
+
+
+class Surveyor:
+    def __init__(
+        self,
+        cluster: Cluster,
+        request: Request,
+        interrupted: threading.Event,
+        tuning: Tuning | None = None,
+    ) -> None:
+        self._cluster = cluster
+        self._request = request
+        self._interrupted = interrupted
+        self._lines = Lines(cluster, tuning or {})
+        self._turns = asyncio.Semaphore(_AT_ONCE_IN_FULL if request.full else _AT_ONCE)
+
+    async def survey(
+        self,
+        names: Collection[str],
+        report: Report,
+        scope: Scope = everything,
+        progress: Progress = lambda _done, _total: None,
+    ) -> None:
+        """Report each topic as soon as it is done. After Ctrl-C, no more topics are begun."""
+        lines = _LINES_ALONE if len(names) == 1 else 1
+
+        async def visit(topic: Topic, extents: Extents) -> None:
+            ranges = scope(topic, extents)
+            if ranges is not None and (found := await self._visit(ranges, lines, progress)):
+                if isinstance(found, Findings):
+                    found = replace(found, held_back=sum(e.held_back for e in extents.values()))
+                report(topic.name, found)
+
+        async def attempt(names: Collection[str], seconds: float) -> None:
+            ready, failed = await asyncio.to_thread(self._look_up, names, seconds)
+            work = [visit(*each) for each in ready]
+            late = [name for name, failure in failed.items() if failure.reason == "unavailable"]
+            if late and seconds < _PATIENT_SECONDS and not self._interrupted.is_set():
+                work.insert(0, attempt(late, _PATIENT_SECONDS))
+                failed = {name: failed[name] for name in failed.keys() - late}
+            for name, failure in failed.items():
+                report(name, failure)
+            await asyncio.gather(*work)
+
+        try:
+            await attempt(names, _QUICK_SECONDS)
+        finally:
+            self._lines.close_idle(0)
+
+    def _look_up(
+        self, names: Collection[str], seconds: float
+    ) -> tuple[list[tuple[Topic, Extents]], dict[str, Failure]]:
+        try:
+            topics = self._cluster.topics(names, seconds)
+            partitions = [p for topic in topics.found.values() for p in topic.partitions]
+            extents = self._cluster.extents(partitions, seconds)
+        except Unavailable as error:
+            return [], dict.fromkeys(names, Failure("unavailable", str(error)))
+        failed = {}
+        for name, trouble in topics.failed.items():
+            words = (
+                self._cluster.no_such(name) if trouble is Trouble.MISSING else trouble.about(name)
+            )
+            failed[name] = Failure(_REASONS.get(trouble, "unavailable"), words)
+        ready: list[tuple[Topic, Extents]] = []
+        for name, topic in topics.found.items():
+            if troubles := {p: extents.failed[p] for p in topic.partitions if p in extents.failed}:
+                failed[name] = _failure_of(troubles)
+            else:
+                ready.append((topic, {p: extents.found[p] for p in topic.partitions}))
+        # The large ones take the most round trips, so they start first.
+        ready.sort(key=lambda each: -sum(len(extent.offsets) for extent in each[1].values()))
+        return ready, failed
+
+    async def _visit(
+        self, ranges: Ranges, lines: int, progress: Progress
+    ) -> Findings | Failure | None:
+        await self._turns.acquire()
+        has_turn = True
+
+        def give_up_turn() -> None:
+            nonlocal has_turn
+            if has_turn:
+                has_turn = False
+                self._turns.release()
+
+        request, cluster = self._request, self._cluster
+        digester = Digester(request)
+        fetcher = Fetcher(
+            cluster,
+            self._lines,
+            digester,
+            max_bytes=request.max_bytes,
+            interrupted=self._interrupted,
+            on_slow=give_up_turn,
+        )
+        try:
+            if self._interrupted.is_set():
+                return None
+            return await examine(
+                cluster, fetcher, digester, ranges, request, lines=lines, progress=progress
+            )
+        except InputError:
+            raise  # a bad client property is not the topic's fault
+        except StreamestError as error:
+            return Failure(_reason_of(error), str(error), fetcher.spent)
+        finally:
+            fetcher.close()
+            give_up_turn()
+
+
+def _failure_of(troubles: Mapping[Partition, Trouble]) -> Failure:
+    named = [trouble.about(p) for p, trouble in list(troubles.items())[:_NAMED_PARTITIONS]]
+    if more := len(troubles) - len(named):
+        named.append(f"{more:,} more cannot be read either")
+    return Failure(_REASONS.get(next(iter(troubles.values())), "unavailable"), "; ".join(named))
+
+
+def _reason_of(error: StreamestError) -> Reason:
+    if isinstance(error, Unavailable | RegistryDown):
+        return "unavailable"
+    denied = isinstance(error, Unreadable) and error.reason == "denied"
+    return "denied" if denied else "unreadable"

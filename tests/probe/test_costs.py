@@ -1,0 +1,59 @@
+"""What a probe fetches, by the count of a forwarder between it and the broker."""
+
+import json
+
+import pytest
+
+from tests.support import streams
+from tests.support.worker import streamest
+
+LARGE_BATCHES = {"batch.size": 1_000_000, "linger.ms": 1000}
+METADATA = 50_000  # bytes that are not records, at most
+
+
+def write(kafka, topic, count, size, config, keys=5000):
+    records = ({"key": key, "value": b"x" * size} for key in streams.uniform(count, keys))
+    kafka.produce(topic, records, config)
+
+
+def test_max_bytes_bounds_a_topic_of_large_records(kafka, topic, probe):
+    kafka.create(topic, 3)
+    write(kafka, topic, 6000, 10_000, {"batch.size": 16_384}, keys=100)
+    found = probe("--max-bytes", "10MB")
+    assert found["wire"] <= 10_000_000 + METADATA
+    assert found["bytes_fetched"] == pytest.approx(found["wire"], rel=0.05)
+    assert found["estimated_distinct"] == pytest.approx(100, rel=0.15)
+    assert "--max-bytes cut the sample short" in probe("--max-bytes", "10MB", text=True)
+    full = probe("--full", "--max-bytes", "10MB")
+    assert (full["complete"], full["limited_by"]) == (False, "max_bytes")
+    assert full["wire"] <= 11_000_000
+
+
+def test_large_batches_are_fetched_once(kafka, topic, probe):
+    kafka.create(topic, 2)
+    write(kafka, topic, 100_000, 200, LARGE_BATCHES)
+    whole = 100_000 * 214
+    found, sampled = probe(), probe("--max-records", "50000")
+    assert (found["distinct"], sampled["sampled"]) == (5000, True)
+    assert max(found["wire"], sampled["wire"]) <= 1.5 * whole
+    frugal = probe("--max-bytes", "10MB")
+    assert frugal["wire"] <= 11_000_000 + METADATA
+    assert frugal["estimated_distinct"] == pytest.approx(5000, rel=0.3)
+
+
+def test_a_compacted_topic_is_read_whole_and_once(new_kafka, topic):
+    with new_kafka(properties={"log.cleaner.backoff.ms": 200}) as kafka:
+        kafka.create(topic, cleanup_policy="compact", segment_ms=1, min_cleanable_dirty_ratio=0)
+        write(kafka, topic, 200_000, 100, {}, keys=2000)
+        kafka.compact(topic, down_to=2010)
+        done = streamest("probe", topic, "--brokers", kafka.forwarder.address, "--json")
+        assert kafka.forwarder.bytes_to_clients <= 1.5 * 2000 * 115
+    assert json.loads(done.stdout)["distinct"] == 2001
+
+
+def test_a_slot_takes_about_one_fetch(kafka, topic, probe):
+    kafka.create(topic)
+    write(kafka, topic, 300_000, 200, {"batch.size": 16_384})
+    found = probe()
+    assert found["records_read"] == pytest.approx(96 * 256, rel=0.01)
+    assert kafka.forwarder.requests["Fetch"] < 1.6 * 96

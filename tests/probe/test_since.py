@@ -1,0 +1,59 @@
+import time
+
+import pytest
+
+DAY, MINUTE = 86_400_000, 60_000
+
+
+def stamped(count, keys, age, name, scale=1):
+    at = int((1000 * time.time() - age) * scale)
+    return [{"key": f"{name}{n % keys}", "value": "v" * 50, "timestamp": at} for n in range(count)]
+
+
+@pytest.fixture
+def write(kafka, topic):
+    def records(*parts):
+        kafka.create(topic)
+        kafka.produce(topic, (each for part in parts for each in part), {"batch.size": 16_384})
+
+    return records
+
+
+def test_older_records_are_left_out(write, probe):
+    write(stamped(99, 1, 120 * MINUTE, "old"), stamped(3, 3, 0, "new"))
+    assert (probe("--since", "1h")["distinct"], probe()["distinct"]) == (3, 4)
+
+
+@pytest.mark.parametrize("replayed", [10_000, 300_000])
+def test_a_replay_of_old_records_does_not_count(write, probe, replayed):
+    live = stamped(50, 10, 0, "live")
+    write(live, stamped(replayed, 5000, 3 * DAY, "old"), live)
+    found = probe("--since", "1h")
+    assert (found["distinct"], found["records_read"]) == (10, 100)
+    assert bool(found["passed_over_offsets"]) is (replayed > 40_000)
+    assert probe("--since", "1h", "--full")["records_read"] == 100
+
+
+def test_a_few_recent_records_all_through_a_replay_are_not_passed_over(write, probe):
+    write(*(stamped(1, 1, 0, "live") + stamped(699, 99, DAY, "old") for _ in range(100)))
+    found = probe("--since", "1h")
+    assert (found["records_read"], found["passed_over_offsets"]) == (100, 0)
+
+
+@pytest.mark.parametrize("recent", [1000, 100_000])
+def test_one_fast_clock_does_not_widen_it_to_the_whole_log(write, probe, recent):
+    fast = stamped(1, 1, -20 * MINUTE, "live")
+    write(fast, stamped(300_000, 5000, 30 * MINUTE, "old"), stamped(recent, 10, 0, "live"))
+    found = probe("--since", "10m")
+    assert found["estimated_distinct"] == 10
+    assert found["records"] == pytest.approx(recent, rel=0.03)
+    assert found["wire"] < 2_000_000 + 70 * recent
+
+
+@pytest.mark.parametrize(("unit", "scale"), [("seconds", 0.001), ("microseconds", 1000)])
+def test_timestamps_in_another_unit_are_named_and_converted(write, probe, unit, scale):
+    write(stamped(500, 50, DAY, "old", scale), stamped(100, 10, 0, "live", scale))
+    found = probe("--since", "1h")
+    assert (found["distinct"], found["timestamp_unit"]) == (10, unit)
+    assert found["partitions"][0]["first_offset"] == 500
+    assert f"Timestamps are in {unit}" in probe("--since", "1h", text=True)
