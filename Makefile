@@ -2,7 +2,7 @@ PYTHON ?= python3
 PINNED = --quiet --disable-pip-version-check --constraint constraints.txt
 DEV = .venv-dev/bin
 
-.PHONY: demo test lint kafka chaos bench accuracy drill image-test generate picture
+.PHONY: demo test lint kafka chaos bench accuracy drill image-test install-test generate picture
 
 demo: .venv/installed
 	@.venv/bin/streamest demo $(ARGS)
@@ -32,6 +32,9 @@ drill: .venv-dev/installed
 
 image-test: .venv-dev/installed
 	$(DEV)/pytest tests/deploy/image.py
+
+install-test: .venv-dev/installed
+	PYTHON=$(PYTHON) $(DEV)/pytest tests/deploy/install.py
 
 generate: .venv-dev/installed
 	$(DEV)/python -m deploy.generate

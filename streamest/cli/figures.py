@@ -84,8 +84,9 @@ def explanation(noun: str, found: Figures) -> str:
         sentences.append(f"No {noun} came twice among those compared, so they may all be unique.")
     else:
         sentences.append(
-            f"The population is the pool of {noun}s in steady use, and the figure to compare over "
-            f"time. The effective size is how many equally busy {noun}s would repeat as often."
+            f"The population is the pool that the {noun}s seem to be drawn from, seen or not, and "
+            "is the figure to compare over time. The effective size is how many equally busy "
+            f"{noun}s would repeat as often."
         )
     return " ".join(sentences)
 
@@ -110,9 +111,7 @@ def _hot_lines(noun: str, found: Figures, names: Names, records: int, unit: str)
     with_symbol = found.symbols / records
     lines = []
     for hot in hot_symbols(found):
-        name = names.of(hot)
-        line = f"the {noun} with digest {hot.digest}" if name is None else f'"{name}"'
-        line += f" has {percent(hot.share * with_symbol)} of the {unit}s"
+        line = f"{_quoted(noun, hot, names)} has {percent(hot.share * with_symbol)} of the {unit}s"
         if isinstance(hot, SampledHot) and hot.share_low < hot.share_high:
             low, high = (percent(each * with_symbol) for each in (hot.share_low, hot.share_high))
             line += f" ({low} to {high})"
@@ -129,6 +128,13 @@ def _hot_lines(noun: str, found: Figures, names: Names, records: int, unit: str)
     if found.symbols <= 100:  # each has 1% or more, but only one that recurs can be hot
         return [f"none recurs in {counted(records, unit)}"]
     return [f"none has 1% of {among}"]
+
+
+def _quoted(noun: str, hot: Hot, names: Names) -> str:
+    if (name := names.of(hot)) is None:
+        return f"the {noun} with digest {hot.digest}"
+    is_json_string = len(name) > 1 and name[0] == name[-1] == '"'
+    return name if is_json_string else f'"{name}"'
 
 
 def _text(size: Bounded) -> str:
