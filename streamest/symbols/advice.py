@@ -44,8 +44,7 @@ def advise(selector: Selector, records: Sequence[Record]) -> str | None:
     for part in own, other:
         if found := _another_way_in(replace(selector, kind=part), selector, skipped):
             return found
-    members = _members(_documents(selector, skipped))
-    if members:
+    if members := _shared_members(selector, skipped):
         return _about_members(selector, members, f"the {own}s")
     if not _works(Selector(own), skipped):
         return _about_nulls(own, other, selector, skipped)
@@ -78,7 +77,7 @@ def _about_headers(selector: Selector, records: Sequence[Record]) -> str:
 
 def _about_nulls(own: str, other: str, selector: Selector, records: Sequence[Record]) -> str | None:
     instead = Selector(other, registry=selector.registry)
-    if members := _members(_documents(instead, records)):
+    if members := _shared_members(instead, records):
         example = _try(replace(instead, argument=members[0]))
         return f"the {own}s are null, and the {other}s have {_list(members)}; {example}"
     if _works(Selector(other), records):
@@ -121,7 +120,7 @@ def _about_framing(own: str, selector: Selector, records: Sequence[Record]) -> s
     for first, length, whose in _FRAMINGS:
         if all(len(field) > length and field[0] == first for field in fields):
             sliced = Selector(own, span=(length, None))
-            if members := _members(_documents(sliced, records)):
+            if members := _shared_members(sliced, records):
                 example = _try(replace(sliced, argument=members[0]))
                 return f"the {own}s have {whose} framing, and {_list(members)}; {example}"
             return f"the {own}s seem to have {whose} framing, around no JSON; {_try(sliced)}"
@@ -134,10 +133,14 @@ def _works(selector: Selector, records: Sequence[Record]) -> bool:
     return 2 * sum(type(symbol) is bytes for symbol in selector.symbols(records)) > len(records)
 
 
-def _documents(selector: Selector, records: Sequence[Record]) -> Iterator[Any]:
-    for field in selector.fields(records):
-        if isinstance(field, bytes) and len(field) <= _LONGEST_BODY:
-            yield _json(field) or (selector.registry and selector.registry.document(field))
+def _shared_members(selector: Selector, records: Sequence[Record]) -> list[str]:
+    fields = [f for f in selector.fields(records) if type(f) is bytes and len(f) <= _LONGEST_BODY]
+    registry = selector.registry
+    members = _members(_json(f) or (registry and registry.document(f)) for f in fields)
+    if len(fields) > 2:
+        return members
+    # So few records cannot show which of the inner names are the keys of a map, and so are data.
+    return list(dict.fromkeys(member.partition(".")[0] for member in members))
 
 
 def _json(text: bytes | str) -> Any:

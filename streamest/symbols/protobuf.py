@@ -1,36 +1,31 @@
 """Protobuf bodies, read by message classes that are built from the registry's descriptors."""
 
-import base64
-import importlib
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from operator import attrgetter
 from typing import Any, cast
 
-from google.protobuf import descriptor_pb2, descriptor_pool, json_format, message_factory
+from google.protobuf import descriptor_pool, json_format, message_factory
 from google.protobuf.message import DecodeError, Message
 
 from streamest.symbols.decoded import LONGEST_BODY, decimal, symbol_of
+from streamest.symbols.descriptors import files_of
 from streamest.symbols.path import Path, follow, spell_plain
 from streamest.symbols.schemas import Schema, UnusableSchema
 from streamest.symbols.skip import Skip
 
 _DEEPEST_INDEX = 32
-_BUILT_IN = re.compile(r"(google/protobuf|google/type|confluent|confluent/types?)/\w+\.proto")
 _DYNAMIC = {f"google.protobuf.{name}" for name in ("Struct", "Value", "ListValue")}
 
 
 class ProtobufDecoder:
     def __init__(self, schema: Schema) -> None:
         self._pool = descriptor_pool.DescriptorPool()
-        self._added: set[str] = set()
         self._classes: dict[tuple[int, ...], type[Message]] = {}
         try:
-            for name, text in schema.references.items():
-                self._add(_file(name, text))
-            self._file = _file("streamest-root.proto", schema.text)
-            self._add(self._file)
+            *imported, self._file = files_of(schema)
+            for file in *imported, self._file:
+                self._pool.Add(file)
         except (DecodeError, ImportError, TypeError, ValueError) as error:
             raise UnusableSchema(f"it is not a valid Protobuf descriptor: {error}") from None
 
@@ -87,34 +82,6 @@ class ProtobufDecoder:
             descriptor = self._pool.FindMessageTypeByName(".".join(filter(None, names)))
             self._classes[indexes] = message_factory.GetMessageClass(descriptor)
         return self._classes[indexes]
-
-    def _add(self, file: descriptor_pb2.FileDescriptorProto) -> None:
-        self._added.add(file.name)
-        for name in file.dependency:
-            if name not in self._added:
-                self._add(_built_in(name))
-        self._pool.Add(file)
-
-
-def _file(name: str, text: str) -> descriptor_pb2.FileDescriptorProto:
-    if "{" in text or ";" in text:
-        raise UnusableSchema("the registry gives it as .proto text, ignoring ?format=serialized")
-    file = descriptor_pb2.FileDescriptorProto.FromString(base64.b64decode(text))
-    file.name = name
-    return file
-
-
-def _built_in(name: str) -> descriptor_pb2.FileDescriptorProto:
-    """A file that every registry takes as given, from the package that ships it."""
-    if not _BUILT_IN.fullmatch(name):
-        raise UnusableSchema(f"it imports {name}, which is not among its references")
-    module = name.removesuffix(".proto").replace("/", ".") + "_pb2"
-    if module.startswith("confluent."):
-        module = f"confluent_kafka.schema_registry.{module}"
-    serialized = importlib.import_module(module).DESCRIPTOR.serialized_pb
-    file = descriptor_pb2.FileDescriptorProto.FromString(serialized)
-    file.name = name
-    return file
 
 
 def _indexes(body: bytes) -> tuple[tuple[int, ...], int]:

@@ -88,16 +88,16 @@ class Registry:
         with self._asking:
             try:
                 for frame in self._lacking((frame for frame, _ in counts.most_common()), margin):
-                    self._settle(frame, counts[frame])
+                    self._settle(frame, counts[frame], len(frames))
                     if self._clock() > deadline:
                         break
             except RegistryDown as error:
                 self.down = str(error)
                 raise
 
-    def _settle(self, frame: bytes, records: int) -> None:
+    def _settle(self, frame: bytes, records: int, batch: int) -> None:
         skip = Skip.UNKNOWN_SCHEMA
-        if self._junk.worth_asking(frame, records):
+        if self._junk.worth_asking(frame, records, batch):
             try:
                 schema = self._schemas.fetch(frame)
                 self.down = None

@@ -1,12 +1,13 @@
 import json
+import re
 from collections import Counter
 from dataclasses import replace
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamest.symbols import Selector, Skip, digest, digests_of
+from streamest.symbols import Selector, Skip, digest, digests_of, framing
 from streamest.symbols.names import name_of
 from streamest.text import printable
 from tests.support.streams import FakeRecord
@@ -95,3 +96,99 @@ def test_different_bytes_get_different_bounded_names():
 
 def test_control_characters_are_escaped():
     assert printable("é\x1b[2J\n\u202e") == "é\\x1b[2J\\n\\u202e"
+
+
+@pytest.mark.parametrize(
+    ("path", "document", "expected"),
+    [
+        ("payload.tenant_id", {"schema": {}, "payload": {"tenant_id": 7}}, b"7"),
+        ("service.name", {"service.name": "a"}, b'"a"'),
+        ("service.name", {"service": {"id": 1}, "service.name": "a"}, b'"a"'),
+        ("service.name", {"service": {"name": "b"}, "service.name": "a"}, b'"b"'),
+        ("r.a.b.0.c.d", {"r": {"a.b": [{"c.d": 1}]}}, b"1"),
+        ("payload.id", {"payload": '{"id": 7}'}, b"7"),
+        ("payload.id", {"payload": f'{{"id": {2**70 + 1}}}'}, b"%d" % (2**70 + 1)),
+        ("payload.id", {"payload": "{"}, Skip.MISSING),
+        ("payload", {"payload": '{"id": 7}'}, b'"{\\"id\\": 7}"'),
+    ],
+)
+def test_a_path_finds_dotted_names_and_json_inside_a_string(path, document, expected):
+    text = json.dumps(document).encode()
+    assert symbol(f"key:{path}", k=text) == expected
+    assert symbol(f"value:{path}", v=text) == symbol(f"json:{path}", v=text) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "spelling"),
+    [
+        ("json:items[0].id", "json:items.0.id"),
+        ("value:items[*].id", "value:items.0.id"),
+        ("value:items.*.id", "value:items.0.id"),
+        ("key:items[].id", "key:items.0.id"),
+        ("value:$.user.id", "value:user.id"),
+        ("json:.user.id", "json:user.id"),
+        ("json:a..b", "json:a.b"),
+        ('value[18:]:a["b.c"]', "value[18:]:a.b.c"),
+        ("value:user*", "value:a.0.b"),
+        ("key[9:2]", "key[9:]"),
+        ("key[9]", "key[:-8]"),
+    ],
+)
+def test_another_notation_is_refused_with_the_right_spelling(text, spelling):
+    with pytest.raises(ValueError, match=re.escape(spelling)):
+        Selector.parse(text)
+
+
+def test_slices_get_past_windows_and_framing():
+    def distinct(text, **fields):
+        ((name, values),) = fields.items()
+        return len(set(Selector.parse(text).symbols([FakeRecord(**{name: v}) for v in values])))
+
+    windowed = [b"user-%d" % (n % 51) + (60_000 * n).to_bytes(8) for n in range(6560)]
+    apicurio = [schema.to_bytes(9) + b"%d" % key for schema in (1, 2) for key in range(1000)]
+    glue = [b"\3\0" + bytes([n % 2]) * 16 + b'{"id":%d}' % (n % 5) for n in range(99)]
+    assert distinct("key[:-8]", k=windowed) == 51
+    assert distinct("key[9:]", k=apicurio) == 1000
+    assert distinct("value[18:]:id", v=glue) == 5
+
+
+def test_stripping_half_of_apicurios_id_gets_a_warning(caplog):
+    framing._warn_of_long_ids.cache_clear()
+    symbol("key", True, k=(7).to_bytes(9) + b"k")
+    assert "key[9:]" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text", ["key", "value", "header:a[0]", "json:a.0.b", "json:$.a", "json:a:b"]
+)
+def test_a_released_selector_keeps_its_stored_text(text):
+    assert str(Selector.parse(text)) == Selector.parse(text).fingerprint == text
+
+
+BOUNDS = st.none() | st.integers(-12, 12)
+
+
+@given(st.sampled_from(["key", "value"]), BOUNDS, BOUNDS, st.binary(max_size=16))
+def test_a_slice_is_pythons_unless_it_is_always_empty(kind, start, stop, field):
+    text = f"{kind}[{start}:{stop}]".replace("None", "")
+    if any(bytes(length)[start:stop] for length in range(30)):
+        assert symbol(text, k=field, v=field) == field[start:stop]
+    else:
+        with pytest.raises(ValueError, match="always empty"):
+            Selector.parse(text)
+
+
+@settings(max_examples=300)
+@given(
+    st.lists(st.sampled_from("key value json header : : . [ ] - 0 9 * a $ é ²".split())).map(
+        "".join
+    )
+)
+def test_any_text_is_refused_or_is_a_selector_that_spells_itself(text):
+    try:
+        selector = Selector.parse(text)
+    except ValueError:
+        return
+    assert Selector.parse(str(selector)) == selector
+    (found,) = selector.symbols([FakeRecord(k=b'{"a":[1]}', v=b"[[0]]")])
+    assert isinstance(found, bytes | Skip)

@@ -1,0 +1,159 @@
+import random
+import ssl
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from streamest.cli import options
+from streamest.errors import InputError
+from streamest.symbols import RegistryDown, Selector, Skip
+from streamest.symbols.registry import Registry
+from streamest.symbols.schemas import Schemas
+from tests.support.registry import SmallRegistry
+from tests.support.schemas import record, selector, symbols
+from tests.support.streams import FakeRecord
+
+SCHEMA = record("A", id="long")
+SECRET = "hunter2"
+
+
+def framed(number):
+    return number.to_bytes(5) + b"\2"
+
+
+def test_a_schema_is_fetched_once_and_an_unknown_id_is_a_skip(registry):
+    chosen, values = selector("value:id", registry.url), [registry.add(SCHEMA) + b"\2", framed(9)]
+    for _ in range(3):
+        assert symbols(chosen, [*values, None]) == [b"1", Skip.UNKNOWN_SCHEMA, None]
+    assert len(registry.requests) == 2
+
+
+def test_an_unknown_id_is_asked_about_again_after_a_minute(registry):
+    clock = SimpleNamespace(now=0)
+    chosen = Selector(
+        "value", "id", registry=Registry(Schemas(registry.url, {}), lambda: clock.now)
+    )
+    assert symbols(chosen, [framed(1)]) == [Skip.UNKNOWN_SCHEMA]
+    registry.add(SCHEMA)
+    clock.now = 61
+    assert symbols(chosen, [framed(1)]) == [b"1"]
+
+
+JUNK = {
+    "random ids": [framed(number) for number in random.Random(0).sample(range(2**32), 20_000)],
+    "serial ids": [framed(number) for number in range(1000, 21_000)],
+    "guids": [b"\1" + random.Random(seed).randbytes(20) for seed in range(20_000)],
+}
+
+
+@pytest.mark.parametrize("lists", [True, False])
+@pytest.mark.parametrize("junk", JUNK)
+def test_junk_ids_neither_flood_the_registry_nor_hide_a_new_schema(registry, junk, lists):
+    registry.lists, registry.next_id = lists, 777_000
+    chosen, old = selector("value:id", registry.url), registry.add(SCHEMA) + b"\2"
+    for start in range(0, 20_000, 500):
+        # Records of the old schema, and one record of a schema that is registered just now.
+        new = registry.add(record(f"V{start}", id="long")) + b"\4"
+        found = symbols(chosen, [*JUNK[junk][start : start + 500], old, old, old, new])
+        if start:
+            assert found == [Skip.UNKNOWN_SCHEMA] * 500 + [b"1", b"1", b"1", b"2"]
+    assert len(registry.requests) < 200
+
+
+def test_a_listing_finds_a_rare_old_schema_among_junk(registry):
+    registry.next_id = 5000
+    rare = registry.add(SCHEMA) + b"\2"
+    found = symbols(selector("value:id", registry.url), [*JUNK["random ids"][:500], rare])
+    assert found[-1] == b"1"
+
+
+@pytest.mark.parametrize("status", [200, 401, 403, 404, 429, 500, 503])
+def test_no_answer_but_the_registrys_own_makes_a_skip(registry, status):
+    chosen = selector("value:id", registry.url)
+    records = [FakeRecord(v=registry.add(SCHEMA) + b"\2")]
+    registry.status = status
+    for call in chosen.prepare, chosen.symbols:
+        with pytest.raises(RegistryDown, match=registry.url):
+            call(records)
+    assert chosen.registry.down
+    assert not chosen.ready(records)
+    registry.status = None
+    chosen.prepare(records)
+    registry.status = status
+    assert (chosen.ready(records), chosen.registry.down) == (True, None)
+    assert chosen.symbols(records) == [b"1"]
+
+
+def test_a_wrong_path_is_not_taken_for_an_unknown_id(registry):
+    with pytest.raises(RegistryDown, match="check the path"):
+        symbols(selector("value:id", f"{registry.url}/api"), [framed(1)])
+
+
+def test_basic_auth_comes_from_the_client_file_or_the_url(registry):
+    registry.login, value = f"me:{SECRET}", registry.add(SCHEMA) + b"\2"
+    java = {"basic.auth.credentials.source": "USER_INFO", "schema.registry.url": registry.url}
+    for url, properties in (
+        (None, java | {"basic.auth.user.info": registry.login}),
+        (registry.url, {"schema.registry.basic.auth.user.info": registry.login}),
+        (registry.url.replace("//", f"//{registry.login}@"), {}),
+    ):
+        assert symbols(selector("value:id", url, properties), [value]) == [b"1"]
+    with pytest.raises(RegistryDown, match=r"401; check basic\.auth\.user\.info") as refusal:
+        symbols(selector("value:id", registry.url.replace("//", f"//you:{SECRET}@")), [value])
+    assert SECRET not in str(refusal.value)
+
+
+def test_tls_checks_the_registry_and_shows_a_client_certificate(tmp_path):
+    command = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=r -keyout key"
+    command += " -out crt.pem -addext subjectAltName=IP:127.0.0.1"
+    subprocess.run(["openssl", *command.split()], cwd=tmp_path, check=True, capture_output=True)
+    certificate, key = str(tmp_path / "crt.pem"), str(tmp_path / "key")
+    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=certificate)
+    tls.load_cert_chain(certificate, key)
+    tls.verify_mode = ssl.CERT_REQUIRED
+    trust = {"schema.registry.ssl.truststore.location": certificate}
+    mutual = trust | {
+        "schema.registry.ssl.certificate.location": certificate,
+        "schema.registry.ssl.key.location": key,
+    }
+    with SmallRegistry(tls) as registry:
+        value = registry.add(SCHEMA) + b"\2"
+        assert symbols(selector("value:id", registry.url, mutual), [value]) == [b"1"]
+        for properties, cause in ({}, "ssl.ca.location"), (trust, "cannot be reached"):
+            with pytest.raises(RegistryDown, match=cause):
+                symbols(selector("value:id", registry.url, properties), [value])
+
+
+@pytest.mark.parametrize(
+    ("scheme", "properties", "cause"),
+    [
+        ("", {}, "takes a URL"),
+        ("http://", {"basic.auth.user.info": SECRET}, "username"),
+        ("http://", {"schema.registry.ssl.ca.location": "nowhere"}, "No such file"),
+        ("http://", {"schema.registry.ssl.truststore.location": "a.jks"}, "keytool"),
+    ],
+)
+def test_a_bad_setting_is_named_at_once(registry, scheme, properties, cause):
+    with pytest.raises(InputError, match=cause) as refusal:
+        selector("value:id", registry.url.replace("http://", scheme), properties)
+    assert SECRET not in str(refusal.value)
+
+
+def test_a_missing_extra_is_named_with_its_install_command(registry, monkeypatch):
+    text = registry.add("message A {}", "PROTOBUF") + b"\0"
+    monkeypatch.setitem(sys.modules, "grpc_tools", None)
+    with pytest.raises(RegistryDown, match=r"pip install '\.\[protoc\]'"):
+        symbols(selector("value:id", registry.url), [text])
+    monkeypatch.setitem(sys.modules, "fastavro", None)
+    with pytest.raises(InputError, match=r"pip install '\.\[registry\]'"):
+        selector("value:id", registry.url)
+
+
+@pytest.mark.parametrize("text", ["key", "value", "header:h", "json:id"])
+def test_a_client_files_registry_changes_no_released_selector(registry, text):
+    chosen = options.selector(
+        Selector.parse(text), True, None, {"schema.registry.url": registry.url}
+    )
+    assert (chosen.registry, chosen.fingerprint) == (None, f"{text} unframed")
