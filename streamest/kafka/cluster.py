@@ -98,16 +98,6 @@ class Cluster:
         found = {p: offset if offset >= 0 else None for p, (offset,) in offsets.found.items()}
         return Answers(found, offsets.failed)
 
-    def starts(self, partitions: Collection[Partition]) -> dict[Partition, int]:
-        return {p: extent.start for p, extent in self.extents(partitions).complete().items()}
-
-    def ends(self, partitions: Collection[Partition]) -> dict[Partition, int]:
-        return {p: extent.end for p, extent in self.extents(partitions).complete().items()}
-
-    def offsets_at(self, partitions: Collection[Partition], time_ms: int) -> dict[Partition, int]:
-        found = self.first_at(partitions, time_ms).complete()
-        return {p: -1 if offset is None else offset for p, offset in found.items()}
-
     def configs(self, names: Iterable[str]) -> dict[str, dict[str, str]]:
         """Each topic's settings, which are empty if the cluster does not show them to us."""
 

@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 
@@ -89,10 +90,11 @@ class Group:
         # Other threads leave their wishes here: a call of theirs would wait for the poll to end.
         self._progress: deque[Mapping[Partition, int]] = deque()
         self._subscriptions: deque[Sequence[str]] = deque()
-        self._commit_at = 0.0
+        self._commit_at = self._excused_until = 0.0
         given = connection.properties.get("session.timeout.ms", "")
         session_ms = int(given) if given.isdigit() else _SESSION_MS
-        self._consumer = connection.open(
+        self._open = partial(
+            connection.open,
             Consumer,
             {
                 **FAILOVER,
@@ -106,6 +108,7 @@ class Group:
                 "coordinator.query.interval.ms": 3_000,
             },
         )
+        self._consumer = self._open()
 
     def follow(
         self,
@@ -123,7 +126,15 @@ class Group:
                 self._subscribe(topics, share)
             notice = self._consumer.poll(0.25)
             if notice is not None and (error := notice.error()):
-                if error.code() in _HOPELESS:
+                if error.code() == KafkaError._FATAL and time.monotonic() < self._excused_until:
+                    # A request from before the loss was sent again after the new join. With a
+                    # group.instance.id, the coordinator takes that for a second member's.
+                    self._excused_until = 0
+                    threading.Thread(target=self._consumer.close, daemon=True).start()
+                    self._consumer = self._open()
+                    share.lose()
+                    self._subscribe(topics, share)
+                elif error.code() in _HOPELESS:
                     raise StreamestError(f"cannot join group {self._name!r}: {explain(error)}")
                 log.debug("group: %s", error.str())
             share.tick()
@@ -135,7 +146,7 @@ class Group:
                     self._name,
                 )
             if time.monotonic() > self._commit_at:
-                self._commit()
+                self._commit(send=share.unassigned_at == math.inf)
         self._commit()
         self._consumer.close()
 
@@ -155,24 +166,28 @@ class Group:
             consumer.assign([])
             share.assign({Partition(given.topic, given.partition) for given in partitions})
 
-        def on_revoke(*_: object) -> None:
-            share.revoke()
-            self._commit()
+        def on_revoke(consumer: Consumer, _: object) -> None:
+            if consumer is self._consumer:  # and not one that is being closed
+                share.revoke()
+                self._commit()
+
+        def on_lost(consumer: Consumer, _: object) -> None:
+            if consumer is self._consumer:
+                self._excused_until = time.monotonic() + _ALONE_SECONDS
+                share.lose()
 
         if topics:
-            self._consumer.subscribe(
-                list(topics), on_assign, on_revoke, on_lost=lambda *_: share.lose()
-            )
+            self._consumer.subscribe(list(topics), on_assign, on_revoke, on_lost)
         else:
             share.give_up()
             self._consumer.unsubscribe()
 
-    def _commit(self) -> None:
+    def _commit(self, *, send: bool = True) -> None:
         self._commit_at = time.monotonic() + _COMMIT_SECONDS
         newest: dict[Partition, int] = {}
         while self._progress:
             newest |= self._progress.popleft()
-        if newest:
+        if newest and send:
             offsets = [TopicPartition(*partition, at) for partition, at in newest.items()]
             with suppress(KafkaException):
                 self._consumer.commit(offsets=offsets, asynchronous=True)

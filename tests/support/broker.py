@@ -2,6 +2,7 @@
 
 import os
 import signal
+import subprocess
 import tempfile
 import time
 from contextlib import suppress
@@ -56,6 +57,13 @@ class Cluster:
     def settings(self, kind, name):
         (answer,) = self.admin.describe_configs([ConfigResource(kind, name)]).values()
         return {key: entry.value for key, entry in answer.result().items()}
+
+    def set_quota(self, client_id, quota, value):
+        """librdkafka has no call for this, so Kafka's own tool does it."""
+        tool = ["java", "-XX:TieredStopAtLevel=1", "-cp", classpath(), "kafka.admin.ConfigCommand"]
+        change = ["--alter", "--client", client_id, "--add-config", f"{quota}={value}"]
+        command = [*tool, "--bootstrap-server", self.address, *change]
+        subprocess.run(command, check=True, capture_output=True)
 
     def committed(self, group, topic):
         """The group's offset in partition 0."""

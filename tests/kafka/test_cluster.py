@@ -1,0 +1,81 @@
+"""An offset that is unknown never passes for a number."""
+
+import gc
+import math
+import sys
+
+import pytest
+from confluent_kafka import Producer
+
+from streamest.kafka.answers import Trouble, Unavailable
+from streamest.kafka.cluster import Cluster, Extent
+from streamest.kafka.connection import Connection
+from streamest.records import Partition
+
+
+@pytest.fixture
+def cluster(forwarder):
+    return Cluster(Connection(forwarder.address))
+
+
+@pytest.fixture
+def filled(kafka, topic):
+    kafka.create(topic)
+    kafka.produce(topic, [{"key": "k", "timestamp": 1000 * second} for second in range(1, 6)])
+    return Partition(topic, 0)
+
+
+@pytest.mark.parametrize("action", ["drop", "cut"])
+def test_offsets_that_never_come_are_a_trouble(filled, cluster, forwarder, action):
+    getattr(forwarder, action)("ListOffsets", times=math.inf)
+    for answers in cluster.extents([filled], 1), cluster.first_at([filled], 0, 1):
+        assert (answers.found, answers.failed) == ({}, {filled: Trouble.NO_ANSWER})
+        with pytest.raises(Unavailable, match=f"partition {filled} got no answer"):
+            answers.complete()
+
+
+@pytest.mark.parametrize("kind", ["Metadata", "ListOffsets"])
+@pytest.mark.parametrize("action", ["drop", "cut"])
+def test_a_lost_answer_is_asked_for_again(filled, cluster, forwarder, kind, action):
+    fault = getattr(forwarder, action)(kind)
+    assert cluster.extents([filled], 30).complete() == {filled: Extent(0, 5, 5)}
+    assert fault.hits
+
+
+def test_a_broker_that_is_always_slow_is_waited_for(filled, cluster, forwarder):
+    forwarder.delay("ListOffsets", 2, times=math.inf)
+    assert cluster.extents([filled], 30).complete() == {filled: Extent(0, 5, 5)}
+
+
+def test_what_does_not_exist_leaves_the_rest_answered(filled, cluster):
+    absent = [Partition(filled.topic, 7), Partition("absent", 0), Partition("not/a/name", 0)]
+    answers = cluster.extents([filled, *absent])
+    assert answers.found == {filled: Extent(0, 5, 5)}
+    assert answers.failed == dict.fromkeys(absent, Trouble.MISSING)
+
+
+def test_a_time_after_the_last_record_has_no_offset(filled, cluster):
+    offsets = [cluster.first_at([filled], ms).complete()[filled] for ms in (2500, 5001)]
+    assert offsets == [2, None]
+
+
+def test_an_open_transaction_holds_offsets_back(kafka, filled, cluster):
+    producer = Producer({**kafka.config, "transactional.id": filled.topic})
+    producer.init_transactions(60)
+    producer.begin_transaction()
+    producer.produce(filled.topic, key="open")
+    producer.flush(60)
+    kafka.produce(filled.topic, [{"key": "behind it"}] * 9)
+    extent = cluster.extents([filled]).complete()[filled]
+    assert (extent.offsets, extent.held_back) == (range(5), 10)
+    producer.abort_transaction()
+
+
+def test_describing_a_topic_leaks_nothing(filled, cluster):
+    def blocks_after(calls):
+        assert len({cluster.existing(filled.topic).id for _ in range(calls)} - {None}) == 1
+        gc.collect()
+        return sys.getallocatedblocks()
+
+    before = blocks_after(100)
+    assert blocks_after(600) - before < 300
