@@ -96,8 +96,8 @@ class Fetcher:
     def waiting(self, way: Way) -> set[Partition]:
         return self._in_use[way].waiting if way in self._in_use else set()
 
-    async def finish(self) -> None:
-        """Wait for the last bytes to be counted."""
+    async def withdraw(self) -> None:
+        """Give up the open questions, and wait for the last bytes to be counted."""
         for line in self._in_use.values():
             line.drop(line.waiting)
         await self._until_counted()

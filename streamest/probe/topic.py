@@ -41,7 +41,7 @@ async def examine(
         found = await read_in_full(fetcher, gatherer.ranges, request, progress)
     else:
         found = await Visit(fetcher, gatherer, request, lines).findings()
-    await fetcher.finish()
+    await fetcher.withdraw()
     mostly_skipped = 2 * found.counts.symbols < found.counts.records
     return replace(
         found,

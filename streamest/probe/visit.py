@@ -171,6 +171,7 @@ class Visit:
             # The first fetches may hold too few records to judge by.
             too_dear = left < 0.97 * budget and rest > _SAFE_SHARE * left
             if too_dear or not self._fits_whole():
+                await self._fetcher.withdraw()
                 return False
         return True
 
