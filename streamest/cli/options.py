@@ -25,6 +25,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 MAX_BLOCKS = 1_000_000
 MAX_CAP = 100_000_000
 _ONE_OF = "set the same thing; give one of them, as a flag or as a variable"
+_STRIP_HELP = "Drop Schema Registry's 5-byte prefix before reading the symbol."
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86_400}
 _GROUPED = re.compile(r"\d{1,3}([, '\u00a0\u202f])\d{3}(\1\d{3})*")  # 1,000,000 but not 1,5
 
@@ -160,7 +161,7 @@ def symbol(option: Callable[..., Callable[[F], F]]) -> Callable[[F], F]:
                 metavar="URL",
                 help="Decode Avro, Protobuf and JSON Schema for key:PATH and value:PATH.",
             ),
-            option("--strip-schema-id", is_flag=True, help=strip_schema_id_help),
+            option("--strip-schema-id", is_flag=True, help=_STRIP_HELP),
             option("--symbol", type=SELECTOR, help=f"What to count: {FORMS}.  [default: key]"),
         ):
             command = add(command)
@@ -212,5 +213,4 @@ def blocks_and_cap(
     )
 
 
-strip_schema_id_help = "Drop Schema Registry's 5-byte prefix before reading the symbol."
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")

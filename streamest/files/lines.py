@@ -22,10 +22,6 @@ def read_lines(name: str) -> Iterator[list[bytes]]:
         raise InputError(f"{source.title} is empty: there are no symbols to read")
 
 
-def read_symbols(name: str, _selector: object, _skipped: object) -> Iterator[list[bytes]]:
-    return read_lines(name)
-
-
 def blocks(chunks: Iterator[bytes], title: str) -> Iterator[bytes]:
     """Whole lines, with a newline between them and none after the last.
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from streamest.estimators.hot import HOT_SHARE, Hot
 from streamest.estimators.sample import Words
-from streamest.symbols.digests import digest, digest_all
+from streamest.symbols.digests import digest
 
 _KEPT = 1000
 _LONGEST = 200  # bytes
 _HEAD, _TAIL = 60, 60  # bytes shown of a longer symbol
-_CONTROL = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1a\x1c-\x1f\x7f]")  # text has tabs and escapes
+_CONTROL = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1a\x1c-\x1f]")  # text has tabs and escapes
 
 
 def name_of(raw: bytes) -> str:
@@ -49,10 +49,8 @@ class Names:
         self._kept: dict[int, _Kept] = {}
         self._counts: Counter[int] = Counter()
 
-    def note(self, symbols: Sequence[object], digests: Words | None = None) -> None:
+    def note(self, symbols: Sequence[object], digests: Words) -> None:
         """`digests` are those of the symbols that are bytes. Counting them in numpy is quicker."""
-        if digests is None:
-            digests = digest_all([symbol for symbol in symbols if isinstance(symbol, bytes)])
         if not len(digests):
             return
         least = math.ceil(len(digests) * HOT_SHARE / 2)

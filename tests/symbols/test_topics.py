@@ -1,0 +1,99 @@
+"""Real serializers, the real Apicurio registry and real Kafka, through `probe` and `run`."""
+
+import json
+import random
+from collections import Counter
+
+import pytest
+
+from streamest.symbols import digest
+from tests.support.registry import apicurio
+from tests.support.schemas import Writers, message_class, record
+from tests.support.streams import START
+from tests.support.waiting import stays
+from tests.support.worker import streamest
+
+pytestmark = pytest.mark.xdist_group("registry")
+
+USERS = [f"u{n}" if n % 10 else "bot" for n in random.Random(0).choices(range(700), k=6000)]
+COUNTS = Counter(USERS)
+WINDOW_END = [{"key": b"k", "value": b'{"user":{"id":"last"}}', "timestamp": START + 900_000}] * 200
+
+
+def versions(writers):
+    """Each format, before and after a change of schema that moves the field."""
+    user = record("User", id="string")
+    wider = record("User", age=["null", "int"], id=["null", "string"])
+    first = "message Event { User user = 1; int64 n = 2; } message User { string id = 1; }"
+    second = "message Other {} " + first.replace("string id = 1;", "string id = 1; int32 age = 2;")
+    return [
+        writers.avro(record("Event", user=user, n="int")),
+        writers.avro(record("Event", n="long", user=["null", wider])),
+        writers.protobuf(message_class("Event", first)),
+        writers.protobuf(message_class("Event", second)),
+        writers.json(user={"type": "object"}),
+        writers.json(user={"type": "object"}, n={"type": "integer"}),
+    ]
+
+
+def produce(kafka, topic, url):
+    writers = versions(Writers(url, topic))
+    values = [
+        writers[n * len(writers) // len(USERS)]({"user": {"id": user}, "n": n})
+        for n, user in enumerate(USERS)
+    ]
+    assert len({value[:5] for value in values}) == len(writers)
+    values.insert(3000, (999_999).to_bytes(5) + b"junk")
+    kafka.create(topic)
+    kafka.produce(topic, [{"key": value, "value": value, "timestamp": START} for value in values])
+
+
+@pytest.fixture(scope="module")
+def real_registry(new_kafka, tmp_path_factory):  # like Kafka, it is skipped without Java
+    with apicurio(tmp_path_factory.mktemp("apicurio")) as url:
+        yield url
+
+
+def first_window(worker, workers, kafka):
+    kafka.produce(workers.topic, WINDOW_END)
+    return worker.until(lambda: workers.events(kafka, "window"), "a window")[0]
+
+
+def test_a_changing_schema_gives_brute_forces_counts(kafka, topic, workers, real_registry):
+    produce(kafka, topic, real_registry)
+    flags = ["--schema-registry", real_registry, "--symbol"]
+    share = pytest.approx(COUNTS["bot"] / len(USERS), abs=1e-6)
+    for symbol in "key:user.id", "value:user.id":
+        done = streamest("probe", topic, "--brokers", kafka.address, "--json", *flags, symbol)
+        found = json.loads(done.stdout)
+        assert (found["symbols"], found["distinct"]) == (len(USERS), len(COUNTS))
+        assert [(hot["symbol"], hot["share"]) for hot in found["hot"]] == [('"bot"', share)]
+
+    worker = workers.start(kafka, *flags, "value:user.id").has_read(len(USERS))
+    assert worker.total("records_skipped_total", reason="unknown_schema") == 1
+    window = first_window(worker, workers, kafka)
+    assert (window["symbols"], window["distinct"]) == (len(USERS), len(COUNTS))
+    assert [(int(h["digest"], 16), h["share"]) for h in window["hot"]] == [
+        (digest(b'"bot"'), share)
+    ]
+
+
+def test_a_registry_that_is_down_is_waited_for_and_nothing_is_skipped(
+    kafka, topic, workers, registry
+):
+    produce(kafka, topic, registry.url)
+    flags = ["--schema-registry", registry.url, "--symbol", "value:user.id"]
+    registry.status = 503
+    done = streamest("probe", topic, "--brokers", kafka.address, *flags)
+    assert (done.returncode, "answers HTTP 503" in done.stderr + done.stdout) == (1, True)
+
+    worker = workers.start(kafka, *flags)
+    worker.until(lambda: "answers HTTP 503" in worker.log, "the cause in the log")
+    worker.until(
+        lambda: [s.value for s in worker.samples("schema_registry_up")] == [0], "the gauge"
+    )
+    stays(lambda: worker.total("records_skipped_total") == 0 and worker.status("/healthz") == 200, 2)
+    registry.status = None
+    worker.has_read(len(USERS))
+    assert (worker.total("schema_registry_up"), worker.total("records_skipped_total")) == (1, 1)
+    assert first_window(worker, workers, kafka)["distinct"] == len(COUNTS)
