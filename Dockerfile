@@ -6,7 +6,7 @@ WORKDIR /src
 COPY constraints.txt pyproject.toml README.md ./
 COPY streamest streamest
 RUN python3 -m venv /opt/streamest \
-    && /opt/streamest/bin/pip install --no-cache-dir --constraint constraints.txt '.[aws,registry]' \
+    && /opt/streamest/bin/pip install --no-cache-dir --constraint constraints.txt '.[aws,protoc,registry]' \
     && /opt/streamest/bin/pip uninstall --yes pip setuptools
 
 FROM ${BASE}

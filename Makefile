@@ -2,7 +2,7 @@ PYTHON ?= python3
 PINNED = --quiet --disable-pip-version-check --constraint constraints.txt
 DEV = .venv-dev/bin
 
-.PHONY: demo test lint kafka chaos bench accuracy drill image-test install-test generate picture
+.PHONY: demo test lint kafka chaos soak bench accuracy drill image-test install-test generate picture
 
 demo: .venv/installed
 	@.venv/bin/streamest demo $(ARGS)
@@ -19,7 +19,10 @@ kafka: .venv-dev/installed
 	@$(DEV)/python -m tests.support.broker
 
 chaos: .venv-dev/installed
-	$(DEV)/python -m tests.support.chaos 200
+	$(DEV)/python -m tests.support.chaos 300
+
+soak: .venv-dev/installed
+	$(DEV)/python -m tests.support.soak
 
 bench: .venv-dev/installed .venv-quix/installed
 	$(DEV)/python -m benchmarks $(ARGS)

@@ -1,7 +1,8 @@
 """`make bench`: the tables of docs/performance.md. Name parts to run only those.
 
-It needs Linux, a JDK, Maven, `ss` and 35 GB of disk. BROKERS=HOST:PORT uses a broker from
-`make kafka`, which keeps the topics from one call to the next. RUNS=1 is quicker.
+It needs Linux, a JDK, Maven, `ss`, kcat, the git history and 35 GB of disk.
+BROKERS=HOST:PORT uses a broker from `make kafka`, which keeps the topics from one call to the next.
+RUNS=1 is quicker.
 """
 
 import os
@@ -10,12 +11,15 @@ import tempfile
 from contextlib import nullcontext
 
 from benchmarks.bounds import every, latency, memory, recovery
-from benchmarks.probe import probe
+from benchmarks.probe import probe, sample
 from benchmarks.rig import Rig
+from benchmarks.saving import changelog, replay
 from benchmarks.throughput import throughput
+from benchmarks.watch import watch
 from tests.support.broker import Cluster, Kafka
 
-PARTS = {part.__name__: part for part in (throughput, memory, latency, every, recovery, probe)}
+_WORKER = throughput, memory, latency, every, recovery, changelog, replay
+PARTS = {part.__name__: part for part in (*_WORKER, probe, sample, watch)}
 
 if unknown := set(sys.argv[1:]) - PARTS.keys():
     sys.exit(f"there is no part {min(unknown)!r}; there are {', '.join(PARTS)}")

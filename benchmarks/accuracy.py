@@ -1,5 +1,9 @@
-"""`make accuracy`: the tables of docs/accuracy.md. Arguments are further streams, as files."""
+"""`make accuracy`: the tables of docs/accuracy.md. Arguments are further streams, as files.
 
+PARTS=population,distinct runs only those.
+"""
+
+import os
 import statistics
 import sys
 from collections import Counter
@@ -8,13 +12,15 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.tables import print_table
+from benchmarks.drill.streams import streams as drill_streams
+from benchmarks.tables import print_table, print_targets
 from streamest import theory
 from streamest.files.lines import read_lines
 from tests.support import paper, shapes, streams
 
 RUNS = 200
 RECORDS = 300_000
+SAMPLED_RUNS, SAMPLED_RECORDS = 30, 2_000_000
 SPLITTER_SYMBOLS = 10**8  # for each cell; past that, block sizes are drawn directly
 
 
@@ -65,6 +71,50 @@ def corrected():
     print_table(["N", *(f"cap {factor}√N" for factor in factors)], rows)
 
 
+def population():
+    rows, biases, coverages = [], [], []
+    for n in 10**2, 10**3, 3 * 10**3, 10**4, 3 * 10**4, 10**5, 10**6, 10**7:
+        rows.append([f"{n:,}"])
+        for retries in 0, 0.05:
+            found = [uniform_window(n, retries, seed).population_size for seed in range(2 * RUNS)]
+            biases.append(statistics.fmean((each.value or each.low) / n - 1 for each in found))
+            coverages.append(statistics.fmean(shapes.covers(each, n) for each in found))
+            error = statistics.median(abs((each.value or each.low) / n - 1) for each in found)
+            rows[-1].append(f"{biases[-1]:+.1%} / {error:.1%} / {coverages[-1]:.1%}")
+    print_table(["N", "no retries", "5% sent twice"], rows)
+    print_targets(
+        ("largest bias, %", 100 * max(map(abs, biases)), "≤", 5),
+        ("lowest coverage, %", 100 * min(coverages), "≥", 90),
+    )
+
+
+def uniform_window(n, retries, seed):
+    draw = np.random.default_rng([seed, n])
+    symbols = np.repeat(draw.integers(n, size=100_000), 1 + (draw.random(100_000) < retries))
+    return shapes.window(np.unique(symbols[:100_000], return_inverse=True)[1], seed)
+
+
+def distinct(*files):
+    rows, factors, held = [], [], []
+    for name, stream in drill_streams(files, SAMPLED_RECORDS, seed=0):
+        true = len(np.unique(stream))
+        found = [probe(stream, seed).figures.distinct for seed in range(SAMPLED_RUNS)]
+        value, low, high = np.median([(e.value, e.low, e.high) for e in found], axis=0) / true
+        values = [each.value / true for each in found]
+        factors.append(max(value, 1 / value))
+        held.append(statistics.fmean(shapes.covers(each, true) for each in found))
+        rows.append([name, f"{len(stream):,}", f"{true:,}", f"{value:.2f}"])
+        rows[-1] += [f"{min(values):.2f} to {max(values):.2f}", f"{low:.2f} to {high:.2f}"]
+        rows[-1].append(f"{held[-1]:.0%}")
+    columns = ["median estimate", "all estimates", "median bounds", "bounds hold"]
+    print_table(["stream", "records", "keys", *columns], rows)
+    print_targets(
+        ("geometric mean of the medians' errors", statistics.geometric_mean(factors), "≤", 1.25),
+        ("the worst of them", max(factors), "≤", 3),
+        ("bounds hold on the worst stream, %", 100 * min(held), "≥", 90),
+    )
+
+
 def profiles(*files):
     real = {"flights, aircraft": shapes.numbered(streams.flights())}
     for file in files:
@@ -86,12 +136,12 @@ def profiles(*files):
                 f"{', '.join(flags) or 'none'} ({count / RUNS:.0%})",
             ]
         )
-        tops = [abs((p.hot[0].share if p.hot else 0) - true.top_share) for true, _, p in runs]
+        tops = [abs(p.figures.top_share - true.top_share) for true, _, p in runs]
         probes.append(
             [
                 name,
-                f"{statistics.median(found.records_read for *_, found in runs):,.0f}",
-                *effective_cells([(true, found.effective) for true, _, found in runs]),
+                f"{statistics.median(found.counts.records for *_, found in runs):,.0f}",
+                *effective_cells([(true, found.figures.effective) for true, _, found in runs]),
                 f"{100 * max(tops):.1f}",
             ]
         )
@@ -123,6 +173,13 @@ def effective_cells(runs):
 
 
 if __name__ == "__main__":
-    paper_tables()
-    corrected()
-    profiles(*sys.argv[1:])
+    files = sys.argv[1:]
+    parts = {
+        "distinct": lambda: distinct(*files),
+        "population": population,
+        "profiles": lambda: profiles(*files),
+        "paper": paper_tables,
+        "corrected": corrected,
+    }
+    for name in os.environ.get("PARTS", ",".join(parts)).split(","):
+        parts[name]()

@@ -16,9 +16,6 @@ _LOOSEST = 0.1  # the relative error past which buckets are not used
 _LEEWAY = 1.2  # for the one sample in twenty whose interval misses
 
 
-Effective = Bounded
-
-
 def from_matches(pairs: float, matches: float, variance: float, unseen: float = 0) -> Bounded:
     """From the matches among so many pairs. `unseen` more may have escaped the sample.
 

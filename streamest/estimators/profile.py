@@ -14,7 +14,6 @@ from streamest.estimators import hll, population
 from streamest.estimators.bounded import Bounded
 from streamest.estimators.bulk import BulkSplitter
 from streamest.estimators.effective import from_sample, refined
-from streamest.estimators.hot import HOT_SHARE as HOT_SHARE
 from streamest.estimators.hot import Hot as Hot
 from streamest.estimators.hot import hottest
 from streamest.estimators.measurement import SplitterState

@@ -110,10 +110,6 @@ class SlotSample:
             top_share=top_share,
         )
 
-    def hot(self) -> tuple[SampledHot, ...]:
-        profile = self.profile()
-        return profile.hot if profile else ()
-
     def _cells(self) -> tuple[Words, Indexes, Cells]:
         """The different digests, each record's index into them, and the table of both."""
         found, symbols = np.unique(np.concatenate(self._digests), return_inverse=True)

@@ -18,7 +18,7 @@ ROOT = CACHE.parent
 PYTHON = os.environ.get("PYTHON", sys.executable)
 PINNED = "--quiet", "--disable-pip-version-check", "--constraint", ROOT / "constraints.txt"
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-EXTRAS = "aws", "registry"
+EXTRAS = "aws", "protoc", "registry"
 NEEDS_AWS = "-Xsecurity.protocol=SASL_SSL", "-Xsasl.mechanism=AWS_MSK_IAM"
 NEEDS_REGISTRY = "--symbol", "value:id", "--schema-registry", "http://127.0.0.1:1"
 
@@ -42,6 +42,7 @@ def pure_faust(tmp_path_factory):
 @pytest.mark.parametrize("version", ["3.11", "3.12", "3.13", "3.14"])
 def test_every_dependency_has_a_wheel(version, machine, pure_faust, tmp_path_factory):
     extras = (each for extra in EXTRAS for each in PROJECT["optional-dependencies"][extra])
+    extras = (each for each in extras if not each.startswith("streamest["))
     tags = "manylinux2014", *(f"manylinux_2_{minor}" for minor in range(17, 29))
     target = "--python-version", version, *(f"--platform={tag}_{machine}" for tag in tags)
     wheels = "--only-binary=:all:", "--dest", tmp_path_factory.getbasetemp() / "wheels"

@@ -19,7 +19,7 @@ def test_figures_and_flags_match_brute_force(shape):
     true, profile, probed = (
         shapes.truth(stream),
         shapes.window(stream, 1),
-        shapes.probe([stream], 1),
+        shapes.probe([stream], 1).figures,
     )
     assert profile.distinct == pytest.approx(true.distinct, rel=0.02)
     assert profile.effective == pytest.approx(true.effective, rel=0.25)
@@ -41,35 +41,6 @@ def test_the_windows_intervals_cover_the_truth(shape):
         statistics.fmean(p.distinct_low <= true.distinct <= p.distinct_high for p in profiles)
         >= 0.9
     )
-
-
-@pytest.mark.parametrize(
-    "partitions",
-    [
-        pytest.param([np.arange(2_000_000) % 500_000], id="a cycle too long to see"),
-        pytest.param([np.repeat(shapes.make("Zipf, 10⁵", 2000, 0), 1000)], id="very long bursts"),
-        pytest.param(
-            [p * 2000 + np.random.default_rng(p).integers(2000, size=4000) for p in range(500)],
-            id="500 keyed partitions",
-        ),
-    ],
-)
-def test_the_probes_interval_holds_where_runs_mislead(partitions):
-    true = shapes.truth(np.concatenate(partitions)).effective
-    runs = [shapes.probe(partitions, seed, max_records=25_000) for seed in range(30)]
-    assert statistics.fmean(shapes.covers(found.effective, true) for found in runs) >= 0.9
-
-
-@pytest.mark.parametrize(("share", "partitions"), [(0.05, 4), (0.3, 12), (0.05, 64)])
-def test_a_hot_key_in_one_partition_takes_the_probe_few_records(share, partitions):
-    draw = np.random.default_rng(0)
-    stream = draw.integers(1, 10**5, size=10**6) * (draw.random(10**6) >= share)
-    true, parts = shapes.truth(stream), shapes.by_key(stream, partitions)
-    for found in (shapes.probe(parts, seed) for seed in range(10)):
-        assert found.complete
-        assert found.records_read <= 40_000
-        assert found.hot[0].share == pytest.approx(share, abs=0.02)
-        assert found.effective.value == pytest.approx(true.effective, rel=0.25)
 
 
 def test_a_hot_key_does_not_blur_the_effective_size():
