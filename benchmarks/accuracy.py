@@ -98,7 +98,7 @@ def distinct(*files):
     rows, factors, held = [], [], []
     for name, stream in drill_streams(files, SAMPLED_RECORDS, seed=0):
         true = len(np.unique(stream))
-        found = [probe(stream, seed).figures.distinct for seed in range(SAMPLED_RUNS)]
+        found = [probe(stream, seed).figures.distinct_count for seed in range(SAMPLED_RUNS)]
         value, low, high = np.median([(e.value, e.low, e.high) for e in found], axis=0) / true
         values = [each.value / true for each in found]
         factors.append(max(value, 1 / value))
@@ -141,7 +141,7 @@ def profiles(*files):
             [
                 name,
                 f"{statistics.median(found.counts.records for *_, found in runs):,.0f}",
-                *effective_cells([(true, found.figures.effective) for true, _, found in runs]),
+                *effective_cells([(true, found.figures.effective_size) for true, _, found in runs]),
                 f"{100 * max(tops):.1f}",
             ]
         )

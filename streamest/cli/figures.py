@@ -24,7 +24,8 @@ def json_fields(found: Figures | None) -> dict[str, object]:
     """All but `hot`. With None, where no record had a symbol, every figure is null."""
     distinct = estimated = population = effective = Bounded()
     if found:
-        estimated, population, effective = count_of(found), _population(found), _effective(found)
+        estimated = found.distinct_count
+        population, effective = found.population_size, found.effective_size
         distinct = estimated if isinstance(found, Profile) else distinct
     return {
         **_with_bounds("distinct", distinct),
@@ -41,12 +42,12 @@ def hot_fields(hot: Hot, names: Names) -> dict[str, object]:
 
 def count_of(found: Figures) -> Bounded:
     """The number of different symbols, counted or estimated."""
-    return found.distinct_count if isinstance(found, Profile) else found.distinct
+    return found.distinct_count
 
 
 def hot_symbols(found: Figures) -> list[Hot]:
     """Those that a report calls hot."""
-    return standing_out(found.hot, count_of(found).value or 1, found.symbols)
+    return standing_out(found.hot, found.distinct_count.value or 1, found.symbols)
 
 
 def answer_rows(
@@ -67,7 +68,10 @@ def answer_rows(
 def detail_rows(found: Figures) -> list[Row]:
     if found.symbols < 2:
         return []
-    rows = [("population", _text(_population(found))), ("effective size", _text(_effective(found)))]
+    rows = [
+        ("population", _text(found.population_size)),
+        ("effective size", _text(found.effective_size)),
+    ]
     if isinstance(found, Profile):
         rows += _labelled("pattern", [f"{flag}: {_PATTERNS[flag]}" for flag in found.flags])
     return rows
@@ -80,7 +84,7 @@ def explanation(noun: str, found: Figures) -> str:
         sentences.append(f"A sample can miss rare {noun}s and short bursts; --full counts them.")
     if found.symbols < 2:
         sentences.append(f"It takes two {noun}s to compare, so there are no other figures.")
-    elif _effective(found).value is None:
+    elif found.effective_size.value is None:
         sentences.append(f"No {noun} came twice among those compared, so they may all be unique.")
     else:
         sentences.append(
@@ -91,16 +95,8 @@ def explanation(noun: str, found: Figures) -> str:
     return " ".join(sentences)
 
 
-def _population(found: Figures) -> Bounded:
-    return found.population_size if isinstance(found, Profile) else found.population
-
-
-def _effective(found: Figures) -> Bounded:
-    return found.effective_size if isinstance(found, Profile) else found.effective
-
-
 def _count_text(found: Figures) -> str:
-    count = count_of(found)
+    count = found.distinct_count
     if isinstance(found, Profile) or count.low == count.high:
         return _text(count)
     value, low, high = (rounded(each or 0) for each in (count.value, count.low, count.high))

@@ -33,11 +33,23 @@ class SampleProfile:
     """What a sample says of the whole log."""
 
     symbols: int  # in the sample
-    distinct: Bounded
-    population: Bounded
-    effective: Bounded
+    distinct_count: Bounded
+    population_size: Bounded
+    effective_size: Bounded
     hot: tuple[SampledHot, ...]
     top_share: float  # the largest share that there is evidence for
+
+    @property
+    def distinct(self) -> Bounded:
+        return self.distinct_count
+
+    @property
+    def population(self) -> Bounded:
+        return self.population_size
+
+    @property
+    def effective(self) -> Bounded:
+        return self.effective_size
 
 
 class SlotSample:
@@ -103,9 +115,9 @@ class SlotSample:
         hot, top_share = self._hot(found, symbols, cells, strata)
         return SampleProfile(
             symbols=self.symbols,
-            distinct=unseen.distinct(cells, strata, self._total),
-            population=population.estimate(symbols, self._places(), cells.clump),
-            effective=self._summarise(cells).effective,
+            distinct_count=unseen.distinct(cells, strata, self._total),
+            population_size=population.estimate(symbols, self._places(), cells.clump),
+            effective_size=self._summarise(cells).effective,
             hot=hot,
             top_share=top_share,
         )

@@ -25,7 +25,7 @@ def test_figures_and_flags_match_brute_force(shape):
     assert profile.effective == pytest.approx(true.effective, rel=0.25)
     assert profile.top_share == pytest.approx(true.top_share, abs=0.02)
     assert profile.flags == flags
-    assert probed.effective.value == pytest.approx(true.effective, rel=0.25)
+    assert probed.effective_size.value == pytest.approx(true.effective, rel=0.25)
     assert bool(profile.hot) == bool(probed.hot) == (true.top_share > 0.01)
 
 

@@ -23,7 +23,9 @@ from tests.support import shapes, streams
 def test_the_probes_interval_holds_where_runs_mislead(partitions):
     true = shapes.truth(np.concatenate(partitions)).effective
     runs = [shapes.probe(partitions, seed, max_records=25_000) for seed in range(30)]
-    assert statistics.fmean(shapes.covers(found.figures.effective, true) for found in runs) >= 0.9
+    assert (
+        statistics.fmean(shapes.covers(found.figures.effective_size, true) for found in runs) >= 0.9
+    )
 
 
 @pytest.mark.parametrize(("share", "partitions"), [(0.05, 4), (0.3, 12), (0.05, 64)])
@@ -35,7 +37,7 @@ def test_a_hot_key_in_one_partition_takes_the_probe_few_records(share, partition
         assert found.complete
         assert found.counts.records <= 40_000
         assert found.figures.hot[0].share == pytest.approx(share, abs=0.02)
-        assert found.figures.effective.value == pytest.approx(true.effective, rel=0.25)
+        assert found.figures.effective_size.value == pytest.approx(true.effective, rel=0.25)
 
 
 def samples(stream, partitions=4, runs=10, **how):
@@ -47,8 +49,8 @@ def test_100_000_customers_and_a_guest_read_as_that():
     draw = np.random.default_rng(0)
     stream = draw.integers(1, 100_001, size=2_000_000) * (draw.random(2_000_000) > 0.02)
     found = samples(stream, runs=20)
-    assert [each.distinct.value for each in found] == pytest.approx([100_000] * 20, rel=0.1)
-    assert [each.population.value for each in found] == pytest.approx([100_000] * 20, rel=0.1)
+    assert [each.distinct_count.value for each in found] == pytest.approx([100_000] * 20, rel=0.1)
+    assert [each.population_size.value for each in found] == pytest.approx([100_000] * 20, rel=0.1)
     guests = [hot for each in found for hot in each.hot]
     assert len(guests) == 20
     assert statistics.fmean(hot.share_low <= 0.02 <= hot.share_high for hot in guests) >= 0.9
@@ -62,7 +64,7 @@ def test_the_distinct_estimate_is_near_and_its_bounds_hold(shape):
         "a long cycle": lambda: np.arange(2_000_000) % 500_000,
     }.get(shape, lambda: shapes.make(shape, 500_000, seed=0))()
     true = len(np.unique(stream))
-    counts = [each.distinct for each in samples(stream, max_records=50_000)]
+    counts = [each.distinct_count for each in samples(stream, max_records=50_000)]
     assert 0.5 < statistics.median(count.value for count in counts) / true < 2
     assert statistics.fmean(shapes.covers(count, true) for count in counts) >= 0.9
     assert all(count.low <= count.value <= count.high for count in counts)
@@ -88,7 +90,7 @@ def test_equally_busy_keys_are_in_the_hot_field_but_none_stands_out(keys):
     stream = np.random.default_rng(0).integers(keys, size=200_000)
     for found in samples(stream, runs=5):
         assert found.hot
-        assert standing_out(found.hot, found.distinct.value, found.symbols) == []
+        assert standing_out(found.hot, found.distinct_count.value, found.symbols) == []
     for size in 4 * keys, 200_000:
         whole = shapes.window(stream[:size], 0)
         assert standing_out(whole.hot, whole.distinct, whole.symbols) == []
