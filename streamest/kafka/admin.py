@@ -112,6 +112,8 @@ class Admin:
 
     def why_unreachable(self) -> str:
         brokers, error = self._connection.brokers, self._last_error
+        if self._rosters and not self._refused():  # it has answered before, so the address is right
+            return f"no answer from the cluster at {brokers}{f': {error.str()}' if error else ''}"
         if error is None:
             return self._connection.no_answer
         if error.code() == KafkaError._AUTHENTICATION:

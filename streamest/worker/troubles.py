@@ -57,7 +57,8 @@ class Troubles:
             for p, cause in sorted(current.items())
             if p.partition < 0 or now - self._since[p] >= _GRACE_SECONDS
         }
-        if new := [cause.words for p, cause in named.items() if self._named.get(p) != cause]:
+        known = set(self._named.values())
+        if new := [cause.words for cause in named.values() if cause not in known]:
             log.warning("%s; waiting for that, and measuring the rest", _listing(new))
         if over := [p for p in self._named if p not in named]:
             names = (p.topic if p.partition < 0 else str(p) for p in over)
