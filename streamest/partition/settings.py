@@ -65,11 +65,6 @@ class Settings:
         )
 
     @property
-    def fingerprint(self) -> str:
-        """For the log, until it uses `describe`."""
-        return f"symbol={self.symbol} per={self.per} cap={self.cap}"
-
-    @property
     def largest_row(self) -> int:
         """Bytes in the largest record that a checkpoint can write."""
         block, window = DIGEST_BYTES * self.cap, _WINDOW_ROW_BYTES if self.window else 0

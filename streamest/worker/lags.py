@@ -14,25 +14,26 @@ def now() -> int:
 
 
 class _End(NamedTuple):
-    offset: int
+    readable: int
+    written: int  # further on while a transaction is open
     seen_at: int
 
 
 class Lags:
     def __init__(self, metrics: Metrics) -> None:
         self._metrics = metrics
-        self._ends: dict[Partition, _End] = {}
-        self._earlier_ends: dict[Partition, int] = {}
+        self._ends: dict[Partition, tuple[_End, _End]] = {}  # at the last two looks
         self._held_back: dict[Partition, int] = {}
         self._caught_up_at: dict[Partition, int] = {}
 
     def note_end(self, partition: Partition, end: int, position: int, seen_at: int) -> int:
         """Returns the lag."""
-        before, self._ends[partition] = self._ends.get(partition), _End(end, seen_at)
-        self._earlier_ends[partition] = before.offset if before else end
+        latest = _End(end, end + self._held_back.get(partition, 0), seen_at)
+        earlier = self._ends[partition][1] if partition in self._ends else latest
+        self._ends[partition] = earlier, latest
         # A busy partition is never quite at its end, but it reaches the end that it had before.
-        for known in filter(None, (before, self._ends[partition])):
-            if position >= known.offset and not self._held_back.get(partition):
+        for known in earlier, latest:
+            if position >= known.written:
                 self._caught_up_at[partition] = known.seen_at
         lag = max(0, end - position)
         self._metrics.show_lag(partition, lag)
@@ -45,14 +46,14 @@ class Lags:
 
     def is_in_backlog(self, partition: Partition, position: int) -> bool:
         """Whether records that were there two looks ago are still unread."""
-        return position < self._earlier_ends.get(partition, 0)
+        return partition in self._ends and position < self._ends[partition][0].readable
 
     def caught_up_at(self, partition: Partition) -> int | None:
         """Every record that had arrived by this time has been read."""
         return self._caught_up_at.get(partition)
 
     def forget(self, partition: Partition) -> None:
-        for table in self._ends, self._earlier_ends, self._held_back, self._caught_up_at:
+        for table in self._ends, self._held_back, self._caught_up_at:
             table.pop(partition, None)
         self._metrics.show_lag(partition, None)
         self._metrics.show_held_back(partition, None)

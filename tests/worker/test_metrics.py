@@ -1,13 +1,16 @@
-"""What a scrape gets, without a broker."""
+"""What a scrape gets."""
 
+from prometheus_client import CollectorRegistry, Counter, Gauge, generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 from streamest.partition.resume import Reset
 from streamest.service.health import Health
 from streamest.symbols import Skip
+from streamest.worker import exposition
 from streamest.worker.lags import Lags
 from streamest.worker.metrics import Metrics
 from tests.support.monitors import PARTITION, PER_PARTITION, Bench
+from tests.support.prometheus import Prometheus, needs_prometheus
 
 
 def by_reason(metrics, name, scraper=None):
@@ -22,6 +25,19 @@ def showing(bench):
     return metrics
 
 
+def test_the_text_is_what_prometheus_client_would_write():
+    registry, key = CollectorRegistry(), 'a"\n\\ é{}'
+    Gauge("p_up", "Up.", registry=registry).set(True)
+    sizes = Gauge("p_size", "A size.", ["topic", "key"], registry=registry)
+    sizes.labels("t", key).set(1234.25)
+    Counter("p_reads", "Reads.", registry=registry)
+    theirs = [line for line in generate_latest(registry).splitlines() if b"_created" not in line]
+    helps = {"up": "Up.", "size": "A size.", "absent": "Absent.", "reads_total": "Reads."}
+    samples = [("reads_total", 0, ()), ("absent", None, ()), ("up", True, ())]
+    samples.append(("size", 1234.25, (("topic", "t"), ("key", key))))
+    assert exposition.render("p_", helps, samples).splitlines() == theirs
+
+
 def test_every_reason_of_a_counter_starts_at_zero():
     metrics = showing(Bench(PER_PARTITION, []))
     assert by_reason(metrics, "resets_total") == {reset.reason: 0 for reset in Reset}
@@ -31,11 +47,23 @@ def test_every_reason_of_a_counter_starts_at_zero():
 def test_each_prometheus_sees_a_reset_at_start_up_as_one_increase():
     bench = Bench(PER_PARTITION, [], {b"0": b"damaged"})
     metrics = showing(bench)
-    scrapers = [None, "10.0.0.1", "10.0.0.1", "10.0.0.2", "10.0.0.2"]
+    scrapers = [None, "one", "one", "two", "two"]
     assert [by_reason(metrics, "resets_total", s)["corrupt"] for s in scrapers] == [1, 0, 1, 0, 1]
     metrics.forget(PARTITION)
     metrics.show(PARTITION, bench.monitor.reading())
-    assert by_reason(metrics, "resets_total", "10.0.0.1")["corrupt"] == 1, "after a rebalance"
+    assert by_reason(metrics, "resets_total", "one")["corrupt"] == 1, "after a rebalance"
+
+
+@needs_prometheus
+def test_increase_sees_a_reset_that_came_before_the_first_scrape(kafka, topic, workers, tmp_path):
+    kafka.create(topic)
+    workers.start(kafka).ready().stop()
+    worker = workers.start(kafka, "--cap", 100).ready()
+    assert worker.total("resets_total", reason="settings") == 1
+    with Prometheus(tmp_path, [worker.port]) as prometheus:
+        rises = "increase(streamest_resets_total[5m]) > 0"
+        ((labels, _),) = worker.until(lambda: prometheus.query(rises), "an increase")
+    assert labels["reason"] == "settings"
 
 
 def test_a_partition_is_caught_up_to_the_last_end_that_it_has_reached():
@@ -50,3 +78,4 @@ def test_a_partition_is_caught_up_to_the_last_end_that_it_has_reached():
     assert caught_up_at(now=3, end=200, position=200) == 3
     lags.note_held_back({PARTITION: 20_000})
     assert caught_up_at(now=4, end=200, position=200) == 3, "an open transaction is not silence"
+    assert caught_up_at(now=5, end=20_200, position=20_200) == 4, "and the next one is open"
