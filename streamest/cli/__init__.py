@@ -5,6 +5,7 @@ import io
 import logging
 import os
 import sys
+from contextlib import suppress
 
 import click
 
@@ -54,7 +55,9 @@ def main() -> None:
         cli(prog_name="streamest")
     except StreamestError as error:
         click.echo(f"Error: {printable(str(error))}", err=True)
-        sys.exit(error.exit_code)
+        with suppress(OSError):
+            sys.stdout.flush()
+        os._exit(error.exit_code)  # closing a client can wait long for a server that hangs
     except OSError as error:  # such as a full disk under stdout
         click.echo(f"Error: {error.strerror or error}", err=True)
         os._exit(1)  # an orderly exit would try to flush again

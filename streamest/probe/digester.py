@@ -55,7 +55,7 @@ class Digester:
                 self._skipped = list(compress(records, codes))[:_EXAMPLES]
         self.names.note(symbols, found)
 
-        if not all([record.value() for record in records]):  # noqa: C419 (a list is faster)
+        if not all(records):  # a message is false if it has no value; asking each costs far more
             tombstones[recent] = [r.value() is None and r.key() is not None for r in records]
         span, offsets = range(batch.start, batch.end), words(offsets_of(batch.records))
         return Chunk(batch.partition, span, offsets, outcomes, digests, tombstones)
