@@ -1,48 +1,44 @@
-"""Avro bodies, read by fastavro with a schema that is rewritten to be safe on any bytes."""
+"""Avro bodies, read by fastavro."""
 
 import io
 import json
-import uuid
-from collections.abc import Iterator, Sequence
-from typing import Any, cast
+from collections.abc import Sequence
+from typing import Any
 
 import fastavro
-from fastavro.read import LOGICAL_READERS
 
-from streamest.symbols.decoded import LONGEST_BODY, decimal, symbol_of
-from streamest.symbols.path import Path, follow
+from streamest.symbols import avro_bulk
+from streamest.symbols.avro_schema import Rewriter
+from streamest.symbols.decoded import LONGEST_BODY, spell, symbol_of
+from streamest.symbols.path import Path, follow, spell_plain
 from streamest.symbols.schemas import Schema, UnusableSchema
 from streamest.symbols.skip import Skip
 
-DEEPEST = 32  # times that a recursive type may hold itself
 MOST_READS = 250_000  # about one for each number, and two for each string
-_MOST_TYPES = 20_000
-_PRIMITIVES = ("null", "boolean", "int", "long", "float", "double", "bytes", "string")
-
-# Under names of our own, so that no other user of fastavro in the process is affected.
-cast(dict[str, Any], LOGICAL_READERS).update(
-    {
-        "bytes-streamest-decimal": lambda data, schema, _: decimal(data, schema["scale"]),
-        "fixed-streamest-decimal": lambda data, schema, _: decimal(data, schema["scale"]),
-        "fixed-streamest-uuid": lambda data, *_: str(uuid.UUID(bytes=data)),
-    }
-)
+_FEWEST_IN_BULK = 64  # bodies
 
 
 class AvroDecoder:
     def __init__(self, schema: Schema) -> None:
         try:
-            rewriter = _Rewriter()
+            rewriter = Rewriter()
             for text in schema.references.values():
                 rewriter.declare(json.loads(text), "")
-            safe = rewriter.safe(rewriter.declare(json.loads(schema.text), ""), (), 0)
-            self._schema = fastavro.parse_schema(safe)
+            self._safe = rewriter.safe(rewriter.declare(json.loads(schema.text), ""), (), 0)
+            self._schema = fastavro.parse_schema(self._safe)
+            self._named = rewriter.types
         except Exception as error:  # a malformed schema fails in as many ways as it has parts
             raise UnusableSchema(f"it is not valid Avro: {error!r}") from None
 
     def members(self, bodies: Sequence[bytes], path: Path) -> Sequence[bytes | Skip]:
-        return path.plain_members(map(self._read, bodies)) or [
-            symbol_of(lambda body: follow(self._read(body), path.steps), body) for body in bodies
+        found: list[Any] = [...] * len(bodies)
+        if len(bodies) >= _FEWEST_IN_BULK and max(map(len, bodies)) < MOST_READS:
+            found = avro_bulk.members(bodies, self._safe, self._named, path.steps)
+        return spell_plain(found) or [
+            symbol_of(lambda body: follow(self._read(body), path.steps), body)
+            if member is ...
+            else spell(member)
+            for member, body in zip(found, bodies, strict=True)
         ]
 
     def document(self, body: bytes) -> Any:
@@ -57,7 +53,10 @@ class AvroDecoder:
             raise ValueError("too long")
         stream = io.BytesIO(body) if len(body) < MOST_READS else _Metered(body)
         try:
-            document = fastavro.schemaless_reader(stream, self._schema)
+            # A string that is not UTF-8 matters only if it is the member, and then has no JSON.
+            document = fastavro.schemaless_reader(
+                stream, self._schema, handle_unicode_errors="surrogateescape"
+            )
         except Exception as error:  # EOFError, IndexError, OverflowError and more
             raise ValueError("not of this schema") from error
         if stream.tell() != len(body):
@@ -75,97 +74,3 @@ class _Metered(io.BytesIO):
         if self._reads > MOST_READS:
             raise ValueError("too many values")
         return super().read(size)
-
-
-class _Rewriter:
-    """fastavro trusts the body. Its compiled reader follows nesting until the stack overflows, and
-    builds an array of 2⁶⁰ nulls if told to. Both become errors under the rewritten schema.
-
-    Dates and times stay the numbers that they are stored as, which cannot be out of range.
-    """
-
-    def __init__(self) -> None:
-        self._declared: dict[str, dict[str, Any]] = {}
-        self._written: dict[tuple[str, int], str] = {}
-        self._empty: set[str] = set()  # written types that take no bytes
-        self._names: Iterator[str] = (f"t{number}" for number in range(_MOST_TYPES))
-
-    def declare(self, schema: Any, space: str) -> Any:
-        """Note the named types, and give the schema with a full name in place of each."""
-        if isinstance(schema, list):
-            return [self.declare(branch, space) for branch in schema]
-        if isinstance(schema, str):
-            local = f"{space}.{schema}"
-            return local if schema not in _PRIMITIVES and local in self._declared else schema
-        kind = schema["type"]
-        if kind in ("array", "map"):
-            inner = "items" if kind == "array" else "values"
-            return {"type": kind, inner: self.declare(schema[inner], space)}
-        if kind not in ("record", "error", "enum", "fixed"):
-            return schema if kind == "bytes" else self.declare(kind, space)
-        name = schema["name"]
-        if "." not in name and (space := schema.get("namespace", space)):
-            name = f"{space}.{name}"
-        declared = self._declared[name] = dict(schema)
-        if kind in ("record", "error"):
-            space = name.rpartition(".")[0]
-            fields = schema["fields"]
-            declared["fields"] = {f["name"]: self.declare(f["type"], space) for f in fields}
-        return name
-
-    def safe(self, schema: Any, within: tuple[str, ...], depth: int) -> Any:
-        """`within` names the records that enclose this type, since the last recursion."""
-        if isinstance(schema, list):
-            return [self.safe(branch, within, depth) for branch in schema]
-        if isinstance(schema, str):
-            return schema if schema in _PRIMITIVES else self._named(schema, within, depth)
-        if schema["type"] == "map":
-            return {"type": "map", "values": self.safe(schema["values"], within, depth)}
-        if schema["type"] == "bytes":
-            return {"type": "bytes", **_logical(schema)}
-        items = self.safe(schema["items"], within, depth)
-        if self._is_empty(items):
-            fields = [{"name": "item", "type": items}, {"name": "stop", "type": self._impossible()}]
-            items = {"type": "record", "name": next(self._names), "fields": fields}
-        return {"type": "array", "items": items}
-
-    def _named(self, name: str, within: tuple[str, ...], depth: int) -> Any:
-        """A recursive type is written out once for each depth, and the last has no way on."""
-        if name in within:
-            within, depth = (), depth + 1
-        if depth > DEEPEST:
-            return self._impossible()
-        if written := self._written.get((name, depth)):
-            return written
-        declared = self._declared[name]
-        safe = {"type": declared["type"], "name": next(self._names)}
-        if declared["type"] == "enum":
-            safe["symbols"] = declared["symbols"]
-        elif declared["type"] == "fixed":
-            safe |= {"size": declared["size"], **_logical(declared)}
-            if not declared["size"] > 0:
-                self._empty.add(safe["name"])
-        else:
-            fields = {
-                n: self.safe(t, (*within, name), depth) for n, t in declared["fields"].items()
-            }
-            safe |= {"type": "record", "fields": [{"name": n, "type": fields[n]} for n in fields]}
-            if all(map(self._is_empty, fields.values())):
-                self._empty.add(safe["name"])
-        self._written[name, depth] = safe["name"]
-        return safe
-
-    def _is_empty(self, safe: Any) -> bool:
-        name = safe.get("name") if isinstance(safe, dict) else safe
-        return isinstance(name, str) and (name == "null" or name in self._empty)
-
-    def _impossible(self) -> dict[str, Any]:
-        return {"type": "enum", "name": next(self._names), "symbols": []}
-
-
-def _logical(schema: dict[str, Any]) -> dict[str, Any]:
-    if schema.get("logicalType") == "decimal":
-        return {"logicalType": "streamest-decimal", "scale": int(schema.get("scale", 0))}
-    if schema.get("logicalType") == "uuid" and schema.get("size") == 16:
-        return {"logicalType": "streamest-uuid"}
-    return {}

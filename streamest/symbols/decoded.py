@@ -37,16 +37,22 @@ class JsonDecoder:
 
 
 def symbol_of(find: Callable[[bytes], Any], body: bytes) -> bytes | Skip:
-    """What `find` gives, spelt as JSON. It raises ValueError for a bad body."""
+    """What `find` gives, spelt. It raises ValueError for a bad body."""
     try:
-        found = find(body)
-        if found is None:
-            return Skip.NULL
-        if type(found) is bytes and is_binary(found):
-            return found  # no JSON is binary, so this is no other member's spelling
-        return orjson.dumps(_as_json(found), None, orjson.OPT_SORT_KEYS)
+        return spell(find(body))
     except LookupError:
         return Skip.MISSING
+    except (ValueError, RecursionError):
+        return Skip.UNDECODABLE
+
+
+def spell(found: Any) -> bytes | Skip:
+    if found is None:
+        return Skip.NULL
+    if type(found) is bytes and is_binary(found):
+        return found  # no JSON is binary, so this is no other member's spelling
+    try:
+        return orjson.dumps(_as_json(found), None, orjson.OPT_SORT_KEYS)
     except (ValueError, orjson.JSONEncodeError, RecursionError):
         return Skip.UNDECODABLE
 
@@ -54,7 +60,7 @@ def symbol_of(find: Callable[[bytes], Any], body: bytes) -> bytes | Skip:
 def decimal(unscaled: bytes, scale: int) -> Decimal:
     """From the two's complement bytes in which both Avro and Protobuf hold one."""
     if len(unscaled) > 500 or abs(scale) > 1000:
-        raise ValueError("a decimal of over 1,000 digits")
+        return Decimal("NaN")  # it would take long to spell, and fails if that is tried
     return Decimal(f"{int.from_bytes(unscaled, signed=True)}e{-scale}")
 
 

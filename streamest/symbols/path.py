@@ -56,7 +56,10 @@ def spell_plain(found: list[Any]) -> list[bytes] | None:
     if not found or not {str, int}.issuperset(map(type, found)):
         return None
     # One call spells them all, a line each: JSON has no line break inside a string.
-    return orjson.dumps(found, None, orjson.OPT_INDENT_2)[4:-2].split(b",\n  ")
+    try:
+        return orjson.dumps(found, None, orjson.OPT_INDENT_2)[4:-2].split(b",\n  ")
+    except orjson.JSONEncodeError:
+        return None
 
 
 def exact_json(document: bytes | str) -> Any:

@@ -92,7 +92,9 @@ def test_a_registry_that_is_down_is_waited_for_and_nothing_is_skipped(
     worker.until(
         lambda: [s.value for s in worker.samples("schema_registry_up")] == [0], "the gauge"
     )
-    stays(lambda: worker.total("records_skipped_total") == 0 and worker.status("/healthz") == 200, 2)
+    stays(
+        lambda: worker.total("records_skipped_total") == 0 and worker.status("/healthz") == 200, 2
+    )
     registry.status = None
     worker.has_read(len(USERS))
     assert (worker.total("schema_registry_up"), worker.total("records_skipped_total")) == (1, 1)
