@@ -127,9 +127,10 @@ class Rig:
             report = json.loads(done.stdout)
             assert (report["distinct"], report["symbols"]) == (_PROBED_KEYS, _PROBED_RECORDS)
         else:
-            assert done.returncode == 1, done.stderr
-            assert self._probed in done.stderr or brokers in done.stderr, done.stderr
-            assert "does not exist" not in done.stderr
+            said = done.stdout + done.stderr
+            assert done.returncode == 1, said
+            assert self._probed in said or brokers in said, said
+            assert "does not exist" not in said, said
         self.probes["declined" if done.returncode else "right"] += 1
 
     def assert_undisturbed(self):
