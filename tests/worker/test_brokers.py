@@ -11,7 +11,7 @@ from tests.support.rig import Rig
 from tests.support.waiting import stays, wait_until
 from tests.support.worker import Workers, streamest
 
-pytestmark = pytest.mark.xdist_group("three brokers")
+pytestmark = pytest.mark.xdist_group("three")
 
 ALONE = {"min_insync_replicas": 1}
 

@@ -5,6 +5,7 @@ from streamest.records import Partition
 from streamest.service.health import Health
 from streamest.symbols import Skip
 from streamest.worker.skips import SkipLog
+from streamest.worker.troubles import Cause, Troubles
 
 
 class Clock:
@@ -56,3 +57,36 @@ def test_skips_are_logged_once_a_minute_with_advice_only_when_most_are_skipped(c
         f"skipped 99 of 100 records of 't' (null: 99): {Skip.NULL.value}",
         "skipped 198 of 1,198 records of 't' (null: 198)",
     ]
+
+
+def test_a_quota_excuses_a_stall_for_as_long_as_it_lasts(clock, caplog):
+    health = Health(60, clock)
+    health.not_ready = None
+    health.moved("reading")
+    health.throttled(300)
+    health.throttled(200)
+    clock.now = 360
+    assert health.unready() is None
+    clock.now = 361
+    assert "reading" in health.problem()
+    assert caplog.messages == ["a quota of the cluster holds us up for 300 s at a time"]
+
+
+def test_writes_that_wait_stay_an_outage_while_other_requests_are_answered(clock):
+    health = Health(60, clock)
+    health.cluster_answered("too few replicas", to="writes")
+    health.cluster_answered(None)
+    assert health.outage == health.unready() == "too few replicas"
+
+
+def test_a_trouble_is_named_once_it_has_outlasted_an_election(clock, caplog):
+    shown = []
+    troubles, partition = Troubles(shown.append, clock), Partition("t", 1)
+    for clock.now in 0, 2, 3, 60:
+        troubles.report("reading", {partition: Cause("no_leader", "t/1 has no leader")})
+        assert troubles.partitions == {partition}
+    assert shown == [{}, {}, {partition: "no_leader"}, {partition: "no_leader"}]
+    assert troubles.summary == "t/1 has no leader"
+    troubles.report("reading", {})
+    assert (shown[-1], troubles.summary) == ({}, None)
+    assert caplog.text.count("has no leader") == 1
