@@ -2,13 +2,23 @@ import argparse
 import sys
 from collections import Counter
 
-from benchmarks.drill.cases import AFTER, HISTORY, LARGE, SMALL, cases_of, judge, window_records
+from benchmarks.drill.cases import (
+    AFTER,
+    HISTORY,
+    LARGE,
+    SMALL,
+    WATCH,
+    cases_of,
+    judge,
+    window_records,
+)
 from benchmarks.drill.changes import CHANGES, MILD_COLLAPSE
 from benchmarks.drill.streams import streams
 from benchmarks.tables import print_table
 
-COLUMNS = {"`run`, small windows": SMALL, "`run`, large windows": LARGE}
-TARGETS = {"`run`": ((SMALL, LARGE), 0.95)}  # the share of incidents that must page
+COLUMNS = {"`run`, small windows": SMALL, "`run`, large windows": LARGE, "`watch`": WATCH}
+# The share of incidents that must page.
+TARGETS = {"`run`": ((SMALL, LARGE), 0.95), "`watch`": ((WATCH,), 0.9)}
 MOST_FALSE = 0.01  # the share of harmless changes that may page
 VERDICTS = {True: "met", False: "**missed**", None: ""}
 FEWEST_RECORDS = 100 * (HISTORY + AFTER)  # the rules judge no window of under 100

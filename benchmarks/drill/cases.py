@@ -24,6 +24,7 @@ class Setup:
 
 RUN = {"job": "streamest", "partition": 0}
 SMALL, LARGE = Setup(daemons.run, 5000, RUN), Setup(daemons.run, 100_000, RUN)
+WATCH = Setup(daemons.watch, 600_000, {"job": "streamest-watch"})
 
 
 @dataclass
@@ -58,7 +59,7 @@ def cases_of(setup, stream, keys, seed):
     history = np.split(keys[: HISTORY * records], HISTORY)
     future = keys[HISTORY * records :][: AFTER * records]
     facts = Facts(
-        keys=np.count_nonzero(np.bincount(keys)),
+        keys=np.count_nonzero(np.bincount(keys[:2_000_000])),
         keys_in_hour=np.count_nonzero(np.bincount(keys[: HISTORY * records])),
         keys_in_window=int(np.median([len(np.unique(window)) for window in history])),
         records_in_window=records,

@@ -14,7 +14,7 @@ _NEW_KEYS = 2**40  # no stream has keys from here on
 class Facts:
     """The true counts of a healthy stream. Only these decide whether a case is left out."""
 
-    keys: int  # in the whole stream
+    keys: int  # in the stream's first 2 million records
     keys_in_hour: int
     keys_in_window: int  # the median
     records_in_window: int

@@ -3,6 +3,11 @@
 import numpy as np
 
 from streamest.estimators.profile import Profiler
+from streamest.probe.gauges import figures_of
+from streamest.probe.history import FEWEST_OFFSETS, MOST_ROUNDS
+from tests.support import shapes
+
+_PARTITIONS = 4
 
 
 def run(windows, seed):
@@ -19,6 +24,15 @@ def run(windows, seed):
         "population_low": profile.population_low,
         "population_high": profile.population_high,
     }
+
+
+def watch(windows, seed):
+    """The gauges of a topic, after the round that covers the last of these windows."""
+    keys = windows[-1]
+    if len(keys) < FEWEST_OFFSETS:  # a slow topic's round reaches back
+        keys = np.concatenate(windows[-MOST_ROUNDS:])[-FEWEST_OFFSETS:]
+    found = shapes.watch(shapes.by_key(keys, _PARTITIONS), 1000 * seed + len(windows))
+    return {f"topic_{name}": value for name, value in figures_of(found).items()}
 
 
 def _digests(keys, seed):
