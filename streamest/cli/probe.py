@@ -14,8 +14,8 @@ from streamest.kafka.cluster import Cluster
 from streamest.kafka.connection import Connection
 from streamest.probe.choice import Choice
 from streamest.probe.findings import Failure, Findings
+from streamest.probe.prober import Prober
 from streamest.probe.request import Request
-from streamest.probe.survey import Surveyor
 from streamest.symbols import Selector
 
 
@@ -74,13 +74,13 @@ def command(
     interrupted = threading.Event()
     cluster = Cluster(connection)
     interrupts.on_first_ctrl_c(interrupted.set)
-    surveyor = Surveyor(cluster, request, interrupted)
+    prober = Prober(cluster, request, interrupted)
     # Each batch of records would set off collections, and they would find nothing.
     gc.freeze()
     gc.set_threshold(50_000)
     choice = Choice(topics, match, exclude)
     if len(topics) == 1 and not match:
-        sys.exit(_one(topics[0], surveyor, request, interrupted, as_json))
+        sys.exit(_one(topics[0], prober, request, interrupted, as_json))
     names = choice.among(cluster.names() if choice.needs_listing else ())
     if not names:
         raise StreamestError(
@@ -88,19 +88,19 @@ def command(
             if match or exclude
             else "the cluster has no topics that we may read, apart from internal ones"
         )
-    sys.exit(_many(names, surveyor, request, interrupted, as_json))
+    sys.exit(_many(names, prober, request, interrupted, as_json))
 
 
 def _one(
     topic: str,
-    surveyor: Surveyor,
+    prober: Prober,
     request: Request,
     interrupted: threading.Event,
     as_json: bool,
 ) -> int:
     results: dict[str, Findings | Failure] = {}
     with report.progress_bar(topic, shown=request.full) as progress:
-        asyncio.run(surveyor.survey([topic], results.__setitem__, progress=progress))
+        asyncio.run(prober.probe([topic], results.__setitem__, progress=progress))
     if (found := results.get(topic)) is None:
         return interrupts.EXIT_CODE
     if isinstance(found, Failure):
@@ -116,7 +116,7 @@ def _one(
 
 def _many(
     names: list[str],
-    surveyor: Surveyor,
+    prober: Prober,
     request: Request,
     interrupted: threading.Event,
     as_json: bool,
@@ -133,7 +133,7 @@ def _many(
             progress(len(rows), len(names))
 
         progress(0, len(names))
-        asyncio.run(surveyor.survey(names, note))
+        asyncio.run(prober.probe(names, note))
     rows.sort()
     if as_json:
         for row in rows:

@@ -6,7 +6,7 @@ import click
 
 from streamest.cli import figures, report
 from streamest.estimators.bounded import Bounded
-from streamest.probe.chunks import partition_and_offset
+from streamest.probe.fetching.chunks import partition_and_offset
 from streamest.probe.findings import Failure, Findings
 from streamest.probe.request import Request
 from streamest.text import counted, figure, interval, percent, rounded, size

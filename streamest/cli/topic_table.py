@@ -84,7 +84,7 @@ def print_table(rows: Sequence[Row], request: Request) -> None:
 def _count(found: Findings) -> str:
     if not found.figures:
         return "0" if found.exact else _NOTHING
-    count = figures.count_of(found.figures)
+    count = found.figures.distinct_count
     if isinstance(found.figures, Profile) and not found.complete:
         return f"at least {figure(count.low)}"
     if count.low == count.high:
@@ -139,4 +139,4 @@ def _notes(found: Findings, noun: str) -> Iterator[tuple[Attention, str]]:
 def _no_repeats(measured: figures.Figures) -> bool:
     if isinstance(measured, Profile):
         return measured.distinct == measured.symbols
-    return measured.effective.value is None and measured.effective.low is not None
+    return measured.effective_size.value is None and measured.effective_size.low is not None

@@ -7,9 +7,9 @@ import click
 from streamest.cli import options
 from streamest.cli.options import NAME, setting
 from streamest.kafka.connection import Connection
-from streamest.probe import process
 from streamest.probe.choice import Choice
 from streamest.probe.request import Request
+from streamest.probe.watch import process
 from streamest.service import daemon
 from streamest.symbols import Selector
 

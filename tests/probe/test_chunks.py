@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamest.probe.chunks import Chunk, Run, Store
+from streamest.probe.fetching.chunks import Chunk, Run, Store
 from streamest.records import Partition
 
 PARTITION = Partition("t", 0)

@@ -10,7 +10,7 @@ from tests.support.waiting import wait_until
 from tests.support.watching import Watch
 from tests.support.worker import STREAMEST, streamest
 
-pytestmark = pytest.mark.xdist_group("three")
+pytestmark = pytest.mark.xdist_group("three brokers")
 
 
 def fill(kafka, topic, **how):
@@ -58,7 +58,6 @@ def test_retention_that_overtakes_a_read_leaves_a_gap(kafka, topic):
 
 
 def test_a_dead_broker_costs_only_the_topics_that_it_alone_had(three, topic, tmp_path):
-    three.heal()
     lonely = f"{topic}.lonely"
     fill(three, topic, replicas=[[1, 2, 3], [2, 3, 1], [3, 1, 2]])
     fill(three, lonely, replicas=[[1], [2], [3]], min_insync_replicas=1)

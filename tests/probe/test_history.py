@@ -1,5 +1,5 @@
 from streamest.kafka.cluster import Extent, Topic
-from streamest.probe.history import History
+from streamest.probe.watch.history import History
 from streamest.records import Partition
 
 

@@ -159,7 +159,7 @@ def test_100_000_customers_read_as_about_that_many():
     orders = draw.integers(1, 100_000, size=2_000_000) * (draw.random(2_000_000) > 0.02)
     for seed in range(5):
         found = shapes.probe(shapes.by_key(orders, 6), seed).figures
-        assert found.distinct.value == pytest.approx(100_000, rel=0.1)
+        assert found.distinct_count.value == pytest.approx(100_000, rel=0.1)
 
 
 @pytest.mark.parametrize(("keys", "deleted"), [(1000, 100), (50_000, 20_000)])

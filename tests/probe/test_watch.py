@@ -10,7 +10,7 @@ from confluent_kafka.admin import (
     ResourceType,
 )
 
-from streamest.probe.gauges import METRICS
+from streamest.probe.watch.gauges import METRICS
 from tests.support import streams
 from tests.support.watching import Watch
 

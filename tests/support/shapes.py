@@ -8,11 +8,11 @@ import numpy as np
 
 from streamest.estimators.profile import Profiler
 from streamest.estimators.sample import words
-from streamest.probe.chunks import Chunk, Run
+from streamest.probe.fetching.chunks import Chunk, Run
 from streamest.probe.request import Request
-from streamest.probe.sampled import Sampler
-from streamest.probe.visit import SMALL_TOPIC
-from streamest.probe.whole import WholeRead
+from streamest.probe.topic.sampled import Sampler
+from streamest.probe.topic.visit import SMALL_TOPIC
+from streamest.probe.topic.whole import WholeRead
 from streamest.records import Partition
 from streamest.symbols import Selector
 

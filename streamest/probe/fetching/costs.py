@@ -8,8 +8,8 @@ import math
 from dataclasses import dataclass
 
 from streamest.estimators.slots import FIRST_SLOTS
-from streamest.probe.sampled import SLOT_OFFSETS
 
+SLOT_OFFSETS = 256
 SHORT_FETCH = 32_768
 LONG_FETCH = 1_000_000
 

@@ -1,7 +1,7 @@
 """Consumers that fetch only what they are asked for, and count the bytes that they receive.
 
 librdkafka reads ahead whenever its queue is empty. Once a response has filled the queue, though, it
-does not look again for `fetch.queue.backoff.ms`. In that time a line takes the whole response and
+does not look again for `fetch.queue.backoff.ms`. In that time a consumer takes the whole response and
 unassigns the partitions, so one question costs one fetch.
 """
 
@@ -16,17 +16,17 @@ from streamest.records import Batch, Partition
 Tuning = Mapping[str, object]
 OpenReader = Callable[[Tuning], Reader]
 
-RESPONSE_BYTES = 4_000_000  # the most that a line should ask for at once
+RESPONSE_BYTES = 4_000_000  # the most that a consumer should ask for at once
 
 _BACKOFF_MS = 15
 _DRAIN_RECORDS = 500  # the last handful is in our hands while the queue is already empty
-_IDLE_LINES, _IDLE_SECONDS = 8, 1
+_IDLE_CONSUMERS, _IDLE_SECONDS = 8, 1
 # The byte count comes in the client's statistics, which list every partition that it ever read.
 _WORN_PARTITIONS = 64
 _NAME, _RECEIVED = re.compile(r'"name": *"(.*?)",'), re.compile(r'"rx_bytes": *(\d+)')
 
 
-class Line:
+class MeteredConsumer:
     """It fetches up to `size` bytes of a partition at a time, or one batch if that is larger.
 
     With `shared`, the size holds for a broker's whole response. With None, it reads ahead freely.
@@ -102,34 +102,34 @@ class Line:
         self._received[name[1]], self.counted = int(total[1]), True
 
 
-class Lines:
-    """Passes lines on from topic to topic: each new one connects and logs in to the brokers."""
+class ConsumerPool:
+    """Passes consumers on from topic to topic: each new one connects and logs in to the brokers."""
 
     def __init__(self, cluster: Cluster, tuning: Tuning) -> None:
         self._cluster = cluster
         self._tuning = tuning
-        self._idle: dict[Line, float] = {}  # since when
+        self._idle: dict[MeteredConsumer, float] = {}  # since when
 
-    def take(self, size: int | None, shared: bool, partitions: int) -> Line:
-        for line in self._idle:
-            if line.kind == (size, shared) and partitions <= _WORN_PARTITIONS:
-                del self._idle[line]
-                line.collect()  # brings its count up to date
-                return line
-        return Line(self._open_reader, size, shared, partitions)
+    def take(self, size: int | None, shared: bool, partitions: int) -> MeteredConsumer:
+        for consumer in self._idle:
+            if consumer.kind == (size, shared) and partitions <= _WORN_PARTITIONS:
+                del self._idle[consumer]
+                consumer.collect()  # brings its count up to date
+                return consumer
+        return MeteredConsumer(self._open_reader, size, shared, partitions)
 
-    def give_back(self, line: Line) -> None:
-        if line.waiting or line.worn or len(self._idle) >= _IDLE_LINES:
-            line.close()
+    def give_back(self, consumer: MeteredConsumer) -> None:
+        if consumer.waiting or consumer.worn or len(self._idle) >= _IDLE_CONSUMERS:
+            consumer.close()
         else:
-            self._idle[line] = time.monotonic()
+            self._idle[consumer] = time.monotonic()
 
     def close_idle(self, seconds: float = _IDLE_SECONDS) -> None:
-        """Statistics pile up in a line that nobody polls."""
-        for line, since in list(self._idle.items()):
+        """Statistics pile up in a consumer that nobody polls."""
+        for consumer, since in list(self._idle.items()):
             if time.monotonic() - since >= seconds:
-                del self._idle[line]
-                line.close()
+                del self._idle[consumer]
+                consumer.close()
 
     def _open_reader(self, tuning: Tuning) -> Reader:
         return Reader(self._cluster.connection, "streamest-probe", {**self._tuning, **tuning})

@@ -8,14 +8,14 @@ from itertools import takewhile
 
 from streamest.errors import StreamestError
 from streamest.estimators.slots import FIRST_SLOTS
-from streamest.probe.chunks import Run
-from streamest.probe.costs import SHORT_FETCH, Costs, long_fetch
-from streamest.probe.fetch import Fetcher, Stopped, Way
+from streamest.probe.fetching.chunks import Run
+from streamest.probe.fetching.costs import SHORT_FETCH, SLOT_OFFSETS, Costs, long_fetch
+from streamest.probe.fetching.fetcher import Role, Stopped, TopicFetcher
+from streamest.probe.fetching.gatherer import Gatherer
 from streamest.probe.findings import Findings, Limit, Ranges, offsets_in
-from streamest.probe.gather import Gatherer
 from streamest.probe.request import Request
-from streamest.probe.sampled import SLOT_OFFSETS, Sampler
-from streamest.probe.whole import WholeRead
+from streamest.probe.topic.sampled import Sampler
+from streamest.probe.topic.whole import WholeRead
 from streamest.text import size
 
 SMALL_TOPIC = 40_000  # records; sampling would read about as many
@@ -29,15 +29,15 @@ Progress = Callable[[int, int], None]
 
 
 async def read_in_full(
-    fetcher: Fetcher, ranges: Ranges, request: Request, progress: Progress
+    fetcher: TopicFetcher, ranges: Ranges, request: Request, progress: Progress
 ) -> Findings:
     """`--full`, in bounded memory. `progress` hears of the offsets passed, and their total."""
     whole, total = WholeRead(ranges, request), offsets_in(ranges)
-    way = Way(request.max_bytes and long_fetch(request.max_bytes), shared=True)
+    role = Role(request.max_bytes and long_fetch(request.max_bytes), shared=True)
     positions = {partition: each.start for partition, each in ranges.items() if each}
     with suppress(Stopped):
         while positions:
-            for chunk in await fetcher.fetch({way: positions}, ranges):
+            for chunk in await fetcher.fetch({role: positions}, ranges):
                 whole.feed(chunk)
                 positions[chunk.partition] = chunk.span.stop
                 if chunk.span.stop == ranges[chunk.partition].stop:
@@ -49,14 +49,16 @@ async def read_in_full(
 
 
 class Visit:
-    """`lines` is how many consumers may share the work of a sample."""
+    """`consumers` is how many consumers may share the work of a sample."""
 
-    def __init__(self, fetcher: Fetcher, gatherer: Gatherer, request: Request, lines: int) -> None:
+    def __init__(
+        self, fetcher: TopicFetcher, gatherer: Gatherer, request: Request, consumers: int
+    ) -> None:
         self._fetcher = fetcher
         self._gatherer = gatherer
         self._store = gatherer.store
         self._request = request
-        self._lines = lines
+        self._consumers = consumers
         self._ranges = gatherer.ranges
         self._runs = [Run(*each) for each in self._ranges.items() if each[1]]
         self._offsets = offsets_in(self._ranges)
@@ -89,7 +91,7 @@ class Visit:
         largest = max(self._runs, key=lambda run: len(run.offsets))
         looks: list[Costs] = []
         while len(looks) < 3 and (positions := self._gatherer.first_holes([largest])):
-            looks.append(await self._gatherer.step(Way(SHORT_FETCH), positions))
+            looks.append(await self._gatherer.step(Role(SHORT_FETCH), positions))
             # A few offsets may be large records, or a producer's small first batch.
             if looks[-1].is_one_batch or looks[-1].reach >= SLOT_OFFSETS / 4:
                 break
@@ -103,7 +105,8 @@ class Visit:
         width = costs.width(self._fetcher.bytes_left)
         if width < SLOT_OFFSETS and width < self._request.max_records // FIRST_SLOTS:
             self._limit = "max_bytes"
-        plenty = 2 * _FEWEST_STRATIFIED * costs.per_slot(width)
+        # Strata are out of proportion in a sample much smaller than the first round.
+        plenty = FIRST_SLOTS * costs.per_slot(width)
         if self._fetcher.bytes_left >= min(plenty, 1.2 * self._gatherer.price_of_rest(costs)):
             await self._rounds(costs, width, stratified=True)
         if not self._sampler and self._gatherer.first_holes(self._runs):
@@ -134,11 +137,11 @@ class Visit:
 
     async def _fetch_runs(self, runs: Sequence[Run], costs: Costs, width: int) -> None:
         gatherer = self._gatherer
-        # Where runs lie close together, two lines would often fetch the same batch.
+        # Where runs lie close together, two consumers would often fetch the same batch.
         sparse = 8 * len(runs) * max(costs.reach, width) < self._offsets
         for start in range(0, len(runs), _RUNS_AT_ONCE):
             some = runs[start : start + _RUNS_AT_ONCE]
-            async for _ in gatherer.gather(some, costs, self._lines if sparse else 1):
+            async for _ in gatherer.gather(some, costs, self._consumers if sparse else 1):
                 reach = gatherer.covered / max(1, gatherer.fetches)
                 early = 5 * gatherer.covered < self._offsets
                 if early and self._whole_is_better(reach) and await self._fetch_whole(costs):
@@ -162,11 +165,11 @@ class Visit:
         """It gives up as soon as the rest looks too large. What it fetched stays in the store."""
         self._tried_whole = True
         budget = self._fetcher.bytes_left
-        way = Way(long_fetch(budget), shared=True)
+        role = Role(long_fetch(budget), shared=True)
         if costs and 4 * costs.bytes > long_fetch(budget):
-            way = Way(SHORT_FETCH)  # a long fetch would end in a large part of a batch
+            role = Role(SHORT_FETCH)  # a long fetch would end in a large part of a batch
         while positions := self._gatherer.first_holes(self._runs):
-            last = await self._gatherer.step(way, positions)
+            last = await self._gatherer.step(role, positions)
             left, rest = self._fetcher.bytes_left, self._gatherer.price_of_rest(last)
             # The first fetches may hold too few records to judge by.
             too_dear = left < 0.97 * budget and rest > _SAFE_SHARE * left

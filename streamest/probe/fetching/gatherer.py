@@ -5,11 +5,11 @@ from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable, Sequence
 from itertools import accumulate, groupby, islice
 
-from streamest.probe.chunks import Run, Store
-from streamest.probe.costs import SHORT_FETCH, Costs
-from streamest.probe.fetch import Fetcher, Way
+from streamest.probe.fetching.chunks import Run, Store
+from streamest.probe.fetching.consumers import RESPONSE_BYTES
+from streamest.probe.fetching.costs import SHORT_FETCH, Costs
+from streamest.probe.fetching.fetcher import Role, TopicFetcher
 from streamest.probe.findings import Ranges, offsets_in
-from streamest.probe.lines import RESPONSE_BYTES
 from streamest.records import Partition
 
 _GLANCES_AT_ONCE = 16
@@ -17,7 +17,7 @@ _RESERVE = 0.05  # of the budget, since the price of a run is only an average
 
 
 class Gatherer:
-    def __init__(self, fetcher: Fetcher, ranges: Ranges) -> None:
+    def __init__(self, fetcher: TopicFetcher, ranges: Ranges) -> None:
         self.store = Store()
         self.ranges = ranges
         self.fetches = 0  # for runs
@@ -26,10 +26,10 @@ class Gatherer:
         self._reserve = _RESERVE * (fetcher.max_bytes or 0)
         self._bytes = self._useful = 0  # what those cost, and the wanted offsets among them
 
-    async def step(self, way: Way, positions: dict[Partition, int]) -> Costs:
+    async def step(self, role: Role, positions: dict[Partition, int]) -> Costs:
         """One round trip, with what it cost and brought."""
         spent = self._fetcher.spent
-        chunks = await self._fetcher.fetch({way: positions}, self.ranges)
+        chunks = await self._fetcher.fetch({role: positions}, self.ranges)
         for chunk in chunks:
             self.store.add(chunk)
         reach = sum(len(chunk.span) for chunk in chunks)
@@ -45,7 +45,7 @@ class Gatherer:
         while positions := self.first_holes(runs):
             if self._fetcher.spent >= most_bytes:
                 return False
-            await self.step(Way(SHORT_FETCH), dict(islice(positions.items(), _GLANCES_AT_ONCE)))
+            await self.step(Role(SHORT_FETCH), dict(islice(positions.items(), _GLANCES_AT_ONCE)))
         return True
 
     def narrow(self, ranges: Ranges) -> None:
@@ -59,7 +59,9 @@ class Gatherer:
         """Of all that is not in the store. No choice of runs should cost more."""
         return costs.per_offset * (offsets_in(self.ranges) - self.store.offsets)
 
-    async def gather(self, runs: Sequence[Run], costs: Costs, lines: int) -> AsyncIterator[None]:
+    async def gather(
+        self, runs: Sequence[Run], costs: Costs, consumers: int
+    ) -> AsyncIterator[None]:
         """Fetch as many of the first runs as can be paid for. It yields after each round trip.
 
         A partition's runs are fetched in log order, since the client discards the part of a batch
@@ -67,7 +69,7 @@ class Gatherer:
         """
         width = max(len(run.offsets) for run in runs)
         size, price = costs.fetch_size(width), costs.per_slot(width)
-        ways = _dealt(runs, size, lines)
+        roles = _dealt(runs, size, consumers)
         missing, total = self._missing(runs), offsets_in(self.ranges)
         while True:
             per_offset = (self._bytes + price) / (self._useful + width)
@@ -81,13 +83,13 @@ class Gatherer:
                 due = due[: (len(due) + 1) // 2]
             if not due:
                 return
-            wanted: dict[Way, dict[Partition, int]] = defaultdict(dict)
+            wanted: dict[Role, dict[Partition, int]] = defaultdict(dict)
             # Each open question may bring a full fetch or a large batch, and two if we are slow.
             room = int(min(left / 2, RESPONSE_BYTES) / max(size, price)) or 1
-            room -= sum(len(self._fetcher.waiting(way)) for way in set(ways.values()))
+            room -= sum(len(self._fetcher.waiting(role)) for role in set(roles.values()))
             for run in sorted(due, key=lambda run: run.offsets.start):
-                asked = wanted[ways[run]]
-                busy = run.partition in asked or run.partition in self._fetcher.waiting(ways[run])
+                asked = wanted[roles[run]]
+                busy = run.partition in asked or run.partition in self._fetcher.waiting(roles[run])
                 if room > 0 and not busy:
                     asked[run.partition] = self.store.holes(run)[0].start
                     room -= 1
@@ -107,11 +109,13 @@ class Gatherer:
         return {run: count for run, count in counts if count}
 
 
-def _dealt(runs: Sequence[Run], size: int, lines: int) -> dict[Run, Way]:
-    """Each line gets its own stretch of each partition, with an equal number of the runs."""
-    ways: dict[Run, Way] = {}
+def _dealt(runs: Sequence[Run], size: int, consumers: int) -> dict[Run, Role]:
+    """Each consumer gets its own stretch of each partition, with an equal number of the runs."""
+    roles: dict[Run, Role] = {}
     in_order = sorted(runs, key=lambda run: (run.partition, run.offsets.start))
     for _, group in groupby(in_order, key=lambda run: run.partition):
         same = list(group)
-        ways |= {run: Way(size, number=at * lines // len(same)) for at, run in enumerate(same)}
-    return ways
+        roles |= {
+            run: Role(size, number=at * consumers // len(same)) for at, run in enumerate(same)
+        }
+    return roles

@@ -9,13 +9,13 @@ from streamest.errors import InputError, StreamestError
 from streamest.kafka.answers import Trouble, Unavailable
 from streamest.kafka.cluster import Cluster, Extent, Topic
 from streamest.kafka.fetcher import Unreadable
-from streamest.probe.digester import Digester
-from streamest.probe.fetch import Fetcher
+from streamest.probe.fetching.consumers import ConsumerPool, Tuning
+from streamest.probe.fetching.digester import Digester
+from streamest.probe.fetching.fetcher import TopicFetcher
 from streamest.probe.findings import Failure, Findings, Ranges, Reason
-from streamest.probe.lines import Lines, Tuning
 from streamest.probe.request import Request
-from streamest.probe.topic import examine
-from streamest.probe.visit import Progress
+from streamest.probe.topic.examine import examine
+from streamest.probe.topic.visit import Progress
 from streamest.records import Partition
 from streamest.symbols import RegistryDown
 
@@ -25,7 +25,7 @@ Scope = Callable[[Topic, Extents], Ranges | None]
 Report = Callable[[str, Findings | Failure], None]
 
 _AT_ONCE, _AT_ONCE_IN_FULL = 8, 2
-_LINES_ALONE = 4  # for a single topic, whose time goes on round trips
+_CONSUMERS_ALONE = 4  # for a single topic, whose time goes on round trips
 _QUICK_SECONDS, _PATIENT_SECONDS = 2, 20
 _NAMED_PARTITIONS = 3
 _REASONS: dict[Trouble, Reason] = {Trouble.MISSING: "missing", Trouble.DENIED: "denied"}
@@ -35,7 +35,7 @@ def everything(_: Topic, extents: Extents) -> Ranges:
     return {partition: extent.offsets for partition, extent in extents.items()}
 
 
-class Surveyor:
+class Prober:
     def __init__(
         self,
         cluster: Cluster,
@@ -46,10 +46,10 @@ class Surveyor:
         self._cluster = cluster
         self._request = request
         self._interrupted = interrupted
-        self._lines = Lines(cluster, tuning or {})
+        self._pool = ConsumerPool(cluster, tuning or {})
         self._turns = asyncio.Semaphore(_AT_ONCE_IN_FULL if request.full else _AT_ONCE)
 
-    async def survey(
+    async def probe(
         self,
         names: Collection[str],
         report: Report,
@@ -57,11 +57,11 @@ class Surveyor:
         progress: Progress = lambda _done, _total: None,
     ) -> None:
         """Report each topic as soon as it is done. After Ctrl-C, no more topics are begun."""
-        lines = _LINES_ALONE if len(names) == 1 else 1
+        consumers = _CONSUMERS_ALONE if len(names) == 1 else 1
 
         async def visit(topic: Topic, extents: Extents) -> None:
             ranges = scope(topic, extents)
-            if ranges is not None and (found := await self._visit(ranges, lines, progress)):
+            if ranges is not None and (found := await self._visit(ranges, consumers, progress)):
                 if isinstance(found, Findings):
                     found = replace(found, held_back=sum(e.held_back for e in extents.values()))
                 report(topic.name, found)
@@ -80,7 +80,7 @@ class Surveyor:
         try:
             await attempt(names, _QUICK_SECONDS)
         finally:
-            self._lines.close_idle(0)
+            self._pool.close_idle(0)
 
     def _look_up(
         self, names: Collection[str], seconds: float
@@ -108,7 +108,7 @@ class Surveyor:
         return ready, failed
 
     async def _visit(
-        self, ranges: Ranges, lines: int, progress: Progress
+        self, ranges: Ranges, consumers: int, progress: Progress
     ) -> Findings | Failure | None:
         await self._turns.acquire()
         has_turn = True
@@ -121,9 +121,9 @@ class Surveyor:
 
         request, cluster = self._request, self._cluster
         digester = Digester(request)
-        fetcher = Fetcher(
+        fetcher = TopicFetcher(
             cluster,
-            self._lines,
+            self._pool,
             digester,
             max_bytes=request.max_bytes,
             interrupted=self._interrupted,
@@ -133,7 +133,7 @@ class Surveyor:
             if self._interrupted.is_set():
                 return None
             return await examine(
-                cluster, fetcher, digester, ranges, request, lines=lines, progress=progress
+                cluster, fetcher, digester, ranges, request, consumers=consumers, progress=progress
             )
         except InputError:
             raise  # a bad client property is not the topic's fault

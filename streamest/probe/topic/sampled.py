@@ -8,11 +8,10 @@ from itertools import accumulate
 import numpy as np
 
 from streamest.estimators.slots import FIRST_SLOTS, SlotSample
-from streamest.probe.chunks import Chunk, Run
+from streamest.probe.fetching.chunks import Chunk, Run
+from streamest.probe.fetching.costs import SLOT_OFFSETS
 from streamest.probe.findings import Counts, Findings, Ranges
 from streamest.probe.request import Request
-
-SLOT_OFFSETS = 256
 
 _EMPTY_ALLOWANCE = 4  # times --max-records in offsets, for logs that are mostly gaps
 _HOPELESS_RECORDS = 10_000  # without a symbol among them

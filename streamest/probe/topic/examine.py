@@ -5,24 +5,24 @@ from dataclasses import replace
 
 from streamest.errors import StreamestError
 from streamest.kafka.cluster import Cluster
-from streamest.probe import since
-from streamest.probe.chunks import Chunk, Run
-from streamest.probe.digester import Digester
-from streamest.probe.fetch import Fetcher, Stopped
+from streamest.probe.fetching.chunks import Chunk, Run
+from streamest.probe.fetching.digester import Digester
+from streamest.probe.fetching.fetcher import Stopped, TopicFetcher
+from streamest.probe.fetching.gatherer import Gatherer
 from streamest.probe.findings import Findings, Ranges, offsets_in
-from streamest.probe.gather import Gatherer
 from streamest.probe.request import Request
-from streamest.probe.visit import SMALL_TOPIC, Progress, Visit, read_in_full
+from streamest.probe.topic import since
+from streamest.probe.topic.visit import SMALL_TOPIC, Progress, Visit, read_in_full
 
 
 async def examine(
     cluster: Cluster,
-    fetcher: Fetcher,
+    fetcher: TopicFetcher,
     digester: Digester,
     ranges: Ranges,
     request: Request,
     *,
-    lines: int,
+    consumers: int,
     progress: Progress,
 ) -> Findings:
     gatherer = Gatherer(fetcher, ranges)
@@ -40,7 +40,7 @@ async def examine(
     if request.full:
         found = await read_in_full(fetcher, gatherer.ranges, request, progress)
     else:
-        found = await Visit(fetcher, gatherer, request, lines).findings()
+        found = await Visit(fetcher, gatherer, request, consumers).findings()
     await fetcher.withdraw()
     mostly_skipped = 2 * found.counts.symbols < found.counts.records
     return replace(

@@ -8,10 +8,10 @@ from typing import NamedTuple, cast
 
 from streamest.errors import StreamestError
 from streamest.kafka.cluster import Cluster, Unavailable
-from streamest.probe.chunks import Chunk
-from streamest.probe.digester import Digester
+from streamest.probe.fetching.chunks import Chunk
+from streamest.probe.fetching.consumers import ConsumerPool, MeteredConsumer
+from streamest.probe.fetching.digester import Digester
 from streamest.probe.findings import Ranges
-from streamest.probe.lines import Line, Lines
 from streamest.records import Batch, Partition, Record, count_before
 
 _PATIENCE_SECONDS = 20
@@ -23,19 +23,19 @@ class Stopped(Exception):
     """Ctrl-C, or the end of the bytes that the topic may cost."""
 
 
-class Way(NamedTuple):
-    """Which line to fetch on. Lines that differ only in `number` work side by side."""
+class Role(NamedTuple):
+    """Which consumer to fetch with. Those that differ only in `number` work side by side."""
 
     size: int | None
     shared: bool = False
     number: int = 0
 
 
-class Fetcher:
+class TopicFetcher:
     def __init__(
         self,
         cluster: Cluster,
-        lines: Lines,
+        pool: ConsumerPool,
         digester: Digester,
         *,
         max_bytes: int | None,
@@ -43,41 +43,43 @@ class Fetcher:
         on_slow: Callable[[], None],
     ) -> None:
         self._cluster = cluster
-        self._lines = lines
+        self._pool = pool
         self._digester = digester
         self.max_bytes = max_bytes
         self._interrupted = interrupted
         self._on_slow = on_slow
-        self._in_use: dict[Way, Line] = {}
-        self._asked: dict[tuple[Line, Partition], int] = {}
-        self._spent = 0  # less what the lines in use had received before we took them
+        self._in_use: dict[Role, MeteredConsumer] = {}
+        self._asked: dict[tuple[MeteredConsumer, Partition], int] = {}
+        self._spent = 0  # less what the consumers in use had received before we took them
 
     @property
     def spent(self) -> int:
-        return self._spent + sum(line.received for line in self._in_use.values())
+        return self._spent + sum(consumer.received for consumer in self._in_use.values())
 
     @property
     def bytes_left(self) -> float:
         return float("inf") if self.max_bytes is None else self.max_bytes - self.spent
 
     async def fetch(
-        self, wanted: Mapping[Way, Mapping[Partition, int]], ranges: Ranges
+        self, wanted: Mapping[Role, Mapping[Partition, int]], ranges: Ranges
     ) -> list[Chunk]:
         """Ask for these offsets, and return the first answers, as far as they lie in `ranges`.
 
         The other questions stay open, and a later call gets their answers.
         """
         self._check()
-        for way in self._in_use.keys() - wanted.keys():
-            if not self._in_use[way].waiting:
-                self._give_back(way)
-        for way, positions in wanted.items():
-            if way not in self._in_use:
-                self._in_use[way] = self._lines.take(way.size, way.shared, len(ranges))
-                self._spent -= self._in_use[way].received
-            line = self._in_use[way]
-            self._asked |= {(line, p): at for p, at in positions.items() if p not in line.waiting}
-            line.ask(positions)
+        for role in self._in_use.keys() - wanted.keys():
+            if not self._in_use[role].waiting:
+                self._give_back(role)
+        for role, positions in wanted.items():
+            if role not in self._in_use:
+                self._in_use[role] = self._pool.take(role.size, role.shared, len(ranges))
+                self._spent -= self._in_use[role].received
+            consumer = self._in_use[role]
+            self._asked |= {
+                (consumer, p): at for p, at in positions.items() if p not in consumer.waiting
+            }
+            consumer.ask(positions)
         batches = await self._answers()
         if self.max_bytes is not None:
             batches += await self._until_counted()
@@ -89,22 +91,22 @@ class Fetcher:
         return chunks
 
     def drop(self, partition: Partition) -> None:
-        """Stop a line that reads ahead."""
-        for line in self._in_use.values():
-            line.drop({partition})
+        """Stop a consumer that reads ahead."""
+        for consumer in self._in_use.values():
+            consumer.drop({partition})
 
-    def waiting(self, way: Way) -> set[Partition]:
-        return self._in_use[way].waiting if way in self._in_use else set()
+    def waiting(self, role: Role) -> set[Partition]:
+        return self._in_use[role].waiting if role in self._in_use else set()
 
     async def withdraw(self) -> None:
         """Give up the open questions, and wait for the last bytes to be counted."""
-        for line in self._in_use.values():
-            line.drop(line.waiting)
+        for consumer in self._in_use.values():
+            consumer.drop(consumer.waiting)
         await self._until_counted()
 
     def close(self) -> None:
-        for way in list(self._in_use):
-            self._give_back(way)
+        for role in list(self._in_use):
+            self._give_back(role)
 
     async def _answers(self) -> list[Batch]:
         heard_at, heard = time.monotonic(), self.spent
@@ -115,13 +117,13 @@ class Fetcher:
                 heard_at, heard = time.monotonic(), self.spent
             silence = time.monotonic() - heard_at
             if silence > _PATIENCE_SECONDS:
-                silent = min(p for line in self._in_use.values() for p in line.waiting)
+                silent = min(p for consumer in self._in_use.values() for p in consumer.waiting)
                 raise Unavailable(
                     f"{silent} gave no records for {_PATIENCE_SECONDS} s; is its leader up?"
                 )
             if silence > _SLOW_SECONDS:
                 self._on_slow()
-            self._lines.close_idle()
+            self._pool.close_idle()
             await asyncio.sleep(0.002 if silence < _SLOW_SECONDS else 0.05)
         return batches
 
@@ -129,20 +131,20 @@ class Fetcher:
         batches = []
         deadline = time.monotonic() + 2  # the user may have turned the statistics off
         while time.monotonic() < deadline:
-            if all(line.counted for line in self._in_use.values()):
+            if all(consumer.counted for consumer in self._in_use.values()):
                 break
             await asyncio.sleep(0.002)
             batches += await self._collect(self._in_use.values())
         return batches
 
-    async def _collect(self, lines: Iterable[Line]) -> list[Batch]:
+    async def _collect(self, consumers: Iterable[MeteredConsumer]) -> list[Batch]:
         batches = []
-        for line in lines:
-            for batch in line.collect():
+        for consumer in consumers:
+            for batch in consumer.collect():
                 batches.append(batch)
-                self._asked[line, batch.partition] = batch.end
-            for partition in line.take_lost():
-                batches.append(await self._gap(partition, self._asked[line, partition]))
+                self._asked[consumer, batch.partition] = batch.end
+            for partition in consumer.take_lost():
+                batches.append(await self._gap(partition, self._asked[consumer, partition]))
         return batches
 
     async def _gap(self, partition: Partition, offset: int) -> Batch:
@@ -157,10 +159,10 @@ class Fetcher:
         if self._interrupted.is_set() or self.bytes_left <= 0:
             raise Stopped
 
-    def _give_back(self, way: Way) -> None:
-        line = self._in_use.pop(way)
-        self._spent += line.received
-        self._lines.give_back(line)
+    def _give_back(self, role: Role) -> None:
+        consumer = self._in_use.pop(role)
+        self._spent += consumer.received
+        self._pool.give_back(consumer)
 
 
 def _joined(batches: Sequence[Batch]) -> list[Batch]:

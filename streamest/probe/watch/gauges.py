@@ -12,7 +12,6 @@ from prometheus_client.registry import Collector
 
 from streamest import __version__
 from streamest.estimators.bounded import Bounded
-from streamest.estimators.profile import Profile
 from streamest.probe.findings import Failure, Findings, Reason
 from streamest.service.health import Health
 
@@ -51,11 +50,9 @@ def figures_of(found: Findings) -> dict[str, float | None]:
     """The gauges of one window, without the prefix `streamest_topic_`. None is no series."""
     counts, figures = found.counts, found.figures
     distinct = population = effective = Bounded()
-    if isinstance(figures, Profile):
+    if figures:
         distinct, population = figures.distinct_count, figures.population_size
         effective = figures.effective_size
-    elif figures:
-        distinct, population, effective = figures.distinct, figures.population, figures.effective
     elif found.exact and not counts.records:
         distinct = population = Bounded(0, 0, 0)
     return {

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamest.estimators.sample import words
-from streamest.probe.chunks import HAS_SYMBOL, SKIPS, TOO_OLD, Chunk
+from streamest.probe.fetching.chunks import HAS_SYMBOL, SKIPS, TOO_OLD, Chunk
 from streamest.probe.request import Request
 from streamest.records import Batch, Record, offsets_of
 from streamest.symbols import Skip, digest_all

@@ -11,10 +11,10 @@ from itertools import pairwise
 import numpy as np
 
 from streamest.kafka.cluster import Cluster
-from streamest.probe.chunks import TOO_OLD, Chunk, Run
-from streamest.probe.digester import Digester
+from streamest.probe.fetching.chunks import TOO_OLD, Chunk, Run
+from streamest.probe.fetching.digester import Digester
+from streamest.probe.fetching.gatherer import Gatherer
 from streamest.probe.findings import Ranges
-from streamest.probe.gather import Gatherer
 from streamest.records import Partition
 from streamest.timestamps import Unit
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from streamest.kafka.cluster import Extent, Topic
-from streamest.probe.chunks import overlap
+from streamest.probe.fetching.chunks import overlap
 from streamest.probe.findings import Ranges, offsets_in
 from streamest.records import Partition
 

@@ -1,4 +1,4 @@
-"""`streamest watch`: a survey on a timer."""
+"""The rounds of `watch`: finding the topics, and probing what is new in each."""
 
 import asyncio
 import logging
@@ -10,10 +10,10 @@ from streamest.kafka.answers import Trouble, Unavailable
 from streamest.kafka.cluster import Cluster, Topic
 from streamest.probe.choice import Choice
 from streamest.probe.findings import Failure, Findings, Ranges
-from streamest.probe.gauges import Gauges
-from streamest.probe.history import History
-from streamest.probe.share import Share
-from streamest.probe.survey import Extents, Surveyor
+from streamest.probe.prober import Extents, Prober
+from streamest.probe.watch.gauges import Gauges
+from streamest.probe.watch.history import History
+from streamest.probe.watch.share import Share
 from streamest.service.health import Health
 
 log = logging.getLogger(__name__)
@@ -25,14 +25,14 @@ class Watcher:
     def __init__(
         self,
         cluster: Cluster,
-        surveyor: Surveyor,
+        prober: Prober,
         choice: Choice,
         share: Share | None,
         gauges: Gauges,
         health: Health,
     ) -> None:
         self._cluster = cluster
-        self._surveyor = surveyor
+        self._prober = prober
         self._choice = choice
         self._share = share
         self._gauges = gauges
@@ -58,7 +58,7 @@ class Watcher:
                 gained = self._owned() - self._ours
                 self._ours |= gained  # those that we lost go at the next round
                 self._gauges.keep(self._ours)
-                tasks.create_task(self._survey(gained, advance=False))
+                tasks.create_task(self._probe(gained, advance=False))
 
             await share.follow(changed)
 
@@ -76,7 +76,7 @@ class Watcher:
         if self._health.outage:
             log.info("the cluster answers again")
         self._health.cluster_answered(None)
-        await self._survey(self._topics, advance=True)
+        await self._probe(self._topics, advance=True)
         self._gauges.finish_round(time.monotonic() - started)
         self._health.not_ready = None
 
@@ -103,7 +103,7 @@ class Watcher:
             if not (share and topic) or share.has(topic)
         }
 
-    async def _survey(self, names: Collection[str], *, advance: bool) -> None:
+    async def _probe(self, names: Collection[str], *, advance: bool) -> None:
         """A topic that is taken over between two rounds gets the window of the last one."""
         new_offsets: dict[str, int] = {}
 
@@ -132,4 +132,4 @@ class Watcher:
                     self._problems[name] = found.reason
                     log.warning("no figures for %r: %s", name, found.message)
 
-        await self._surveyor.survey(list(names), report, scope)
+        await self._prober.probe(list(names), report, scope)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from streamest.estimators.bounded import Bounded
 from streamest.estimators.keysets import ExactCount, LiveKeys
 from streamest.estimators.profile import LARGE_SAMPLE, SAMPLE_SIZE, Profile, Profiler
-from streamest.probe.chunks import Chunk
+from streamest.probe.fetching.chunks import Chunk
 from streamest.probe.findings import Counts, Findings, Ranges, offsets_in
 from streamest.probe.request import Request
 from streamest.records import Partition

@@ -10,11 +10,11 @@ from streamest.kafka.cluster import Cluster
 from streamest.kafka.connection import Connection
 from streamest.kafka.failover import FAILOVER
 from streamest.probe.choice import Choice
-from streamest.probe.gauges import Gauges
+from streamest.probe.prober import Prober
 from streamest.probe.request import Request
-from streamest.probe.share import Share
-from streamest.probe.survey import Surveyor
-from streamest.probe.watch import Watcher
+from streamest.probe.watch.gauges import Gauges
+from streamest.probe.watch.rounds import Watcher
+from streamest.probe.watch.share import Share
 from streamest.service import daemon, server
 from streamest.service.health import Health
 
@@ -38,8 +38,8 @@ def run(
     url = server.serve(listen, health, gauges.render)
     cluster = Cluster(connection)
     share = Share(cluster.connection, name) if name else None
-    surveyor = Surveyor(cluster, request, threading.Event(), FAILOVER)
-    watcher = Watcher(cluster, surveyor, choice, share, gauges, health)
+    prober = Prober(cluster, request, threading.Event(), FAILOVER)
+    watcher = Watcher(cluster, prober, choice, share, gauges, health)
     about = __version__, request.selector, every, url
     log.info("streamest %s samples %s every %g s; metrics are at %s/metrics", *about)
     # Each batch of records would set off collections, and they would find nothing.

@@ -1,0 +1,1 @@
+"""Getting chosen offsets of one topic from the brokers, within a budget of bytes."""

@@ -1,0 +1,1 @@
+"""`streamest watch`: the probe on a timer, with gauges."""
