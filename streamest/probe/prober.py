@@ -1,6 +1,7 @@
 """Many topics at once, so that a slow or broken one holds up no other."""
 
 import asyncio
+import logging
 import threading
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
@@ -18,6 +19,8 @@ from streamest.probe.topic.examine import examine
 from streamest.probe.topic.visit import Progress
 from streamest.records import Partition
 from streamest.symbols import RegistryDown
+
+log = logging.getLogger(__name__)
 
 Extents = Mapping[Partition, Extent]
 Scope = Callable[[Topic, Extents], Ranges | None]
@@ -47,6 +50,7 @@ class Prober:
         self._request = request
         self._interrupted = interrupted
         self._pool = ConsumerPool(cluster, tuning or {})
+        self._looking_up: set[str] = set()
         self._turns = asyncio.Semaphore(_AT_ONCE_IN_FULL if request.full else _AT_ONCE)
 
     async def probe(
@@ -56,7 +60,10 @@ class Prober:
         scope: Scope = everything,
         progress: Progress = lambda _done, _total: None,
     ) -> None:
-        """Report each topic as soon as it is done. After Ctrl-C, no more topics are begun."""
+        """Report each topic as soon as it is done. After Ctrl-C, no more topics are begun.
+
+        A topic whose offsets an earlier call is still waiting for is left to that call.
+        """
         consumers = _CONSUMERS_ALONE if len(names) == 1 else 1
 
         async def visit(topic: Topic, extents: Extents) -> None:
@@ -67,7 +74,10 @@ class Prober:
                 report(topic.name, found)
 
         async def attempt(names: Collection[str], seconds: float) -> None:
+            names = set(names) - self._looking_up
+            self._looking_up |= names
             ready, failed = await asyncio.to_thread(self._look_up, names, seconds)
+            self._looking_up -= names
             work = [visit(*each) for each in ready]
             late = [name for name, failure in failed.items() if failure.reason == "unavailable"]
             if late and seconds < _PATIENT_SECONDS and not self._interrupted.is_set():
@@ -139,6 +149,9 @@ class Prober:
             raise  # a bad client property is not the topic's fault
         except StreamestError as error:
             return Failure(_reason_of(error), str(error), fetcher.spent)
+        except Exception as error:  # or one odd topic would end the watch over all of them
+            log.exception("reading %r failed", next(iter(ranges)).topic)
+            return Failure("unreadable", f"an unexpected {type(error).__name__}", fetcher.spent)
         finally:
             fetcher.close()
             give_up_turn()

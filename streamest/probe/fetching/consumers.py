@@ -1,8 +1,8 @@
 """Consumers that fetch only what they are asked for, and count the bytes that they receive.
 
 librdkafka reads ahead whenever its queue is empty. Once a response has filled the queue, though, it
-does not look again for `fetch.queue.backoff.ms`. In that time a consumer takes the whole response and
-unassigns the partitions, so one question costs one fetch.
+does not look again for `fetch.queue.backoff.ms`. In that time we take the whole response and
+unassign the partitions, so one question costs one fetch.
 """
 
 import re

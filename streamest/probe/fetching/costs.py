@@ -13,7 +13,8 @@ SLOT_OFFSETS = 256
 SHORT_FETCH = 32_768
 LONG_FETCH = 1_000_000
 
-_WIDEST_SLOT = 1024
+_MOST_SLOT_RECORDS = 1024
+_WIDEST_SLOT = 2500  # offsets: the end of a compacted log has no gaps
 _FIRST_ROUND = 0.6  # of the budget: fetches bring more than their slots
 
 
@@ -23,6 +24,7 @@ class Costs:
 
     bytes: int
     reach: int  # the offsets that it covered
+    records: int  # fewer, in a log with gaps
 
     @property
     def per_offset(self) -> float:
@@ -34,8 +36,9 @@ class Costs:
 
     @property
     def ideal_width(self) -> int:
-        """A large batch is paid for in full, so a slot may as well use more of it."""
-        return min(max(SLOT_OFFSETS, self.reach // 8), _WIDEST_SLOT)
+        """In offsets. A large batch is paid for in full, so a slot may as well use more of it."""
+        records = min(max(SLOT_OFFSETS, self.records // 8), _MOST_SLOT_RECORDS)
+        return min(records * self.reach // max(1, self.records), _WIDEST_SLOT)
 
     def width(self, budget: float) -> int:
         """Many narrow slots tell more than a few wide ones, until a slot is part of a batch."""

@@ -16,7 +16,7 @@ from streamest.records import Batch, Partition, Record, count_before
 
 _PATIENCE_SECONDS = 20
 _SLOW_SECONDS = 1
-_SIGN_OF_LIFE = 100_000  # bytes: more than metadata, as when aborted records go by
+_SIGN_OF_LIFE = 2000  # bytes for each partition: more than metadata, as when aborted records go by
 
 
 class Stopped(Exception):
@@ -80,7 +80,7 @@ class TopicFetcher:
                 (consumer, p): at for p, at in positions.items() if p not in consumer.waiting
             }
             consumer.ask(positions)
-        batches = await self._answers()
+        batches = await self._answers(len(ranges))
         if self.max_bytes is not None:
             batches += await self._until_counted()
         chunks = []
@@ -108,14 +108,13 @@ class TopicFetcher:
         for role in list(self._in_use):
             self._give_back(role)
 
-    async def _answers(self) -> list[Batch]:
-        heard_at, heard = time.monotonic(), self.spent
+    async def _answers(self, partitions: int) -> list[Batch]:
+        silence, heard = 0.0, self.spent
         await asyncio.sleep(0)
         while not (batches := await self._collect(self._in_use.values())):
             self._check()
-            if self.spent > heard + _SIGN_OF_LIFE:
-                heard_at, heard = time.monotonic(), self.spent
-            silence = time.monotonic() - heard_at
+            if self.spent > heard + _SIGN_OF_LIFE * (partitions + 100):
+                silence, heard = 0.0, self.spent
             if silence > _PATIENCE_SECONDS:
                 silent = min(p for consumer in self._in_use.values() for p in consumer.waiting)
                 raise Unavailable(
@@ -124,7 +123,9 @@ class TopicFetcher:
             if silence > _SLOW_SECONDS:
                 self._on_slow()
             self._pool.close_idle()
+            started = time.monotonic()
             await asyncio.sleep(0.002 if silence < _SLOW_SECONDS else 0.05)
+            silence += min(time.monotonic() - started, 0.5)  # more is a pause of our own
         return batches
 
     async def _until_counted(self) -> list[Batch]:

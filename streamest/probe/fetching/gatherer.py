@@ -33,7 +33,8 @@ class Gatherer:
         for chunk in chunks:
             self.store.add(chunk)
         reach = sum(len(chunk.span) for chunk in chunks)
-        return Costs(max(1, self._fetcher.spent - spent), max(1, reach))
+        records = sum(len(chunk.offsets) for chunk in chunks)
+        return Costs(max(1, self._fetcher.spent - spent), max(1, reach), records)
 
     def first_holes(self, runs: Iterable[Run]) -> dict[Partition, int]:
         """Where each partition's lowest missing offset is."""

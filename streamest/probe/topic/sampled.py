@@ -13,7 +13,7 @@ from streamest.probe.fetching.costs import SLOT_OFFSETS
 from streamest.probe.findings import Counts, Findings, Ranges
 from streamest.probe.request import Request
 
-_EMPTY_ALLOWANCE = 4  # times --max-records in offsets, for logs that are mostly gaps
+_EMPTY_ALLOWANCE = 4  # times the slots that would hold --max-records, for logs that are mostly gaps
 _HOPELESS_RECORDS = 10_000  # without a symbol among them
 _NONE = np.empty(0, np.uint64)
 
@@ -36,7 +36,7 @@ class Sampler:
         self._partitions = sorted(ranges, key=lambda partition: -len(ranges[partition]))
         slots = [-(-len(ranges[partition]) // self.width) for partition in self._partitions]
         self._first_slots = list(accumulate(slots, initial=0))
-        most = _EMPTY_ALLOWANCE * request.max_records // self.width
+        most = _EMPTY_ALLOWANCE * request.max_records // min(self.width, SLOT_OFFSETS)
         self._sample = SlotSample(slots, stratified=stratified)
         self._order = self._sample.order(min(sum(slots), most, 100_000), chance)
         self._summary = self._sample.summary()

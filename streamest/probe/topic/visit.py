@@ -95,7 +95,9 @@ class Visit:
             # A few offsets may be large records, or a producer's small first batch.
             if looks[-1].is_one_batch or looks[-1].reach >= SLOT_OFFSETS / 4:
                 break
-        so_far = Costs(max(1, self._fetcher.spent), max(1, self._store.offsets))
+        so_far = Costs(
+            max(1, self._fetcher.spent), max(1, self._store.offsets), self._store.records
+        )
         return min(looks, key=lambda costs: costs.per_offset, default=so_far)
 
     async def _sample(self, costs: Costs) -> None:

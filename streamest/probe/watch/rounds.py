@@ -41,12 +41,14 @@ class Watcher:
         self._histories: dict[str, History] = {}
         self._ours: set[str] = set()
         self._busy: set[str] = set()  # a topic that is slow misses rounds, and no other does
+        self._listing = asyncio.Lock()
         self._problems: dict[str, str] = {}  # the reason that was last logged
 
     async def keep_watching(self, every: float) -> NoReturn:
         async with asyncio.TaskGroup() as tasks:
             while True:
-                current = tasks.create_task(self._round())
+                if not self._listing.locked():  # or questions would pile up in an outage
+                    current = tasks.create_task(self._round())
                 await asyncio.sleep(every)
                 if not current.done():
                     self._gauges.overrun()
@@ -65,7 +67,8 @@ class Watcher:
     async def _round(self) -> None:
         started = time.monotonic()
         try:
-            await self._find_topics()
+            async with self._listing:
+                await self._find_topics()
         except Unavailable as error:
             if not self._health.outage:
                 log.warning("%s", error)
