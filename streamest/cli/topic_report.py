@@ -27,11 +27,13 @@ def json_fields(topic: str, found: Findings | Failure) -> dict[str, object]:
         where = {"partition": partition, "offset": offset}
         hot.append(figures.hot_fields(each, found.names) | where)
     live, shares = found.live or Bounded(), found.shares
+    unknown = ("estimated_distinct", "estimated_distinct_high") if found.partial else ()
     return {
         "topic": topic,
         "records": found.records,
         "symbols": found.counts.symbols,
         **figures.json_fields(found.figures),
+        **dict.fromkeys(unknown),
         "hot": hot,
         "live": live.value,
         "live_low": live.low,
@@ -81,6 +83,8 @@ def print_report(topic: str, found: Findings, request: Request, stopped: bool) -
         if stopped:
             scope = "the sample so far" if found.sampled else "only the records read so far"
             click.echo(f"Interrupted: the figures come from {scope}.")
+        elif found.partial:
+            click.echo("Partial: the figures are of only the records read, not of the topic.")
         click.echo()
         report.print_rows(_rows(noun, found))
         click.echo()
@@ -155,8 +159,8 @@ def _caveats(found: Findings, request: Request, stopped: bool) -> Iterator[str]:
             "older records there. --full checks every record."
         )
     if found.limit == "max_bytes":
-        what = "sample" if found.sampled else "read"
-        effect = "" if found.sampled else " The figures come from only the records read so far."
+        what = "read" if request.full else "sample"
+        effect = " Raise it for figures of the whole topic." * found.partial
         yield f"--max-bytes cut the {what} short, at {size(request.max_bytes or 0)}.{effect}"
     elif found.limit and not stopped:
         mend = (

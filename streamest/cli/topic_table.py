@@ -85,7 +85,7 @@ def _count(found: Findings) -> str:
     if not found.figures:
         return "0" if found.exact else _NOTHING
     count = found.figures.distinct_count
-    if isinstance(found.figures, Profile) and not found.complete:
+    if found.partial:
         return f"at least {figure(count.low)}"
     if count.low == count.high:
         return figure(count.value)
@@ -94,6 +94,8 @@ def _count(found: Findings) -> str:
 
 
 def _hottest(found: Findings) -> str:
+    if found.partial:
+        return _NOTHING
     if found.figures and found.figures.hot:
         return percent(_of_all(found, found.figures.hot[0].share))
     return "<1%" if found.counts.symbols > 100 else _NOTHING
@@ -109,7 +111,7 @@ def _skew(found: Findings) -> float | None:
 
 
 def _notes(found: Findings, noun: str) -> Iterator[tuple[Attention, str]]:
-    counts, measured = found.counts, found.figures
+    counts, measured = found.counts, None if found.partial else found.figures
     if found.held_back:
         yield Attention.HELD_BACK, f"open transaction holds back {found.held_back:,} offsets"
     if measured and measured.symbols > 1 and (hot := figures.hot_symbols(measured)):

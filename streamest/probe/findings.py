@@ -55,6 +55,11 @@ class Findings:
         return self.complete and not self.sampled
 
     @property
+    def partial(self) -> bool:
+        """The figures are of only the records that were read, which are no fair sample."""
+        return not (self.complete or self.sampled)
+
+    @property
     def offsets(self) -> int:
         return offsets_in(self.ranges)
 

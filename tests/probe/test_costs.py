@@ -36,6 +36,9 @@ def test_large_batches_are_fetched_once(kafka, topic, probe):
     found, sampled = probe(), probe("--max-records", "50000")
     assert (found["distinct"], sampled["sampled"]) == (5000, True)
     assert max(found["wire"], sampled["wire"]) <= 1.5 * whole
+    tiny = probe("--max-bytes", "1MB")
+    assert (tiny["complete"], tiny["estimated_distinct"]) == (False, None)
+    assert 0 < tiny["estimated_distinct_low"] <= 5000
     frugal = probe("--max-bytes", "10MB")
     assert frugal["wire"] <= 11_000_000 + METADATA
     assert frugal["estimated_distinct"] == pytest.approx(5000, rel=0.3)

@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import takewhile
 
-from streamest.errors import StreamestError
 from streamest.estimators.slots import FIRST_SLOTS
 from streamest.probe.fetching.chunks import Run
 from streamest.probe.fetching.costs import SHORT_FETCH, SLOT_OFFSETS, Costs, long_fetch
@@ -16,7 +15,6 @@ from streamest.probe.findings import Findings, Limit, Ranges, offsets_in
 from streamest.probe.request import Request
 from streamest.probe.topic.sampled import Sampler
 from streamest.probe.topic.whole import WholeRead
-from streamest.text import size
 
 SMALL_TOPIC = 40_000  # records; sampling would read about as many
 
@@ -73,16 +71,12 @@ class Visit:
             if not (small and await self._fetch_whole()):
                 await self._sample(await self._first_look())
         except Stopped:
-            if self._fetcher.bytes_left > 0 and not self._sampler:
-                return self._whole_findings()  # Ctrl-C
-            self._limit = "max_bytes" if self._fetcher.bytes_left <= 0 else self._limit
+            if self._fetcher.bytes_left <= 0:
+                self._limit = "max_bytes"
         if not self._gatherer.first_holes(self._runs) and self._fits_whole():
             return self._whole_findings()
-        if self._sampler is None or len(self._sampler) < _FEWEST_SLOTS:
-            raise StreamestError(
-                f"{size(self._fetcher.spent)} of {self._runs[0].partition.topic!r} held too few "
-                "batches for a sample; raise --max-bytes"
-            )
+        if self._sampler is None:  # there is only what the first fetches brought
+            return replace(self._whole_findings(), limit=self._limit)
         found = self._sampler.findings()
         return replace(found, limit=self._limit or found.limit)
 

@@ -125,6 +125,9 @@ class Watcher:
         def report(name: str, found: Findings | Failure) -> None:
             if name in new_offsets:
                 self._busy.discard(name)
+            if isinstance(found, Findings) and found.partial:
+                words = "--max-bytes is too small for a sample of its batches"
+                found = Failure("unreadable", words, found.bytes_fetched)
             if isinstance(found, Findings):
                 self._gauges.show(name, found, new_offsets[name])
                 if self._problems.pop(name, None):
