@@ -5,8 +5,8 @@
 The checksum is the XXH3 of all that follows it. Every format keeps the first two fields, so that
 an old worker can tell a newer row from a damaged one.
 
-Format 2 added `windows` to a partition's row. Format 3 added `mark` and `view`, and the end,
-the last offset and the population of the closed window.
+Format 2 added `windows` to a partition's row. Format 3 added `mark` and `view`, the end, the
+last offset and the population of the closed window, and a row for a later mark.
 """
 
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ import msgpack
 from xxhash import xxh3_64_digest
 
 from streamest.partition.settings import Settings
-from streamest.partition.stored import KeyRow, PartitionRow
+from streamest.partition.stored import KeyRow, MarkRow, PartitionRow
 
 FORMAT = 3
 
@@ -39,9 +39,18 @@ class Checkpoint:
 
 def read(partition: int, rows: Mapping[bytes, bytes]) -> Checkpoint:
     states = {key: decode(row) for key, row in rows.items()}
-    own = states.pop(row_key(partition), None)
-    is_corrupt = own is None and row_key(partition) in rows
-    return Checkpoint(own and _upgraded(own), is_corrupt, states)
+    own, later = states.pop(row_key(partition), None), states.pop(mark_key(partition), None)
+    if own is None:
+        return Checkpoint(None, row_key(partition) in rows, states)
+    row: PartitionRow = _upgraded(own)
+    if later and _is_ahead_of(row, later):
+        row["mark"] = later["mark"]
+    return Checkpoint(row, False, states)
+
+
+def _is_ahead_of(row: PartitionRow, later: MarkRow) -> bool:
+    is_of_this_log = (later["topic_id"], later["era"]) == (row["topic_id"], row["era"])
+    return is_of_this_log and later["mark"][0] >= row["offset"]
 
 
 def _upgraded(row: Any) -> Any:
@@ -79,6 +88,10 @@ def decode(row: bytes) -> Any:
 def row_key(partition: int, *within: object) -> bytes:
     """`3` for the row of partition 3, and `3/…` for the rows of its keys."""
     return "/".join(map(str, (partition, *within))).encode()
+
+
+def mark_key(partition: int) -> bytes:
+    return row_key(partition, "mark")
 
 
 def partition_of(key: bytes | None) -> int | None:

@@ -12,7 +12,7 @@ from streamest.partition.events import EstimateEvent, Event, Origin
 from streamest.partition.keys import Keys
 from streamest.partition.series import Series
 from streamest.partition.settings import Settings
-from streamest.partition.stored import DIGEST_BYTES, ROW_BYTES, KeyRow, PartitionRow
+from streamest.partition.stored import DIGEST_BYTES, ROW_BYTES, KeyRow, MarkRow, PartitionRow
 from streamest.partition.times import TimeReader
 from streamest.partition.window_view import Shown, WindowView
 from streamest.partition.windows import Windows
@@ -62,7 +62,7 @@ class PartitionMonitor:
         self.topic_id = topic_id
         self.compacted = compacted  # so a replay may find fewer records
         self.position = offset  # the next to read: lower than `_offset` while keys catch up
-        self.mark: Mark | None = None  # the furthest record that the state covers
+        self.mark: Mark | None = None  # the furthest record read, perhaps before a restart
         self.resting = False  # with --every: between measurements
         self._windows = Windows(round(1000 * settings.window)) if settings.window else None
         self.view = WindowView(self._windows) if self._windows else None
@@ -100,7 +100,7 @@ class PartitionMonitor:
         self.resting = bool(self._settings.every and events)
         self._counts.symbols += len(records) - skipped.total()
         self._counts.skipped.update(skipped)
-        if batch.mark and batch.mark.offset >= self._offset:
+        if batch.mark and (self.mark is None or batch.mark > self.mark):
             self.mark = batch.mark
         self.position = batch.end
         self._offset = max(self._offset, batch.end)
@@ -152,6 +152,13 @@ class PartitionMonitor:
         )
         own = checkpoint.row_key(self._origin.partition.partition)
         return {**changed, own: checkpoint.encode(row), **freed}
+
+    def mark_row(self) -> Rows:
+        """A few bytes to store between checkpoints."""
+        if self.mark is None:
+            return {}
+        row = MarkRow(topic_id=self.topic_id, era=self._origin.era, mark=self.mark)
+        return {checkpoint.mark_key(self._origin.partition.partition): checkpoint.encode(row)}
 
     def checkpoint_bytes(self) -> int:
         """About how much `checkpoint` would give now, without the cost of making one."""

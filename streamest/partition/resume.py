@@ -99,7 +99,8 @@ def _fault(settings: Settings, source: Log, stored: Checkpoint) -> Reset | None:
         return Reset.RECREATED
     if row["settings"] != checkpoint.fingerprint(settings):
         return Reset.SETTINGS
-    return Reset.TRUNCATED if source.truncated or row["offset"] > source.end else None
+    read_up_to = max(row["offset"], row["mark"][0] + 1 if row["mark"] else 0)
+    return Reset.TRUNCATED if source.truncated or read_up_to > source.end else None
 
 
 def _first_offset(settings: Settings, source: Log) -> int:

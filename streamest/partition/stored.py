@@ -68,8 +68,19 @@ class PartitionRow(TypedDict):
     topic_id: str | None
     era: str
     offset: int  # the state covers every record before this one
-    mark: Sequence[int] | None  # the last of those records: its offset and its leader epoch
+    mark: Sequence[int] | None  # the furthest record read: its offset and its leader epoch
     series: SeriesState
     keys: Sequence[Sequence[int]] | None  # each is a `KeyEntry`
     windows: WindowsState | None
     view: ViewState | None
+
+
+class MarkRow(TypedDict):
+    """How far the events have got, which may be minutes past the partition's row.
+
+    If the log loses records in between, a replay would give their events' ids a second content.
+    """
+
+    topic_id: str | None
+    era: str
+    mark: Sequence[int]

@@ -146,12 +146,14 @@ class Assignment:
 
     def take_pending(self, due: Set[Partition]) -> Pending:
         """Everything since the last call, with a checkpoint of each partition that is `due`."""
-        monitors = {p: self._monitors[p] for p in self._unreported | due}
+        marked = self._saving.take_marks() - due
+        monitors = {p: self._monitors[p] for p in self._unreported | marked | due}
+        rows = {p: monitors[p].mark_row() for p in marked}
         pending = Pending(
             monitors,
             events=self._outbox,
             readings={p: monitor.reading() for p, monitor in monitors.items()},
-            checkpoints={p: monitors[p].checkpoint() for p in due},
+            checkpoints=rows | {p: monitors[p].checkpoint() for p in due},
             positions={p: monitor.position for p, monitor in monitors.items()},
         )
         self._outbox, self._unreported = [], set()

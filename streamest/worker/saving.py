@@ -24,6 +24,7 @@ SOON_SECONDS = 10
 _CHEAP = 0.0075
 _AFFORDABLE = 0.05  # just after a window closes, or when the worker has too much to replay
 
+_MARK_SECONDS = 5  # between two stored marks
 _WEIGH_SECONDS = 2  # between two weighings, each of which visits every key of a partition
 
 
@@ -37,6 +38,8 @@ class _Unsaved:
     replay: int = 0
     has_events: bool = False
     closed_a_window: bool = False
+    has_unmarked_events: bool = False
+    mark_at: float = 0
 
 
 class SavingPolicy:
@@ -63,7 +66,7 @@ class SavingPolicy:
             size = len(typical.key() or b"") + len(typical.value() or b"")
             unsaved.replay += len(batch.records) * max(size, RECORD_BYTES)
         if events:
-            unsaved.has_events = True
+            unsaved.has_events = unsaved.has_unmarked_events = True
             if any(isinstance(event, WindowEvent) for event in events):
                 unsaved.closed_a_window, unsaved.weigh_at = True, now
 
@@ -84,6 +87,15 @@ class SavingPolicy:
                 due.add(partition)
                 excess -= unsaved.replay
         return due
+
+    def take_marks(self) -> set[Partition]:
+        """Partitions that should store how far their events have got, if they are not saved."""
+        now, taken = self._clock(), set()
+        for partition, unsaved in self._unsaved.items():
+            if self._interval is None and unsaved.has_unmarked_events and now >= unsaved.mark_at:
+                unsaved.has_unmarked_events, unsaved.mark_at = False, now + _MARK_SECONDS
+                taken.add(partition)
+        return taken
 
     def _is_due(self, partition: Partition, monitor: PartitionMonitor, is_pressed: bool) -> bool:
         unsaved, now = self._unsaved[partition], self._clock()

@@ -120,6 +120,23 @@ def test_a_log_that_was_truncated_and_grew_again_resets_with_new_ids(caplog):
     assert caplog.text.count("reset of t/0 (truncated)") == 3
 
 
+def test_a_crash_does_not_hide_that_records_past_the_checkpoint_were_lost():
+    records = [FakeRecord(at, b"k", b"%d" % (at % 2)) for at in range(60)]
+    bench = Bench(PER_PARTITION, records)
+    bench.run(50)
+    bench.store(bench.monitor.mark_row().items())
+    bench.restart()
+    bench.run(10)
+    assert (bench.monitor.position, bench.monitor.mark) == (10, (49, bench.epoch))
+    assert not bench.counts.resets
+
+    bench.records = records[:40]
+    bench.restart()
+    assert bench.counts.resets == {"truncated": 1}
+    bench.restart()
+    assert (bench.counts.resets, bench.monitor.mark) == ({"truncated": 1}, None)
+
+
 def test_a_corrupt_key_row_resets_only_that_key():
     records = [FakeRecord(at, b"ab"[at % 2 :][:1], b"%d" % (at % 3)) for at in range(90)]
     undisturbed = [event for event in Bench(PER_KEY, records).run() if event.type == "estimate"]

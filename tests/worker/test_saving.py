@@ -8,11 +8,13 @@ import pytest
 from streamest.partition.monitor import Counts
 from streamest.partition.resume import Log, resume
 from streamest.partition.settings import Settings
-from streamest.records import Batch, Partition
+from streamest.records import Batch, Mark, Partition
 from streamest.symbols import Selector
 from streamest.worker import saving
 from streamest.worker.saving import SavingPolicy
 from tests.support import streams
+from tests.support.chaos import SAME_MEMBER
+from tests.support.reference import comparable, expected_events
 from tests.support.streams import START, FakeRecord
 
 DEFAULTS = Settings(topics=("t",))
@@ -26,7 +28,7 @@ class Simulation:
         self.policy = SavingPolicy(settings.checkpoint_interval, lambda: self.now)
         logs = [Log(Partition("t", p), "id", 0, 0, compacted=compacted) for p in range(partitions)]
         self.monitors = {log.partition: resume(settings, log, {}, Counts())[0] for log in logs}
-        self.saved_at, self.read, self.written = [], 0, 0
+        self.saved_at, self.marked_at, self.read, self.written = [], [], 0, 0
         self._draw = random.Random(0).random
 
     def run(self, seconds, rate):
@@ -35,7 +37,9 @@ class Simulation:
                 offsets, time = range(monitor.position, monitor.position + rate), 1000 * self.now
                 records = [FakeRecord(at, self._key(), self.value, START + time) for at in offsets]
                 if records:
-                    batch = Batch(partition, offsets.start, offsets.stop, records)
+                    batch = Batch(
+                        partition, offsets.start, offsets.stop, records, Mark(offsets[-1], 0)
+                    )
                     self.policy.note(batch, monitor.feed(batch))
                 self.read += 200 * rate
             for partition in self.policy.due(self.monitors):
@@ -43,6 +47,9 @@ class Simulation:
                 self.written += sum(len(row or b"") for row in rows.values())
                 self.saved_at.append(self.now)
                 self.policy.forget(partition)
+            for partition in self.policy.take_marks():
+                self.written += len(*self.monitors[partition].mark_row().values())
+                self.marked_at.append(self.now)
             self.now += 1
         return self
 
@@ -100,6 +107,11 @@ def test_an_explicit_interval_is_obeyed():
     assert not Simulation(replace(DEFAULTS, checkpoint_interval=3600)).run(700, rate=10).saved_at
 
 
+def test_events_between_checkpoints_are_marked_within_seconds():
+    assert Simulation(keys=10).run(7, rate=1500).run(60, rate=0).marked_at == [0, 5, 10]
+    assert not Simulation(keys=10**15).run(60, rate=100).marked_at
+
+
 def test_a_compacted_topic_is_saved_soon_after_an_event():
     assert not Simulation(keys=10**15, compacted=True).run(60, rate=100).saved_at
     assert len(Simulation(keys=10, compacted=True).run(60, rate=100).saved_at) == 5
@@ -120,4 +132,15 @@ def test_lag_tools_see_offsets_move_between_checkpoints(kafka, topic, workers):
     for turn in 1, 2:
         kafka.produce(topic, streams.keyed(streams.uniform(500, 100)))
         worker.until(lambda n=500 * turn: kafka.committed(topic, topic) == n, "an offset")
-    assert len(kafka.read(workers.changelog)) <= 2, "its first row, and one if a window closed"
+    checkpoints = [row for row in kafka.read(workers.changelog) if row.key() == b"0"]
+    assert len(checkpoints) <= 2, "its first row, and one if a window closed"
+
+
+def test_a_crash_replays_from_the_checkpoint_and_not_from_the_later_mark(kafka, topic, workers):
+    kafka.create(topic)
+    kafka.produce(topic, [{"key": k, "timestamp": START} for k in streams.uniform(9000, 100)])
+    worker = workers.start(kafka, *SAME_MEMBER).has_read(9000)
+    worker.until(lambda: kafka.read(workers.changelog)[-1].key() == b"0/mark", "a mark")
+    worker.kill()
+    assert not workers.start(kafka, *SAME_MEMBER).has_read(9000).total("resets_total")
+    assert comparable(workers.events(kafka)) == expected_events(kafka.read(topic))
