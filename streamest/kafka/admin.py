@@ -8,7 +8,7 @@ sent again through a new client, and the first answer counts.
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import replace
@@ -83,12 +83,17 @@ class Admin:
             patience *= 2
         raise Unavailable(self.why_unreachable())
 
-    def ask(self, request: Request[Key], keys: set[Key], seconds: float) -> dict[Key, Any]:
-        """Each key's result, or its final `KafkaError`. A key with neither in time is left out."""
+    def ask(
+        self, request: Request[Key], keys: set[Key], seconds: float, passing: Set[int] = frozenset()
+    ) -> dict[Key, Any]:
+        """Each key's result, or its final `KafkaError`. A key with neither in time is left out.
+
+        `passing` has the errors that are usually final, but not for this request.
+        """
         deadline = time.monotonic() + seconds
         results: dict[Key, Any] = {}
         awaited: dict[Future[Any], Key] = {}
-        unanswered = set(keys)
+        unanswered, final = set(keys), _FINAL - passing
         while unanswered and (left := deadline - time.monotonic()) > 0:
             client = self._client
             sent = request(client, unanswered, left)
@@ -97,7 +102,7 @@ class Admin:
             is_late = bool(wait(sent.values(), min(left, _PROMPT_SECONDS)).not_done)
             for future in [future for future in awaited if future.done()]:
                 key = awaited.pop(future)
-                if (result := _outcome(future)) is not None:
+                if (result := _outcome(future, final)) is not None:
                     results[key] = result
                     unanswered.discard(key)
             awaited = {future: key for future, key in awaited.items() if key in unanswered}
@@ -155,11 +160,11 @@ class Admin:
         return error is not None and (error.code() == KafkaError._AUTHENTICATION or _is_tls(error))
 
 
-def _outcome(future: "Future[Any]") -> Any:
+def _outcome(future: "Future[Any]", final: Set[int]) -> Any:
     """The result (True where a success has none), a final error, or None to ask again."""
     if failure := future.exception():
         error = failure.args[0]
-        return error if isinstance(error, KafkaError) and error.code() in _FINAL else None
+        return error if isinstance(error, KafkaError) and error.code() in final else None
     result = future.result()
     # librdkafka reports a failed ListOffsets as a success, with this offset.
     if getattr(result, "offset", None) == OFFSET_INVALID:

@@ -75,7 +75,8 @@ class Catalog:
         return answers
 
     def no_such(self, name: str) -> str:
-        similar = difflib.get_close_matches(name, set(self._names) - {name}, n=1)
+        was_deleted = name in self._names
+        similar = [] if was_deleted else difflib.get_close_matches(name, self._names, n=1)
         hint = f" (did you mean {similar[0]!r}?)" if similar else ""
         return f"{Trouble.MISSING.about(name)}{hint}"
 

@@ -75,7 +75,8 @@ def look_up(
         return futures
 
     wanted = {(p, kind) for p in partitions for kind in range(len(kinds))}
-    results = admin.ask(request, wanted, seconds)
+    # A leader may not have heard of a new topic yet. The next attempt asks whether it exists.
+    results = admin.ask(request, wanted, seconds, passing={KafkaError.UNKNOWN_TOPIC_OR_PART})
     answers: Answers[Partition, list[int]] = Answers()
     for p in partitions:
         own = [results.get((p, kind)) for kind in range(len(kinds))]

@@ -89,10 +89,10 @@ class Worker:
             async with self._turn:
                 self._health.moved(_COMMITTING)
                 self._assignment.preview_windows()
-                lost, truncated = self._assignment.out_of_range(), self._assignment.truncated()
+                lost = self._assignment.out_of_range()
                 await self._committer.commit(lost | self._assignment.due())
-                if saved := lost - self._committer.behind:
-                    self._opener.close(saved, truncated)
+                if saved := (lost & self._assignment.out_of_range()) - self._committer.behind:
+                    self._opener.close(saved)
                     self._has_work_to_open.set()
                 self._health.finished(_COMMITTING)
                 self._hold_troubled()
@@ -138,14 +138,16 @@ class Worker:
         """Save what we can, for the next owner. Without the brokers, it replays a little more."""
         self._health.not_ready = "rebalancing"
         self._opener.pause()
-        with suppress(TimeoutError):
-            async with asyncio.timeout(_SAVE_SECONDS), self._turn:
-                await self._committer.commit(self._assignment.unsaved)
-                if not self._committer.behind:
-                    self._assignment.drop(self._assignment.partitions)
-        if self._assignment.partitions:
+        try:
+            if partitions := self._assignment.partitions:
+                async with asyncio.timeout(_SAVE_SECONDS), self._turn:
+                    self._assignment.hold(partitions)
+                    await self._committer.commit(self._assignment.unsaved)
+                    while partitions & self._committer.behind:
+                        await asyncio.sleep(0.05)
+                        await self._committer.commit(set())
+        except TimeoutError:
             log.warning("could not save a last checkpoint; the one before it will be used")
-        self._assignment.drop(self._assignment.partitions)
         self._opener.release()
 
     def _is_open(self, partition: Partition) -> bool:

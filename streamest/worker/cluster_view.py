@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Callable, Collection, Iterable, Mapping, Set
 from dataclasses import replace
+from functools import cache
 from typing import TypeVar
 
 from streamest.errors import StreamestError
@@ -39,9 +40,7 @@ class ClusterView:
         self._compacted: dict[tuple[str, str | None], bool] = {}  # by a source's name and id
         self._patient_until = 0.0
         self._outages: dict[object, str] = {}
-
-    def no_such(self, name: str) -> str:
-        return self._cluster.no_such(name)
+        self.no_such = cache(cluster.no_such)  # which compares a name with all others
 
     async def topics(self, names: Collection[str]) -> dict[str, Topic]:
         """Those that exist."""
@@ -63,8 +62,9 @@ class ClusterView:
         """Those that are known to be."""
         if new := {t.name: t.id for t in sources if (t.name, t.id) not in self._compacted}:
             for name, config in (await asyncio.to_thread(self._cluster.configs, new)).items():
-                self._compacted[name, new[name]] = "compact" in config.get("cleanup.policy", "")
-        return {topic.name for topic in sources if self._compacted[topic.name, topic.id]}
+                if policy := config.get("cleanup.policy"):
+                    self._compacted[name, new[name]] = "compact" in policy
+        return {topic.name for topic in sources if self._compacted.get((topic.name, topic.id))}
 
     async def fit_changelogs(self, sources: Set[Partition], writer: Writer) -> set[Partition]:
         """Make or extend changelogs for these partitions. Returns those that have one now."""

@@ -43,12 +43,14 @@ class Opener:
         self.assigned = None
 
     def release(self) -> None:
+        self._assignment.drop(self._assignment.partitions)
+        self._assignment.hold(set())
         self._truncated.clear()
         self._store.forget()
 
-    def close(self, partitions: Set[Partition], truncated: Set[Partition]) -> None:
+    def close(self, partitions: Set[Partition]) -> None:
         """Opened again, these get the same checks as after a restart."""
-        self._truncated |= truncated & partitions
+        self._truncated |= self._assignment.truncated() & partitions
         self._assignment.drop(partitions)
 
     async def open(self, skip: Set[Partition]) -> None:
