@@ -3,8 +3,7 @@
 import itertools
 
 from tests.support import streams
-from tests.support.chaos import SAME_MEMBER
-from tests.support.load import Load, caught_up
+from tests.support.load import SAME_MEMBER, Load, caught_up
 from tests.support.reference import comparable, expected_events
 from tests.support.waiting import wait_until
 

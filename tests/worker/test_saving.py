@@ -13,7 +13,7 @@ from streamest.symbols import Selector
 from streamest.worker import saving
 from streamest.worker.saving import SavingPolicy
 from tests.support import streams
-from tests.support.chaos import SAME_MEMBER
+from tests.support.load import SAME_MEMBER
 from tests.support.reference import comparable, expected_events
 from tests.support.streams import START, FakeRecord
 
