@@ -3,8 +3,8 @@
 import numpy as np
 
 from streamest.estimators.profile import Profiler
-from streamest.probe.gauges import figures_of
-from streamest.probe.history import FEWEST_OFFSETS, MOST_ROUNDS
+from streamest.probe.watch.gauges import figures_of
+from streamest.probe.watch.history import FEWEST_OFFSETS, MOST_ROUNDS
 from tests.support import shapes
 
 _PARTITIONS = 4
