@@ -40,11 +40,6 @@ def hot_fields(hot: Hot, names: Names) -> dict[str, object]:
     return {"symbol": names.of(hot), **vars(hot)}
 
 
-def count_of(found: Figures) -> Bounded:
-    """The number of different symbols, counted or estimated."""
-    return found.distinct_count
-
-
 def hot_symbols(found: Figures) -> list[Hot]:
     """Those that a report calls hot."""
     return standing_out(found.hot, found.distinct_count.value or 1, found.symbols)
@@ -88,7 +83,7 @@ def explanation(noun: str, found: Figures) -> str:
         sentences.append(f"No {noun} came twice among those compared, so they may all be unique.")
     else:
         sentences.append(
-            f"The population is the pool that the {noun}s seem to be drawn from, seen or not, and "
+            f"The population is a cautious estimate of the pool that the {noun}s come from, and "
             "is the figure to compare over time. The effective size is how many equally busy "
             f"{noun}s would repeat as often."
         )

@@ -71,6 +71,21 @@ class Strata:
         return float((self.unread * bessel * (self.weight * self.centred(values)) ** 2).sum())
 
 
+def pair_shortfall(cells: Cells, strata: Strata) -> float:
+    """The factor by which a sample shows too few symbols in exactly two slots.
+
+    The n slots read from a stratum make n(n − 1)/2 pairs, where the formulas expect n²/2. With
+    keys that keep to one of four partitions, that alone would add 4% to an estimate.
+    """
+    twice = np.flatnonzero(cells.slots_found_in()[cells.symbol] == 2)
+    first, second = cells.slot[twice[np.argsort(cells.symbol[twice])]].reshape(-1, 2).T
+    if not len(first):
+        return 1.0
+    in_stratum = (1 - 1 / strata.total) / (1 - 1 / np.maximum(strata.read, 2))
+    together = strata.stratum[first] == strata.stratum[second]
+    return float(np.where(together, in_stratum[first], 1).mean())
+
+
 def group_sums(groups: Indexes, values: Floats) -> Floats:
     """For each value, the sum over its group."""
     return np.bincount(groups, values)[groups].astype(float)

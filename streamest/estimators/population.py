@@ -30,11 +30,15 @@ def places_by_offset(offsets: Words) -> Floats:
 
 
 def estimate(
-    symbols: Indexes, places: Floats, clump: Callable[[Indexes], float] = lambda _: 1
+    symbols: Indexes,
+    places: Floats,
+    clump: Callable[[Indexes], float] = lambda _: 1,
+    shortfall: float = 1,
 ) -> Bounded:
     """From each record's symbol, numbered from 0, and its place.
 
-    `clump` says how many of the given symbols come at a time, where they do not come one by one.
+    The other two are for a sample of slots. `clump` says how many of the given symbols come at a
+    time, and `shortfall` is the factor by which such a sample shows too small a Q₂.
     """
     seen = int(symbols.max()) + 1  # d
     in_quarter = np.zeros((_QUARTERS, seen), np.bool_)
@@ -42,7 +46,7 @@ def estimate(
     quarters = in_quarter.sum(axis=0)
     once, twice = int((quarters == 1).sum()), np.flatnonzero(quarters == 2)  # Q₁, and Q₂'s symbols
     at_a_time = clump(twice)
-    found = _from_counts(seen, once, len(twice), at_a_time)
+    found = _from_counts(seen, once, shortfall * len(twice), at_a_time)
 
     # A batch that is sent again just across the end of a quarter adds all its symbols to Q₂.
     # The upper bound is what pages people for a collapse, so it does not believe such repeats.
@@ -50,11 +54,11 @@ def estimate(
     np.minimum.at(first, symbols, places)
     np.maximum.at(last, symbols, places)
     near = int((last[twice] - first[twice] < _NEAR).sum())
-    cautious = _from_counts(seen, once + near, len(twice) - near, at_a_time)
+    cautious = _from_counts(seen, once + near, shortfall * (len(twice) - near), at_a_time)
     return Bounded(found.value, found.low, cautious.high)
 
 
-def _from_counts(seen: int, once: int, twice: int, clump: float) -> Bounded:
+def _from_counts(seen: int, once: int, twice: float, clump: float) -> Bounded:
     if once < 2:
         return Bounded(seen, seen, seen)
     unseen = (_QUARTERS - 1) / _QUARTERS * once * (once - 1) / (2 * (twice + 1))

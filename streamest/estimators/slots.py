@@ -17,7 +17,7 @@ import numpy as np
 
 from streamest.estimators import matches, poisson, population, unseen
 from streamest.estimators.bounded import Bounded
-from streamest.estimators.cells import Cells, Strata
+from streamest.estimators.cells import Cells, Strata, pair_shortfall
 from streamest.estimators.hot import HOT_SHARE, HOT_SYMBOLS, SampledHot
 from streamest.estimators.matches import Summary
 from streamest.estimators.sample import Floats, Indexes, Words, words
@@ -39,18 +39,6 @@ class SampleProfile:
     hot: tuple[SampledHot, ...]
     top_share: float  # the largest share that there is evidence for
 
-    @property
-    def distinct(self) -> Bounded:
-        return self.distinct_count
-
-    @property
-    def population(self) -> Bounded:
-        return self.population_size
-
-    @property
-    def effective(self) -> Bounded:
-        return self.effective_size
-
 
 class SlotSample:
     """Slots are numbered through the partitions, which have these `totals`, the largest first.
@@ -62,7 +50,11 @@ class SlotSample:
         self._total = sum(totals)
         self._partition_bounds = list(accumulate(totals, initial=0))
         ends = zip(totals[: _LONE_PARTITIONS * stratified], accumulate(totals), strict=False)
-        cuts = [end for total, end in ends if min(total, self._total - end) >= _FEWEST_SLOTS]
+        cuts = [
+            end
+            for total, end in ends
+            if min(total, self._total - end) >= _FEWEST_SLOTS and _is_large(total, totals)
+        ]
         self._stratum_bounds = [0, *cuts, self._total]
         self._slots: list[int] = []
         self._digests: list[Words] = []
@@ -103,7 +95,8 @@ class SlotSample:
         if not len(self):
             return FIRST_SLOTS
         if summary.cv <= cv:
-            return 0
+            lumpy = unseen.rests_on_few_slots(self._cells()[2], self._strata(), self._total)
+            return len(self) // 2 if lumpy and len(self) < 3 * FIRST_SLOTS else 0
         return math.ceil(len(self) * min(max(summary.cv / cv - 1, 0.1), 0.5))
 
     def profile(self) -> SampleProfile | None:
@@ -116,7 +109,9 @@ class SlotSample:
         return SampleProfile(
             symbols=self.symbols,
             distinct_count=unseen.distinct(cells, strata, self._total),
-            population_size=population.estimate(symbols, self._places(), cells.clump),
+            population_size=population.estimate(
+                symbols, self._places(), cells.clump, pair_shortfall(cells, strata)
+            ),
             effective_size=self._summarise(cells).effective,
             hot=hot,
             top_share=top_share,
@@ -181,6 +176,13 @@ class SlotSample:
 
 
 _UNKNOWN = Summary(Bounded(), math.inf)
+
+
+def _is_large(total: int, totals: Sequence[int]) -> bool:
+    """A stratum gets at least four slots. Far more than its due would distort the other figures."""
+    share = total / sum(totals)
+    may_have_hot_symbol = share >= HOT_SHARE and total >= 1.5 * totals[len(totals) // 2]
+    return share >= _FEWEST_SLOTS / FIRST_SLOTS or may_have_hot_symbol
 
 
 def _clumps(counts: Floats, sizes: Floats, strata: Strata) -> float:

@@ -13,8 +13,9 @@ import numpy as np
 
 from streamest.estimators import poisson
 from streamest.estimators.bounded import Bounded
-from streamest.estimators.cells import Cells, Strata
+from streamest.estimators.cells import Cells, Strata, pair_shortfall
 from streamest.estimators.matches import missed_copies
+from streamest.estimators.sample import Floats
 
 _FEWEST_TWICE, _FEWEST_THRICE = 20, 5  # to fit a shape to
 _NOISE = 3  # standard errors of the slope that are put down to chance
@@ -27,10 +28,12 @@ def distinct(cells: Cells, strata: Strata, total: int) -> Bounded:
     if not unread:
         return Bounded(seen, seen, seen)
     once, twice, thrice = np.bincount(found_in, minlength=4)[1:4].tolist()
+    shortfall = pair_shortfall(cells, strata)
+    twice, thrice = twice * shortfall, thrice * shortfall**3  # three slots make three pairs
 
     # The most: each symbol that was seen once is in no other slot, so every unread slot has as
     # many of its own. One slot's worth more allows for a rare stretch of new symbols.
-    own = cells.by_slot((found_in[cells.symbol] == 1).astype(float))
+    own = _seen_nowhere_else(cells)
     error = poisson.Z * math.sqrt(strata.variance_of_total(own))
     stretch = max(float(own.max()), poisson.upper(1))
     most = float((own * (strata.weight - 1)).sum()) + error + stretch * unread
@@ -46,12 +49,30 @@ def distinct(cells: Cells, strata: Strata, total: int) -> Bounded:
     return Bounded(seen + round(unseen), seen + math.floor(fewest), seen + math.ceil(most))
 
 
+def rests_on_few_slots(cells: Cells, strata: Strata, total: int) -> bool:
+    """Whether a few slots, all of new symbols, move the estimate by over about 30%.
+
+    That happens when some partitions have had one slot each, so that all their keys look rare.
+    """
+    own, estimate = _seen_nowhere_else(cells), distinct(cells, strata, total).value
+    if not (own.any() and estimate):
+        return False
+    unseen_share = 1 - len(cells.slots_found_in()) / estimate
+    error = math.sqrt(strata.variance_of_total(own)) / float((strata.weight * own).sum())
+    return 2 * error * unseen_share > 0.3  # the unseen go as the square of Q₁
+
+
+def _seen_nowhere_else(cells: Cells) -> Floats:
+    """For each slot, its part of Q₁."""
+    return cells.by_slot((cells.slots_found_in()[cells.symbol] == 1).astype(float))
+
+
 def _at_least(once: float, twice: float, unread: float) -> float:
     """Chao and Lin's (2012) lower bound on the unseen symbols: Q₁² / (2Q₂ + Q₁/t)."""
     return once**2 / (2 * twice + once / unread) if once else 0.0
 
 
-def _fitted(once: int, twice: int, thrice: int, unread: float, clump: float) -> float:
+def _fitted(once: int, twice: float, thrice: float, unread: float, clump: float) -> float:
     """The unseen symbols, if the number of slots that a symbol is in has a negative binomial law.
 
     Then (k + 1)Qₖ₊₁/Qₖ = p(a + k), which k = 1 and 2 solve for p and a, and the answer is

@@ -70,6 +70,14 @@ def test_the_distinct_estimate_is_near_and_its_bounds_hold(shape):
     assert all(count.low <= count.value <= count.high for count in counts)
 
 
+@pytest.mark.parametrize(("keys", "partitions"), [(50, 32), (1000, 32), (1000, 64), (10**5, 500)])
+def test_keys_that_keep_to_one_of_many_partitions_do_not_look_rare(keys, partitions):
+    stream = np.random.default_rng(0).integers(keys, size=10**6)
+    counts = [each.distinct_count.value for each in samples(stream, partitions, runs=15)]
+    assert counts == pytest.approx([keys] * 15, rel=0.6)
+    assert statistics.median(counts) == pytest.approx(keys, rel=0.25)
+
+
 @pytest.mark.parametrize("partitions", [1, 6])
 @pytest.mark.parametrize(("keys", "in_a_row"), [(300, 1000), (150, 5000), (2000, 300)])
 def test_a_run_of_one_key_is_no_evidence_that_it_is_hot(keys, in_a_row, partitions):
