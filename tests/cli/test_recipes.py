@@ -1,0 +1,123 @@
+"""The commands in the README and the recipes print what those pages show.
+
+`python -m tests.cli.test_recipes` writes their current output into the pages.
+"""
+
+import os
+import random
+import re
+import subprocess
+import sys
+import tempfile
+import time
+import zipfile
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import pytest
+
+from tests.support import broker, schemas, streams
+from tests.support.registry import SmallRegistry
+from tests.support.waiting import free_port, wait_until
+from tests.support.worker import http_get
+
+pytestmark = pytest.mark.xdist_group("recipes")
+
+ROOT = Path(__file__).parents[2]
+PAGES = ROOT / "README.md", ROOT / "docs/recipes.md"
+BLOCK = re.compile(r"(?<=```console\n).*?(?=```)", re.DOTALL)
+NUMBER = re.compile(r"\d[\d,]*(?:\.\d+)?(?:e\+\d+)?")
+ANSWER = re.compile(rf"^(?:  (?:distinct|live) \w+|\w+\{{)\D*({NUMBER.pattern})", re.MULTILINE)
+
+
+def fill(kafka, registry):
+    draw, now = random.Random(0), round(1000 * time.time())
+
+    def topic(name, partitions, records):
+        kafka.create(name, partitions)
+        kafka.produce(name, records, {"batch.size": 16_384})  # as Java's producer has it
+
+    def key(prefix, keys, busy="", share=0.0):
+        return busy if draw.random() < share else f"{prefix}-{draw.randrange(keys)}"
+
+    value = b"x" * 60
+    orders = (key("customer", 100_000, "guest", 0.02) for _ in range(2_000_000))
+    topic("orders", 4, ({"key": each, "value": value} for each in orders))
+    old = {"value": value, "timestamp": now - 86_400_000}
+    payments = [{"key": key("card", 5000), **old} for _ in range(25_000)]
+    payments += [{"key": key("card", 5000, "unknown", 0.4), "value": value} for _ in range(10_000)]
+    topic("payments", 3, payments)
+    customers = [{"key": f"customer-{n % 1000}", "value": value} for n in range(3000)]
+    topic("customers", 2, customers + [{"key": f"customer-{n}"} for n in range(100)])
+    address = schemas.record("Address", city="string")
+    avro = schemas.Writers(registry.url).avro(schemas.record("Shipment", address=address))
+    cities = (key("city", 400) for _ in range(5000))
+    topic("shipments", 2, ({"value": avro({"address": {"city": city}})} for city in cities))
+
+
+@contextmanager
+def terminal(kafka, directory):
+    """Gives a function from a page's block to the same block with fresh output."""
+    with ExitStack() as stack:
+        registry = stack.enter_context(SmallRegistry())
+        fill(kafka, registry)
+        with zipfile.ZipFile(streams.flights_archive()) as archive:
+            archive.extract("flights.csv", directory)
+        listen = f"127.0.0.1:{free_port()}"
+        ours = {":9092": kafka.address, ":8081": registry.url[len("http://") :], ":9464": listen}
+        variables = os.environ | {
+            "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+            "STREAMEST_BROKERS": kafka.address,
+            "STREAMEST_LISTEN": listen,
+            "no_proxy": "*",
+        }
+
+        def run(command):
+            command = re.sub(r"localhost(:\d+)", lambda port: ours[port[1]], command)
+            how = {"shell": True, "cwd": directory, "env": variables}
+            if not command.endswith("&"):
+                return subprocess.check_output(command, stderr=subprocess.STDOUT, text=True, **how)
+            daemon = stack.enter_context(subprocess.Popen(f"exec {command[:-1]}", **how))
+            stack.callback(daemon.kill)
+            wait_until(lambda: http_get(f"http://{listen}/readyz")[0] == 200, "the first round")
+            return ""
+
+        yield lambda block: "".join(
+            f"$ {command}\n{run(command)}" for command in re.findall(r"^\$ (.*)", block, re.M)
+        )
+
+
+@pytest.fixture(scope="module")
+def rerun(new_kafka, tmp_path_factory):
+    with new_kafka() as kafka, terminal(kafka, tmp_path_factory.mktemp("recipes")) as run:
+        yield run
+
+
+def words(block):
+    """A sample differs from run to run, and so do the widths of its numbers."""
+    return NUMBER.sub("N", block).split()
+
+
+def answers(block):
+    return [float(number.replace(",", "")) for number in ANSWER.findall(block)]
+
+
+@pytest.mark.parametrize(
+    "block",
+    [block for page in PAGES for block in BLOCK.findall(page.read_text())],
+    ids=lambda block: block.splitlines()[0],
+)
+def test_a_command_prints_what_its_page_shows(rerun, block):
+    fresh = rerun(block)
+    assert words(fresh) == words(block)
+    assert answers(fresh) == pytest.approx(answers(block), rel=0.2)
+
+
+if __name__ == "__main__":
+    with (
+        tempfile.TemporaryDirectory() as directory,
+        broker.Kafka(directory) as kafka,
+        terminal(kafka, directory) as run,
+    ):
+        for page in PAGES:
+            page.write_text(BLOCK.sub(lambda block: run(block[0]), page.read_text()))
