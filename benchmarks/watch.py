@@ -19,7 +19,8 @@ from tests.support.worker import peak_memory
 
 LARGE = 260_000  # records a round, which is more than --max-records lets a probe read whole
 _SMALL = (30, 100, 300, 1000, 2000, 3000, 5000, 10_000, 20_000)
-_EVERY = 30
+_SETS = 20  # each has the small topics and a large one
+_EVERY = 60
 
 
 class Cost(NamedTuple):
@@ -30,8 +31,7 @@ class Cost(NamedTuple):
 
 def watch(rig):
     prefix = f"fleet-{os.getpid()}"
-    # Twenty sets of ten topics, each with one large topic.
-    sizes = {f"{prefix}-{n:02}-{size}": size for n in range(20) for size in (*_SMALL, LARGE)}
+    sizes = {f"{prefix}-{n:02}-{size}": size for n in range(_SETS) for size in (*_SMALL, LARGE)}
     partitions = {name: 6 if size == LARGE else 1 + size % 7 % 3 for name, size in sizes.items()}
     admin, address = rig.kafka.admin, rig.kafka.address
     for made in admin.create_topics([NewTopic(*each) for each in partitions.items()]).values():

@@ -10,9 +10,10 @@ class Watch(Worker):
     def __enter__(self):
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, failure, *_):
         self.kill()
-        print(self.log, end="")  # shown if a test failed
+        if failure:
+            print(self.log)
 
     def of(self, topic):
         """One scrape of the topic's series, by their names without `streamest_topic_`."""
