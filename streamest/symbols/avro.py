@@ -24,9 +24,16 @@ class AvroDecoder:
             rewriter = Rewriter()
             for text in schema.references.values():
                 rewriter.declare(json.loads(text), "")
-            self._safe = rewriter.safe(rewriter.declare(json.loads(schema.text), ""), (), 0)
-            self._schema = fastavro.parse_schema(self._safe)
+            self._safe = rewriter.rewritten(rewriter.declare(json.loads(schema.text), ""))
             self._named = rewriter.types
+            parsed: dict[str, Any] = {}
+            for each in self._named.values():
+                fastavro.parse_schema(each, parsed)
+            # Only a record keeps the named types with it, and is not parsed again for each body.
+            fields = [{"name": "body", "type": self._safe}]
+            self._schema = fastavro.parse_schema(
+                {"type": "record", "name": "Root", "fields": fields}, parsed
+            )
         except Exception as error:  # a malformed schema fails in as many ways as it has parts
             raise UnusableSchema(f"it is not valid Avro: {error!r}") from None
 
@@ -54,14 +61,14 @@ class AvroDecoder:
         stream = io.BytesIO(body) if len(body) < MOST_READS else _Metered(body)
         try:
             # A string that is not UTF-8 matters only if it is the member, and then has no JSON.
-            document = fastavro.schemaless_reader(
+            root: Any = fastavro.schemaless_reader(
                 stream, self._schema, handle_unicode_errors="surrogateescape"
             )
         except Exception as error:  # EOFError, IndexError, OverflowError and more
             raise ValueError("not of this schema") from error
         if stream.tell() != len(body):
             raise ValueError("bytes are left over")
-        return document
+        return root["body"]
 
 
 class _Metered(io.BytesIO):

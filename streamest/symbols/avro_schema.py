@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Iterator
+from itertools import count
 from typing import Any, cast
 
 from fastavro.read import LOGICAL_READERS
@@ -9,7 +10,6 @@ from fastavro.read import LOGICAL_READERS
 from streamest.symbols.decoded import LONGEST_BODY, decimal
 
 DEEPEST = 32  # times that a recursive type may hold itself
-_MOST_TYPES = 20_000
 _PRIMITIVES = ("null", "boolean", "int", "long", "float", "double", "bytes", "string")
 
 # Under names of our own, so that no other user of fastavro in the process is affected.
@@ -30,11 +30,12 @@ class Rewriter:
     """
 
     def __init__(self) -> None:
-        self.types: dict[str, dict[str, Any]] = {}  # those written, by their new names
+        self.types: dict[str, dict[str, Any]] = {}  # by their new names, each after those it uses
         self._declared: dict[str, dict[str, Any]] = {}
-        self._written: dict[tuple[str, int], str] = {}
+        self._layer: dict[str, dict[str, Any]] = {}  # the types of one depth
+        self._deeper: set[str] = set()  # types that the next depth must have
         self._empty: set[str] = set()  # written types that take no bytes
-        self._names: Iterator[str] = (f"t{number}" for number in range(_MOST_TYPES))
+        self._names: Iterator[str] = (f"stop{number}" for number in count())
 
     def declare(self, schema: Any, space: str) -> Any:
         """Note the named types, and give the schema with a full name in place of each."""
@@ -59,32 +60,42 @@ class Rewriter:
             declared["fields"] = {f["name"]: self.declare(f["type"], space) for f in fields}
         return name
 
-    def safe(self, schema: Any, within: tuple[str, ...], depth: int) -> Any:
-        """`within` names the records that enclose this type, since the last recursion."""
+    def rewritten(self, schema: Any) -> Any:
+        """A recursive type is written out once for each depth, and the last has no way on."""
+        safe = self._safe(schema, (), 0)
+        for depth in range(1, DEEPEST + 2):
+            self.types, self._layer = self._layer | self.types, {}
+            wanted, self._deeper = sorted(self._deeper), set()
+            for name in wanted:
+                self._named(name, (), depth)
+        return safe
+
+    def _safe(self, schema: Any, within: tuple[str, ...], depth: int) -> Any:
+        """`within` names the records of this depth that enclose the type."""
         if isinstance(schema, list):
-            return [self.safe(branch, within, depth) for branch in schema]
+            return [self._safe(branch, within, depth) for branch in schema]
         if isinstance(schema, str):
             return schema if schema in _PRIMITIVES else self._named(schema, within, depth)
         if schema["type"] == "map":
-            return {"type": "map", "values": self.safe(schema["values"], within, depth)}
+            return {"type": "map", "values": self._safe(schema["values"], within, depth)}
         if schema["type"] == "bytes":
             return {"type": "bytes", **_logical(schema)}
-        items = self.safe(schema["items"], within, depth)
+        items = self._safe(schema["items"], within, depth)
         if self._is_empty(items):
             fields = [{"name": "item", "type": items}, {"name": "stop", "type": self._impossible()}]
             items = {"type": "record", "name": next(self._names), "fields": fields}
         return {"type": "array", "items": items}
 
     def _named(self, name: str, within: tuple[str, ...], depth: int) -> Any:
-        """A recursive type is written out once for each depth, and the last has no way on."""
         if name in within:
-            within, depth = (), depth + 1
-        if depth > DEEPEST:
-            return self._impossible()
-        if written := self._written.get((name, depth)):
-            return written
+            if depth == DEEPEST:
+                return self._impossible()
+            self._deeper.add(name)
+            return f"depth{depth + 1}.{name}"
+        if (new_name := f"depth{depth}.{name}") in self._layer:
+            return new_name
         declared = self._declared[name]
-        safe = {"type": declared["type"], "name": next(self._names)}
+        safe = {"type": declared["type"], "name": new_name}
         if declared["type"] == "enum":
             safe["symbols"] = declared["symbols"]
         elif declared["type"] == "fixed":
@@ -92,21 +103,18 @@ class Rewriter:
                 raise ValueError(f"{name} has an impossible size")
             safe |= {"size": int(declared["size"]), **_logical(declared)}
             if not safe["size"]:
-                self._empty.add(safe["name"])
+                self._empty.add(new_name)
         else:
-            fields = {
-                n: self.safe(t, (*within, name), depth) for n, t in declared["fields"].items()
-            }
+            inside = (*within, name)
+            fields = {n: self._safe(kind, inside, depth) for n, kind in declared["fields"].items()}
             safe |= {"type": "record", "fields": [{"name": n, "type": fields[n]} for n in fields]}
             if all(map(self._is_empty, fields.values())):
-                self._empty.add(safe["name"])
-        self._written[name, depth] = safe["name"]
-        self.types[safe["name"]] = safe
-        return safe
+                self._empty.add(new_name)
+        self._layer[new_name] = safe
+        return new_name
 
     def _is_empty(self, safe: Any) -> bool:
-        name = safe.get("name") if isinstance(safe, dict) else safe
-        return isinstance(name, str) and (name == "null" or name in self._empty)
+        return isinstance(safe, str) and (safe == "null" or safe in self._empty)
 
     def _impossible(self) -> dict[str, Any]:
         return {"type": "enum", "name": next(self._names), "symbols": []}

@@ -238,6 +238,13 @@ def test_nesting_within_the_limit_is_read(registry, at):
     assert at("next.next.id", registry.add(NODE) + b"\2\2" * 30 + b"\2\0") == [b"1"]
 
 
+def test_a_long_cycle_of_types_is_read(registry, at):
+    schema = "T0"
+    for number in reversed(range(20)):
+        schema = record(f"T{number}", id="long", next=["null", schema])
+    assert at("next.id", registry.add(schema) + b"\4\2" * 100 + b"\2\0") == [b"2"]
+
+
 def test_a_body_that_is_cut_short_is_a_skip(writers, at):
     fields = {"id": 1, "name": "a long enough name"}
     for write in (
