@@ -103,11 +103,13 @@ def _measurement_rows(found: Estimate) -> list[Row]:
         for each in (found.n_low, found.n_corrected, found.n_high)
     )
     rows = []
+    if found.n_hat is not None:
+        basis = f"{counted(found.blocks, 'block')} in the first {counted(found.symbols, 'symbol')}"
+        rows.append(("N̂", f"{figure(max(1, found.n_hat))} (from {basis})"))
     if corrected is None:
-        return [("N̂", f"{interval(low, None)} (no block had a repeat)")]
-    basis = f"{counted(found.blocks, 'block')} in the first {counted(found.symbols, 'symbol')}"
-    rows.append(("N̂", f"{figure(max(1, found.n_hat or 0))} (from {basis})"))
-    rows.append(("N̂ corrected", f"{figure(corrected)} (95% interval {interval(low, high)})"))
+        rows.append(("N̂ corrected", f"{interval(low, None)} (no block had a repeat)"))
+    else:
+        rows.append(("N̂ corrected", f"{figure(corrected)} (95% interval {interval(low, high)})"))
     if found.clip_rate:
         rows.append(("clip rate", f"{percent(found.clip_rate)} at cap {found.cap:,}"))
     return rows
