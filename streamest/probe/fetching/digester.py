@@ -1,6 +1,7 @@
 """From fetched records to chunks."""
 
 import asyncio
+import random
 from collections.abc import Sequence
 from itertools import compress
 from typing import cast
@@ -8,7 +9,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
-from streamest.estimators.sample import words
+from streamest.estimators.sample import Words, words
 from streamest.probe.fetching.chunks import HAS_SYMBOL, SKIPS, TOO_OLD, Chunk
 from streamest.probe.request import Request
 from streamest.records import Batch, Record, offsets_of
@@ -18,6 +19,7 @@ from streamest.symbols.names import Names
 from streamest.timestamps import Unit, in_milliseconds, wrong_unit
 
 _EXAMPLES = 20
+_ALL_NAMED, _NAMING_STEP = 500_000, 7
 _MILLISECONDS = range(10**11, 10**14)  # from 1973, and far from a date in any other unit
 
 
@@ -28,6 +30,7 @@ class Digester:
         self._selector = request.selector
         self._cutoff = request.cutoff
         self._skipped: list[Record] = []
+        self._symbols = 0
         self.names = Names()
         self.wrong_unit: Unit | None = None
 
@@ -53,7 +56,7 @@ class Digester:
             digests[outcomes == HAS_SYMBOL] = found = digest_all(present)
             if not self._skipped:
                 self._skipped = list(compress(records, codes))[:_EXAMPLES]
-        self.names.note(symbols, found)
+        self._note_names(symbols, found)
 
         if not all(records):  # a message is false if it has no value; asking each costs far more
             tombstones[recent] = [r.value() is None and r.key() is not None for r in records]
@@ -63,6 +66,13 @@ class Digester:
     def advice(self) -> str | None:
         """A selector that would suit the records that had no symbol."""
         return advise(self._selector, self._skipped) if self._skipped else None
+
+    def _note_names(self, symbols: Sequence[object], digests: Words) -> None:
+        """A symbol that is hot in a long read is in thousands of records, so a part will do."""
+        self._symbols += len(digests)
+        step = _NAMING_STEP if self._symbols > _ALL_NAMED and len(digests) > 1000 else 1
+        part = slice(random.randrange(step), None, step)
+        self.names.note(symbols[part], digests[part])
 
     def _times(self, records: Sequence[Record]) -> NDArray[np.int64]:
         """In milliseconds, whatever unit each record has."""
