@@ -142,14 +142,18 @@ groups:
 
       # The smallest change that explains the window, given its interval and its traffic.
       #   1. A fall: the high bound against the usual, which less traffic may lower in proportion.
+      #      Under half of the usual traffic, that is a long way to carry an uncertain figure, so
+      #      the usual low bound is used.
       #   2. A rise: the low bound against the usual, which more traffic may raise in proportion.
       #      Keys that never recurred cannot rise, and a trickle is no measure for a first morning.
       #   3. Otherwise 1, or NaN for a window that is not judged. With no value there,
       #      last_over_time below would make the window before it count twice.
       - record: window:streamest_population:ratio_to_usual
         expr: >-
-          window:streamest_population_high:judged / window:streamest_population:usual
-          / clamp_max(window:streamest_symbols:ratio_to_usual, 1) < 1
+          window:streamest_population_high:judged / (
+            (window:streamest_population_low:usual and window:streamest_symbols:ratio_to_usual < 0.5)
+            or window:streamest_population:usual
+          ) / clamp_max(window:streamest_symbols:ratio_to_usual, 1) < 1
           or (
             window:streamest_population_low:judged / window:streamest_population:usual
             / clamp_min(window:streamest_symbols:ratio_to_usual, 1) > 1
@@ -195,6 +199,8 @@ groups:
         expr: quantile_over_time(0.5, window:streamest_symbols:judged[1d] offset 10m)
       - record: window:streamest_population:usual
         expr: quantile_over_time(0.5, window:streamest_population:judged[1d] offset 10m)
+      - record: window:streamest_population_low:usual
+        expr: quantile_over_time(0.5, window:streamest_population_low:judged[1d] offset 10m)
       - record: window:streamest_bounded:usual
         expr: avg_over_time(window:streamest_bounded:judged[1d] offset 10m)
       - record: window:streamest_top_symbol_ratio:usual

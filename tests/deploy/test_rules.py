@@ -248,6 +248,10 @@ QUIET = {
         UP,
         *windows((60, pool(10**5, 5000)), (31, MILLION)),
     ],
+    "short-lived keys at a tenth of their traffic": [
+        UP,
+        *windows((60, pool(800_000, spread=3)), (31, pool(10_000, 5000))),
+    ],
     "a fall within the interval": [UP, *windows((60, MILLION), (31, pool(10**5, spread=8)))],
     "one low window and one high one": [
         UP,

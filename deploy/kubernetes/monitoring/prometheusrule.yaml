@@ -88,12 +88,13 @@ spec:
     - record: window:streamest_symbols:ratio_to_usual
       expr: window:streamest_symbols:judged / window:streamest_symbols:usual
     - record: window:streamest_population:ratio_to_usual
-      expr: "window:streamest_population_high:judged / window:streamest_population:usual / clamp_max(window:streamest_symbols:ratio_to_usual,\
-        \ 1) < 1 or (\n  window:streamest_population_low:judged / window:streamest_population:usual\n\
-        \  / clamp_min(window:streamest_symbols:ratio_to_usual, 1) > 1\n  and window:streamest_bounded:usual\
-        \ > 0.5\n  unless (window:streamest_symbols:ratio_to_usual > 20 and window:streamest_symbols:usual\
-        \ < 1000)\n) or (window:streamest_population:judged ^ 0 and window:streamest_population:usual)\
-        \ or NaN * window:streamest_symbols:max"
+      expr: "window:streamest_population_high:judged / (\n  (window:streamest_population_low:usual and\
+        \ window:streamest_symbols:ratio_to_usual < 0.5)\n  or window:streamest_population:usual\n) /\
+        \ clamp_max(window:streamest_symbols:ratio_to_usual, 1) < 1 or (\n  window:streamest_population_low:judged\
+        \ / window:streamest_population:usual\n  / clamp_min(window:streamest_symbols:ratio_to_usual,\
+        \ 1) > 1\n  and window:streamest_bounded:usual > 0.5\n  unless (window:streamest_symbols:ratio_to_usual\
+        \ > 20 and window:streamest_symbols:usual < 1000)\n) or (window:streamest_population:judged ^\
+        \ 0 and window:streamest_population:usual) or NaN * window:streamest_symbols:max"
     - record: topic:streamest_windowed:info
       expr: group by (job, namespace, topic) (streamest_window_seconds > 0 or streamest_population_low)
     - record: window:streamest_key_space:ratio_to_usual
@@ -113,6 +114,8 @@ spec:
       expr: quantile_over_time(0.5, window:streamest_symbols:judged[1d] offset 10m)
     - record: window:streamest_population:usual
       expr: quantile_over_time(0.5, window:streamest_population:judged[1d] offset 10m)
+    - record: window:streamest_population_low:usual
+      expr: quantile_over_time(0.5, window:streamest_population_low:judged[1d] offset 10m)
     - record: window:streamest_bounded:usual
       expr: avg_over_time(window:streamest_bounded:judged[1d] offset 10m)
     - record: window:streamest_top_symbol_ratio:usual
