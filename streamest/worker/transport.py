@@ -38,6 +38,7 @@ with _no_environment():
     from faust import App as FaustApp
     from faust import Table as FaustTable
     from faust.assignor import PartitionAssignor
+    from faust.tables import TableManager
     from faust.transport import base
     from faust.types import TP, ConsumerMessage, FutureMessage, Message
 
@@ -82,6 +83,10 @@ class Consumer(base.Consumer):
         self._unread, self._abandoned = {p for p, offsets in changelogs.items() if offsets}, set()
         app.on_rebalance_start()
         await self.on_partitions_revoked(set(self._assigned))
+        # Faust would go on from where it left a changelog, whose rows we have since let go.
+        recovery = cast(TableManager, app.tables).recovery
+        for tp in set(recovery.active_tps):
+            recovery.revoke(tp)
         self._source = min(sources, default=None)
         self._changelog, self._extents = reader, changelogs
         self._assigned = {TP(*partition) for partition in (*sources, *changelogs)}

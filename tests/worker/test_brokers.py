@@ -4,6 +4,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from streamest.partition import checkpoint
 from tests.support import faults, streams
 from tests.support.load import SAME_MEMBER
 from tests.support.reference import comparable, expected_events
@@ -23,6 +24,12 @@ def fill(kafka, topic, count, seed, partitions=1):
 def unavailable(worker):
     samples = worker.samples("partition_unavailable")
     return {(s.labels["topic"], s.labels["partition"]): s.labels["reason"] for s in samples}
+
+
+def stored_mark(kafka, changelog):
+    rows = {record.key(): record.value() for record in kafka.read(changelog)}
+    mark = checkpoint.read(0, rows).own["mark"]
+    return mark[0] if mark else -1
 
 
 def test_a_killed_a_frozen_and_two_lost_brokers_change_no_event(three, topic, tmp_path):
@@ -103,7 +110,7 @@ def test_an_unclean_election_is_noticed_although_the_log_has_grown_again(three, 
         three.create(topic, **lossy)
         three.create(sound := f"{topic}-sound")
         three.create(f"{sound}-cut-{sound}-changelog", cleanup_policy="compact", **lossy)
-        teams = {name: team(topic, name) for name in ("stopped", "frozen", "running")}
+        teams = {name: team(topic, name) for name in ("stopped", "killed", "frozen", "running")}
         cut, start_cut = team(sound, "cut")
         for source in topic, sound:
             fill(three, source, 5000, seed=0)
@@ -118,6 +125,8 @@ def test_an_unclean_election_is_noticed_although_the_log_has_grown_again(three, 
         for worker in *live.values(), saver:
             worker.has_read(10_000)
         live["stopped"].stop()
+        wait_until(lambda: stored_mark(three, f"{topic}-killed-{topic}-changelog") > 5000, "a mark")
+        live["killed"].kill()
         before = {name: workers.events(three) for name, (workers, _) in teams.items()}
         with live["frozen"].frozen():
             three.brokers[1].stop()
@@ -125,7 +134,7 @@ def test_an_unclean_election_is_noticed_although_the_log_has_grown_again(three, 
             wait_until(lambda: three.leader(topic) == 2, "an unclean election")
             fill(three, topic, 10_000, seed=2)
             three.heal()
-        live["stopped"] = teams["stopped"][1]()
+        live |= {name: teams[name][1]() for name in ("stopped", "killed")}
 
         expected = expected_events(three.read(topic))
         for name, (workers, _) in teams.items():

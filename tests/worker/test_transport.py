@@ -91,13 +91,12 @@ def test_a_changelog_that_is_abandoned_does_not_hold_up_the_others():
     with_app(scenario)
 
 
-def test_a_partition_that_returns_is_restored_from_the_start():
+def test_a_changelog_is_restored_from_the_start_each_time_even_if_it_has_shrunk():
     async def scenario(rig):
-        for _ in range(2):
-            reader = Script(rows(0, 4, (1, b"1/a", b"a"), (3, b"1", b"row")))
-            await rig.app.batches.rebalance({SOURCE}, {CHANGELOG: range(4)}, reader)
+        for end in 9, 9, 4:
+            reader = Script(rows(0, end, (1, b"1/a", b"a"), (3, b"1", b"row")))
+            await rig.app.batches.rebalance({SOURCE}, {CHANGELOG: range(end)}, reader)
             assert rig.table.rows() == {1: {b"1/a": b"a", b"1": b"row"}}
-            await rig.app.batches.rebalance(set(), {}, Script())
             rig.table.keep_only(set())
             assert not rig.table.rows()
         assert not rig.written
