@@ -72,10 +72,11 @@ def show(found: Counted, inputs: Inputs, extent: Extent) -> None:
     tally, profile = inputs.tally, found.profile
     title = printable(f"{inputs.title}, {tally.column}" if tally.column else inputs.title)
     if extent.only_measured:
-        click.echo(f"{title}: the first {counted(profile.symbols, 'symbol')} only.")
+        click.echo(f"{title}: the first {counted(profile.symbols, 'symbol')} only.\n")
         rows = [("distinct symbols", f"at least {profile.distinct_low:,}")]
         rows += [("no symbol", _blanks(tally))] if tally.blank else []
         report.print_rows(rows + _measurement_rows(found.measurement))
+        click.echo()
         report.say(
             "N̂ is not a count. If all symbols were equally busy and came in random order, there "
             f"would be about that many. {_cap_advice(found.measurement)}"
@@ -86,13 +87,14 @@ def show(found: Counted, inputs: Inputs, extent: Extent) -> None:
         )
         return
     scope = "all" if extent.whole else "so far"
-    click.echo(f"{title}: {counted(tally.records, tally.unit)} ({scope}).")
+    click.echo(f"{title}: {counted(tally.records, tally.unit)} ({scope}).\n")
     rows = figures.answer_rows("symbol", profile, found.names, tally.records, tally.unit)
     rows += [("", _blanks(tally))] if tally.blank else []
     rows += figures.detail_rows(profile)
     if found.measurement.n_corrected is not None:  # without a repeat it adds nothing to the count
         rows += _measurement_rows(found.measurement)
     report.print_rows(rows)
+    click.echo()
     report.say(figures.explanation("symbol", profile))
 
 
