@@ -15,9 +15,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import streams
-from tests.support.broker import CACHE
+from tests.support import schemas, streams
+from tests.support.node import CACHE
 from tests.support.reference import comparable, expected_events
+from tests.support.registry import SmallRegistry
 from tests.support.waiting import free_port, wait_until
 from tests.support.worker import http_get
 
@@ -73,6 +74,10 @@ def start(image, command, variables):
     return subprocess.Popen([*unshare, *enter, *command], env=env)
 
 
+def process_1(container):
+    return int(Path(f"/proc/{container.pid}/task/{container.pid}/children").read_text())
+
+
 def test_the_image_measures_a_topic_read_only_and_stops_as_process_1(image, kafka, topic, workers):
     config, port = image[1], free_port()
     kafka.create(topic, 2)
@@ -93,7 +98,7 @@ def test_the_image_measures_a_topic_read_only_and_stops_as_process_1(image, kafk
         metrics = f"http://127.0.0.1:{port}/metrics"
         wait_until(lambda: all(read % p in http_get(metrics)[1] for p in (0, 1)), "the records")
         assert start(image, health_check, variables).wait(30) == 0
-        pid = int(Path(f"/proc/{container.pid}/task/{container.pid}/children").read_text())
+        pid = process_1(container)
         status = Path(f"/proc/{pid}/status").read_text()
         assert f"NSpid:\t{pid}\t1\n" in status
         assert "Uid:\t10001\t" in status
@@ -104,3 +109,29 @@ def test_the_image_measures_a_topic_read_only_and_stops_as_process_1(image, kafk
         container.kill()
     assert comparable(workers.events(kafka)) == expected_events(kafka.read(topic))
     assert kafka.committed(topic, topic) == 50_000, "saved on SIGTERM"
+
+
+def test_the_image_watches_an_avro_field_and_has_every_extra(image, kafka, topic):
+    config, port = image[1], free_port()
+    imports = "import aws_msk_iam_sasl_signer, fastavro, google.protobuf, grpc_tools.protoc"
+    assert start(image, ["python3", "-c", imports], {}).wait(60) == 0
+    with SmallRegistry() as registry:
+        avro = schemas.Writers(registry.url).avro(schemas.record("Order", user="long"))
+        kafka.create(topic, 2)
+        kafka.produce(topic, [{"value": avro({"user": n % 321})} for n in range(2000)])
+        variables = {
+            "STREAMEST_BROKERS": kafka.address,
+            "STREAMEST_TOPIC": topic,
+            "STREAMEST_SYMBOL": "value:user",
+            "STREAMEST_SCHEMA_REGISTRY": registry.url,
+            "STREAMEST_LISTEN": f"127.0.0.1:{port}",
+        }
+        container = start(image, [*config["Entrypoint"], "watch"], variables)
+        try:
+            counted = f'streamest_topic_estimated_distinct{{topic="{topic}"}} 321.0'
+            wait_until(lambda: counted in http_get(f"http://127.0.0.1:{port}/metrics")[1], "users")
+            assert start(image, config["Healthcheck"]["Test"][1:], variables).wait(30) == 0
+            os.kill(process_1(container), signal.SIGTERM)
+            assert container.wait(10) == 0
+        finally:
+            container.kill()
