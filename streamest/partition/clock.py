@@ -58,6 +58,8 @@ class Clock:
         opened: list[NewWindow] = []
         verdict = _Verdict(None)
         for index, time in enumerate(times):
+            if opened and opened[-1].first == index - 1 and self._place_rest(times, index):
+                break
             start, size = self.start, self.size
             if start is not None and max(0, start - size) <= time < start + 2 * size:
                 if time >= start + size:
@@ -92,6 +94,13 @@ class Clock:
     def load(cls, state: ClockState) -> Self:
         counts = state["on_time"], state["adrift"], state["past"], state["past_from"]
         return cls(state["size"], state["start"], *counts)
+
+    def _place_rest(self, times: Sequence[int], first: int) -> bool:
+        """The window that has just opened is usually the batch's last."""
+        if self.start is None or times[-1] >= self.start + self.size:
+            return False
+        rest = list(times[first:])
+        return self.place_all(Times(rest, min(rest), max(rest)))
 
     def _judge_jump(self, times: Sequence[int], first: int) -> _Verdict | None:
         """Was there a pause before this record, or is its clock wrong? None until more tell."""
