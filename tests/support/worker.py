@@ -100,7 +100,12 @@ class Worker:
             assert self.process.poll() is None, f"the worker ended:\n{self.log}"
             return condition()
 
-        return wait_until(check, what, seconds)
+        try:
+            return wait_until(check, what, seconds)
+        except AssertionError as failure:
+            state = *map(self.get, ["/healthz", "/readyz"]), self.by_partition("lag_records")
+            failure.add_note(f"{self._log.name}: health, readiness and lag are {state}")
+            raise
 
     def ready(self):
         self.until(lambda: self.status("/readyz") == 200, "/readyz")
