@@ -1,8 +1,10 @@
-"""How a long-running command is stopped, and how it ends."""
+"""How a long-running command keeps its memory level, is stopped, and ends."""
 
+import ctypes
 import logging
 import os
 import signal
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -17,6 +19,12 @@ def on_stop(callback: Callable[[], object]) -> None:
     """Call this, in the main thread, at SIGTERM or Ctrl-C."""
     for number in STOP_SIGNALS:
         signal.signal(number, lambda *_: callback())
+
+
+def release_free_memory() -> None:
+    """glibc keeps what each of librdkafka's threads once needed, so memory would only ever rise."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 @contextmanager

@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 _CONNECT_SECONDS = 15  # then the address or the login is taken to be wrong
 _LEAVE_SECONDS = 2
+_RELEASE_SECONDS = 30
 
 
 def run(settings: Settings, connection: Connection, listen: tuple[str, int]) -> None:
@@ -89,9 +90,14 @@ async def _supervise(worker: Worker, group: Group, settings: Settings, health: H
             health.alive()
             await asyncio.sleep(0.5)
 
+    async def keep_memory_level() -> None:
+        while True:
+            await asyncio.sleep(_RELEASE_SECONDS)
+            daemon.release_free_memory()
+
     member = asyncio.create_task(follow_group())
     rest = [worker.app.serve(), worker.keep_opening(), worker.keep_committing()]
-    rest += [worker.keep_looking(), heartbeat()]
+    rest += [worker.keep_looking(), heartbeat(), keep_memory_level()]
     if settings.every:
         rest.append(worker.keep_waking(settings.every))
     tasks = [member, asyncio.create_task(stopping.wait()), *map(asyncio.create_task, rest)]
