@@ -88,7 +88,7 @@ class Prober:
             await asyncio.gather(*work)
 
         try:
-            await attempt(names, _QUICK_SECONDS)
+            await attempt(names, _QUICK_SECONDS if len(names) > 1 else _PATIENT_SECONDS)
         finally:
             self._pool.close_idle(0)
 

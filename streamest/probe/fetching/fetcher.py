@@ -10,6 +10,7 @@ from streamest.errors import StreamestError
 from streamest.kafka.cluster import Cluster, Unavailable
 from streamest.probe.fetching.chunks import Chunk
 from streamest.probe.fetching.consumers import ConsumerPool, MeteredConsumer
+from streamest.probe.fetching.costs import LONG_FETCH
 from streamest.probe.fetching.digester import Digester
 from streamest.probe.findings import Ranges
 from streamest.records import Batch, Partition, Record, count_before
@@ -112,7 +113,7 @@ class TopicFetcher:
         silence, heard = 0.0, self.spent
         await asyncio.sleep(0)
         while not (batches := await self._collect(self._in_use.values())):
-            self._check()
+            self._check(allowance=LONG_FETCH)  # a batch is counted before it can be collected
             if self.spent > heard + _SIGN_OF_LIFE * (partitions + 100):
                 silence, heard = 0.0, self.spent
             if silence > _PATIENCE_SECONDS:
@@ -156,8 +157,8 @@ class TopicFetcher:
             raise StreamestError(f"{partition} was truncated or made again while it was read")
         return Batch(partition, offset, start, ())
 
-    def _check(self) -> None:
-        if self._interrupted.is_set() or self.bytes_left <= 0:
+    def _check(self, allowance: int = 0) -> None:
+        if self._interrupted.is_set() or self.bytes_left <= -allowance:
             raise Stopped
 
     def _give_back(self, role: Role) -> None:

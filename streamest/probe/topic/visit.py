@@ -31,10 +31,11 @@ async def read_in_full(
 ) -> Findings:
     """`--full`, in bounded memory. `progress` hears of the offsets passed, and their total."""
     whole, total = WholeRead(ranges, request), offsets_in(ranges)
-    role = Role(request.max_bytes and long_fetch(request.max_bytes), shared=True)
+    size = request.max_bytes and long_fetch(request.max_bytes)
+    role, reserve = Role(size, shared=True), 2 * (size or 0)  # a fetch, and one read ahead
     positions = {partition: each.start for partition, each in ranges.items() if each}
     with suppress(Stopped):
-        while positions:
+        while positions and fetcher.bytes_left > reserve:
             for chunk in await fetcher.fetch({role: positions}, ranges):
                 whole.feed(chunk)
                 positions[chunk.partition] = chunk.span.stop
@@ -42,7 +43,7 @@ async def read_in_full(
                     del positions[chunk.partition]
                     fetcher.drop(chunk.partition)
             progress(whole.counts.offsets, total)
-    cut_short = positions and fetcher.bytes_left <= 0
+    cut_short = positions and fetcher.bytes_left <= reserve
     return replace(whole.findings(), limit="max_bytes" if cut_short else None)
 
 
