@@ -214,3 +214,9 @@ def blocks_and_cap(
 
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+listen = setting(
+    "--listen",
+    type=ADDRESS,
+    default="127.0.0.1:9464",
+    help="The address of /metrics, /healthz and /readyz.",
+)

@@ -85,12 +85,7 @@ def _spelt(seconds: float) -> str:
     default=_spelt(Settings.stall_timeout),
     help="How long without progress before /healthz fails.",
 )
-@setting(
-    "--listen",
-    type=options.ADDRESS,
-    default="127.0.0.1:9464",
-    help="The address of /metrics, /healthz and /readyz.",
-)
+@options.listen
 def command(
     brokers: str | None,
     client_config: Path | None,

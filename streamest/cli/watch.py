@@ -27,12 +27,7 @@ from streamest.symbols import Selector
     help="The most to fetch from a topic in a round.  [default: 50MB]",
 )
 @setting("--id", "name", type=NAME, help="Processes with one id share the topics among them.")
-@setting(
-    "--listen",
-    type=options.ADDRESS,
-    default="127.0.0.1:9464",
-    help="The address of /metrics, /healthz and /readyz.",
-)
+@options.listen
 def command(
     brokers: str | None,
     client_config: Path | None,

@@ -3,8 +3,6 @@
 import time
 from collections.abc import Iterator, Mapping
 
-from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
-
 from streamest import __version__
 from streamest.estimators.profile import FLAGS
 from streamest.partition.events import EstimateEvent
@@ -13,10 +11,10 @@ from streamest.partition.resume import Reset
 from streamest.partition.settings import Settings
 from streamest.partition.window_view import Shown
 from streamest.records import Partition
+from streamest.service import exposition
+from streamest.service.exposition import Labels, Sample
 from streamest.service.health import Health
 from streamest.symbols import Skip
-from streamest.worker import exposition
-from streamest.worker.exposition import Labels, Sample
 
 # Without the prefix `streamest_`. A name that ends in `_total` is a counter.
 METRICS = {
@@ -72,8 +70,6 @@ class Metrics:
         self._unavailable: Mapping[Partition, str] = {}
         self._first_shown_at: dict[Partition, float] = {}
         self._introduced: set[tuple[Partition, str]] = set()  # to a scraper
-        self._process = CollectorRegistry()
-        ProcessCollector(registry=self._process)
 
     def show(self, partition: Partition, reading: Reading) -> None:
         self._first_shown_at.setdefault(partition, time.monotonic())
@@ -94,8 +90,7 @@ class Metrics:
 
     def render(self, scraper: str | None = None) -> bytes:
         """`scraper` is the address of the Prometheus that asks, if one does."""
-        ours = exposition.render("streamest_", METRICS, self._samples(scraper))
-        return ours + generate_latest(self._process)
+        return exposition.page(METRICS, self._samples(scraper))
 
     def _samples(self, scraper: str | None) -> Iterator[Sample]:
         settings = self._settings

@@ -4,9 +4,9 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 from streamest.partition.resume import Reset
+from streamest.service import exposition
 from streamest.service.health import Health
 from streamest.symbols import Skip
-from streamest.worker import exposition
 from streamest.worker.lags import Lags
 from streamest.worker.metrics import Metrics
 from tests.support.monitors import PARTITION, PER_PARTITION, Bench

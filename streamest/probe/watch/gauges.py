@@ -6,13 +6,11 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import get_args
 
-from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
-
 from streamest import __version__
 from streamest.estimators.bounded import Bounded
 from streamest.probe.findings import Failure, Findings, Reason
+from streamest.service import exposition
+from streamest.service.exposition import Sample
 from streamest.service.health import Health
 
 # Without the prefix `streamest_`. A name that ends in `_total` is a counter.
@@ -42,8 +40,6 @@ METRICS = {
     "watch_topics": "Topics that this process samples.",
     "broker_up": "Whether the cluster answered the last request.",
 }
-
-_Sample = tuple[str, float | None, dict[str, str]]
 
 
 def figures_of(found: Findings) -> dict[str, float | None]:
@@ -80,7 +76,7 @@ class _Topic:
     errors: Counter[Reason] = field(default_factory=Counter)
 
 
-class Gauges(Collector):
+class Gauges:
     """The event loop reports here, and the HTTP thread renders."""
 
     def __init__(self, symbol: str, every: float, health: Health) -> None:
@@ -90,9 +86,6 @@ class Gauges(Collector):
         self._topics: dict[str, _Topic] = {}
         self._rounds = self._overruns = 0
         self._round_seconds: float | None = None
-        self._registry = CollectorRegistry()
-        self._registry.register(self)
-        ProcessCollector(registry=self._registry)
 
     def keep(self, names: Collection[str]) -> None:
         """These topics have series from now on, and no others."""
@@ -119,32 +112,21 @@ class Gauges(Collector):
         self._overruns += 1
 
     def render(self) -> bytes:
-        return generate_latest(self._registry)
+        return exposition.page(METRICS, self._samples())
 
-    def collect(self) -> Iterator[Metric]:
-        families: dict[str, Metric] = {}
-        for name, value, labels in self._samples():
-            if value is None:
-                continue
-            if name not in families:
-                kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
-                families[name] = kind(f"streamest_{name}", METRICS[name])
-            families[name].add_sample(f"streamest_{name}", labels, value)
-        return iter(families.values())
-
-    def _samples(self) -> Iterator[_Sample]:
-        yield "watch_info", 1, {"symbol": self._symbol, "version": __version__}
-        yield "watch_interval_seconds", self._every, {}
-        yield "watch_round_seconds", self._round_seconds, {}
-        yield "watch_rounds_total", self._rounds, {}
-        yield "watch_overruns_total", self._overruns, {}
-        yield "watch_topics", len(self._topics), {}
-        yield "broker_up", self._health.outage is None, {}
+    def _samples(self) -> Iterator[Sample]:
+        yield "watch_info", 1, (("symbol", self._symbol), ("version", __version__))
+        yield "watch_interval_seconds", self._every, ()
+        yield "watch_round_seconds", self._round_seconds, ()
+        yield "watch_rounds_total", self._rounds, ()
+        yield "watch_overruns_total", self._overruns, ()
+        yield "watch_topics", len(self._topics), ()
+        yield "broker_up", self._health.outage is None, ()
         for name, topic in self._topics.items():
-            where = {"topic": name}
+            where = (("topic", name),)
             for figure, value in topic.figures.items():
                 yield f"topic_{figure}", value, where
             yield "topic_sampled_timestamp_seconds", topic.sampled_at, where
             yield "topic_fetched_bytes_total", topic.fetched, where
             for reason in get_args(Reason):
-                yield "topic_errors_total", topic.errors[reason], where | {"reason": reason}
+                yield "topic_errors_total", topic.errors[reason], (*where, ("reason", reason))

@@ -7,10 +7,19 @@ took 80 ms a scrape, during which the worker read at half its speed.
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+
 Labels = tuple[tuple[str, str], ...]
 Sample = tuple[str, float | None, Labels]  # a value of None gives no series
 
 _ESCAPES = str.maketrans({"\\": r"\\", "\n": r"\n", '"': r"\""})
+_PROCESS = CollectorRegistry()
+ProcessCollector(registry=_PROCESS)
+
+
+def page(helps: Mapping[str, str], samples: Iterable[Sample]) -> bytes:
+    """All of /metrics: these samples under `streamest_`, and the usual `process_` metrics."""
+    return render("streamest_", helps, samples) + generate_latest(_PROCESS)
 
 
 def render(prefix: str, helps: Mapping[str, str], samples: Iterable[Sample]) -> bytes:
