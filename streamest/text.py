@@ -9,7 +9,7 @@ def printable(text: str) -> str:
 def figure(number: float | None) -> str:
     if number is None:
         return "unknown"
-    return f"{number:,.0f}" if number >= 100 or number == int(number) else f"{number:.1f}"
+    return f"{number:,.0f}" if number >= 100 else f"{number:.1f}".removesuffix(".0")
 
 
 def rounded(number: float) -> str:

@@ -1,6 +1,6 @@
 import pytest
 
-from streamest.text import percent
+from streamest.text import figure, percent
 
 
 @pytest.mark.parametrize(
@@ -17,3 +17,7 @@ from streamest.text import percent
 )
 def test_a_share_is_none_or_all_only_when_it_is(share, shown):
     assert percent(share) == shown
+
+
+def test_figures_that_round_alike_are_spelt_alike():
+    assert [figure(n) for n in (49.96, 50, 50.04, 6.44, 1234.5)] == [*["50"] * 3, "6.4", "1,234"]

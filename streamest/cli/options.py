@@ -50,6 +50,8 @@ class Parsed(click.ParamType):
 
 def whole_number(lowest: int, highest: int = 10**15) -> Parsed:
     def parse(text: str) -> int:
+        if re.fullmatch(r"\d{1,3}\.000", text):
+            raise ValueError(f"{text!r} could be two numbers; write it without the dot")
         try:
             grouped = _GROUPED.fullmatch(text.strip())
             number = Decimal(text.replace(grouped[1], "") if grouped else text)
