@@ -21,6 +21,8 @@ _TIMEOUT_SECONDS = 5
 _MOST_REFERENCES = 500
 _PAGE = 1000  # the most that Confluent's registry lists at once
 _MOST_PAGES = 100
+_OUTAGES = (401, 408, 429, 502, 503, 504)
+_STORE_FAULTS = (50001, 50002, 50003)  # a bare 500 may only mean that there is no such route
 _USER_INFO = re.compile(r"(?<=//)[^,]*@")
 _PASSED_ON = ("basic.auth.user.info", "bearer.auth.", "proxy", "ssl.key.password")
 _TLS_FILES = ("ssl.ca.location", "ssl.certificate.location", "ssl.key.location")
@@ -56,16 +58,21 @@ class Schemas:
         self._refusal = library.SchemaRegistryError
         # Retrying is the caller's business: the worker shows that it waits, and a probe gives up.
         config = {"url": url, "timeout": _TIMEOUT_SECONDS, "max.retries": 0}
+        config |= _client_settings(url, properties)
         try:
-            self._client = library.SchemaRegistryClient(config | _client_settings(url, properties))
+            self._client = library.SchemaRegistryClient(config)
         except OSError as error:
             cause = "one is not PEM, or its password is wrong"
             raise InputError(
                 "cannot use the registry's TLS files (schema.registry.ssl.*): "
                 f"{cause if isinstance(error, ssl.SSLError) else error.strerror}"
             ) from None
-        except (TypeError, ValueError) as error:
-            cause = "its URL is malformed" if "@" in url else str(error)
+        except Exception as error:  # the HTTP library has errors of its own, which quote URLs
+            cause = str(error)
+            if "@" in url:
+                cause = "its URL is malformed"
+            elif "proxy" in config:
+                cause = "check the URL, and that the proxy is http://[USER:PASSWORD@]HOST:PORT"
             raise InputError(f"bad schema registry setting: {cause}") from None
 
     def fetch(self, frame: bytes) -> Schema | None:
@@ -88,21 +95,24 @@ class Schemas:
     def ids(self) -> set[int] | None:
         """Every schema's id. None if this registry does not list them, or not for this user."""
         ids: set[int] = set()
-        for page in range(_MOST_PAGES):
-            query = {"deleted": "true", "offset": page * _PAGE, "limit": _PAGE}
+        offset, before = 0, None
+        for _ in range(_MOST_PAGES):
+            query = {"deleted": "true", "offset": offset, "limit": _PAGE}
             try:  # the client has no method for this documented route
                 listed = self._client._rest_client.get("schemas", query)
                 ids.update(int(each["id"]) for each in listed)
             except self._refusal as error:
-                if error.http_status_code in (408, 429, 502, 503, 504):
+                if error.http_status_code in _OUTAGES or error.error_code in _STORE_FAULTS:
                     raise self._down(f"answers HTTP {error.http_status_code}") from None
                 return None
             except (LookupError, TypeError, ValueError):
                 return None
             except Exception as error:
                 raise self._unreachable(error) from None
-            if len(listed) != _PAGE:
+            # A short page may not be the last, as a registry can be set to a lower limit.
+            if not listed or listed == before:
                 return ids
+            offset, before = offset + len(listed), listed
         return None
 
     def _follow(self, schema: Any, texts: dict[str, str], seen: set[str]) -> None:

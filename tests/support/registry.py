@@ -54,6 +54,7 @@ class SmallRegistry:
         self.requests = []
         self.status = None  # to answer every request with
         self.lists = True
+        self.longest_list = 1000
         self.login = None  # USER:PASSWORD
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
         self._server.registry = self
@@ -96,7 +97,7 @@ class SmallRegistry:
             ids = self.subjects.get(unquote(match[1]), [])[int(match[2]) - 1 :]
             found = self.schemas[ids[0]] if ids else None
         elif path == "/schemas" and self.lists:
-            offset, limit = int(query["offset"][0]), int(query["limit"][0])
+            offset, limit = int(query["offset"][0]), min(int(query["limit"][0]), self.longest_list)
             found = list(self.schemas.values())[offset : offset + limit]
         else:
             return 404, {"error_code": 404, "message": "HTTP 404 Not Found"}

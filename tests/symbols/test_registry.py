@@ -69,6 +69,19 @@ def test_a_listing_finds_a_rare_old_schema_among_junk(registry):
     assert found[-1] == b"1"
 
 
+def test_a_listing_goes_on_past_a_short_page(registry):
+    registry.longest_list = 2
+    for number in range(5):
+        registry.add(record(f"V{number}", id="long"))
+    assert Schemas(registry.url, {}).ids() == {1, 2, 3, 4, 5}
+
+
+def test_a_login_that_is_refused_for_a_listing_is_an_outage(registry):
+    registry.login = f"me:{SECRET}"
+    with pytest.raises(RegistryDown, match="401"):
+        Schemas(registry.url, {}).ids()
+
+
 @pytest.mark.parametrize("status", [200, 401, 403, 404, 429, 500, 503])
 def test_no_answer_but_the_registrys_own_makes_a_skip(registry, status):
     chosen = selector("value:id", registry.url)
@@ -131,6 +144,8 @@ def test_tls_checks_the_registry_and_shows_a_client_certificate(tmp_path):
     [
         ("", {}, "takes a URL"),
         ("http://", {"basic.auth.user.info": SECRET}, "username"),
+        ("http://", {"schema.registry.proxy": f"me:{SECRET}@127.0.0.1:1"}, "proxy"),
+        ("http://", {"schema.registry.proxy": f"http://me:{SECRET}/@127.0.0.1:1"}, "proxy"),
         ("http://", {"schema.registry.ssl.ca.location": "nowhere"}, "No such file"),
         ("http://", {"schema.registry.ssl.truststore.location": "a.jks"}, "keytool"),
     ],
