@@ -9,18 +9,18 @@ import re
 import stat
 import sys
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 from streamest.errors import InputError
 
 CHUNK = 1 << 17
-_COMPRESSIONS: dict[str, tuple[bytes, Callable[[Any], io.BufferedIOBase]]] = {
-    "gzip": (rb"\x1f\x8b\x08", lambda file: gzip.GzipFile(fileobj=file)),
-    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", bz2.BZ2File),
-    "xz": (rb"\xfd7zXZ\x00", lzma.LZMAFile),
+_COMPRESSIONS = {
+    "gzip": rb"\x1f\x8b\x08",
+    "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
+    "xz": rb"\xfd7zXZ\x00",
 }
 _SIGNATURE = 10  # bytes in the longest
 
@@ -49,12 +49,10 @@ class Source:
             stdin = nullcontext(sys.stdin.buffer) if self.name == "-" else None
             with stdin or Path(self.name).open("rb") as file:
                 raw = _Counted(cast(io.BufferedReader, file), self)
-                read: Callable[[int], bytes] = raw.read
-                for name, (signature, opener) in _COMPRESSIONS.items():
+                for name, signature in _COMPRESSIONS.items():
                     if re.match(signature, raw.head):
-                        compression, read = name, opener(raw).read1
-                while chunk := read(CHUNK):
-                    yield chunk
+                        compression = name
+                yield from _decompressed(raw, compression)
         except (EOFError, OSError, lzma.LZMAError, zlib.error) as error:
             if cause := getattr(error, "strerror", None):
                 raise InputError(f"cannot read {self.title}: {cause}") from None
@@ -77,3 +75,33 @@ class _Counted(io.RawIOBase):
             chunk = self._file.read1(size)
         self._source.position += len(chunk)
         return chunk
+
+
+def _decompressed(raw: _Counted, compression: str | None) -> Iterator[bytes]:
+    if compression in ("bzip2", "xz"):
+        return _streams(
+            raw, bz2.BZ2Decompressor if compression == "bzip2" else lzma.LZMADecompressor
+        )
+    read = gzip.GzipFile(fileobj=raw).read1 if compression else raw.read
+    return iter(lambda: read(CHUNK), b"")
+
+
+def _streams(
+    raw: _Counted, kind: type[bz2.BZ2Decompressor | lzma.LZMADecompressor]
+) -> Iterator[bytes]:
+    """A file may hold many streams, as pbzip2 writes it.
+
+    `BZ2File` and `LZMAFile` end without a word at padding, or at a later stream that is damaged.
+    """
+    data = b""
+    while data := data or raw.read(CHUNK):
+        if not (data := data.lstrip(b"\0")):
+            continue
+        stream = kind()
+        while not stream.eof:
+            if stream.needs_input and not (data := data or raw.read(CHUNK)):
+                raise EOFError("it was cut short")
+            if chunk := stream.decompress(data, CHUNK):
+                yield chunk
+            data = b""
+        data = stream.unused_data
