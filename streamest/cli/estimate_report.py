@@ -74,7 +74,10 @@ def show(found: Counted, inputs: Inputs, extent: Extent) -> None:
     if extent.only_measured:
         click.echo(f"{title}: the first {counted(profile.symbols, 'symbol')} only.\n")
         rows = [("distinct symbols", f"at least {profile.distinct_low:,}")]
-        rows += [("no symbol", _blanks(tally))] if tally.blank else []
+        if without := tally.records - tally.symbols:  # in whole batches, so past the measurement
+            among = f"the first {counted(tally.records, tally.unit)}"
+            rows.append(("no symbol", f"{percent(without / tally.records)} of {among}"))
+        rows += [("", _blanks(tally))] if tally.blank else []
         report.print_rows(rows + _measurement_rows(found.measurement))
         click.echo()
         report.say(

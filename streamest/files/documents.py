@@ -100,7 +100,8 @@ def _spans_lines(head: str, ended: bool) -> bool:
         long_enough = len(head) > 4 * _LONGEST_TOKEN and (head[0] == "[" or bool(rest.strip()))
         return long_enough and _may_be_cut(error)
     is_all = ended and not head[end:].strip()
-    return end > len(first) or (is_all and head[0] == "[")
+    run_together = head[end:].lstrip(" ").startswith('{"') and not rest.strip()  # as by Firehose
+    return end > len(first) or run_together or (is_all and head[0] == "[")
 
 
 def _may_be_cut(error: json.JSONDecodeError) -> bool:

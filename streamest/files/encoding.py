@@ -90,10 +90,15 @@ def _recoded(chunks: Iterator[bytes], encoding: str, title: str) -> Iterator[byt
         ) from None
 
 
+def format_of(head: bytes) -> tuple[str, str] | None:
+    """The name of the binary format that starts so, and how to convert it."""
+    known = ((name, mend) for sign, name, mend in _FORMATS if re.match(sign, head, re.DOTALL))
+    return next(known, None)
+
+
 def _refuse_formats(head: bytes, title: str) -> None:
-    for signature, name, mend in _FORMATS:
-        if re.match(signature, head, re.DOTALL):
-            raise InputError(f"{title} is {name}; {mend}")
+    if known := format_of(head):
+        raise InputError(f"{title} is {known[0]}; {known[1]}")
 
 
 def _refuse_binary(head: bytes, title: str) -> None:

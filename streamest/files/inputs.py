@@ -8,7 +8,7 @@ import numpy as np
 
 from streamest.errors import InputError
 from streamest.files import documents, lines, table
-from streamest.files.encoding import as_utf8
+from streamest.files.encoding import as_utf8, format_of
 from streamest.files.layout import HEAD_LINES, looks_like_table
 from streamest.files.source import Source
 from streamest.files.spaces import Spaces, may_have_spaces, trimmed
@@ -71,7 +71,7 @@ class Inputs:
         chunks = as_utf8(source.chunks(), title)
         spread, chunks = documents.is_spread(chunks)
         if spread and how.column:
-            raise InputError(f"{title} is JSON, and not a table; pass --symbol value:{how.column}")
+            raise table.is_json(title, how.column)
         if spread:
             self.tally.unit = "record"
             found = documents.documents(chunks, title)
@@ -84,7 +84,9 @@ class Inputs:
 
     def _raw(self, source: Source, width: int) -> Iterator[list[bytes]]:
         rest = b""
-        for chunk in source.chunks():
+        for number, chunk in enumerate(source.chunks()):
+            if number == 0 and (known := format_of(chunk)):  # no refusal: noise can start so too
+                self.tally.note(f"{source.title} seems to be {known[0]}, and was not unpacked.")
             rest += chunk
             whole = len(rest) // width
             yield np.frombuffer(rest, f"V{width}", whole).tolist()
@@ -136,7 +138,8 @@ class Inputs:
             raise InputError(f"{title} holds JSON records, so pass --symbol value:PATH; {members}")
         kept = [value for value in values if value != b"null"]
         self.tally.skipped += {Skip.NULL: len(values) - len(kept)}
-        return [_unquoted(value) if value[:1] == b'"' else value for value in kept]
+        fields = [_unquoted(value) if value[:1] == b'"' else value for value in kept]
+        return self._tidied(fields, b"\n".join(fields))
 
     def _selected(self, fields: list[bytes]) -> list[bytes]:
         selector = self._how.selector
@@ -146,6 +149,11 @@ class Inputs:
         if not selector.path:
             return fields
         members = selector.path.in_each_json(fields)
+        if self._is_one_list(members):
+            self.tally.note(
+                f"The list at {selector} was counted as one symbol. To count its items, pipe them "
+                "in: jq -c '.PATH[]' FILE | streamest estimate --full"
+            )
         if self._how.keep_empty:
             members = [m if field else b"" for m, field in zip(members, fields, strict=True)]
         symbols = [member for member in members if isinstance(member, bytes)]
@@ -159,6 +167,11 @@ class Inputs:
                 self.tally.note(documents.fault_of(fields[members.index(Skip.UNDECODABLE)]))
         return symbols
 
+    def _is_one_list(self, members: Sequence[object]) -> bool:
+        """As when the path leads to the ids in an export, and not to one of them."""
+        only = members[0] if len(members) == 1 and not self.tally.records else None
+        return isinstance(only, bytes) and only.startswith(b"[")
+
     def _nothing_found(self) -> InputError:
         tally = self.tally
         if tally.skipped:
@@ -169,6 +182,10 @@ class Inputs:
                 f"no {tally.unit} of {self.title} has a symbol {where}: {count:,} of "
                 f"{tally.skipped.total():,} {cause}"
                 + "".join(f"; {each}" for each in (tally.advice, *tally.notes) if each)
+            )
+        if self._how.width and self.position:
+            return InputError(
+                f"{self.title} is too short for a symbol of {self._how.width:,} bytes"
             )
         what = f"{tally.column} of {self.title}" if tally.column else self.title
         blanks = f", but for {tally.blank:,} blank that --keep-empty would count" * bool(

@@ -22,6 +22,7 @@ _SEPARATORS = "\t;|,\x01\x1f"  # of two that fit equally well, the earlier is le
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)  # Excel's first line
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp949", "cp950", "mac-roman", "cp850")
 _LISTED = 30
+_LONGEST_TITLE = 20  # rows
 
 
 @dataclass(frozen=True)
@@ -55,10 +56,14 @@ def find_column(head: str, column: str, header: bool | None, title: str) -> tupl
     """The layout, and the index of the column with that name or, from 1, that number."""
     layouts = list(_layouts(head))
     guess = _with_start(layouts[0], header)
-    if column.isdecimal() and 1 <= int(column) <= max(guess.width, len(guess.rows[guess.start])):
-        return guess, int(column) - 1
-    if not column.isdecimal() or column in (guess.header or ()):
-        for layout in layouts if header is not False else ():
+    # So much text holds spaces that they separate cells only if nothing else gives the column.
+    spaced = [_layout(head, " ")] if guess.width == 1 and " " in head else []
+    number = int(column) if column.isdecimal() and len(column) < 10 else 0
+    for layout in guess, *(_with_start(each, header) for each in spaced):
+        if 1 <= number <= max(layout.width, len(layout.rows[layout.start])):
+            return layout, number - 1
+    if not column.isdecimal() or column in guess.rows[guess.start]:
+        for layout in (*layouts, *spaced) if header is not False else ():
             if found := _by_name(layout, column, title):
                 return found
     names = {_folded(as_text(cell, guess.code_page)): cell for cell in guess.header or ()}
@@ -83,7 +88,8 @@ def _layouts(head: str) -> Iterator[Layout]:
     """One for each separator that makes a table of it, the best first, and then for none."""
     declared = _DECLARED.match(head)
     separators = declared[1] if declared and declared[1] != '"' else _SEPARATORS
-    tried = [_layout(head, separator) for separator in separators if separator in head]
+    unquoted = re.sub(r'"[^"\n]*"', "", head)
+    tried = [_layout(head, each) for each in separators if declared or each in unquoted]
     tables = [each for each in tried if each.width > 1]
     yield from sorted(tables, key=lambda each: (-each.fitting, -each.width))
     yield _layout(head, NO_SEPARATOR)
@@ -97,7 +103,8 @@ def _layout(head: str, separator: str) -> Layout:
     )
     unquoted = re.sub(r'"[^"]*"', "x", head)
     spaced = unquoted.count(separator + " ") > 0.9 * unquoted.count(separator)
-    dialect = Dialect(separator, "'" if single > max(double, head.count("\n") / 2) else '"', spaced)
+    quote = "'" if single > max(double, head.count("\n") / 2) else '"'
+    dialect = Dialect(separator, quote, spaced or separator == " ")
     rows = list(chain.from_iterable(Rows(dialect, "the table").of([head])))
     widths = [len(row) for row in rows if any(row)]
     width = max(statistics.multimode(widths), default=1)
@@ -113,14 +120,34 @@ def _with_start(layout: Layout, header: bool | None) -> Layout:
         unnamed = len(row) == layout.width > 2 and not row[0]  # as pandas heads its index
         if _filled(row) + unnamed >= usual and not _DECLARED.match(f"{''.join(row)}\n"):
             break
+    later = range(start + 1, min(start + _LONGEST_TITLE, len(rows) - 2))
+    start = next(
+        (at for at in later if _filled(rows[at]) >= usual and _ends_title(rows, at)), start
+    )
     if header is None:
-        header = _is_header(rows[start], [row for row in rows[start + 1 :] if _filled(row)])
-    if not header:  # then a row with gaps may be data, and only a lone cell is a title
-        start = next((at for at, row in enumerate(rows[:start]) if _filled(row) > 1), start)
+        header = _is_header(rows, start)
+    if not header:  # then a row with gaps may be data, unless it is a lone cell or only words
+        start = next((at for at in range(start) if _may_be_data(rows[at], layout.width)), start)
     return replace(layout, start=start, has_header=header)
 
 
-def _is_header(first: Row, others: list[Row]) -> bool:
+def _ends_title(rows: list[Row], at: int) -> bool:
+    """A title can be as wide as the table. Then it is comments, or an empty row follows it."""
+    if _filled(rows[at - 1]) and not all("".join(row).startswith("#") for row in rows[:at]):
+        return False
+    above, below = (
+        {tuple(map(_shape, row)) for row in part if _filled(row)}
+        for part in (rows[:at], rows[at + 1 :])
+    )
+    return above.isdisjoint(below) and _is_header(rows, at)
+
+
+def _may_be_data(row: Row, width: int) -> bool:
+    return _filled(row) > 1 and (len(row) == width or any(map(str.isdigit, "".join(row))))
+
+
+def _is_header(rows: list[Row], at: int) -> bool:
+    first, others = rows[at], [row for row in rows[at + 1 :] if _filled(row)]
     if not others:
         return not any(map(str.isdigit, "".join(first)))
     votes = 0
@@ -150,7 +177,7 @@ def _shape(cell: str) -> str:
 
 
 def _by_name(layout: Layout, column: str, title: str) -> tuple[Layout, int] | None:
-    wanted = _folded(column)
+    wanted, top = _folded(column), _with_start(layout, True).start
     is_utf8 = not re.search("[\udc80-\udcff]", "".join(chain.from_iterable(layout.rows)))
     for page in _CODE_PAGES[:1] if is_utf8 else _CODE_PAGES:
         matches = {
@@ -159,12 +186,18 @@ def _by_name(layout: Layout, column: str, title: str) -> tuple[Layout, int] | No
             if (indexes := [i for i, c in enumerate(row) if _folded(as_text(c, page)) == wanted])
         }
         # A title may be the same word, but the header has more cells.
-        start = max(matches, key=lambda at: _filled(layout.rows[at]), default=None)
+        start = max(matches, key=lambda at: (_filled(layout.rows[at]), at == top), default=None)
         if start is None or len(layout.rows[start]) == 1 < layout.width:
             continue
-        if _is_data(layout, start, matches[start][0]):
+        if _is_data(layout.rows, start, matches[start][0], top):
             continue
         row = layout.rows[start]
+        if _lacks_names(row, layout.rows[start + 1 :]):
+            raise InputError(
+                f"most rows of {title} have more cells than its header has names, so give the "
+                "column's number; its first row has "
+                f"{replace(layout, start=start + 1, code_page=page).columns()}"
+            )
         exact = [i for i in matches[start] if as_text(row[i], page).strip() == column]
         index, *others = exact or matches[start]
         if others:
@@ -176,13 +209,21 @@ def _by_name(layout: Layout, column: str, title: str) -> tuple[Layout, int] | No
     return None
 
 
-def _is_data(layout: Layout, at: int, index: int) -> bool:
-    """A name that is found below the first full row may be only a value of the table."""
-    if at <= _with_start(layout, True).start or not _filled(layout.rows[at - 1]):
-        return False
-    row, below = layout.rows[at], [each for each in layout.rows[at + 1 :] if _filled(each)]
-    shapes = {_shape(each[index].strip()) for each in below if index < len(each)}
-    return not below or (_shape(row[index].strip()) in shapes and not _is_header(row, below))
+def _is_data(rows: list[Row], at: int, index: int, top: int) -> bool:
+    """The name may be only a value of the table, whose first full row is `top`."""
+    row, below = rows[at], [each for each in rows[at + 1 :] if _filled(each)]
+    cells = [each[index].strip() for each in below if index < len(each)]
+    name = row[index].strip()
+    if at <= top or not _filled(rows[at - 1]):
+        return name in cells and any(cell.strip().isdigit() for cell in row) and row not in below
+    if len(row) == 1 and cells.count(name) > 1:
+        return True
+    return not below or (_shape(name) in map(_shape, cells) and not _is_header(rows, at))
+
+
+def _lacks_names(header: Row, below: list[Row]) -> bool:
+    """R names no first column, and a last cell may hold separators. Which it is, is not known."""
+    return 2 * sum(_filled(row[len(header) :]) > 0 for row in below) > max(2, len(below))
 
 
 def _folded(name: str) -> str:

@@ -32,6 +32,7 @@ class Rows:
 
     def __init__(self, dialect: Dialect, title: str) -> None:
         self.misquoted = 0  # rows that were split at every separator
+        self.swallowed = False  # whether the lines of a quoted cell looked like rows
         self._dialect = dialect
         self._title = title
         self._reread = 0
@@ -58,7 +59,9 @@ class Rows:
             try:
                 for row in reader:
                     rows.append(row)
-                    done = start + reader.line_num
+                    first, done = done, start + reader.line_num
+                    if done - first > 1 and self._are_rows(lines[first:done], len(row)):
+                        self.swallowed = True
             except csv.Error as error:
                 is_open = may_go_on and "end of data" in str(error)
                 if is_open and sum(map(len, lines[done:])) <= LONGEST_LINE:
@@ -72,6 +75,10 @@ class Rows:
                 rows.append(self._mended(lines[done]))
                 done += 1
         return rows, lines[done:]
+
+    def _are_rows(self, lines: list[str], width: int) -> bool:
+        """As when one stray quote opens a cell, and another in a later row closes it."""
+        return width > 1 and all(line.count(self._dialect.separator) == width - 1 for line in lines)
 
     def _mended(self, line: str) -> Row:
         with suppress(csv.Error):

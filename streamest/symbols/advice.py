@@ -54,14 +54,30 @@ def advise(selector: Selector, records: Sequence[Record]) -> str | None:
 def advise_on_json(selector: Selector, lines: Sequence[bytes]) -> str | None:
     """The same for the lines of a file."""
     documents = list(map(_json, lines[:_LOOKED_AT]))
-    if len(documents) == 1 and isinstance(documents[0], dict):
-        for name, member in documents[0].items():
-            if isinstance(member, list) and len(member) > 1 and isinstance(member[0], dict):
-                step = name if name.isidentifier() else f"[{orjson.dumps(name).decode()}]"
-                command = f"jq -c {shlex.quote(f'.{step}[]')} FILE | streamest estimate --full"
-                return printable(f"its records are inside {name}, so pipe them in: {command}")
+    # One export holds its records somewhere inside, and each page of an API is a list of them.
+    is_wrapped = len(documents) == 1 or (documents and all(map(_is_records, documents)))
+    if is_wrapped and (names := _way_to_records(documents[0], ())) is not None:
+        steps = (name if name.isidentifier() else orjson.dumps(name).decode() for name in names)
+        jq = shlex.quote(f".{'.'.join(steps)}[]")
+        symbol = shlex.quote(str(selector)) if selector.path else "value:PATH"
+        return printable(
+            f"its records are inside {'.'.join(names) or 'lists'}, so pipe them in: "
+            f"jq -c {jq} FILE | streamest estimate --full --symbol {symbol}"
+        )
     members = _members(documents)
     return _about_members(selector, members, "the records") if members else None
+
+
+def _is_records(node: Any) -> bool:
+    return isinstance(node, list) and len(node) > 1 and isinstance(node[0], dict)
+
+
+def _way_to_records(node: Any, names: tuple[str, ...]) -> tuple[str, ...] | None:
+    if _is_records(node):
+        return names
+    if isinstance(node, dict) and len(names) < _DEEPEST:
+        return next(filter(None, (_way_to_records(node[n], (*names, n)) for n in node)), None)
+    return None
 
 
 def _about_headers(selector: Selector, records: Sequence[Record]) -> str:

@@ -79,6 +79,7 @@ def test_stopping_early_says_what_is_left_and_names_nothing_hot(saved):
     assert "left unread: at least 781 more symbols. --full reads everything" in piped
     assert "the first 218 symbols only. distinct symbols at least 1 N̂" in first
     assert "about 50% was left" in text("--first", saved(lines[:436]))
+    assert "no symbol 50.0% of the first 600 lines" in text("--first", saved([b"a", b""] * 300))
     assert "218 lines (all)" in text("--first", saved(lines[:218]))
 
 

@@ -16,6 +16,7 @@ SAVED = {
     "pretty array": json.dumps(RECORDS, indent=2),
     "pretty, crlf, bom": "\ufeff" + json.dumps(RECORDS, indent="\t").replace("\n", "\r\n"),
     "an item a line": "[" + ",\n".join(map(json.dumps, RECORDS)) + "]\n",
+    "run together": "".join(map(json.dumps, RECORDS)),
     "as jq prints": "".join(json.dumps(record, indent=2) + "\n" for record in RECORDS),
 }
 
@@ -27,12 +28,24 @@ def test_json_is_read_however_it_is_laid_out(how, chunk):
 
 
 @given(
-    st.lists(st.integers() | st.text('aé"\\, ]', min_size=1), min_size=1),
+    st.lists(st.integers() | st.text('aé"\\, ]', min_size=1).filter(str.strip), min_size=1),
     st.sampled_from([None, 1]),
     st.integers(1, 9),
 )
 def test_an_array_of_ids_is_read_wherever_the_chunks_end(ids, indent, chunk):
     assert read(json.dumps(ids, indent=indent), chunk=chunk).texts == list(map(str, ids))
+
+
+def test_an_array_of_ids_is_tidied_as_lines_are():
+    ids = json.dumps(["a", "", "a "])
+    assert (read(ids, trim=True).texts, read(ids).tally.blank) == (["a", "a"], 1)
+    assert read(ids, keep_empty=True).texts == ["a", "", "a "]
+    assert "differ only by surrounding spaces" in read(ids).notes
+
+
+def test_a_path_to_the_only_list_gets_a_note():
+    assert "counted as one symbol" in read('{"ids": [1, 2]}', symbol="value:ids").notes
+    assert read('{"ids": [1, 2]}\n' * 2, symbol="value:ids").notes == ""
 
 
 def test_an_array_on_each_line_is_a_record():
@@ -60,6 +73,8 @@ def test_whole_lines_of_json_get_a_note():
         (SAVED["pretty array"][:-30], "json:id", "not valid JSON"),
         ('[\n{"id": 1},\n{id: 2},\n{"id": 3}]', "json:id", "not valid JSON at line 3"),
         (json.dumps({"data": RECORDS}, indent=1), "json:id", r"jq -c '\.data\[\]'"),
+        (json.dumps({"a": {"b c": RECORDS[:9]}}), "json:id", r"""'\.a\."b c"\[\]' .* json:id"""),
+        (f"{json.dumps(RECORDS[:9])}\n" * 2, "json:id", r"jq -c '\.\[\]'"),
         ("// export\n" + SAVED["pretty array"], "json:id", "no comment"),
         ('{"id": "é"}\n'.encode("cp1252"), "json:id", "not UTF-8.*iconv"),
         ('{"id": 1, "x": NaN}\n', "json:id", "holds NaN"),

@@ -24,6 +24,11 @@ def zipped(name):
     return content.getvalue()
 
 
+def with_a_damaged_part(compress):
+    part = compress(b"a\nb\n" * 50)
+    return part + part[:28] + bytes([part[28] ^ 255]) + part[29:]
+
+
 def tarred():
     with tarfile.open(fileobj=(content := io.BytesIO()), mode="w:gz") as archive:
         archive.addfile(tarfile.TarInfo("ids.txt"))
@@ -44,6 +49,9 @@ SAVED = {
     "bz2 -1": bz2.compress(TEXT.encode(), 1),
     "bz2 -9": bz2.compress(TEXT.encode(), 9),
     "bz2 in parts": bz2.compress(TEXT[:999].encode()) + bz2.compress(TEXT[999:].encode()),
+    "xz in padded parts": bytes(4).join(
+        lzma.compress(s.encode()) for s in (TEXT[:9], TEXT[9:], "")
+    ),
     "xz": lzma.compress(TEXT.encode()),
 }
 
@@ -96,6 +104,12 @@ def test_raw_symbols_keep_every_byte(width):
 
 def test_bytes_left_over_are_reported():
     assert "ends with 1 byte more" in read(b"abc", width=2).notes
+    with pytest.raises(InputError, match="too short for a symbol of 4 bytes"):
+        read(b"abc", width=4)
+
+
+def test_raw_symbols_in_a_packed_file_get_a_warning():
+    assert "compressed with zstd" in read(b"\x28\xb5\x2f\xfd" + NOISE, width=4).notes
 
 
 @pytest.mark.parametrize(
@@ -107,6 +121,8 @@ def test_bytes_left_over_are_reported():
         (gzip.compress(b"a\nb\n")[:-9], "damaged gzip"),
         (bz2.compress(b"a\nb\n")[:-9], "damaged bzip2"),
         (lzma.compress(b"a\nb\n")[:-9], "damaged xz"),
+        (with_a_damaged_part(bz2.compress), "damaged bzip2"),
+        (with_a_damaged_part(lzma.compress), "damaged xz"),
         ("a\nb\n".encode("utf-16")[:-1], "UTF-16"),
         (NOISE, "pass --bytes N"),
         (b"".join(number.to_bytes(8) for number in range(99)), "pass --bytes N"),

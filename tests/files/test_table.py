@@ -40,6 +40,13 @@ SAVED = {
     "trailing separator": TABLE.replace("\r", ",\r"),
     "joined": written([HEADER, *ROWS[:400], HEADER, *ROWS[400:]]),
     "psql": written([HEADER, ["-----+-----+---"], *ROWS, ["(1000 rows)"]], "|"),
+    "joined, in another case": written([HEADER, *ROWS[:400], map(str.upper, HEADER), *ROWS[400:]]),
+    "mysql": written([["+---+---+"], HEADER, *ROWS, ["1000 rows in set (0.01 sec)"]], "|"),
+    "markdown": written([HEADER, [":---", ":---:", "---:"], *ROWS], "|"),
+    "spaces": written([HEADER, *ROWS], " ", quoting=csv.QUOTE_ALL),
+    "comments": "# by day, by shop, by hand\n# v2\n" + TABLE,
+    "wide title": "Käufer,all,any\nFrom,May,June\n\n" + TABLE,
+    "far down": "\n" * 400 + TABLE,
     "pandas": written([["", *HEADER[1:]], *ROWS]),
 }
 
@@ -87,6 +94,31 @@ def test_a_stray_quote_does_not_swallow_the_rows_after_it():
     assert (found.texts, "stray quote" in found.notes) == (list("01234"), True)
 
 
+def test_rows_between_two_stray_quotes_get_a_warning():
+    assert "look like rows" in read('id\tsize\n1\t"big\n2\tsmall\n3\t5"\n', column="id").notes
+    assert read('id,note\n1,"two\nlines"\n2,x\n', column="id").notes == ""
+
+
+def test_rows_with_one_cell_more_than_the_header_are_read_by_number():
+    as_r_writes = written([HEADER[1:], *ROWS], "\t")
+    with pytest.raises(InputError, match=r'give the column.s number.* 2 "Müller, 0"'):
+        read(as_r_writes, column="Käufer")
+    assert read(as_r_writes, column="2").texts == CUSTOMERS
+
+
+def test_an_odd_row_after_an_empty_one_does_not_end_a_title():
+    content = "user_id,n_rows\nu1,1\n\nadmin,none\n" + "".join(f"u{n},{n}\n" for n in range(2, 9))
+    assert read(content, column="1").texts[:3] == ["u1", "admin", "u2"]
+
+
+def test_a_column_may_be_named_by_a_year():
+    assert read("id,2024\n1,a\n2,b\n", column="2024").texts == ["a", "b"]
+
+
+def test_the_first_of_cells_with_spaces_between_them_gets_a_warning():
+    assert "awk '{print $1}'" in read("a 1\nb 2\nc 3\n", column="1").notes
+
+
 def test_a_quote_may_be_escaped_with_a_backslash():
     assert read('a,b\n"say \\"hi\\", Jo",1\n"x",2\n', column="b").texts == ["1", "2"]
 
@@ -111,6 +143,12 @@ def test_quotes_that_never_close_are_refused_in_bounded_time():
     [
         (TABLE, "amout", 'did you mean \'amount\'.* 1 "order", 2 "Käufer"'),
         (TABLE, "Müller, 7", "no column"),
+        ("kind\n" + "admin\nguest\nuser\n" * 9, "guest", "no column"),
+        ("".join(f"{n},guest\n" for n in range(9)), "guest", "give a number"),
+        (TABLE + "Käufer,order,amount\nLee,1,2\n", "Käufer", "second header.* separate files"),
+        ('{"a": 1, "b": 2}\n' * 9, "b", "--symbol value:b"),
+        ('{"a": 1, "b": 2}\n' * 9, "2", "--symbol value:PATH"),
+        (TABLE, "9" * 5000, "no column"),
         (TABLE, "4", "no column '4'"),
         (TABLE, "0", "no column '0'"),
         (written(ROWS), "id", "give a number"),
