@@ -109,12 +109,17 @@ groups:
 
       # A window is judged, and counts towards the usual, only if it is whole and has real traffic.
       # The few keys of a quiet night, such as a health check's, say nothing about the key space.
+      # When traffic stops, the last window stays in the gauges, and must not count as two.
       - record: window:streamest_symbols:judged
         expr: >-
           window:streamest_symbols:max >= 100
           unless window:streamest_symbols:max < window:streamest_symbols:busy / 20
           unless on (job, namespace, topic, partition) streamest_window_complete == 0
           unless topic:streamest_sample_age_seconds:stale
+          unless (
+            partition:streamest_symbols:rate5m == 0
+            and on (job, namespace, topic) streamest_window_seconds <= 300
+          )
       - record: window:streamest_population_low:judged
         expr: >-
           max by (job, namespace, topic, partition)

@@ -81,6 +81,8 @@ class Connection:
             **defaults,
             **self.properties,
         }
+        if "debug" in self.properties and "sasl.oauthbearer.method" in self.properties:
+            config["logger"] = _debug_log(self.properties)
         if note_error := defaults.get("error_cb"):
             config["error_cb"] = lambda error: note_error(self._safe(error))
         if self.tokens:
@@ -100,6 +102,20 @@ class Connection:
     def _safe(self, error: KafkaError) -> KafkaError:
         text = login.without_issuers_words(error.str(), self.properties)
         return error if text == error.str() else KafkaError(error.code(), text, error.fatal())
+
+
+def _debug_log(given: Mapping[str, str]) -> logging.Logger:
+    """For librdkafka's own lines, which would otherwise go to stderr with an issuer's answer."""
+
+    def censor(line: logging.LogRecord) -> bool:
+        text = line.getMessage()
+        line.msg, line.args = login.without_issuers_words(text, given), ()
+        return True
+
+    debug = logging.getLogger("streamest.librdkafka")
+    debug.setLevel(logging.DEBUG)
+    debug.filters = [censor]
+    return debug
 
 
 def _renamed(given: Mapping[str, str]) -> dict[str, str]:

@@ -44,6 +44,10 @@ class Registry:
         """Stops after a few seconds, so that the caller can show that it is alive."""
         self._learn(frames_of(fields), 2 * _READY_SECONDS, self._clock() + _LEARN_SECONDS)
 
+    def forget_outage(self) -> None:
+        """Nothing waits for a schema any more, so no request will show that it has ended."""
+        self.down = None
+
     def members(self, fields: Fields, path: Path) -> Fields:
         """Fields without a frame are read as plain JSON: a topic may be changing over."""
         frames = frames_of(fields)

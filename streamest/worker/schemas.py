@@ -23,6 +23,9 @@ class Schemas:
         """Fetch the schemas of the batch. False if its partition was taken away meanwhile."""
         while not self._selector.ready(batch.records):
             if not is_wanted(batch.partition):
+                assert self._selector.registry
+                self._selector.registry.forget_outage()
+                self._is_down = False
                 self._health.waiting_for(None)
                 return False
             self._health.excuse(_ATTEMPT_SECONDS)

@@ -206,6 +206,12 @@ FIRING = {
     ],
 }
 QUIET = {
+    "one odd window, and then no traffic": [
+        UP,
+        process("window_seconds", "300x90", topic="t"),
+        *windows((70, MILLION), (9, FIFTEEN_BITS), (12, EMPTY)),
+        series("symbols_total", "0+6000x69 414000x20"),
+    ],
     "retries, which N̂ takes for a collapse": [
         UP,
         WINDOWS_ON,

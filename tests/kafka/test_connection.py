@@ -61,6 +61,7 @@ def test_the_command_line_wins(load):
         ("", "hunter2", "NAME=VALUE"),
         ("hunter2==", "a=b", "line 1 of"),
         ("security.protocol=SASL_SSL sasl.password=hunter2", "a=b", "more than one property"),
+        ("", "security.protocol=SSL,basic.auth.user.info=me:hunter2", "more than one property"),
         ("", "sasl.pasword=hunter2", 'No such configuration property: "sasl.pasword"'),
         ("", "sasl.password=hunter2", "needs security.protocol"),
         ("", "isolation.level=read_uncommitted", "cannot be changed"),
@@ -113,6 +114,7 @@ def test_an_applications_tuning_is_ignored_with_one_line(load, caplog):
         "group.instance.id": "billing-0",
         "max.poll.interval.ms": 1,
         "partitioner.class": "com.example.ByRegion",
+        "socket.timeout.ms": 60_000,
         "acks": 1,
     }
     text = "".join(f"{name}={value}\n" for name, value in tuning.items())
@@ -124,7 +126,7 @@ def test_an_applications_tuning_is_ignored_with_one_line(load, caplog):
     }
     (line,) = caplog.messages
     assert line.endswith(", ".join(sorted(tuning)))
-    Writer(connection)
+    Writer(connection, 16_384, print)
 
 
 def test_tuning_on_the_command_line_is_meant_for_us(load):
@@ -139,7 +141,7 @@ def test_every_default_of_javas_own_clients_is_accepted(load):
     assert len(text.splitlines()) > 120
     connection = load(text)
     connection.open(Consumer, {"group.id": "g"}).close()
-    Writer(connection)
+    Writer(connection, 16_384, print)
 
 
 def test_a_file_that_java_saved_is_read_as_java_would(tmp_path):

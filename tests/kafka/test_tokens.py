@@ -159,6 +159,13 @@ def test_a_failed_login_is_named_in_30_seconds(
     assert_no_secret(worker.log, issuer)
 
 
+def test_debug_lines_leave_out_the_issuers_answer(issuer, connect, topic):
+    flags = connect("OIDC", OIDC["librdkafka"].replace(SECRET, f"{SECRET}-not"))
+    done = streamest("probe", topic, *flags, "-Xdebug=all")
+    assert done.stderr.count("invalid_client") > 1, "in a debug line as well as in the error"
+    assert_no_secret(done.stderr, issuer)
+
+
 @pytest.mark.usefixtures("aws")
 def test_javas_iam_file_logs_every_client_in(checking, connect, filled, workers):
     worker = workers.start(checking, *connect("IAM", IAM)).has_read(4000)

@@ -53,7 +53,9 @@ _OIDC_CLASSES = {
 _IAM_CLASSES = {"IAMClientCallbackHandler", "IAMOAuthBearerLoginCallbackHandler"}
 
 # After one of these, librdkafka gives its own account of the failure, or the issuer's whole answer.
-_NO_TOKEN = re.compile(r"(?:acquire SASL OAUTHBEARER token|no token available; last error): ")
+_NO_TOKEN = re.compile(
+    r'(?:acquire SASL OAUTHBEARER token|no token available; last error|token from ".*?"): '
+)
 _OWN_ACCOUNT = re.compile(
     r"Failed to (connect|decode|parse)|Could not resolve|\w+ timed out|SSL|TLS|Expected JSON"
     r"|Must supply|Empty reply|(Recv|Send) failure"

@@ -34,12 +34,14 @@ RESERVED = _names("""
 TUNING = _names("""
     auto.commit.enable auto.commit.interval.ms batch.num.messages batch.size check.crcs
     compression.codec compression.level compression.type enable.gapless.guarantee fetch.max.bytes
-    fetch.message.max.bytes fetch.min.bytes fetch.wait.max.ms group.instance.id
-    group.remote.assignor heartbeat.interval.ms linger.ms max.in.flight
+    fetch.message.max.bytes fetch.min.bytes fetch.queue.backoff.ms fetch.wait.max.ms
+    group.instance.id group.remote.assignor heartbeat.interval.ms linger.ms max.in.flight
     max.in.flight.requests.per.connection max.partition.fetch.bytes max.poll.interval.ms
     message.send.max.retries partitioner queue.buffering.max.kbytes queue.buffering.max.messages
-    queue.buffering.max.ms retries retry.backoff.max.ms retry.backoff.ms session.timeout.ms
-    share.acknowledgement.mode statistics.interval.ms transaction.timeout.ms
+    queue.buffering.max.ms queued.max.messages.kbytes queued.min.messages retries
+    retry.backoff.max.ms retry.backoff.ms session.timeout.ms share.acknowledgement.mode
+    socket.timeout.ms statistics.interval.ms topic.metadata.refresh.interval.ms
+    transaction.timeout.ms
 """)
 
 # librdkafka lacks these, and they make no difference to whether or how safely we connect.

@@ -11,7 +11,8 @@ REFERENCE = re.compile(r"\$\{(env|file):([^}]+)\}")
 
 _LARGEST_FILE = 1 << 20
 _ASSIGNMENT = re.compile(r"([\w.-]+)\s*[=:]\s*(.*)", re.DOTALL)
-_RUN_ON = re.compile(r"[\s,;](sasl|ssl|security)\.[\w.]+\s*=")  # its error would show the secret
+# A second property inside a value. The error about that value would show its secret.
+_RUN_ON = re.compile(r"[\s,;](sasl|ssl|security|basic|bearer|schema|https)\.[\w.]+\s*=")
 _JAVA_ESCAPE = re.compile(r"\\(u[0-9a-fA-F]{4}|.)", re.DOTALL)
 
 

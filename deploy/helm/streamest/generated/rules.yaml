@@ -64,8 +64,10 @@ groups:
   - record: window:streamest_top_symbol_ratio:max
     expr: partition:streamest_top_symbol_ratio:max or max by (job, namespace, topic) (streamest_topic_top_symbol_ratio)
   - record: window:streamest_symbols:judged
-    expr: window:streamest_symbols:max >= 100 unless window:streamest_symbols:max < window:streamest_symbols:busy
-      / 20 unless on (job, namespace, topic, partition) streamest_window_complete == 0 unless topic:streamest_sample_age_seconds:stale
+    expr: "window:streamest_symbols:max >= 100 unless window:streamest_symbols:max < window:streamest_symbols:busy\
+      \ / 20 unless on (job, namespace, topic, partition) streamest_window_complete == 0 unless topic:streamest_sample_age_seconds:stale\
+      \ unless (\n  partition:streamest_symbols:rate5m == 0\n  and on (job, namespace, topic) streamest_window_seconds\
+      \ <= 300\n)"
   - record: window:streamest_population_low:judged
     expr: max by (job, namespace, topic, partition) (streamest_population_low or streamest_topic_population_low)
       and window:streamest_symbols:judged
