@@ -1,13 +1,16 @@
 """`make chaos`: faults of workers and brokers, in a seeded order.
 
-Its arguments are the number of faults and the seed.
+Its arguments are the number of faults, the seed, and how many of those faults to leave out at the
+start. SIGTERM ends it after the current fault, with its checks.
 """
 
 import random
 import shutil
+import signal
 import statistics
 import sys
 import tempfile
+import threading
 import time
 from functools import partial
 
@@ -16,6 +19,7 @@ from tests.support.load import Load
 from tests.support.rig import Rig
 
 _FAILOVER_SECONDS = 10
+_RATE = 200  # records a second in each topic
 _ANSWERS = [
     (f"{action} {kind}", partial(faults.spoil_answer, kind=kind, action=action))
     for kind in faults.START_UP_REQUESTS
@@ -46,16 +50,20 @@ def schedule(count, seed):
     return chosen[:count]
 
 
-def main(count=300, seed=0):
+def main(count=300, seed=0, skip=0):
+    stop = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: stop.set())
     directory, began = tempfile.mkdtemp(prefix="chaos-"), time.monotonic()
     print(f"{count} faults, seed {seed}. If this fails, the logs stay in {directory}.", flush=True)
     with (
         broker.ThreeBrokers(directory) as kafka,
-        Rig(kafka, "chaos", directory, Load.MODES, rate=800, seed=seed) as rig,
+        Rig(kafka, "chaos", directory, Load.MODES, rate=_RATE, seed=seed) as rig,
     ):
         kafka.forwarder.cut("CreateTopics")  # only the first start makes topics
         rig.start_all()
-        for number, (name, fault) in enumerate(schedule(count, seed), 1):
+        for number, (name, fault) in enumerate(schedule(count, seed)[skip:], skip + 1):
+            if stop.is_set():
+                break
             print(
                 f"{(time.monotonic() - began) / 60:5.1f} min {number:4} {name}", end="", flush=True
             )

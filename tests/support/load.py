@@ -49,8 +49,9 @@ class Load:
 
     def _records(self):
         draw = self._random.randrange
-        while not self._stop.wait(0.05):
-            for _ in range(self._rate // 20):
+        burst = min(200, self._rate // 3)  # a request costs the brokers more than its records
+        while not self._stop.wait(burst / self._rate):
+            for _ in range(burst):
                 key = b"k%d" % (self.sent // (2 * self._rate) + draw(6))
                 yield {"key": key, "value": b"%d" % draw(300), "partition": draw(self.partitions)}
                 self.sent += 1

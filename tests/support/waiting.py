@@ -12,12 +12,12 @@ _RANGE = int(os.environ.get("PYTEST_XDIST_WORKER", f"gw{os.getpid()}")[2:]) % 22
 _turns = itertools.count(random.SystemRandom().randrange(1000))
 
 
-def wait_until(condition, what, seconds=60):
+def wait_until(condition, what, seconds=60, pause=0.1):
     """Return the first true result of `condition()`, or fail saying `what` never came."""
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"waited {seconds} s for {what}"
-        time.sleep(0.1)
+        time.sleep(pause)
     return result
 
 

@@ -16,6 +16,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from tests.support.waiting import free_port, wait_until
 
 STREAMEST = [sys.executable, "-m", "streamest"]
+_DIRECT = build_opener(ProxyHandler({}))
 
 
 def streamest(*arguments, stdin=b"", env=None, timeout=60):
@@ -40,7 +41,7 @@ def heed_ctrl_c():
 def http_get(url):
     """The status and body, or (None, "") if nothing answers."""
     try:
-        with build_opener(ProxyHandler({})).open(url, timeout=10) as response:
+        with _DIRECT.open(url, timeout=10) as response:
             return response.status, response.read().decode()
     except HTTPError as error:
         return error.code, error.read().decode()
@@ -101,7 +102,7 @@ class Worker:
             return condition()
 
         try:
-            return wait_until(check, what, seconds)
+            return wait_until(check, what, seconds, pause=0.25)
         except AssertionError as failure:
             state = *map(self.get, ["/healthz", "/readyz"]), self.by_partition("lag_records")
             failure.add_note(f"{self._log.name}: health, readiness and lag are {state}")
