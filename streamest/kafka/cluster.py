@@ -57,6 +57,10 @@ class Cluster:
         """For new clients. It still works when the brokers that the user named are down."""
         return self._admin.connection
 
+    @property
+    def is_built_in(self) -> bool:
+        return self._catalog.built_in
+
     def names(self) -> list[str]:
         """Of every topic that we may see."""
         return self._catalog.names()
@@ -107,7 +111,7 @@ class Cluster:
             return {resource.name: future for resource, future in sent.items()}
 
         configs: dict[str, dict[str, str]] = {name: {} for name in names}
-        if not self._catalog.built_in:
+        if not self.is_built_in:
             for name, entries in self._admin.ask(describe, set(configs), _OPTIONAL_SECONDS).items():
                 if isinstance(entries, dict):
                     configs[name] = {key: entry.value for key, entry in entries.items()}

@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 _SESSION_MS = 10_000  # how long a killed member keeps its partitions
 _JOIN_SECONDS = 30
-_COMMIT_SECONDS = 2
+_COMMIT_SECONDS, _REPEAT_SECONDS = 2, 30
 _PAUSE_SECONDS = 3  # a rebalance that takes longer is waiting for a dead member or coordinator
 _ALONE_SECONDS = 60
 _HOPELESS = {
@@ -90,7 +90,8 @@ class Group:
         # Other threads leave their wishes here: a call of theirs would wait for the poll to end.
         self._progress: deque[Mapping[Partition, int]] = deque()
         self._subscriptions: deque[Sequence[str]] = deque()
-        self._commit_at = self._excused_until = 0.0
+        self._positions: dict[Partition, int] = {}
+        self._commit_at = self._repeat_at = self._excused_until = 0.0
         given = connection.properties.get("session.timeout.ms", "")
         session_ms = int(given) if given.isdigit() else _SESSION_MS
         self._open = partial(
@@ -164,7 +165,10 @@ class Group:
     def _subscribe(self, topics: Sequence[str], share: _Share) -> None:
         def on_assign(consumer: Consumer, partitions: list[TopicPartition]) -> None:
             consumer.assign([])
-            share.assign({Partition(given.topic, given.partition) for given in partitions})
+            ours = {Partition(given.topic, given.partition) for given in partitions}
+            share.assign(ours)
+            self._commit(send=False)
+            self._positions = {p: at for p, at in self._positions.items() if p in ours}
 
         def on_revoke(consumer: Consumer, _: object) -> None:
             if consumer is self._consumer:  # and not one that is being closed
@@ -183,11 +187,13 @@ class Group:
             self._consumer.unsubscribe()
 
     def _commit(self, *, send: bool = True) -> None:
-        self._commit_at = time.monotonic() + _COMMIT_SECONDS
-        newest: dict[Partition, int] = {}
+        """A commit can fail unheard, so all positions are sent again from time to time."""
+        now, has_moved = time.monotonic(), bool(self._progress)
         while self._progress:
-            newest |= self._progress.popleft()
-        if newest and send:
-            offsets = [TopicPartition(*partition, at) for partition, at in newest.items()]
+            self._positions |= self._progress.popleft()
+        self._commit_at = now + _COMMIT_SECONDS
+        if send and self._positions and (has_moved or now > self._repeat_at):
+            self._repeat_at = now + _REPEAT_SECONDS
+            offsets = [TopicPartition(*partition, at) for partition, at in self._positions.items()]
             with suppress(KafkaException):
                 self._consumer.commit(offsets=offsets, asynchronous=True)

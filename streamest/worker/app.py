@@ -67,7 +67,7 @@ class Worker:
 
         store = Store(settings, self.app, new_reader)
         self._committer = Committer(settings, assignment, view, writer, store, group)
-        self._opener = Opener(settings, assignment, view, writer, store)
+        self._opener = Opener(settings, assignment, view, writer, store, group)
         self._lookout = Lookout(settings, assignment, view, store, self._troubles)
         self._topics: Mapping[str, Topic] = {}  # as last seen
         self._turn = asyncio.Lock()  # one commit at a time

@@ -2,6 +2,7 @@
 
 from collections.abc import Set
 
+from streamest.kafka.group import Group
 from streamest.kafka.writer import Writer
 from streamest.partition.resume import Log, resume
 from streamest.partition.settings import Settings
@@ -22,12 +23,14 @@ class Opener:
         view: ClusterView,
         writer: Writer,
         store: Store,
+        group: Group,
     ) -> None:
         self._settings = settings
         self._assignment = assignment
         self._view = view
         self._writer = writer
         self._store = store
+        self._group = group
         self._truncated: set[Partition] = set()
         self.assigned: Set[Partition] | None = None
         """None in a rebalance. Each assignment is a new object, so `is` tells them apart."""
@@ -77,6 +80,7 @@ class Opener:
         await self._writer.acknowledged(monitors.keys(), ACK_SECONDS)
         if self.assigned is assigned and (saved := monitors.keys() - self._writer.waiting()):
             self._assignment.adopt({p: monitors[p] for p in saved}, {p: logs[p].end for p in saved})
+            self._group.show_progress({p: monitors[p].position for p in saved})
 
     async def _logs(self, partitions: Set[Partition]) -> dict[Partition, Log]:
         was_written = {p: self._store.was_written(p) for p in partitions}

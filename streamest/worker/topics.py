@@ -38,7 +38,14 @@ def prepare(cluster: Cluster, settings: Settings) -> Prepared:
     changelogs = [fit_changelog(cluster, settings, source) for source in sources]
     if not cluster.topic(settings.output_topic):
         cluster.create(settings.output_topic, max(s.partition_count for s in sources), {})
-    configs = cluster.configs([settings.output_topic, *(topic.name for topic in changelogs)])
+    configs = cluster.configs([settings.output_topic, *(t.name for t in changelogs + sources)])
+    hidden = [source.name for source in sources if not configs.pop(source.name)]
+    if hidden and settings.checkpoint_interval is None and not cluster.is_built_in:
+        log.warning(
+            "cannot see whether %s is compacted; if so, grant DescribeConfigs on it or pass "
+            "--checkpoint-interval 10s, so that a replay after a crash finds its records",
+            " or ".join(map(repr, hidden)),
+        )
     for changelog in changelogs:
         _check_config(changelog.name, configs[changelog.name], settings)
     limits = [int(limit) for c in configs.values() if (limit := c.get("max.message.bytes"))]

@@ -60,7 +60,7 @@ def test_a_cluster_without_describe_configs_works(kafka, forwarder, topic, worke
         forwarder.hide("DescribeConfigs")
     else:
         forwarder.cut("DescribeConfigs", times=math.inf)
-    workers.start(forwarder).has_read(3000)
+    assert "cannot see whether" in workers.start(forwarder).has_read(3000).log
     assert bool(forwarder.requests["DescribeConfigs"]) == (how == "not answered")
     assert_reference(kafka, workers)
 
