@@ -8,7 +8,7 @@ from streamest.estimators.hot import Hot, SampledHot, standing_out
 from streamest.estimators.profile import Profile
 from streamest.estimators.slots import SampleProfile
 from streamest.symbols.names import Names
-from streamest.text import counted, figure, interval, percent, rounded
+from streamest.text import counted, figure, interval, percent
 
 Figures = Profile | SampleProfile  # of every record, or of a sample
 Row = tuple[str, str]
@@ -45,8 +45,20 @@ def hot_symbols(found: Figures) -> list[Hot]:
     return standing_out(found.hot, found.distinct_count.value or 1, found.symbols)
 
 
+def rough(count: Bounded) -> tuple[str, ...]:
+    """The value and its bounds, cut to three digits. Rounding up could pass the records' number."""
+    digits = (str(int(each or 0)) for each in (count.value, count.low, count.high))
+    return tuple(figure(int(each[:3].ljust(len(each), "0"))) for each in digits)
+
+
 def answer_rows(
-    noun: str, found: Figures | None, names: Names, records: int, unit: str = "record"
+    noun: str,
+    found: Figures | None,
+    names: Names,
+    records: int,
+    unit: str = "record",
+    *,
+    sampled: bool = False,
 ) -> list[Row]:
     """How many, which are hot, and how many of the `records` that were read had no symbol."""
     rows = []
@@ -54,7 +66,7 @@ def answer_rows(
         rows.append((f"distinct {noun}s", _count_text(found)))
         rows += _labelled(f"hot {noun}s", _hot_lines(noun, found, names, records, unit))
     if without := records - (found.symbols if found else 0):
-        scope = " in the sample" if isinstance(found, SampleProfile) else ""
+        scope = " in the sample" if sampled else ""
         share = f"{percent(without / records)} of the {unit}s"
         rows.append((f"no {noun}", f"{share} ({without:,} of {records:,}{scope})"))
     return rows
@@ -94,7 +106,7 @@ def _count_text(found: Figures) -> str:
     count = found.distinct_count
     if isinstance(found, Profile) or count.low == count.high:
         return _text(count)
-    value, low, high = (rounded(each or 0) for each in (count.value, count.low, count.high))
+    value, low, high = rough(count)
     return f"about {value} (estimated; between {low} and {high})"
 
 
@@ -115,7 +127,7 @@ def _hot_lines(noun: str, found: Figures, names: Names, records: int, unit: str)
     if found.hot:
         return [f"none stands out; the busiest has {percent(found.hot[0].share)} of {among}"]
     if isinstance(found, SampleProfile):
-        return [f"none found with 1% of {among}"]
+        return ["none stands out in the sample"]  # keys that come in long runs may still have 1%
     if found.symbols <= 100:  # each has 1% or more, but only one that recurs can be hot
         return [f"none recurs in {counted(records, unit)}"]
     return [f"none has 1% of {among}"]
@@ -131,8 +143,8 @@ def _quoted(noun: str, hot: Hot, names: Names) -> str:
 def _text(size: Bounded) -> str:
     if size.value is None or size.high is None:
         return interval(size.low, size.high)
-    if figure(size.low) == figure(size.high):
-        return figure(size.value)
+    if figure(round(size.low or 0, 1)) == figure(round(size.high, 1)):
+        return figure(round(size.value, 1))
     return f"{figure(size.value)} (95% interval {interval(size.low, size.high)})"
 
 

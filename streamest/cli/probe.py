@@ -36,7 +36,8 @@ from streamest.symbols import Selector
 @click.option(
     "--max-bytes",
     type=options.BYTE_SIZE,
-    help="The most to fetch from a topic.  [default: 50MB; no limit with --full]",
+    help="The most to fetch from a topic.  "
+    "[default: 50MB; no limit with --full, or for one TOPIC of few records]",
 )
 @click.option("--full", is_flag=True, help="Read everything, and count the distinct symbols.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object for each topic.")
@@ -63,11 +64,13 @@ def command(
     """
     connection = Connection.load(brokers, client_config, properties)
     symbol = symbol or Selector("key")
+    alone = len(topics) == 1 and not match
     request = Request(
         options.selector(symbol, strip_schema_id, schema_registry, connection.registry),
         cv=cv,
         max_records=max_records,
         max_bytes=max_bytes or (None if full else Request.max_bytes),
+        small_at_any_cost=alone and not max_bytes,
         cutoff=max(0, round(1000 * (time.time() - since))) if since else None,
         full=full,
     )
@@ -78,17 +81,11 @@ def command(
     # Each batch of records would set off collections, and they would find nothing.
     gc.freeze()
     gc.set_threshold(50_000)
-    choice = Choice(topics, match, exclude)
-    if len(topics) == 1 and not match:
+    if alone:
         sys.exit(_one(topics[0], prober, request, interrupted, as_json))
+    choice = Choice(topics, match, exclude)
     names = choice.among(cluster.names() if choice.needs_listing else ())
-    if not names:
-        raise StreamestError(
-            "no topic matches; a pattern must match a whole name, as in 'orders.*'"
-            if match or exclude
-            else "the cluster has no topics that we may read, apart from internal ones"
-        )
-    sys.exit(_many(names, prober, request, interrupted, as_json))
+    sys.exit(_many(names, choice, prober, request, interrupted, as_json))
 
 
 def _one(
@@ -101,7 +98,8 @@ def _one(
     results: dict[str, Findings | Failure] = {}
     with report.progress_bar(topic, shown=request.full) as progress:
         asyncio.run(prober.probe([topic], results.__setitem__, progress=progress))
-    if (found := results.get(topic)) is None:
+    found = results.get(topic)
+    if found is None or (interrupted.is_set() and isinstance(found, Failure)):
         return interrupts.EXIT_CODE
     if isinstance(found, Failure):
         raise StreamestError(found.message)
@@ -116,11 +114,13 @@ def _one(
 
 def _many(
     names: list[str],
+    choice: Choice,
     prober: Prober,
     request: Request,
     interrupted: threading.Event,
     as_json: bool,
 ) -> int:
+    waiting = set(names)
     rows: list[topic_table.Row] = []
     objects: dict[str, dict[str, object]] = {}
     with report.progress_bar("probing", shown=True, unit="topics") as progress:
@@ -128,21 +128,29 @@ def _many(
         def note(topic: str, found: Findings | Failure) -> None:
             if interrupted.is_set() and not (isinstance(found, Findings) and found.complete):
                 return
-            rows.append(topic_table.row(topic, found, request))
-            objects[topic] = topic_report.json_fields(topic, found)
-            progress(len(rows), len(names))
+            waiting.discard(topic)
+            if not choice.leaves_out(topic, found):
+                rows.append(topic_table.row(topic, found, request))
+                objects[topic] = topic_report.json_fields(topic, found)
+            progress(len(names) - len(waiting), len(names))
 
         progress(0, len(names))
         asyncio.run(prober.probe(names, note))
+    if not (rows or waiting):
+        raise StreamestError(
+            "no topic matches; a pattern must match a whole name, as in 'orders.*'"
+            if choice.match or choice.exclude
+            else "the cluster has no topics that we may read, apart from internal ones"
+        )
     rows.sort()
     if as_json:
         for row in rows:
             report.print_json(objects[row.topic])
     else:
         topic_table.print_table(rows, request)
-    if unread := len(names) - len(rows):
+    if unread := len(waiting):
         click.echo(f"Interrupted: {unread:,} of {len(names):,} topics were not read.", err=True)
         return interrupts.EXIT_CODE
     if failed := sum(row.failed for row in rows):
-        raise StreamestError(f"{failed:,} of {len(names):,} topics could not be read")
+        raise StreamestError(f"{failed:,} of {len(rows):,} topics could not be read")
     return 0

@@ -27,7 +27,7 @@ def json_fields(topic: str, found: Findings | Failure) -> dict[str, object]:
         where = {"partition": partition, "offset": offset}
         hot.append(figures.hot_fields(each, found.names) | where)
     live, shares = found.live or Bounded(), found.shares
-    unknown = ("estimated_distinct", "estimated_distinct_high") if found.partial else ()
+    unknown = ("records", "estimated_distinct", "estimated_distinct_high") if found.partial else ()
     return {
         "topic": topic,
         "records": found.records,
@@ -41,7 +41,7 @@ def json_fields(topic: str, found: Findings | Failure) -> dict[str, object]:
         "tombstones": found.counts.tombstones,
         "skipped": {skip.reason: count for skip, count in found.counts.skipped.items()},
         "sampled": found.sampled,
-        "complete": found.complete,
+        "complete": found.complete and not found.is_lower_bound,
         "limited_by": found.limit,
         "records_read": found.counts.records,
         "bytes_fetched": found.bytes_fetched,
@@ -92,15 +92,15 @@ def print_report(topic: str, found: Findings, request: Request, stopped: bool) -
             report.say(figures.explanation(noun, found.figures))
         elif counts.records:
             click.echo(f"No record that was read has a {noun}, so there is nothing to measure.")
-        elif not stopped:
+        elif found.sampled and not stopped:
             report.say(f"The offsets that were read hold no records{span}; --full reads them all.")
     for caveat in _caveats(found, request, stopped):
         report.say(caveat)
 
 
 def _total(found: Findings) -> str:
-    if found.exact or found.counts.records == found.counts.offsets:
-        return counted(found.records, "record")
+    if found.records_are_counted:
+        return "at least " * found.is_lower_bound + counted(found.records, "record")
     if not (found.sampled and found.records):
         return counted(found.offsets, "offset")
     return f"about {rounded(found.records)} records"
@@ -108,7 +108,11 @@ def _total(found: Findings) -> str:
 
 def _rows(noun: str, found: Findings) -> list[figures.Row]:
     counts = found.counts
-    rows = figures.answer_rows(noun, found.figures, found.names, counts.records)
+    rows = figures.answer_rows(
+        noun, found.figures, found.names, counts.records, sampled=found.sampled
+    )
+    if found.is_lower_bound and found.figures:
+        rows[0] = rows[0][0], f"at least {figure(found.figures.distinct_count.low)}"
     if counts.tombstones:
         if found.live:
             rows.insert(1, ("live keys", f"{_live_text(found.live)} (the last record has a value)"))
@@ -119,12 +123,13 @@ def _rows(noun: str, found: Findings) -> list[figures.Row]:
         rows += figures.detail_rows(found.figures)
     if len(found.shares) > 1:
         rows.append(("partitions", _shares(found)))
-    if found.exact and not found.passed_over:
+    if found.is_lower_bound:
+        part = "all that were not passed over"
+    elif found.exact:
         part = "all that can be read" if found.held_back else "all"
     else:
-        unit = "records" if counts.records == counts.offsets else "offsets"
-        looked_at = counts.offsets - (found.passed_over if found.exact else 0)
-        part = f"{percent(looked_at / found.offsets)} of the {unit}"
+        unit = "records" if found.records_are_counted else "offsets"
+        part = f"{percent(counts.offsets / found.offsets)} of the {unit}"
     read = f"{counted(counts.records, 'record')} ({part}), {size(found.bytes_fetched)} fetched"
     return [*rows, ("read", read)]
 
@@ -143,8 +148,7 @@ def _shares(found: Findings) -> str:
         ranked = sorted(shares, key=lambda number: -shares[number])
         listed = "  ".join(f"{number}: {percent(shares[number])}" for number in ranked[:3])
         listed += f" … {ranked[-1]}: {percent(shares[ranked[-1]])} (--json has them all)"
-    of_records = found.exact or found.counts.records == found.counts.offsets
-    return listed if of_records else f"{listed} (of the offsets)"
+    return listed if found.records_are_counted else f"{listed} (of the offsets)"
 
 
 def _caveats(found: Findings, request: Request, stopped: bool) -> Iterator[str]:

@@ -21,6 +21,7 @@ _NOTHING = "-"
 
 class Attention(IntEnum):
     FAILED = auto()
+    PARTIAL = auto()
     HELD_BACK = auto()
     VERY_HOT = auto()
     SKEWED = auto()
@@ -50,15 +51,14 @@ def row(topic: str, found: Findings | Failure, request: Request) -> Row:
         note = f"not read: {found.message}"
         return Row(Attention.FAILED, 0, topic, (_NOTHING,) * 5, note, found.bytes_fetched)
     counts, skew = found.counts, _skew(found)
-    known = found.exact or counts.records == counts.offsets
     cells = (
-        f"{found.records:,}" if known else f"~{rounded(found.records)}",
+        _records(found),
         _count(found),
         _hottest(found),
         percent(counts.skipped.total() / counts.records) if counts.records else _NOTHING,
         f"{skew:.1f}x" if skew else _NOTHING,
     )
-    notes = sorted(_notes(found, noun_of(request)), key=lambda note: note[0])
+    notes = sorted(_notes(found, request), key=lambda note: note[0])
     attention = notes[0][0] if notes else Attention.NONE
     words = ", ".join(words for _, words in notes)
     return Row(attention, -found.records, topic, cells, words, found.bytes_fetched)
@@ -81,15 +81,23 @@ def print_table(rows: Sequence[Row], request: Request) -> None:
     )
 
 
+def _records(found: Findings) -> str:
+    if found.records_are_counted:
+        return "at least " * found.is_lower_bound + f"{found.records:,}"
+    if found.partial or not found.records:
+        return f"at most {found.offsets:,}"
+    return f"~{rounded(found.records)}"
+
+
 def _count(found: Findings) -> str:
     if not found.figures:
         return "0" if found.exact else _NOTHING
     count = found.figures.distinct_count
-    if found.partial:
+    if found.partial or found.is_lower_bound:
         return f"at least {figure(count.low)}"
     if count.low == count.high:
         return figure(count.value)
-    value, low, high = (rounded(each or 0) for each in (count.value, count.low, count.high))
+    value, low, high = figures.rough(count)
     return f"~{value} ({low} to {high})"
 
 
@@ -98,6 +106,8 @@ def _hottest(found: Findings) -> str:
         return _NOTHING
     if found.figures and found.figures.hot:
         return percent(_of_all(found, found.figures.hot[0].share))
+    if found.figures and found.sampled:  # keys that come in long runs may still have 1%
+        return "none found"
     return "<1%" if found.counts.symbols > 100 else _NOTHING
 
 
@@ -110,7 +120,8 @@ def _skew(found: Findings) -> float | None:
     return max(shares) * len(shares) if len(shares) > 1 else None
 
 
-def _notes(found: Findings, noun: str) -> Iterator[tuple[Attention, str]]:
+def _notes(found: Findings, request: Request) -> Iterator[tuple[Attention, str]]:
+    noun = noun_of(request)
     counts, measured = found.counts, None if found.partial else found.figures
     if found.held_back:
         yield Attention.HELD_BACK, f"open transaction holds back {found.held_back:,} offsets"
@@ -120,7 +131,7 @@ def _notes(found: Findings, noun: str) -> Iterator[tuple[Attention, str]]:
     if (_skew(found) or 0) >= _SKEWED and found.records >= _ENOUGH_RECORDS * len(found.ranges):
         yield Attention.SKEWED, "uneven partitions"
     if counts.records and not counts.symbols:
-        yield Attention.NONE, f"no {noun}s"
+        yield Attention.NONE, f"no {noun}s" if found.exact else f"no {noun}s among those read"
     elif 2 * counts.symbols < counts.records:
         yield Attention.PARTLY_KEYED, f"most have no {noun}"
     if found.wrong_unit:
@@ -130,12 +141,14 @@ def _notes(found: Findings, noun: str) -> Iterator[tuple[Attention, str]]:
     if counts.tombstones:
         live = f" ({figure(found.live.value)} keys live)" if found.live else ""
         yield Attention.NONE, f"tombstones{live}"
-    if found.limit == "max_bytes":
+    if found.partial:
+        yield Attention.PARTIAL, "only a part was read; raise --max-bytes"
+    elif found.limit == "max_bytes":
         yield Attention.NONE, "cut short by --max-bytes"
     if found.passed_over:
         yield Attention.NONE, "old stretches passed over"
-    if found.exact and not counts.records:
-        yield Attention.NONE, "empty"
+    if found.exact and not (counts.records or found.held_back):
+        yield Attention.NONE, "empty" if request.cutoff is None else "nothing in that time"
 
 
 def _no_repeats(measured: figures.Figures) -> bool:

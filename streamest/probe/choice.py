@@ -4,7 +4,8 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-_DEFAULT_ID = "streamest"
+from streamest.probe import own
+from streamest.probe.findings import Failure, Findings
 
 
 @dataclass(frozen=True)
@@ -21,26 +22,15 @@ class Choice:
         """A named topic is always chosen, even if it is not `listed`."""
         chosen = set(self.named)
         if self.needs_listing:
-            chosen.update(filter(self._fits, set(listed) - _own(listed)))
+            chosen.update(filter(self._fits, set(listed) - own.by_name(listed)))
         return sorted(chosen)
+
+    def leaves_out(self, name: str, found: Findings | Failure) -> bool:
+        """Some of streamest's own topics can be told only once they have been read."""
+        return isinstance(found, Findings) and found.is_own and name not in self.named
 
     def _fits(self, name: str) -> bool:
         # Kafka's own topics begin with an underscore, as do Schema Registry's and those of vendors.
         if name.startswith("_") or (self.exclude and self.exclude.fullmatch(name)):
             return False
         return not self.match or bool(self.match.fullmatch(name))
-
-
-def _own(listed: Collection[str]) -> set[str]:
-    """A worker with the id X on topic T makes X-events and X-T-changelog."""
-    names = set(listed)
-    changelogs = [name.removesuffix("-changelog") for name in names if name.endswith("-changelog")]
-    ids = {_DEFAULT_ID} | {
-        stem[:at]
-        for stem in changelogs
-        for at, letter in enumerate(stem)
-        if letter == "-" and stem[at + 1 :] in names and f"{stem[:at]}-events" in names
-    }
-    prefixes = tuple(f"{each}-" for each in ids)
-    own = {f"{stem}-changelog" for stem in changelogs if stem.startswith(prefixes)}
-    return own | {f"{each}-events" for each in ids}

@@ -49,6 +49,7 @@ class Findings:
     held_back: int = 0  # offsets behind an open transaction
     passed_over: int = 0  # offsets that --since took for old, from a few looks at them
     wrong_unit: Unit | None = None
+    is_own: bool = False  # the records are events or checkpoints of `run`
 
     @property
     def exact(self) -> bool:
@@ -58,6 +59,16 @@ class Findings:
     def partial(self) -> bool:
         """The figures are of only the records that were read, which are no fair sample."""
         return not (self.complete or self.sampled)
+
+    @property
+    def is_lower_bound(self) -> bool:
+        """All was read but what --since passed over, and recent records can hide there."""
+        return self.exact and bool(self.passed_over)
+
+    @property
+    def records_are_counted(self) -> bool:
+        """A sample that meets no gap shows that each offset is a record."""
+        return self.exact or (self.sampled and self.counts.records == self.counts.offsets)
 
     @property
     def offsets(self) -> int:

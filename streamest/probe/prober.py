@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import threading
+import traceback
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
@@ -150,8 +151,10 @@ class Prober:
         except StreamestError as error:
             return Failure(_reason_of(error), str(error), fetcher.spent)
         except Exception as error:  # or one odd topic would end the watch over all of them
-            log.exception("reading %r failed", next(iter(ranges)).topic)
-            return Failure("unreadable", f"an unexpected {type(error).__name__}", fetcher.spent)
+            words = f"an unexpected {type(error).__name__}"  # its text may quote a record
+            where = "".join(traceback.format_tb(error.__traceback__)).rstrip()
+            log.error("%s while reading %r:\n%s", words, next(iter(ranges)).topic, where)
+            return Failure("unreadable", words, fetcher.spent)
         finally:
             fetcher.close()
             give_up_turn()

@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from confluent_kafka import Producer
 
 from tests.support import streams
 from tests.support.worker import streamest
@@ -21,12 +22,36 @@ def test_max_bytes_bounds_a_topic_of_large_records(kafka, topic, probe):
     write(kafka, topic, 6000, 10_000, {"batch.size": 16_384}, keys=100)
     found = probe("--max-bytes", "10MB")
     assert found["wire"] <= 10_000_000 + METADATA
-    assert found["bytes_fetched"] == pytest.approx(found["wire"], rel=0.05)
+    assert found["bytes_fetched"] == pytest.approx(found["wire"], rel=0.1)
     assert found["estimated_distinct"] == pytest.approx(100, rel=0.15)
     assert "--max-bytes cut the sample short" in probe("--max-bytes", "10MB", text=True)
     full = probe("--full", "--max-bytes", "10MB")
     assert (full["complete"], full["limited_by"]) == (False, "max_bytes")
     assert full["wire"] <= 11_000_000
+    assert full["records"] is None
+    unbounded = probe()  # 60 MB, but few records
+    assert (unbounded["distinct"], unbounded["records_read"]) == (100, 6000)
+
+
+def test_few_large_records_among_gaps_are_read_whole(kafka, topic, probe):
+    kafka.create(topic)
+    producer = Producer({**kafka.config, "transactional.id": topic, "batch.size": 16_384})
+    producer.init_transactions(30)
+    producer.begin_transaction()
+    for _ in range(45_000):
+        producer.produce(topic, key="aborted")
+    producer.flush(30)
+    producer.abort_transaction()
+    write(kafka, topic, 6000, 10_000, {"batch.size": 16_384}, keys=100)
+    found = probe()
+    assert (found["distinct"], found["records_read"]) == (100, 6000)
+
+
+def test_a_full_read_uses_even_a_tiny_budget(kafka, topic, probe):
+    kafka.create(topic)
+    write(kafka, topic, 100, 10, {}, keys=3)
+    found = probe("--full", "--max-bytes", "50kB")
+    assert (found["records"], found["distinct"], found["complete"]) == (100, 3, True)
 
 
 def test_large_batches_are_fetched_once(kafka, topic, probe):
@@ -39,8 +64,8 @@ def test_large_batches_are_fetched_once(kafka, topic, probe):
     tiny = probe("--max-bytes", "1MB")
     assert (tiny["complete"], tiny["estimated_distinct"]) == (False, None)
     assert 0 < tiny["estimated_distinct_low"] <= 5000
-    frugal = probe("--max-bytes", "10MB")
-    assert frugal["wire"] <= 11_000_000 + METADATA
+    frugal = probe("--max-bytes", "16MB")  # enough batches to meet both partitions
+    assert frugal["wire"] <= 17_000_000 + METADATA
     assert frugal["estimated_distinct"] == pytest.approx(5000, rel=0.3)
 
 

@@ -34,6 +34,15 @@ def test_a_replay_of_old_records_does_not_count(write, probe, replayed):
     assert probe("--since", "1h", "--full")["records_read"] == 100
 
 
+def test_what_was_passed_over_makes_the_counts_lower_bounds(write, probe):
+    live = stamped(50, 10, 0, "live")
+    write(live, stamped(100_000, 5000, 3 * DAY, "old"), live)
+    text = probe("--since", "1h", text=True)
+    assert "at least 100 records in that time" in text
+    assert "distinct keys at least 10 " in text
+    assert not probe("--since", "1h")["complete"]
+
+
 def test_a_few_recent_records_all_through_a_replay_are_not_passed_over(write, probe):
     write(*(stamped(1, 1, 0, "live") + stamped(699, 99, DAY, "old") for _ in range(100)))
     found = probe("--since", "1h")
@@ -47,7 +56,7 @@ def test_one_fast_clock_does_not_widen_it_to_the_whole_log(write, probe, recent)
     found = probe("--since", "10m")
     assert found["estimated_distinct"] == 10
     assert found["records"] == pytest.approx(recent, rel=0.03)
-    assert found["wire"] < 2_000_000 + 70 * recent
+    assert found["wire"] < 2_000_000 + 100 * recent  # 1.5 times the recent ones
 
 
 @pytest.mark.parametrize(("unit", "scale"), [("seconds", 0.001), ("microseconds", 1000)])

@@ -1,6 +1,14 @@
 import json
 
-from tests.support import streams
+import numpy as np
+import pytest
+
+from streamest.cli import topic_table
+from streamest.probe.request import Request
+from streamest.symbols import Selector
+from tests.support import shapes, streams
+from tests.support.waiting import wait_until
+from tests.support.watching import Watch
 from tests.support.worker import streamest
 
 
@@ -28,6 +36,45 @@ def test_many_topics_make_one_table_with_trouble_on_top(kafka, topic):
     assert done.returncode == 1
     assert (first["topic"], first["reason"]) == (f"{topic}.gone", "missing")
     assert [each["records"] for each in rest] == [2000, 3000, 10, 0]
+
+
+def cells(stream, seed, **how):
+    found = shapes.probe([stream], seed, **how)
+    return found, topic_table.row("t", found, Request(Selector("key"))).cells
+
+
+@pytest.mark.parametrize("most", [1000, 50_000])
+def test_no_estimate_or_bound_passes_the_number_of_records(most):
+    for seed in range(3):
+        found, (records, keys, *_) = cells(np.arange(123_600), seed, max_records=most)
+        count = found.figures.distinct_count
+        assert count.low <= count.value <= count.high == 123_600
+        assert (records, keys[:8], keys[-8:]) == ("123,600", "~123,000", "123,000)")
+
+
+def test_a_sample_does_not_say_that_long_runs_of_3_percent_are_under_1():
+    runs = np.repeat(np.arange(33), 9000)
+    hottest = {cells(runs, seed, cv=0.3)[1][2] for seed in range(5)}
+    assert "none found" in hottest
+    assert "<1%" not in hottest
+
+
+def test_a_workers_topics_are_left_out_whatever_their_names(kafka, topic, workers, tmp_path):
+    events = f"{topic}.findings"
+    kafka.create(topic)
+    kafka.produce(topic, streams.keyed(streams.uniform(20_000, 30)))
+    worker = workers.start(kafka, "--output-topic", events, "--checkpoint-interval", "1s")
+    wait_until(lambda: kafka.read(events) and kafka.read(f"{topic}-{topic}-changelog"), "output")
+    worker.kill()
+
+    def listed(*named):
+        done = streamest("probe", *named, "--brokers", kafka.address, *pattern, "--json")
+        return {json.loads(line)["topic"] for line in done.stdout.splitlines()}
+
+    pattern = "--match", rf"{topic}(\W.*)?"
+    assert (listed(), listed(events)) == ({topic}, {topic, events})
+    with Watch(kafka.address, tmp_path, *pattern) as watch:
+        assert (watch.ready().topics(), watch.of(events)) == ({topic}, {})
 
 
 def test_a_pattern_that_matches_nothing_and_a_misspelt_name_are_errors(kafka, topic):

@@ -13,6 +13,7 @@ from streamest.probe.fetching.consumers import ConsumerPool, MeteredConsumer
 from streamest.probe.fetching.costs import LONG_FETCH
 from streamest.probe.fetching.digester import Digester
 from streamest.probe.findings import Ranges
+from streamest.probe.own import ByContent
 from streamest.records import Batch, Partition, Record, count_before
 
 _PATIENCE_SECONDS = 20
@@ -47,6 +48,7 @@ class TopicFetcher:
         self._pool = pool
         self._digester = digester
         self.max_bytes = max_bytes
+        self.content = ByContent()
         self._interrupted = interrupted
         self._on_slow = on_slow
         self._in_use: dict[Role, MeteredConsumer] = {}
@@ -87,6 +89,7 @@ class TopicFetcher:
         chunks = []
         for batch in _joined(batches):
             if batch.start < (wanted_range := ranges[batch.partition]).stop:
+                self.content.note(batch.records)
                 chunk = await self._digester.chunk(_before(batch, wanted_range.stop))
                 chunks.append(chunk.cut(wanted_range))
         return chunks

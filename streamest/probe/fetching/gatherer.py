@@ -72,9 +72,11 @@ class Gatherer:
         size, price = costs.fetch_size(width), costs.per_slot(width)
         roles = _dealt(runs, size, consumers)
         missing, total = self._missing(runs), offsets_in(self.ranges)
+        # On a busy machine each consumer may begin one more fetch, which is never counted.
+        reserve = self._reserve + min((consumers - 1) * size, self._reserve)
         while True:
             per_offset = (self._bytes + price) / (self._useful + width)
-            left = self._fetcher.bytes_left - self._reserve
+            left = self._fetcher.bytes_left - reserve
             totals = accumulate(missing.values())
             due = [run for run, n in zip(missing, totals, strict=True) if n * per_offset <= left]
             if self.price_of_rest(costs) <= left and self._bytes < costs.per_offset * total:

@@ -31,7 +31,8 @@ async def examine(
         try:
             gatherer.narrow(await since.recent_ranges(cluster, gatherer, digester, request.cutoff))
         except Stopped:
-            raise StreamestError("stopped before the recent records were found") from None
+            words = "--max-bytes ran out before --since had found the recent records; raise it"
+            raise StreamestError(words) from None
         if not request.full and offsets_in(gatherer.ranges) > SMALL_TOPIC:
             with suppress(Stopped):
                 old = await since.old_stretches(gatherer, fetcher.bytes_left / 2)
@@ -50,6 +51,7 @@ async def examine(
         bytes_fetched=fetcher.spent,
         passed_over=passed_over,
         wrong_unit=digester.wrong_unit,
+        is_own=fetcher.content.is_own,
     )
 
 

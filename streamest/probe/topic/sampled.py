@@ -3,14 +3,16 @@
 import random
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import accumulate
 
 import numpy as np
 
-from streamest.estimators.slots import FIRST_SLOTS, SlotSample
+from streamest.estimators.bounded import Bounded
+from streamest.estimators.slots import FIRST_SLOTS, SampleProfile, SlotSample
 from streamest.probe.fetching.chunks import Chunk, Run
 from streamest.probe.fetching.costs import SLOT_OFFSETS
-from streamest.probe.findings import Counts, Findings, Ranges
+from streamest.probe.findings import Counts, Findings, Ranges, offsets_in
 from streamest.probe.request import Request
 
 _EMPTY_ALLOWANCE = 4  # times the slots that would hold --max-records, for logs that are mostly gaps
@@ -45,6 +47,12 @@ class Sampler:
     def __len__(self) -> int:
         return len(self._sample)
 
+    @property
+    def likely_records(self) -> float:
+        """In the whole of the ranges, with those that are too old."""
+        counts = self._counts
+        return (counts.records + counts.too_old) / counts.offsets * offsets_in(self._ranges)
+
     def wanted(self) -> list[Run]:
         """The next round, or nothing at the end. Any first few of these are a fair choice."""
         counts = self._counts
@@ -69,14 +77,29 @@ class Sampler:
 
     def findings(self) -> Findings:
         complete = bool(self._summary.cv <= self._request.cv)
+        profile = self._sample.profile()
         return Findings(
             ranges=self._ranges,
             sizes={partition: len(each) for partition, each in self._ranges.items()},
             sampled=True,
             complete=complete,
             counts=self._counts,
-            figures=self._sample.profile(),
+            figures=profile and replace(profile, distinct_count=self._possible(profile)),
             limit=None if complete or not self._counts.symbols else "max_records",
+        )
+
+    def _possible(self, profile: SampleProfile) -> Bounded:
+        """The estimator counts in slots, and does not know how many records the log can have."""
+        counts, offsets = self._counts, offsets_in(self._ranges)
+        likely = round(offsets * counts.symbols / counts.offsets)
+        most = counts.symbols + offsets - counts.offsets
+        count = profile.distinct_count
+        # Compaction leaves some stretches far fuller than others, and a few slots can miss those.
+        blind = len(self) < FIRST_SLOTS // 4 and 2 * counts.records < counts.offsets
+        return Bounded(
+            min(count.value or 0, likely),
+            min(count.low or 0, likely),
+            most if blind else min(count.high or 0, most),
         )
 
     def _run(self, slot: int) -> Run:

@@ -40,6 +40,7 @@ class Watcher:
         self._topics: dict[str, Topic | None] = {}  # None for a named one that cannot be seen
         self._histories: dict[str, History] = {}
         self._ours: set[str] = set()
+        self._left_out: set[str] = set()  # for what their records turned out to be
         self._busy: set[str] = set()  # a topic that is slow misses rounds, and no other does
         self._listing = asyncio.Lock()
         self._problems: dict[str, str] = {}  # the reason that was last logged
@@ -89,6 +90,7 @@ class Watcher:
         gone = {name for name, trouble in answers.failed.items() if trouble is Trouble.MISSING}
         kept = [name for name in names if name in self._choice.named or name not in gone]
         self._topics = {name: answers.found.get(name) for name in kept}
+        self._left_out &= set(kept)
         self._histories = {name: self._histories.get(name) or History() for name in kept}
         if self._share:
             self._share.offer(answers.found)
@@ -104,7 +106,7 @@ class Watcher:
             name
             for name, topic in self._topics.items()
             if not (share and topic) or share.has(topic)
-        }
+        } - self._left_out
 
     async def _probe(self, names: Collection[str], *, advance: bool) -> None:
         """A topic that is taken over between two rounds gets the window of the last one."""
@@ -125,6 +127,11 @@ class Watcher:
         def report(name: str, found: Findings | Failure) -> None:
             if name in new_offsets:
                 self._busy.discard(name)
+            if self._choice.leaves_out(name, found):
+                self._left_out.add(name)
+                self._ours.discard(name)
+                self._gauges.keep(self._ours)
+                return
             if isinstance(found, Findings) and found.partial:
                 words = "--max-bytes is too small for a sample of its batches"
                 found = Failure("unreadable", words, found.bytes_fetched)

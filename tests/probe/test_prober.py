@@ -1,0 +1,20 @@
+import asyncio
+import threading
+
+from streamest.kafka.cluster import Cluster
+from streamest.kafka.connection import Connection
+from streamest.probe.prober import Prober
+from streamest.probe.request import Request
+from streamest.symbols import Selector
+
+
+def test_an_unexpected_error_does_not_quote_a_record_in_the_log(kafka, topic, caplog, monkeypatch):
+    kafka.create(topic)
+    kafka.produce(topic, [{"key": "s3cret", "value": "v"}])
+    monkeypatch.setattr(Selector, "symbols", lambda _, records: int(records[0].key()))
+    cluster = Cluster(Connection.load(kafka.address, None, ()))
+    prober, found = Prober(cluster, Request(Selector("key")), threading.Event()), {}
+    asyncio.run(prober.probe([topic], found.__setitem__))
+    assert found[topic].message == "an unexpected ValueError"
+    assert "digester.py" in caplog.text
+    assert "s3cret" not in caplog.text
