@@ -36,8 +36,7 @@ from streamest.symbols import Selector
 @click.option(
     "--max-bytes",
     type=options.BYTE_SIZE,
-    help="The most to fetch from a topic.  "
-    "[default: 50MB; no limit with --full, or for one TOPIC of few records]",
+    help="The most to fetch from a topic.  [default: 50MB; no limit with --full]",
 )
 @click.option("--full", is_flag=True, help="Read everything, and count the distinct symbols.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object for each topic.")
@@ -64,13 +63,11 @@ def command(
     """
     connection = Connection.load(brokers, client_config, properties)
     symbol = symbol or Selector("key")
-    alone = len(topics) == 1 and not match
     request = Request(
         options.selector(symbol, strip_schema_id, schema_registry, connection.registry),
         cv=cv,
         max_records=max_records,
         max_bytes=max_bytes or (None if full else Request.max_bytes),
-        small_at_any_cost=alone and not max_bytes,
         cutoff=max(0, round(1000 * (time.time() - since))) if since else None,
         full=full,
     )
@@ -81,7 +78,7 @@ def command(
     # Each batch of records would set off collections, and they would find nothing.
     gc.freeze()
     gc.set_threshold(50_000)
-    if alone:
+    if len(topics) == 1 and not match:
         sys.exit(_one(topics[0], prober, request, interrupted, as_json))
     choice = Choice(topics, match, exclude)
     names = choice.among(cluster.names() if choice.needs_listing else ())

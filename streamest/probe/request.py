@@ -11,6 +11,5 @@ class Request:
     cv: float = 0.1
     max_records: int = 250_000
     max_bytes: int | None = 50_000_000  # for each topic; only a full read can do without
-    small_at_any_cost: bool = False  # a topic of few records is read whole, past `max_bytes`
     cutoff: int | None = None  # older records are left out; in epoch milliseconds
     full: bool = False

@@ -3,7 +3,6 @@
 import json
 
 import pytest
-from confluent_kafka import Producer
 
 from tests.support import streams
 from tests.support.worker import streamest
@@ -29,22 +28,9 @@ def test_max_bytes_bounds_a_topic_of_large_records(kafka, topic, probe):
     assert (full["complete"], full["limited_by"]) == (False, "max_bytes")
     assert full["wire"] <= 11_000_000
     assert full["records"] is None
-    unbounded = probe()  # 60 MB, but few records
-    assert (unbounded["distinct"], unbounded["records_read"]) == (100, 6000)
-
-
-def test_few_large_records_among_gaps_are_read_whole(kafka, topic, probe):
-    kafka.create(topic)
-    producer = Producer({**kafka.config, "transactional.id": topic, "batch.size": 16_384})
-    producer.init_transactions(30)
-    producer.begin_transaction()
-    for _ in range(45_000):
-        producer.produce(topic, key="aborted")
-    producer.flush(30)
-    producer.abort_transaction()
-    write(kafka, topic, 6000, 10_000, {"batch.size": 16_384}, keys=100)
-    found = probe()
-    assert (found["distinct"], found["records_read"]) == (100, 6000)
+    by_default = probe()  # few records, but 60 MB of them
+    assert by_default["wire"] <= 50_000_000 + METADATA
+    assert by_default["estimated_distinct"] == pytest.approx(100, rel=0.05)
 
 
 def test_a_full_read_uses_even_a_tiny_budget(kafka, topic, probe):

@@ -47,12 +47,6 @@ class Sampler:
     def __len__(self) -> int:
         return len(self._sample)
 
-    @property
-    def likely_records(self) -> float:
-        """In the whole of the ranges, with those that are too old."""
-        counts = self._counts
-        return (counts.records + counts.too_old) / counts.offsets * offsets_in(self._ranges)
-
     def wanted(self) -> list[Run]:
         """The next round, or nothing at the end. Any first few of these are a fair choice."""
         counts = self._counts

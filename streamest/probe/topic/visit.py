@@ -1,6 +1,5 @@
 """One topic: read it whole where that is cheap, and sample it where it is not."""
 
-import math
 import random
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -69,31 +68,19 @@ class Visit:
         self._limit: Limit | None = None
 
     async def findings(self) -> Findings:
-        small = self._offsets - self._store.offsets <= self._small
-        if small and self._request.small_at_any_cost:
-            self._fetcher.max_bytes = None
         try:
+            small = self._offsets - self._store.offsets <= self._small
             if not (small and await self._fetch_whole()):
                 await self._sample(await self._first_look())
         except Stopped:
             if self._fetcher.bytes_left <= 0:
                 self._limit = "max_bytes"
-        if self._request.small_at_any_cost:
-            await self._finish_if_small()
         if not self._gatherer.first_holes(self._runs) and self._fits_whole():
             return self._whole_findings()
         if self._sampler is None:  # there is only what the first fetches brought
             return replace(self._whole_findings(), limit=self._limit)
         found = self._sampler.findings()
         return replace(found, limit=self._limit or found.limit)
-
-    async def _finish_if_small(self) -> None:
-        """A log that is mostly gaps, as after compaction, shows its size only as it is read."""
-        likely = self._sampler.likely_records if self._sampler else self._store.records
-        if likely <= self._small:
-            self._fetcher.max_bytes = None
-            with suppress(Stopped):
-                await self._fetch_whole(most_records=self._small)
 
     async def _first_look(self) -> Costs:
         """A fetch from the start of a partition begins with a batch, and a whole read uses it."""
@@ -172,9 +159,7 @@ class Visit:
         affordable = cost <= _SAFE_SHARE * self._fetcher.bytes_left
         return affordable and (few or sample_has_as_much)
 
-    async def _fetch_whole(
-        self, costs: Costs | None = None, most_records: float = math.inf
-    ) -> bool:
+    async def _fetch_whole(self, costs: Costs | None = None) -> bool:
         """It gives up as soon as the rest looks too large. What it fetched stays in the store."""
         self._tried_whole = True
         budget = self._fetcher.bytes_left
@@ -186,7 +171,7 @@ class Visit:
             left, rest = self._fetcher.bytes_left, self._gatherer.price_of_rest(last)
             # The first fetches may hold too few records to judge by.
             too_dear = left < 0.97 * budget and rest > _SAFE_SHARE * left
-            if too_dear or self._store.records > min(most_records, self._request.max_records):
+            if too_dear or not self._fits_whole():
                 await self._fetcher.withdraw()
                 return False
         return True
