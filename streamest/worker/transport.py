@@ -234,6 +234,13 @@ class Table(FaustTable[bytes, bytes]):
         """Faust asks the current event, which would leave an idle partition unable to save."""
         return checkpoint.partition_of(key)
 
+    async def on_recovery_completed(self, active_tps: Set[TP], standby_tps: Set[TP]) -> None:
+        """Faust would drop the rows of each partition that this recovery did not restore.
+
+        Those may be ours from an earlier recovery, so only `keep_only` drops rows.
+        """
+        cast(Any, self.data)._key_partition.clear()  # the index that Faust keeps for that
+
     def rows(self) -> dict[int | None, dict[bytes, bytes]]:
         """By partition."""
         rows: dict[int | None, dict[bytes, bytes]] = {}

@@ -104,6 +104,19 @@ def test_a_changelog_is_restored_from_the_start_each_time_even_if_it_has_shrunk(
     with_app(scenario)
 
 
+def test_restoring_a_partition_later_keeps_the_rows_of_the_others():
+    async def scenario(rig):
+        consumer, late = rig.app.batches, Partition("changelog", 2)
+        await consumer.rebalance(
+            {SOURCE}, {CHANGELOG: range(1)}, Script(rows(0, 1, (0, b"1", b"a")))
+        )
+        reader = Script(Batch(late, 0, 1, [FakeRecord(0, b"2", b"b")]))
+        await consumer.rebalance({Partition("source", 2)}, {late: range(1)}, reader)
+        assert rig.table.rows() == {1: {b"1": b"a"}, 2: {b"2": b"b"}}
+
+    with_app(scenario)
+
+
 def test_a_table_write_needs_no_event_and_reaches_the_writer_at_once():
     async def scenario(rig):
         rig.table.store({b"3/a": b"row"})
