@@ -51,8 +51,8 @@ def fill(kafka, registry):
     topic("customers", 2, customers + [{"key": f"customer-{n}"} for n in range(100)])
     address = schemas.record("Address", city="string")
     avro = schemas.Writers(registry.url).avro(schemas.record("Shipment", address=address))
-    cities = (key("city", 400) for _ in range(5000))
-    topic("shipments", 2, ({"value": avro({"address": {"city": city}})} for city in cities))
+    values = (avro({"address": {"city": key("city", 400)}}) for _ in range(5000))
+    topic("shipments", 2, ({"key": f"parcel-{n}", "value": v} for n, v in enumerate(values)))
 
 
 @contextmanager
@@ -95,7 +95,7 @@ def rerun(new_kafka, tmp_path_factory):
 
 def words(block):
     """A sample differs from run to run, and so do the widths of its numbers."""
-    return NUMBER.sub("N", block).split()
+    return re.sub(r"N [kM]B", "N", NUMBER.sub("N", block)).split()
 
 
 def answers(block):
