@@ -106,6 +106,7 @@ class Gatherer:
             self._bytes += self._fetcher.spent - spent
             self._useful += before - sum(missing.values())
             yield
+            missing = self._missing(missing)  # the caller may have fetched some meanwhile
 
     def _missing(self, runs: Iterable[Run]) -> dict[Run, int]:
         counts = ((run, sum(map(len, self.store.holes(run)))) for run in runs)
