@@ -1,1 +1,1 @@
-"""`make drill`: do incidents page, and do harmless changes not? docs/drill.md has the method."""
+"""`make drill`: do incidents page, and do harmless changes not? docs/accuracy.md has the method."""
