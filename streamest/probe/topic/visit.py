@@ -120,6 +120,8 @@ class Visit:
                 self._limit = self._limit or "size"
                 return
             try:
+                if not (stratified or len(sampler)):  # bytes are short, and no fewer will do
+                    await self._fetch_runs(wanted[:_FEWEST_SLOTS], costs, sampler.width)
                 await self._fetch_runs(wanted, costs, sampler.width)
             finally:
                 held = list(takewhile(lambda run: not self._store.holes(run), wanted))
