@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import click
 
 from streamest import theory
+from streamest.estimators import judge
 from streamest.estimators.splitter import DEFAULT_BLOCKS
 from streamest.symbols import Selector
 from streamest.symbols.registry import Registry
@@ -85,6 +86,12 @@ def _cv(text: str) -> float:
     if not 0.002 <= cv <= 1:
         raise ValueError(f"{text!r} is not a fraction from 0.002 to 1, such as 0.1 for 10%")
     return cv
+
+
+def _change_factor(text: str) -> float:
+    if not re.fullmatch(r"\d{1,7}(\.\d+)?", text) or float(text) < 1.2:
+        raise ValueError(f"{text!r} is not a number of at least 1.2, such as 2.5")
+    return float(text)
 
 
 def _byte_size(text: str) -> int:
@@ -216,6 +223,12 @@ def blocks_and_cap(
 
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+change_factor = setting(
+    "--change-factor",
+    type=Parsed("factor", _change_factor),
+    default=judge.FACTOR,
+    help="How many times fewer or more keys than usual make a change.",
+)
 listen = setting(
     "--listen",
     type=ADDRESS,

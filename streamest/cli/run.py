@@ -69,6 +69,7 @@ def _spelt(seconds: float) -> str:
     type=duration(1, or_zero=True),
     help=f"The length of a window; 0 turns them off.  [default: {_spelt(Settings.window)}]",
 )
+@options.change_factor
 @setting(
     "--every",
     type=duration(0.1),

@@ -7,12 +7,10 @@ from numpy.typing import NDArray
 
 from streamest.estimators import poisson
 from streamest.estimators.bounded import Bounded
-from streamest.estimators.sample import Words
+from streamest.estimators.sample import NO_WORDS, Words, different
 
 EXACT_KEYS = 100_000
 LIVE_KEYS = 1_000_000  # 8 MB, and a standard error of 0.1% past that
-
-_NONE: Words = np.empty(0, np.uint64)
 
 
 class ExactCount:
@@ -20,7 +18,7 @@ class ExactCount:
 
     def __init__(self, most: int = EXACT_KEYS) -> None:
         self._most = most
-        self._parts: list[Words] | None = [_NONE]
+        self._parts: list[Words] | None = [NO_WORDS]
         self._waiting = 0
 
     def feed(self, digests: Words) -> None:
@@ -33,7 +31,7 @@ class ExactCount:
     def count(self) -> int | None:
         if self._parts is None:
             return None
-        found = _different(np.concatenate(self._parts))
+        found = different(np.concatenate(self._parts))
         self._parts, self._waiting = [found] if len(found) <= self._most else None, 0
         return len(found) if self._parts else None
 
@@ -65,7 +63,7 @@ class LiveKeys:
 
     def count(self) -> Bounded:
         self._apply()
-        found = len(_different(np.concatenate([_NONE, *self._live.values()])))
+        found = len(different(np.concatenate([NO_WORDS, *self._live.values()])))
         followed = (self._threshold + 1) / 2**64
         if followed == 1:
             return Bounded(found, found, found)
@@ -75,7 +73,7 @@ class LiveKeys:
     def _apply(self) -> None:
         for partition, changes in self._changes.items():
             digests, tombstones = map(np.concatenate, zip(*changes, strict=True))
-            live = _different(np.concatenate([self._live.get(partition, _NONE), digests]))
+            live = different(np.concatenate([self._live.get(partition, NO_WORDS), digests]))
             if tombstones.any():
                 changed, last = np.unique(digests[::-1], return_index=True)
                 live = np.delete(live, np.searchsorted(live, changed[tombstones[::-1][last]]))
@@ -85,11 +83,3 @@ class LiveKeys:
             self._threshold //= 2
             limit = np.uint64(self._threshold)
             self._live = {number: live[live <= limit] for number, live in self._live.items()}
-
-
-def _different(digests: Words) -> Words:
-    """Sorted. `np.unique` hashes, which takes many times as long as this."""
-    ranked = np.sort(digests)
-    first = np.ones(len(ranked), np.bool_)
-    first[1:] = ranked[1:] != ranked[:-1]
-    return ranked[first]

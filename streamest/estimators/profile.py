@@ -10,14 +10,14 @@ from typing import Any, NotRequired, Self, TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
-from streamest.estimators import hll, population
+from streamest.estimators import hll, population, theta
 from streamest.estimators.bounded import Bounded
 from streamest.estimators.bulk import BulkSplitter
 from streamest.estimators.effective import from_sample, refined
 from streamest.estimators.hot import Hot as Hot
 from streamest.estimators.hot import hottest
 from streamest.estimators.measurement import SplitterState
-from streamest.estimators.sample import Floats, Sample, Words, words
+from streamest.estimators.sample import NO_WORDS, Floats, Sample, Words, words
 
 FLAGS = ("bursty", "cyclic", "skewed")
 SAMPLE_SIZE = 16_384
@@ -27,8 +27,9 @@ _BUCKETS = 8192  # an error of √(2/8192) = 1.6% in the effective size
 _ORDER_CAP = 4096  # the corrected estimate is unbiased at any cap, so a small one will do
 _ORDER_PERIOD = 1 << 16
 _BULK_RECORDS, _BULK_BATCHES = 8192, 64
-STORED_BYTES = 16 * SAMPLE_SIZE + hll.REGISTERS + 8 * (_BUCKETS + _ORDER_CAP) + 1000
-MEMORY_BYTES = 48 * SAMPLE_SIZE + hll.REGISTERS + 8 * (_BUCKETS + _ORDER_CAP + 2 * _BULK_RECORDS)
+_TABLE_BYTES = hll.REGISTERS + theta.BYTES + 8 * (_BUCKETS + _ORDER_CAP)
+STORED_BYTES = 13 * SAMPLE_SIZE + _TABLE_BYTES + 1000  # a step of up to 5 bytes, and a digest
+MEMORY_BYTES = 48 * SAMPLE_SIZE + _TABLE_BYTES + 16 * _BULK_RECORDS
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,9 @@ class Profile:
 class ProfilerState(TypedDict):
     symbols: int
     sketch: bytes
-    sample: bytes
-    loads: NotRequired[bytes]  # left out while the sample holds every record
+    sample: tuple[list[int], bytes]
+    loads: NotRequired[bytes]  # these two are left out while the sample holds every record
+    smallest: NotRequired[bytes]
     in_order: SplitterState
 
 
@@ -80,6 +82,7 @@ class Profiler:
     def __init__(self, sample_size: int = SAMPLE_SIZE) -> None:
         self.symbols = 0
         self._sketch = hll.Sketch()
+        self._smallest = NO_WORDS
         self._sample = Sample(sample_size)
         self._loads = np.zeros(_BUCKETS, np.int64)
         self._in_order = _endless_splitter()
@@ -89,7 +92,7 @@ class Profiler:
     @property
     def stored_bytes(self) -> int:
         """About the most that `dump` would take now, without the cost of making one."""
-        return min(STORED_BYTES, 28 * self.symbols)
+        return min(STORED_BYTES, 22 * self.symbols)
 
     def feed(self, digests: Sequence[int] | Words, offsets: Sequence[int] | Words) -> None:
         self._waiting.append((words(digests), words(offsets)))
@@ -103,6 +106,11 @@ class Profiler:
         self._absorb()
         offsets, digests = self._sample.records()
         return self._profile(offsets, digests, population.places_by_offset(offsets))
+
+    def smallest(self) -> Words:
+        """The theta sketch."""
+        self._absorb()
+        return self._smallest
 
     def _profile(self, offsets: Words, digests: Words, places: Floats) -> Profile:
         """From the sample's records, in their shuffled order."""
@@ -142,6 +150,7 @@ class Profiler:
         }
         if self.symbols > self._sample.size:
             state["loads"] = self._loads.astype("<i8").tobytes()
+            state["smallest"] = self._smallest.astype("<u8").tobytes()
         return state
 
     @classmethod
@@ -150,10 +159,13 @@ class Profiler:
         profiler.symbols = profiler._absorbed = state["symbols"]
         profiler._sketch = hll.Sketch.load(state["sketch"])
         profiler._sample.load(state["sample"])
+        sampled, smallest = profiler._sample.records()[1], state.get("smallest")
         if "loads" in state:
             profiler._loads += np.frombuffer(state["loads"], "<i8")
         else:
-            profiler._loads += _loads_of(profiler._sample.records()[1])
+            profiler._loads += _loads_of(sampled)
+        # A large window of an older format has no theta sketch either. Its sample's will do.
+        profiler._smallest = theta.sketch(np.frombuffer(smallest, "<u8") if smallest else sampled)
         profiler._in_order.load(state["in_order"])
         return profiler
 
@@ -199,6 +211,7 @@ class Profiler:
         self._sample.add(offsets, digests)
         self._loads += _loads_of(digests)
         self._sketch.update(digests)
+        self._smallest = theta.sketch(digests, self._smallest)
         self._waiting, self._absorbed = [], self.symbols
 
     def _order_flags(self, shuffle: Words) -> list[str]:

@@ -9,6 +9,8 @@ Words = NDArray[np.uint64]
 Indexes = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
+NO_WORDS: Words = np.empty(0, np.uint64)
+
 
 class Sample:
     """Keeps the `size` records whose positions have the smallest hashes."""
@@ -37,12 +39,17 @@ class Sample:
         self._parts = [kept.take(np.argsort(_hash(kept[0])), axis=1)]
         return self._parts[0]
 
-    def dump(self) -> bytes:
-        return self.records().astype("<u8").tobytes()
+    def dump(self) -> tuple[list[int], bytes]:
+        """The steps from each position to the next, which are small numbers, and the digests."""
+        kept = self._trim()
+        positions, digests = kept.take(np.argsort(kept[0]), axis=1)
+        return np.diff(positions, prepend=np.uint64(0)).tolist(), digests.astype("<u8").tobytes()
 
-    def load(self, stored: bytes) -> None:
-        positions, digests = np.frombuffer(stored, "<u8").reshape(2, -1)
-        self.add(positions, digests)
+    def load(self, stored: tuple[list[int], bytes] | bytes) -> None:
+        if isinstance(stored, bytes):  # checkpoints before format 4 have the two rows as they are
+            self.add(*np.frombuffer(stored, "<u8").reshape(2, -1))
+        else:
+            self.add(words(stored[0]).cumsum(), np.frombuffer(stored[1], "<u8"))
 
     def _trim(self) -> Words:
         """Keep only the `size` smallest, in any order: finding them is far cheaper than a sort."""
@@ -61,6 +68,14 @@ def words(numbers: Sequence[int] | Words) -> Words:
     if isinstance(numbers, range):
         return np.arange(numbers.start, numbers.stop, numbers.step, dtype=np.uint64)
     return np.fromiter(numbers, np.uint64, len(numbers))
+
+
+def different(digests: Words) -> Words:
+    """Sorted. `np.unique` hashes, which takes many times as long as this."""
+    ranked = np.sort(digests)
+    first = np.ones(len(ranked), np.bool_)
+    first[1:] = ranked[1:] != ranked[:-1]
+    return ranked[first]
 
 
 def _hash(positions: Words) -> Words:

@@ -6,7 +6,8 @@ The checksum is the XXH3 of all that follows it. Every format keeps the first tw
 an old worker can tell a newer row from a damaged one.
 
 Format 2 added `windows` to a partition's row. Format 3 added `mark` and `view`, the end, the
-last offset and the population of the closed window, and a row for a later mark.
+last offset and the population of the closed window, and a row for a later mark. Format 4 added the
+rows of the judge, and the open window's theta sketch and its records without a symbol.
 """
 
 from collections.abc import Mapping
@@ -17,9 +18,9 @@ import msgpack
 from xxhash import xxh3_64_digest
 
 from streamest.partition.settings import Settings
-from streamest.partition.stored import KeyRow, MarkRow, PartitionRow
+from streamest.partition.stored import JudgeRow, KeyRow, MarkRow, PartitionRow, SketchRow
 
-FORMAT = 3
+FORMAT = 4
 
 Rows = dict[bytes, bytes | None]  # in the order to write them; None deletes a row
 
@@ -35,17 +36,19 @@ class Checkpoint:
     own: PartitionRow | None  # also None if there is no such row
     is_corrupt: bool  # the partition's own row is there, but damaged
     keys: Mapping[bytes, KeyRow | None]
+    judge: Mapping[bytes, JudgeRow | SketchRow | None]
 
 
 def read(partition: int, rows: Mapping[bytes, bytes]) -> Checkpoint:
     states = {key: decode(row) for key, row in rows.items()}
     own, later = states.pop(row_key(partition), None), states.pop(mark_key(partition), None)
+    judge = {key: states.pop(key) for key in rows if key.startswith(judge_key(partition))}
     if own is None:
-        return Checkpoint(None, row_key(partition) in rows, states)
+        return Checkpoint(None, row_key(partition) in rows, states, judge)
     row: PartitionRow = _upgraded(own)
     if later and _is_ahead_of(row, later):
         row["mark"] = later["mark"]
-    return Checkpoint(row, False, states)
+    return Checkpoint(row, False, states, judge)
 
 
 def _is_ahead_of(row: PartitionRow, later: MarkRow) -> bool:
@@ -57,8 +60,14 @@ def _upgraded(row: Any) -> Any:
     """A partition's row of any format, with what the older ones lack."""
     row = {"windows": None, "view": None, "mark": None} | row
     if windows := row["windows"]:
-        last_offset = windows["offsets"][0] - 1  # just before the open window
-        row["windows"] = {"closed_end": None, "closed_last_offset": last_offset} | windows
+        first, last = windows["offsets"]
+        digests, offsets, times, *every = windows["undecided"]
+        lacking = {"closed_end": None, "closed_last_offset": first - 1}
+        lacking["records"] = windows["profiler"]["symbols"], first, last
+        undecided = digests, offsets, times, *(every or [offsets])
+        row["windows"] = lacking | windows | {"undecided": undecided}
+    if view := row["view"]:
+        row["view"] = {"heard_at": view["arrived_at"]} | view
     return row
 
 
@@ -86,12 +95,16 @@ def decode(row: bytes) -> Any:
 
 
 def row_key(partition: int, *within: object) -> bytes:
-    """`3` for the row of partition 3, and `3/…` for the rows of its keys."""
+    """`3` for the row of partition 3, and `3/…` for its other rows."""
     return "/".join(map(str, (partition, *within))).encode()
 
 
 def mark_key(partition: int) -> bytes:
     return row_key(partition, "mark")
+
+
+def judge_key(partition: int, *within: object) -> bytes:
+    return row_key(partition, "judge", *within)
 
 
 def partition_of(key: bytes | None) -> int | None:

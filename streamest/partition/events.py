@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import orjson
 
 from streamest.estimators import Estimate
+from streamest.estimators.judge import Kind, Ruling, State, Window
 from streamest.estimators.profile import Hot, Profile
 from streamest.records import Partition
+from streamest.symbols import digest
 
 
 @dataclass(frozen=True, slots=True)
@@ -123,7 +125,46 @@ class WindowEvent:
         )
 
 
-Event = EstimateEvent | WindowEvent
+@dataclass(frozen=True, kw_only=True)
+class ChangeEvent:
+    type: str = "change"
+    version: int = 1
+    id: str
+    topic: str
+    partition: int
+    first_offset: int
+    last_offset: int
+    symbols: int
+    kind: Kind
+    state: State
+    start: int | None
+    distinct: int
+    usual_distinct: int | None
+
+    @classmethod
+    def of(cls, ruling: Ruling, window: Window, first_offset: int, origin: Origin) -> "ChangeEvent":
+        """`window` is the one that brought the news."""
+        assert ruling.news
+        state, (kind, start) = ruling.news
+        usual = None if ruling.usual_distinct is None else round(ruling.usual_distinct)
+        # These depend on earlier windows and on --change-factor too, and not only on the offsets.
+        content = digest(orjson.dumps([kind, start, usual])) >> 32
+        return cls(
+            id=origin.event_id(f"change:{state}:{content:08x}:", first_offset, window.last_offset),
+            topic=origin.partition.topic,
+            partition=origin.partition.partition,
+            first_offset=first_offset,
+            last_offset=window.last_offset,
+            symbols=window.symbols,
+            kind=kind,
+            state=state,
+            start=start,
+            distinct=round(window.distinct),
+            usual_distinct=usual,
+        )
+
+
+Event = EstimateEvent | WindowEvent | ChangeEvent
 
 
 def encode(event: Event) -> tuple[bytes, bytes]:

@@ -3,10 +3,13 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from streamest.estimators.bulk import BulkSplitter
+from streamest.estimators.judge import Ruling
 from streamest.estimators.sample import Words
 from streamest.partition import checkpoint
+from streamest.partition.changes import Changes
 from streamest.partition.checkpoint import Rows
 from streamest.partition.events import EstimateEvent, Event, Origin
 from streamest.partition.keys import Keys
@@ -15,7 +18,7 @@ from streamest.partition.settings import Settings
 from streamest.partition.stored import DIGEST_BYTES, ROW_BYTES, KeyRow, MarkRow, PartitionRow
 from streamest.partition.times import TimeReader
 from streamest.partition.window_view import Shown, WindowView
-from streamest.partition.windows import Windows
+from streamest.partition.windows import Stretch, Windows
 from streamest.records import Batch, Mark, Partition, Record, count_before, mark_of, offsets_of
 from streamest.symbols import Skip, digest, digests_of
 from streamest.timestamps import Unit
@@ -40,6 +43,7 @@ class Reading:
 
     counts: Counts
     window: Shown | None
+    ruling: Ruling | None  # None if windows are off
     wrong_units: Sequence[Unit]
     last: EstimateEvent | None = None
     progress: float | None = None
@@ -64,7 +68,9 @@ class PartitionMonitor:
         self.position = offset  # the next to read: lower than `_offset` while keys catch up
         self.mark: Mark | None = None  # the furthest record read, perhaps before a restart
         self.resting = False  # with --every: between measurements
-        self._windows = Windows(round(1000 * settings.window)) if settings.window else None
+        size = round(1000 * settings.window)
+        self._windows = Windows(size) if size else None
+        self._changes = Changes(settings.change_factor, size)
         self.view = WindowView(self._windows) if self._windows else None
         self._settings = settings
         self._origin = Origin(partition)
@@ -89,14 +95,20 @@ class PartitionMonitor:
             events += self._keys.feed(digests, old, times.each, self._origin, Counter(), again=True)
         skipped: Counter[Skip] = Counter()
         digests, kept = self._digests(records, skipped)
-        # Where nothing goes by the time, one record of a batch is enough to show a wrong unit.
-        times = self._times.read(kept if self._keys or self._windows else kept[-1:])
         if self._keys:
+            times = self._times.read(kept)
             events += self._keys.feed(digests, kept, times.each, self._origin, skipped)
         else:
             events += self._series.feed(digests, kept, self._origin)
         if self._windows:
-            events += self._windows.feed(digests, offsets_of(kept), times, self._origin)
+            if not self._keys or len(kept) < len(records):
+                times = self._times.read(records)
+            stretch = Stretch(offsets_of(records), offsets_of(kept), digests)
+            for closed in self._windows.feed(stretch, times, self._origin):
+                events += [closed.event] if closed.event else []
+                events += self._changes.feed(closed, self._origin)
+        elif not self._keys:
+            self._times.read(kept[-1:])  # one record of a batch is enough to show a wrong unit
         self.resting = bool(self._settings.every and events)
         self._counts.symbols += len(records) - skipped.total()
         self._counts.skipped.update(skipped)
@@ -139,6 +151,7 @@ class PartitionMonitor:
     def checkpoint(self) -> Rows:
         """The rows that have changed since the last call."""
         listed, changed, freed = self._keys.dump() if self._keys else (None, {}, {})
+        judged, forgotten = self._changes.dump(self._origin)
         row = PartitionRow(
             settings=checkpoint.fingerprint(self._settings),
             topic_id=self.topic_id,
@@ -151,7 +164,7 @@ class PartitionMonitor:
             view=self.view.dump() if self.view else None,
         )
         own = checkpoint.row_key(self._origin.partition.partition)
-        return {**changed, own: checkpoint.encode(row), **freed}
+        return {**changed, **judged, own: checkpoint.encode(row), **freed, **forgotten}
 
     def mark_row(self) -> Rows:
         """A few bytes to store between checkpoints."""
@@ -164,9 +177,15 @@ class PartitionMonitor:
         """About how much `checkpoint` would give now, without the cost of making one."""
         size = ROW_BYTES + DIGEST_BYTES * self._series.splitter.held
         size += self._windows.stored_bytes if self._windows else 0
+        size += self._changes.stored_bytes(self._origin)
         return size + (self._keys.stored_bytes() if self._keys else 0)
 
-    def restore(self, row: PartitionRow, key_rows: Mapping[bytes, KeyRow | None]) -> int:
+    def restore(
+        self,
+        row: PartitionRow,
+        key_rows: Mapping[bytes, KeyRow | None],
+        judge_rows: Mapping[bytes, Any],
+    ) -> int:
         """Go on from a checkpoint. Returns how many keys start afresh from a corrupt row."""
         self._origin = Origin(self._origin.partition, row["era"])
         self.position = self._offset = row["offset"]
@@ -177,6 +196,7 @@ class PartitionMonitor:
         if self._windows and self.view and stored and stored["clock"]["size"] == self._windows.size:
             self._windows.load(stored)
             self.view.load(row["view"])
+        self._changes.load(judge_rows, self._origin)
         if not self._keys:
             return 0
         corrupt = self._keys.load(row["keys"] or (), key_rows)
@@ -186,8 +206,11 @@ class PartitionMonitor:
     def reading(self) -> Reading:
         counts = self._counts
         counts = replace(counts, skipped=counts.skipped.copy(), resets=counts.resets.copy())
-        window = self.view.shown if self.view else None
-        reading = Reading(counts, window, self._times.wrong_units)
+        window = ruling = None
+        if self.view:
+            window, ruling = self.view.shown, self._changes.ruling
+            ruling = ruling.lapsed() if self.view.is_silent else ruling
+        reading = Reading(counts, window, ruling, self._times.wrong_units)
         if self._keys:
             return replace(reading, keys=[series.last for series in self._keys.active()])
         return replace(reading, last=self._series.last, progress=self._series.splitter.progress)

@@ -66,16 +66,18 @@ def resume(
         report(fault)
         monitor.start_era(stored.own)
     if fault or not stored.own:
-        return monitor, {**monitor.checkpoint(), **dict.fromkeys(stored.keys)}
+        return monitor, {**monitor.checkpoint(), **dict.fromkeys([*stored.keys, *stored.judge])}
 
-    corrupt_keys = monitor.restore(stored.own, stored.keys)
-    for _ in range(corrupt_keys):
+    sound = {key: row for key, row in stored.judge.items() if row}
+    damaged: Rows = dict.fromkeys(sorted(stored.judge.keys() - sound.keys()))
+    corrupt = monitor.restore(stored.own, stored.keys, sound) + len(damaged)
+    for _ in range(corrupt):
         report(Reset.CORRUPT)
     expired = monitor.position < source.start
     if expired and monitor.lose_up_to(source.start):
         report(Reset.RETENTION)
         monitor.start_era(stored.own)
-    return monitor, monitor.checkpoint() if corrupt_keys or expired else {}
+    return monitor, damaged | monitor.checkpoint() if corrupt or expired else {}
 
 
 def _read(settings: Settings, source: Log, rows: Mapping[bytes, bytes]) -> Checkpoint:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from streamest.estimators import profile
+from streamest.estimators import judge, profile, theta
 from streamest.estimators.bulk import BYTES_PER_DIGEST
 from streamest.estimators.splitter import BYTES_PER_SYMBOL, DEFAULT_BLOCKS, DEFAULT_CAP
 from streamest.partition.clock import MOST_UNDECIDED
@@ -17,6 +17,8 @@ _LONGEST_TOPIC = 249
 _PROCESS_BYTES = 300_000_000  # the interpreter, the clients and their fetch buffers
 _KEY_BYTES = 4_000  # a key without its digests
 _WINDOW_ROW_BYTES = profile.STORED_BYTES + UNDECIDED_BYTES * MOST_UNDECIDED
+# The usual, the one before it and a change's own windows, in the judge and in the table.
+_JUDGE_BYTES = 2 * 3 * judge.USUAL_WINDOWS * theta.BYTES
 _ROW_COPIES = 3  # the table's, its replacement, and the producer's
 
 
@@ -37,6 +39,7 @@ class Settings:
     key_gauges: int = 0
     start: Literal["recent", "earliest", "latest"] = "recent"
     window: float = 300  # 0 for none
+    change_factor: float = judge.FACTOR
     every: float | None = None
     checkpoint_interval: float | None = None  # None saves when that is cheaper than a replay
     stall_timeout: float = 60
@@ -56,7 +59,7 @@ class Settings:
         """For the log."""
         framing = " strip-schema-id" if self.symbol.strip_schema_id else ""
         framing += " schema-registry" if self.symbol.registry else ""
-        windows = f"window={self.window:g}s"
+        windows = f"window={self.window:g}s change-factor={self.change_factor:g}"
         if self.every:
             windows = f"every={self.every:g}s (so window profiles are off)"
         return (
@@ -78,5 +81,5 @@ class Settings:
         symbol = (BYTES_PER_SYMBOL if per_key else BYTES_PER_DIGEST) + DIGEST_BYTES * _ROW_COPIES
         each = (self.cap * symbol + _KEY_BYTES) * (self.max_keys if per_key else 1)
         if self.window:
-            each += profile.MEMORY_BYTES + _WINDOW_ROW_BYTES * _ROW_COPIES
+            each += profile.MEMORY_BYTES + _WINDOW_ROW_BYTES * _ROW_COPIES + _JUDGE_BYTES
         return _PROCESS_BYTES + partitions * each

@@ -10,7 +10,8 @@ from streamest.estimators.profile import ProfilerState
 ROW_BYTES = 2_000  # a row without its digests
 DIGEST_BYTES = 8
 KEY_ENTRY_BYTES = 48
-UNDECIDED_BYTES = 27  # a record that the clock has not placed
+JUDGE_ROW_BYTES = 10_000
+UNDECIDED_BYTES = 36  # a record that the clock has not placed
 
 Fields = dict[str, Any]  # of a dataclass, which gets them back as they are
 
@@ -49,8 +50,9 @@ class ClockState(TypedDict):
 class WindowsState(TypedDict):
     clock: ClockState
     profiler: ProfilerState
-    offsets: Sequence[int]  # the first and last of the open window
-    undecided: Sequence[Sequence[int]]  # digests, offsets and times
+    records: Sequence[int]  # how many the open window has, and their first and last offsets
+    offsets: Sequence[int]  # the first and last of those that have a symbol
+    undecided: Sequence[Sequence[int]]  # the symbols' digests and offsets; all times and offsets
     closed: Fields | None  # the `Profile` of the last closed window
     closed_end: int | None
     closed_last_offset: int
@@ -60,7 +62,18 @@ class ViewState(TypedDict):
     """For the gauges alone. No event depends on it."""
 
     arrived_at: int | None  # when the newest symbol was read, by the wall clock
+    heard_at: int | None  # and the newest record of any kind
     emptied_at: int | None  # the offset of the newest symbol at the last long silence
+
+
+class JudgeRow(TypedDict):
+    judge: Fields  # the `Judge`, with its windows' sketches left out
+    start: int | None  # of its last window
+    ruling: Sequence[Any]  # on that window
+
+
+class SketchRow(TypedDict):
+    sketch: bytes
 
 
 class PartitionRow(TypedDict):

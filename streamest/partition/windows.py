@@ -1,14 +1,18 @@
-"""Tumbling windows over one partition, each of which ends in a profile."""
+"""Tumbling windows over one partition, each of which ends in a profile.
 
-from bisect import bisect_right
+Records without a symbol move the clock too, or no window would show that the keys are missing.
+"""
+
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import NamedTuple
 
 import numpy as np
 
+from streamest.estimators.judge import Window
 from streamest.estimators.profile import Profile, Profiler
-from streamest.estimators.sample import Words, words
+from streamest.estimators.sample import NO_WORDS, Words, words
 from streamest.partition.clock import Clock
 from streamest.partition.events import Origin, WindowEvent
 from streamest.partition.stored import UNDECIDED_BYTES, WindowsState
@@ -22,27 +26,57 @@ class Summary(NamedTuple):
     last_offset: int
 
 
-class _Undecided(NamedTuple):
-    """Records that the clock has not placed yet."""
+class Closed(NamedTuple):
+    window: Window
+    first_offset: int  # of any record
+    event: WindowEvent | None  # None if no record had a symbol
 
-    digests: Sequence[int] = ()
+
+class Stretch(NamedTuple):
+    """Records in a row."""
+
     offsets: Sequence[int] = ()
-    times: Sequence[int] = ()
+    symbol_offsets: Sequence[int] = ()  # of those that have a symbol
+    digests: Words = NO_WORDS  # of those symbols
+
+    def split(self, index: int) -> tuple["Stretch", "Stretch"]:
+        offsets, symbol_offsets, digests = self
+        at = bisect_left(symbol_offsets, offsets[index]) if index < len(offsets) else len(digests)
+        return (
+            Stretch(offsets[:index], symbol_offsets[:at], digests[:at]),
+            Stretch(offsets[index:], symbol_offsets[at:], digests[at:]),
+        )
+
+    def then(self, later: "Stretch") -> "Stretch":
+        return Stretch(
+            [*self.offsets, *later.offsets],
+            [*self.symbol_offsets, *later.symbol_offsets],
+            np.concatenate((self.digests, later.digests)),
+        )
 
 
 class Windows:
     def __init__(self, size: int) -> None:
         self.size = size  # in milliseconds
-        self.closed: Summary | None = None  # the last
+        self.closed: Summary | None = None  # the last that had a symbol
         self._clock = Clock(size)
         self._profiler = Profiler()
-        self._first_offset = self._last_offset = -1
-        self._undecided = _Undecided()
+        self._records = 0  # in the open window
+        self._first_record = self._last_record = -1  # their offsets
+        self._first_offset = self._last_offset = -1  # of those that have a symbol
+        self._undecided = Stretch()  # records that the clock has not placed yet
+        self._undecided_times: list[int] = []
 
     @property
     def newest_offset(self) -> int:
         """Of the last record that gave a symbol, or −1."""
-        return self._undecided.offsets[-1] if self._undecided.offsets else self._last_offset
+        waiting = self._undecided.symbol_offsets
+        return waiting[-1] if waiting else self._last_offset
+
+    @property
+    def newest_record(self) -> int:
+        """The offset of the last record of any kind, or −1."""
+        return self._undecided.offsets[-1] if self._undecided.offsets else self._last_record
 
     @property
     def open_end(self) -> int | None:
@@ -52,37 +86,34 @@ class Windows:
     def stored_bytes(self) -> int:
         return self._profiler.stored_bytes + UNDECIDED_BYTES * len(self._undecided.offsets)
 
-    def feed(
-        self, digests: Words, offsets: Sequence[int], times: Times, origin: Origin
-    ) -> list[WindowEvent]:
-        if not offsets:
+    def feed(self, stretch: Stretch, times: Times, origin: Origin) -> list[Closed]:
+        if not stretch.offsets:
             return []
         if not self._undecided.offsets and self._clock.place_all(times):
-            self._add(digests, offsets)
+            self._add(stretch)
             return []
-        return self._feed_one_by_one(digests, offsets, times.each, origin)
+        return self._feed_one_by_one(stretch, times.each, origin)
 
     def preview(self, after: int) -> Summary:
-        """The open window so far. There must be a symbol past the offset `after`.
+        """The open window so far. There must be a symbol past the offset `after`, not yet closed.
 
         If the open window has none of those, they are all undecided, and stand in for it.
         """
         if self._profiler.symbols and self._last_offset > after:
             return Summary(self._profiler.profile(), self.open_end, self._last_offset)
-        digests, offsets, times = self._undecided
-        first, profiler = bisect_right(offsets, after), Profiler()
+        _, offsets, digests = self._undecided
+        first, profiler, time = bisect_right(offsets, after), Profiler(), self._undecided_times[-1]
         profiler.feed(digests[first:], offsets[first:])
-        return Summary(
-            profiler.profile(), self._end(times[-1] - times[-1] % self.size), offsets[-1]
-        )
+        return Summary(profiler.profile(), self._end(time - time % self.size), offsets[-1])
 
     def dump(self) -> WindowsState:
-        closed = self.closed
+        closed, (offsets, symbol_offsets, digests) = self.closed, self._undecided
         return WindowsState(
             clock=self._clock.dump(),
             profiler=self._profiler.dump(),
+            records=(self._records, self._first_record, self._last_record),
             offsets=(self._first_offset, self._last_offset),
-            undecided=self._undecided,
+            undecided=(digests.tolist(), [*symbol_offsets], self._undecided_times, [*offsets]),
             closed=asdict(closed.profile) if closed else None,
             closed_end=closed.end if closed else None,
             closed_last_offset=closed.last_offset if closed else 0,
@@ -91,43 +122,58 @@ class Windows:
     def load(self, state: WindowsState) -> None:
         self._clock = Clock.load(state["clock"])
         self._profiler = Profiler.load(state["profiler"])
+        self._records, self._first_record, self._last_record = state["records"]
         self._first_offset, self._last_offset = state["offsets"]
-        digests, offsets, times = state["undecided"]  # format 2 has them in their producer's unit
-        self._undecided = _Undecided(digests, offsets, [in_milliseconds(time) for time in times])
+        digests, symbol_offsets, times, offsets = state["undecided"]
+        self._undecided = Stretch(offsets, symbol_offsets, words(digests))
+        self._undecided_times = list(map(in_milliseconds, times))  # format 2 did not convert them
         if state["closed"]:
             profile = Profile.from_dict(state["closed"])
             self.closed = Summary(profile, state["closed_end"], state["closed_last_offset"])
 
-    def _feed_one_by_one(
-        self, digests: Words, offsets: Sequence[int], times: list[int], origin: Origin
-    ) -> list[WindowEvent]:
-        if (waiting := self._undecided).offsets:
-            digests = np.concatenate((words(waiting.digests), digests))
-            offsets, times = [*waiting.offsets, *offsets], [*waiting.times, *times]
+    def _feed_one_by_one(self, rest: Stretch, times: list[int], origin: Origin) -> list[Closed]:
+        if self._undecided.offsets:
+            rest, times = self._undecided.then(rest), [*self._undecided_times, *times]
         start = self._clock.start
         opened, placed = self._clock.advance(times)
-        events, begin = [], 0
+        closed, begin = [], 0
         for index, next_start in opened:
-            self._add(digests[begin:index], offsets[begin:index])
+            before, rest = rest.split(index - begin)
+            self._add(before)
             # Records that came before any timestamp belong to the first window that has one.
-            if self._profiler.symbols and (start is not None or next_start is None):
-                events.append(self._close(start, origin))
+            if self._records and (start is not None or next_start is None):
+                closed.append(self._close(start, origin))
             begin, start = index, next_start
-        self._add(digests[begin:placed], offsets[begin:placed])
-        self._undecided = _Undecided(digests[placed:].tolist(), [*offsets[placed:]], times[placed:])
-        return events
+        before, self._undecided = rest.split(placed - begin)
+        self._add(before)
+        self._undecided_times = times[placed:]
+        return closed
 
-    def _add(self, digests: Words, offsets: Sequence[int]) -> None:
+    def _add(self, stretch: Stretch) -> None:
+        offsets, symbol_offsets, digests = stretch
         if offsets:
+            if not self._records:
+                self._first_record = offsets[0]
+            self._records, self._last_record = self._records + len(offsets), offsets[-1]
+        if symbol_offsets:
             if not self._profiler.symbols:
-                self._first_offset = offsets[0]
-            self._last_offset = offsets[-1]
-            self._profiler.feed(digests, offsets)
+                self._first_offset = symbol_offsets[0]
+            self._last_offset = symbol_offsets[-1]
+            self._profiler.feed(digests, symbol_offsets)
 
-    def _close(self, start: int | None, origin: Origin) -> WindowEvent:
-        profile, end = self._profiler.profile(), self._end(start)
-        self.closed, self._profiler = Summary(profile, end, self._last_offset), Profiler()
-        return WindowEvent.of(profile, origin, start, end, self._first_offset, self._last_offset)
+    def _close(self, start: int | None, origin: Origin) -> Closed:
+        records, self._records = self._records, 0
+        if not self._profiler.symbols:
+            window = Window(records, start=start, last_offset=self._last_record)
+            return Closed(window, self._first_record, None)
+        found, sketch, end = self._profiler.profile(), self._profiler.smallest(), self._end(start)
+        self.closed, self._profiler = Summary(found, end, self._last_offset), Profiler()
+        figures = found.symbols, found.distinct, found.population_low, found.population_high
+        return Closed(
+            Window(records, *figures, sketch, start, self._last_record),
+            self._first_record,
+            WindowEvent.of(found, origin, start, end, self._first_offset, self._last_offset),
+        )
 
     def _end(self, start: int | None) -> int | None:
         return None if start is None else start + self.size

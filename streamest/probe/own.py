@@ -7,7 +7,7 @@ from streamest.partition import checkpoint
 from streamest.records import Record
 
 _DEFAULT_ID = "streamest"
-_EVENT = re.compile(rb'\{"type":"(window|estimate)","version":1,"id":"[^"/]+/\d+/')
+_EVENT = re.compile(rb'\{"type":"(window|estimate|change)","version":1,"id":"[^"/]+/\d+/')
 
 
 def by_name(listed: Collection[str]) -> set[str]:

@@ -11,13 +11,14 @@ from streamest.partition.resume import Reset
 from streamest.partition.settings import Settings
 from streamest.partition.window_view import Shown
 from streamest.records import Partition
-from streamest.service import exposition
+from streamest.service import exposition, rulings
 from streamest.service.exposition import Labels, Sample
 from streamest.service.health import Health
 from streamest.symbols import Skip
 
 # Without the prefix `streamest_`. A name that ends in `_total` is a counter.
 METRICS = {
+    **rulings.METRICS,
     "alphabet_size": "The paper's estimate of N from the last measurement. Not a distinct count.",
     "alphabet_size_corrected": "The estimate of N, corrected for clipped blocks.",
     "alphabet_size_low": "Lower end of the 95% interval of the corrected estimate.",
@@ -136,6 +137,8 @@ class Metrics:
             yield from _of_estimate(reading.last)
         if reading.window:
             yield from _of_window(reading.window)
+        if reading.ruling:
+            yield from rulings.samples(reading.ruling, ())
         if self._settings.every:
             yield "offsets_skipped_total", counts.passed_over, ()
         if reading.keys is not None:

@@ -9,6 +9,7 @@ from itertools import accumulate
 import numpy as np
 
 from streamest.estimators.bounded import Bounded
+from streamest.estimators.sample import NO_WORDS
 from streamest.estimators.slots import FIRST_SLOTS, SampleProfile, SlotSample
 from streamest.probe.fetching.chunks import Chunk, Run
 from streamest.probe.fetching.costs import SLOT_OFFSETS
@@ -17,7 +18,6 @@ from streamest.probe.request import Request
 
 _EMPTY_ALLOWANCE = 4  # times the slots that would hold --max-records, for logs that are mostly gaps
 _HOPELESS_RECORDS = 10_000  # without a symbol among them
-_NONE = np.empty(0, np.uint64)
 
 
 class Sampler:
@@ -59,7 +59,7 @@ class Sampler:
     def add(self, runs: Iterable[Sequence[Chunk]]) -> None:
         """The chunks of each of the first so many runs that were `wanted`."""
         for chunks in runs:
-            digests, positions = [_NONE], [_NONE]
+            digests, positions = [NO_WORDS], [NO_WORDS]
             for chunk in chunks:
                 chunk.add_to(self._counts)
                 found = chunk.symbols()
