@@ -17,8 +17,8 @@ from typing import Any, TypeVar
 from confluent_kafka import OFFSET_INVALID, KafkaError, KafkaException, Node
 from confluent_kafka.admin import AdminClient, BrokerMetadata, ClusterMetadata
 
-from streamest.kafka.answers import Unavailable
 from streamest.kafka.connection import Connection
+from streamest.kafka.troubles import Unavailable
 
 Key = TypeVar("Key")
 Request = Callable[[AdminClient, set[Key], float], Mapping[Key, "Future[Any]"]]

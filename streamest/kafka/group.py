@@ -12,9 +12,9 @@ from functools import partial
 from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 
 from streamest.errors import StreamestError
-from streamest.kafka.answers import explain
 from streamest.kafka.connection import Connection
 from streamest.kafka.failover import FAILOVER
+from streamest.kafka.troubles import explain
 from streamest.records import Partition
 
 log = logging.getLogger(__name__)

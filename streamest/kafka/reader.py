@@ -6,9 +6,10 @@ from typing import Any
 
 from confluent_kafka import Consumer
 
+from streamest.kafka.batches import LASTING, BatchConsumer, Place
 from streamest.kafka.connection import Connection
 from streamest.kafka.failover import FOLLOW_LEADERS
-from streamest.kafka.fetcher import Fetcher, Place, Stop, Unreadable
+from streamest.kafka.troubles import Trouble, Unreadable
 from streamest.records import Batch, Mark, Partition
 
 _BATCH_RECORDS = 5000  # 10,000 outgrow the CPU's cache, and cost 40% more each
@@ -56,13 +57,21 @@ class Reader:
     ) -> None:
         self._connection = connection
         self._config = {**_CONFIG, "group.id": group, **(tuning or {})}
-        self._ordinary = Fetcher(connection.open(Consumer, self._config))
-        self._large: Fetcher | None = None
+        self._ordinary = BatchConsumer(connection.open(Consumer, self._config))
+        self._large: BatchConsumer | None = None
         self._large_until: dict[Partition, float] = {}
-        self.out_of_range: set[Partition] = set()
-        """Partitions that were dropped because the log no longer has their position."""
-        self.truncated: set[Partition] = set()
+        self.stopped: dict[Partition, Unreadable] = {}
+        """Partitions that are not read any more. The number −1 stands for a whole topic."""
+
+    @property
+    def out_of_range(self) -> set[Partition]:
+        """Those whose log no longer has their position."""
+        return {p for p, why in self.stopped.items() if why.trouble not in LASTING}
+
+    @property
+    def truncated(self) -> set[Partition]:
         """Those of them whose log has lost records that were read, whatever its length now."""
+        return {p for p, why in self.stopped.items() if why.trouble is Trouble.TRUNCATED}
 
     def read(
         self, positions: Mapping[Partition, int], marks: Mapping[Partition, Mark] | None = None
@@ -74,19 +83,26 @@ class Reader:
     def drop(self, partitions: Iterable[Partition]) -> None:
         """Stop fetching, and discard what was fetched ahead."""
         dropped = set(partitions)
-        self.out_of_range -= dropped
-        self.truncated -= dropped
+        self.stopped = {p: why for p, why in self.stopped.items() if p not in dropped}
         self._ordinary.drop(dropped)
         if self._large:
             self._large.drop(dropped)
 
     def poll(self, timeout: float = 0, limit: int = _BATCH_RECORDS) -> list[Batch]:
-        """What has arrived, as one batch for each partition."""
+        """What has arrived, as one batch for each partition. Raises if one can never be read."""
+        batches = self.poll_each(timeout, limit)
+        for why in self.stopped.values():
+            if why.trouble in LASTING:
+                raise why
+        return batches
+
+    def poll_each(self, timeout: float = 0, limit: int = _BATCH_RECORDS) -> list[Batch]:
+        """As `poll`, but a partition that cannot be read only goes into `stopped`."""
         batches = self._poll_large(self._large, limit) if self._large else []
         ordinary, stops = self._ordinary.poll(limit, 0 if batches else timeout)
         for partition, stop in stops.items():
-            if stop is Stop.NOT_UNPACKED:
-                self._large = self._large or Fetcher(
+            if stop.trouble is Trouble.TOO_LARGE:
+                self._large = self._large or BatchConsumer(
                     self._connection.open(Consumer, self._config | _LARGE_BATCHES)
                 )
                 self._large_until[partition] = time.monotonic() + _LARGE_SECONDS
@@ -101,22 +117,21 @@ class Reader:
         if self._large:
             self._large.close()
 
-    def _poll_large(self, large: Fetcher, limit: int) -> list[Batch]:
+    def _poll_large(self, large: BatchConsumer, limit: int) -> list[Batch]:
         batches, stops = large.poll(limit, 0)
         for partition, stop in stops.items():
-            if stop is Stop.NOT_UNPACKED:
-                raise Unreadable(partition, "too_large", self._too_large(large.places[partition]))
+            if stop.trouble is Trouble.TOO_LARGE:
+                cause = self._too_large(large.places[partition])
+                stop = Unreadable(f"cannot read {partition}: {cause}", stop.trouble)
             self._lose(partition, stop)
         for partition in {batch.partition for batch in batches} - stops.keys():
             if time.monotonic() > self._large_until[partition]:
                 _move(partition, large, self._ordinary)
         return batches
 
-    def _lose(self, partition: Partition, stop: Stop) -> None:
+    def _lose(self, partition: Partition, why: Unreadable) -> None:
         self.drop([partition])
-        self.out_of_range.add(partition)
-        if stop is Stop.TRUNCATED:
-            self.truncated.add(partition)
+        self.stopped[partition] = why
 
     def _too_large(self, place: Place) -> str:
         setting = int(self._connection.properties.get(_UNPACKING_LIMIT, 3 * _LARGEST_BATCH))
@@ -127,6 +142,6 @@ class Reader:
         )
 
 
-def _move(partition: Partition, source: Fetcher, target: Fetcher) -> None:
+def _move(partition: Partition, source: BatchConsumer, target: BatchConsumer) -> None:
     target.read({partition: source.places[partition]})
     source.drop([partition])

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
 from streamest.errors import StreamestError
-from streamest.kafka.answers import Unavailable, explain
 from streamest.kafka.connection import Connection
 from streamest.kafka.failover import FAILOVER
+from streamest.kafka.troubles import Unavailable, explain
 from streamest.records import Partition
 
 # A topic's max.message.bytes applies to a whole batch, and we may not be allowed to see it. Java's

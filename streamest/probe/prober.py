@@ -8,9 +8,8 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
 from streamest.errors import InputError, StreamestError
-from streamest.kafka.answers import Trouble, Unavailable
 from streamest.kafka.cluster import Cluster, Extent, Topic
-from streamest.kafka.fetcher import Unreadable
+from streamest.kafka.troubles import Trouble, Unavailable, Unreadable
 from streamest.probe.fetching.consumers import ConsumerPool, Tuning
 from streamest.probe.fetching.digester import Digester
 from streamest.probe.fetching.fetcher import TopicFetcher
@@ -105,7 +104,9 @@ class Prober:
         failed = {}
         for name, trouble in topics.failed.items():
             words = (
-                self._cluster.no_such(name) if trouble is Trouble.MISSING else trouble.about(name)
+                self._cluster.no_such(name)
+                if trouble is Trouble.MISSING
+                else str(trouble.about(name))
             )
             failed[name] = Failure(_REASONS.get(trouble, "unavailable"), words)
         ready: list[tuple[Topic, Extents]] = []
@@ -161,7 +162,7 @@ class Prober:
 
 
 def _failure_of(troubles: Mapping[Partition, Trouble]) -> Failure:
-    named = [trouble.about(p) for p, trouble in list(troubles.items())[:_NAMED_PARTITIONS]]
+    named = [str(trouble.about(p)) for p, trouble in list(troubles.items())[:_NAMED_PARTITIONS]]
     if more := len(troubles) - len(named):
         named.append(f"{more:,} more cannot be read either")
     return Failure(_REASONS.get(next(iter(troubles.values())), "unavailable"), "; ".join(named))
@@ -170,5 +171,5 @@ def _failure_of(troubles: Mapping[Partition, Trouble]) -> Failure:
 def _reason_of(error: StreamestError) -> Reason:
     if isinstance(error, Unavailable | RegistryDown):
         return "unavailable"
-    denied = isinstance(error, Unreadable) and error.reason == "denied"
+    denied = isinstance(error, Unreadable) and error.trouble is Trouble.DENIED
     return "denied" if denied else "unreadable"

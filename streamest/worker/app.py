@@ -29,7 +29,7 @@ from streamest.worker.schemas import Schemas
 from streamest.worker.store import Store
 from streamest.worker.topics import Prepared
 from streamest.worker.transport import App
-from streamest.worker.troubles import Troubles
+from streamest.worker.unavailable import UnavailablePartitions
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +59,7 @@ class Worker:
         self._writer = writer = Writer(cluster.connection, prepared.batch_bytes, health.throttled)
         self._assignment = assignment = Assignment(settings, new_reader, health, metrics)
         self._schemas = Schemas(settings.symbol, health)
-        self._troubles = Troubles(metrics.show_unavailable)
+        self._troubles = UnavailablePartitions(metrics.show_unavailable)
 
         sources = {settings.changelog(topic): topic for topic in settings.topics}
         self.app = App(settings.id, assignment.poll, writer, sources, health)

@@ -10,8 +10,9 @@ from typing import TypeVar
 
 from streamest.errors import StreamestError
 from streamest.kafka.admin import SECONDS
-from streamest.kafka.answers import Answers, Trouble, Unavailable
+from streamest.kafka.answers import Answers
 from streamest.kafka.cluster import Cluster, Extent, Topic
+from streamest.kafka.troubles import Trouble, Unavailable
 from streamest.kafka.writer import Writer
 from streamest.partition.settings import Settings
 from streamest.records import Partition
@@ -53,7 +54,7 @@ class ClusterView:
         answers = await asyncio.to_thread(self._cluster.extents, partitions, seconds)
         for partition, trouble in answers.failed.items():
             if trouble is Trouble.DENIED:
-                raise StreamestError(trouble.about(partition))
+                raise trouble.about(partition)
             if trouble is Trouble.NO_ANSWER:
                 self._patient_until = time.monotonic() + _PATIENT_SECONDS
         return answers

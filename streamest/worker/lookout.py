@@ -3,8 +3,8 @@
 import time
 from collections.abc import Mapping, Set
 
-from streamest.kafka.answers import Trouble
 from streamest.kafka.cluster import Topic
+from streamest.kafka.troubles import Trouble, Unreadable
 from streamest.kafka.writer import Writer
 from streamest.partition.settings import Settings
 from streamest.records import Partition
@@ -12,7 +12,7 @@ from streamest.service.health import Health
 from streamest.worker.assignment import Assignment
 from streamest.worker.cluster_view import ClusterView
 from streamest.worker.store import Store
-from streamest.worker.troubles import Cause, Troubles
+from streamest.worker.unavailable import UnavailablePartitions
 
 _WRITE_SECONDS = 2  # a write that takes longer is waiting for something
 
@@ -26,7 +26,7 @@ class Lookout:
         assignment: Assignment,
         view: ClusterView,
         store: Store,
-        troubles: Troubles,
+        troubles: UnavailablePartitions,
     ) -> None:
         self._settings = settings
         self._assignment = assignment
@@ -36,7 +36,7 @@ class Lookout:
 
     async def look(self, assigned: Set[Partition], topics: Mapping[str, Topic]) -> None:
         causes = {
-            Partition(name, -1): Cause(Trouble.MISSING.reason, self._view.no_such(name))
+            Partition(name, -1): Unreadable(self._view.no_such(name), Trouble.MISSING)
             for name in self._settings.topics
             if name not in topics
         }
@@ -48,10 +48,11 @@ class Lookout:
 
         for partition, trouble in extents.failed.items():
             if partition in sources:
-                causes[partition] = Cause(trouble.reason, trouble.about(partition))
+                causes[partition] = trouble.about(partition)
             elif trouble is not Trouble.MISSING:  # which the opener mends
                 words = f"the changelog's {trouble.about(partition)}"
-                causes.setdefault(changelogs[partition], Cause("changelog_unavailable", words))
+                why = Unreadable(words, Trouble.CHANGELOG_UNAVAILABLE)
+                causes.setdefault(changelogs[partition], why)
         self._troubles.report("reading", causes)
         # A restore would wait for ever for a changelog that is away, or was cut short.
         for changelog, source in changelogs.items():
@@ -66,12 +67,12 @@ class Lookout:
 
 
 def look_at_writes(
-    writer: Writer, topics: Mapping[str, Topic], troubles: Troubles, health: Health
+    writer: Writer, topics: Mapping[str, Topic], troubles: UnavailablePartitions, health: Health
 ) -> None:
     """Writes that wait are an outage, unless a quota explains it. A restart cannot help either."""
     overdue = time.monotonic() - _WRITE_SECONDS
     causes = {
-        backlog.owner: Cause("writes_waiting", _why_waiting(backlog.topic, topics))
+        backlog.owner: Unreadable(_why_waiting(backlog.topic, topics), Trouble.WRITES_WAITING)
         for backlog in writer.backlogs()
         if backlog.moved_at < overdue and not health.is_throttled
     }

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import product
 
 from streamest.errors import InputError, StreamestError
-from streamest.kafka.answers import Trouble
 from streamest.kafka.cluster import Cluster, ConfigRefused, Topic
+from streamest.kafka.troubles import Trouble
 from streamest.kafka.writer import BATCH_BYTES
 from streamest.partition.settings import Settings
 

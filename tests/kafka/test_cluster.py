@@ -7,9 +7,9 @@ import sys
 import pytest
 from confluent_kafka import Producer
 
-from streamest.kafka.answers import Trouble, Unavailable
 from streamest.kafka.cluster import Cluster, Extent
 from streamest.kafka.connection import Connection
+from streamest.kafka.troubles import Trouble, Unavailable
 from streamest.records import Partition
 
 

@@ -1,11 +1,12 @@
 import pytest
 
+from streamest.kafka.troubles import Trouble, Unavailable
 from streamest.partition.monitor import Counts
 from streamest.records import Partition
 from streamest.service.health import Health
 from streamest.symbols import Skip
 from streamest.worker.skips import SkipLog
-from streamest.worker.troubles import Cause, Troubles
+from streamest.worker.unavailable import UnavailablePartitions
 
 
 class Clock:
@@ -81,9 +82,9 @@ def test_writes_that_wait_stay_an_outage_while_other_requests_are_answered(clock
 
 def test_a_trouble_is_named_once_it_has_outlasted_an_election(clock, caplog):
     shown = []
-    troubles, partition = Troubles(shown.append, clock), Partition("t", 1)
+    troubles, partition = UnavailablePartitions(shown.append, clock), Partition("t", 1)
     for clock.now in 0, 2, 3, 60:
-        troubles.report("reading", {partition: Cause("no_leader", "t/1 has no leader")})
+        troubles.report("reading", {partition: Unavailable("t/1 has no leader", Trouble.NO_LEADER)})
         assert troubles.partitions == {partition}
     assert shown == [{}, {}, {partition: "no_leader"}, {partition: "no_leader"}]
     assert troubles.summary == "t/1 has no leader"

@@ -6,8 +6,8 @@ import time
 from collections.abc import Collection
 from typing import NoReturn
 
-from streamest.kafka.answers import Trouble, Unavailable
 from streamest.kafka.cluster import Cluster, Topic
+from streamest.kafka.troubles import Trouble, Unavailable
 from streamest.probe.choice import Choice
 from streamest.probe.findings import Failure, Findings, Ranges
 from streamest.probe.prober import Extents, Prober

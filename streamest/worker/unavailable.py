@@ -4,8 +4,8 @@ import logging
 import time
 from collections import ChainMap
 from collections.abc import Callable, Iterable, Mapping
-from typing import NamedTuple
 
+from streamest.kafka.troubles import Unreadable
 from streamest.records import Partition
 
 log = logging.getLogger(__name__)
@@ -14,12 +14,7 @@ _GRACE_SECONDS = 3  # a leader election is no news
 _MOST_NAMED = 5
 
 
-class Cause(NamedTuple):
-    reason: str  # the metric's label
-    words: str  # a sentence that names the partition
-
-
-class Troubles:
+class UnavailablePartitions:
     """Several watchers report here, each about its own kind. Partition -1 is a whole topic."""
 
     def __init__(
@@ -29,9 +24,9 @@ class Troubles:
     ) -> None:
         self._show = show
         self._clock = clock
-        self._by_kind: dict[str, Mapping[Partition, Cause]] = {}
+        self._by_kind: dict[str, Mapping[Partition, Unreadable]] = {}
         self._since: dict[Partition, float] = {}
-        self._named: dict[Partition, Cause] = {}
+        self._named: dict[Partition, Unreadable] = {}
 
     @property
     def partitions(self) -> set[Partition]:
@@ -39,14 +34,14 @@ class Troubles:
 
     @property
     def summary(self) -> str | None:
-        return _listing(cause.words for cause in self._named.values()) or None
+        return _listing(str(cause) for cause in self._named.values()) or None
 
     def named(self, kind: str) -> str | None:
         """The words for one trouble of this kind that has outlasted the grace."""
         causes = self._by_kind.get(kind, {})
-        return next((cause.words for p, cause in causes.items() if p in self._named), None)
+        return next((str(cause) for p, cause in causes.items() if p in self._named), None)
 
-    def report(self, kind: str, causes: Mapping[Partition, Cause]) -> None:
+    def report(self, kind: str, causes: Mapping[Partition, Unreadable]) -> None:
         """All the troubles of this kind that there are now."""
         self._by_kind[kind] = causes
         current = dict(ChainMap(*map(dict, self._by_kind.values())))
@@ -57,14 +52,14 @@ class Troubles:
             for p, cause in sorted(current.items())
             if p.partition < 0 or now - self._since[p] >= _GRACE_SECONDS
         }
-        known = set(self._named.values())
-        if new := [cause.words for cause in named.values() if cause not in known]:
+        known = set(map(str, self._named.values()))
+        if new := [str(cause) for cause in named.values() if str(cause) not in known]:
             log.warning("%s; waiting for that, and measuring the rest", _listing(new))
         if over := [p for p in self._named if p not in named]:
             names = (p.topic if p.partition < 0 else str(p) for p in over)
             log.info("no longer waiting for %s", _listing(names))
         self._named = named
-        self._show({p: cause.reason for p, cause in named.items()})
+        self._show({p: cause.trouble.reason for p, cause in named.items()})
 
 
 def _listing(parts: Iterable[str]) -> str:

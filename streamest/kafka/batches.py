@@ -4,35 +4,24 @@ import logging
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from enum import Enum, auto
 from itertools import groupby
 from typing import NamedTuple, cast
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
-from streamest.errors import StreamestError
-from streamest.kafka.answers import explain
+from streamest.kafka.troubles import Trouble, Unreadable, explain
 from streamest.records import Batch, Mark, Partition, Record, count_before, mark_of
 
 log = logging.getLogger(__name__)
 
-_CORRUPT = {KafkaError._BAD_MSG, KafkaError._FATAL, KafkaError._NOT_IMPLEMENTED}
-
-
-class Unreadable(StreamestError):
-    """Reading again cannot help. `reason` is `denied`, `corrupt` or `too_large`."""
-
-    def __init__(self, partition: Partition, reason: str, cause: str) -> None:
-        super().__init__(f"cannot read {partition}: {cause}")
-        self.partition, self.reason = partition, reason
-
-
-class Stop(Enum):
-    """Why a partition cannot be read on from its place."""
-
-    OUT_OF_RANGE = auto()
-    TRUNCATED = auto()
-    NOT_UNPACKED = auto()
+LASTING = Trouble.DENIED, Trouble.CORRUPT, Trouble.TOO_LARGE  # reading again cannot help
+_TROUBLES = {
+    KafkaError.TOPIC_AUTHORIZATION_FAILED: Trouble.DENIED,
+    KafkaError._BAD_COMPRESSION: Trouble.TOO_LARGE,
+    KafkaError._BAD_MSG: Trouble.CORRUPT,
+    KafkaError._FATAL: Trouble.CORRUPT,
+    KafkaError._NOT_IMPLEMENTED: Trouble.CORRUPT,
+}
 
 
 class Place(NamedTuple):
@@ -40,7 +29,7 @@ class Place(NamedTuple):
     mark: Mark | None
 
 
-class Fetcher:
+class BatchConsumer:
     def __init__(self, consumer: Consumer) -> None:
         self._consumer = consumer
         self.places: dict[Partition, Place] = {}
@@ -59,7 +48,7 @@ class Fetcher:
             self._at_mark -= reading
             self._consumer.incremental_unassign([TopicPartition(*p) for p in reading])
 
-    def poll(self, limit: int, timeout: float) -> tuple[list[Batch], dict[Partition, Stop]]:
+    def poll(self, limit: int, timeout: float) -> tuple[list[Batch], dict[Partition, Unreadable]]:
         """What has arrived, and the partitions that the caller must now drop."""
         if self._unchecked:
             self._check_marks()
@@ -70,6 +59,8 @@ class Fetcher:
         for partition, messages in arrived.items():
             records, end, stop = self._sort_out(partition, messages)
             if (place := self.places.get(partition)) is None:
+                if stop and partition.partition < 0:  # it is about a whole topic, or about all
+                    stops[partition] = stop
                 continue
             if partition in self._unchecked and not stop:
                 continue
@@ -108,17 +99,18 @@ class Fetcher:
                 self._consumer.seek(TopicPartition(*partition, offset + 1, leader_epoch=epoch))
                 self._unchecked.remove(partition)
 
-    def _leaves_mark(self, partition: Partition, end: int, stop: Stop | None) -> bool:
+    def _leaves_mark(self, partition: Partition, end: int, stop: Unreadable | None) -> bool:
         """Whether to jump to the position: the mark is confirmed and ahead of it, or expired."""
         position, mark = self.places[partition]
-        if stop is Stop.OUT_OF_RANGE:
+        trouble = stop and stop.trouble
+        if trouble is Trouble.OUT_OF_RANGE:
             return True
-        confirmed = end > 0 or stop is Stop.NOT_UNPACKED
+        confirmed = end > 0 or trouble is Trouble.TOO_LARGE
         return confirmed and position <= cast(Mark, mark).offset
 
     def _sort_out(
         self, partition: Partition, messages: list[Message]
-    ) -> tuple[Sequence[Record], int, Stop | None]:
+    ) -> tuple[Sequence[Record], int, Unreadable | None]:
         """The records, the offset that they reach (0 for no progress), and what stopped them."""
         records, end, stop = messages, 0, None
         if any(map(Message.error, messages)):
@@ -134,16 +126,13 @@ class Fetcher:
             end = max(end, cast(int, records[-1].offset()) + 1)
         return cast(Sequence[Record], records), end, stop
 
-    def _stop_for(self, partition: Partition, error: KafkaError) -> Stop | None:
+    def _stop_for(self, partition: Partition, error: KafkaError) -> Unreadable | None:
         code = error.code()
         if code == KafkaError._AUTO_OFFSET_RESET:  # only its text tells the two apart
-            return Stop.TRUNCATED if "log truncation" in error.str() else Stop.OUT_OF_RANGE
-        if code == KafkaError._BAD_COMPRESSION:
-            return Stop.NOT_UNPACKED
-        if code == KafkaError.TOPIC_AUTHORIZATION_FAILED:
-            raise Unreadable(partition, "denied", explain(error))
-        if code in _CORRUPT:
-            raise Unreadable(partition, "corrupt", explain(error))
+            is_cut = "log truncation" in error.str()
+            return (Trouble.TRUNCATED if is_cut else Trouble.OUT_OF_RANGE).about(partition)
+        if trouble := _TROUBLES.get(code):
+            return Unreadable(f"cannot read {partition}: {explain(error)}", trouble)
         if partition in self.places and code not in self._warned_of:
             # librdkafka tries again, and the health check sees if that never works.
             self._warned_of.add(code)
