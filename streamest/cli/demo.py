@@ -11,6 +11,7 @@ from streamest.demo.play import play, worker_flags
 from streamest.demo.producer import produce
 from streamest.demo.stage import stage
 from streamest.demo.view import View
+from streamest.estimators.judge import FEWEST_RECORDS, FEWEST_WINDOWS
 from streamest.kafka.cluster import Cluster
 from streamest.kafka.connection import Connection
 from streamest.text import counted
@@ -72,7 +73,12 @@ def command(
         view = View(script, console)
         with Live(view, console=console) if console.is_terminal else nullcontext():
             play(script, running, view)
-    made = f"{counted(len(view.windows), 'window')} and {counted(len(view.estimates), 'estimate')}"
-    click.echo(f"Done: {made} from {counted(script.count, 'record')}.")
+    windows, changes = counted(len(view.windows), "window"), counted(view.changes, "change")
+    click.echo(f"Done: {counted(script.count, 'record')}, {windows}, {changes}.")
+    if not any(view.usuals):
+        click.echo(
+            f"There were too few windows to judge. The worker first needs {FEWEST_WINDOWS} windows "
+            f"of {FEWEST_RECORDS} records to learn the usual."
+        )
     if not view.estimates:
-        click.echo("That is too few to measure N̂. `streamest estimate` gives a partial figure.")
+        click.echo("There were too few repeats for N̂. `streamest estimate` gives a partial figure.")

@@ -1,10 +1,11 @@
 """Runs a script past the worker, and hands the worker's events to the view."""
 
 import time
+from collections.abc import Iterator
 
 from streamest.demo.producer import produce_for_view
 from streamest.demo.script import Script
-from streamest.demo.stage import Stage
+from streamest.demo.stage import Gauges, Stage
 from streamest.demo.view import View
 from streamest.errors import StreamestError
 
@@ -24,19 +25,32 @@ def play(script: Script, stage: Stage, view: View) -> None:
             view.add(event)
         return len(events)
 
-    def wait_for_worker(symbols: int) -> float:
-        deadline = time.monotonic() + _PATIENCE_SECONDS
-        while (read := stage.symbols_read()) < symbols:
-            if time.monotonic() > deadline:
-                raise StreamestError(f"the worker stopped reading, at {read:,.0f} records")
-            show_events(0.2)
-        return read
-
     read = 0.0
     for sent in produce_for_view(script, stage.connection, stage.topic):
+        # Only a gauge has the usual of a normal window, and the next window overwrites it.
+        if len(view.usuals) < script.window_of(sent - 1):
+            read, usual = _gauges_after(sent, stage)
+            view.usuals.append(usual)
+        elif read < sent - _MOST_UNREAD:
+            read, _ = _gauges_after(sent - _MOST_UNREAD, stage)
         show_events(0)
-        if read < sent - _MOST_UNREAD:
-            read = wait_for_worker(sent - _MOST_UNREAD)
-    wait_for_worker(script.count)
-    while show_events(1):
-        pass
+    _gauges_after(script.count, stage)
+    for _ in _patiently("the worker's events stopped coming"):
+        if not show_events(1) and len(view.windows) >= len(view.usuals):
+            return
+
+
+def _gauges_after(symbols: int, stage: Stage) -> Gauges:
+    """Once the worker has read so many."""
+    tries = _patiently(f"the worker stopped reading, before record {symbols:,}")
+    while (gauges := stage.gauges()).symbols < symbols:
+        next(tries)
+    return gauges
+
+
+def _patiently(trouble: str) -> Iterator[None]:
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while time.monotonic() < deadline:
+        time.sleep(0.1)
+        yield
+    raise StreamestError(trouble)

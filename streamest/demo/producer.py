@@ -6,13 +6,14 @@ from itertools import islice
 
 from confluent_kafka import Producer
 
-from streamest.demo.script import WINDOWS, Script
+from streamest.demo.script import Script
 from streamest.errors import StreamestError
 from streamest.kafka.connection import Connection
 
 _ANY_PARTITION = -1
 _NOW = 0  # as a timestamp
 _MOST_UNSENT = 50_000
+_MOST_LATE_SECONDS = 1  # to hurry after a longer stall would squeeze an act into too few windows
 
 
 def produce(script: Script, connection: Connection, topic: str) -> None:
@@ -35,14 +36,15 @@ def _send(
     script: Script, connection: Connection, topic: str, partition: int, start_ms: int | None
 ) -> Iterator[int]:
     producer = connection.open(Producer, {"enable.idempotence": True, "linger.ms": 20})
-    count, length_ms = script.count, 1000 * script.window_seconds * WINDOWS
-    step = max(1, min(2500, count // 100))
+    count, window, window_ms = script.count, script.window_records, 1000 * script.window_seconds
+    step = max(1, min(2500, count // 100))  # under a window, so that a step closes at most one
     keys = enumerate(script.keys)
-    started = time.monotonic()
+    due = time.monotonic()
     for sent in range(0, count, step):
-        time.sleep(max(0, started + script.seconds * sent / count - time.monotonic()))
+        time.sleep(max(0, due - time.monotonic()))
+        due = max(due, time.monotonic() - _MOST_LATE_SECONDS) + script.seconds * step / count
         for index, key in islice(keys, step):
-            stamp = _NOW if start_ms is None else start_ms + index * length_ms // count
+            stamp = _NOW if start_ms is None else start_ms + index * window_ms // window
             producer.produce(topic, b"", key, partition, timestamp=stamp)
         producer.poll(0)
         if len(producer) > _MOST_UNSENT:

@@ -1,17 +1,19 @@
 """What the demo's producer sends, and what is true of it."""
 
+import math
 import random
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 
+from streamest.estimators.judge import FEWEST_RECORDS
 from streamest.files.lines import read_lines
 from streamest.symbols import digest
 
 HEALTHY_IDS = 1_000_000
 COLLAPSED_IDS = 32_768  # RAND_MAX + 1 on some C libraries
 RATE = 50_000  # records a second
-WINDOWS = 24  # in a script, however long it is
+WINDOWS = 24  # in a script, however long it is. Only a short file has fewer
 _SMALLEST_WINDOW = 30_000  # records: the first act then holds a whole measurement of N̂
 
 
@@ -39,19 +41,27 @@ class Script:
     def window_seconds(self) -> int:
         return max(1, round(self.seconds / WINDOWS))
 
+    @property
+    def window_records(self) -> int:
+        return max(FEWEST_RECORDS, math.ceil(self.count / WINDOWS))
+
+    def window_of(self, offset: int) -> int:
+        return offset // self.window_records
+
     def act(self, offset: int) -> Act:
         return next(act for act in self.acts if offset in act.offsets)
 
 
 def collapse(seconds: float) -> Script:
+    """The judge has its 8 windows before the retries, or its silence would prove nothing."""
     window = max(round(seconds * RATE / WINDOWS), _SMALLEST_WINDOW)
     acts = [
-        Act("healthy", range(6 * window), HEALTHY_IDS),
-        Act("1% retries", range(6 * window, 12 * window), HEALTHY_IDS, retry_rate=0.01),
-        Act("healthy", range(12 * window, 16 * window), HEALTHY_IDS),
+        Act("healthy", range(9 * window), HEALTHY_IDS),
+        Act("retries", range(9 * window, 13 * window), HEALTHY_IDS, retry_rate=0.01),
+        Act("fixed", range(13 * window, 16 * window), HEALTHY_IDS),
         Act("ids collapse", range(16 * window, WINDOWS * window), COLLAPSED_IDS),
     ]
-    title = f"{HEALTHY_IDS:,} ids: first retries, then a collapse to {COLLAPSED_IDS:,}"
+    title = f"{HEALTHY_IDS:,} ids: first 1% retries, then a collapse to {COLLAPSED_IDS:,}"
     return Script(title, _random_keys(acts), seconds, "true N", acts)
 
 

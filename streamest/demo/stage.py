@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 from urllib.request import ProxyHandler, build_opener
 
 import orjson
@@ -23,6 +23,11 @@ from streamest.kafka.embedded import EmbeddedBroker
 from streamest.kafka.reader import Reader
 
 _START_SECONDS = 60
+
+
+class Gauges(NamedTuple):
+    symbols: float  # read so far
+    usual_distinct: float | None  # that the last closed window was judged by
 
 
 @dataclass
@@ -40,9 +45,18 @@ class Stage:
         records = (record for batch in self._events.poll(timeout) for record in batch.records)
         return [orjson.loads(record.value() or b"") for record in records]
 
-    def symbols_read(self) -> float:
-        families = text_string_to_metric_families(self._get("/metrics"))
-        return sum(s.value for f in families if f.name == "streamest_symbols" for s in f.samples)
+    def gauges(self) -> Gauges:
+        """Of partition 0, which has all the records."""
+        self._check_worker()
+        values = {
+            sample.name: sample.value
+            for family in text_string_to_metric_families(self._get("/metrics"))
+            for sample in family.samples
+            if sample.labels.get("partition") == "0"
+        }
+        return Gauges(
+            values.get("streamest_symbols_total", 0), values.get("streamest_usual_distinct")
+        )
 
     def wait_until_ready(self) -> None:
         deadline = time.monotonic() + _START_SECONDS

@@ -1,22 +1,43 @@
 """The demo's display: a live panel on a terminal, and plain lines anywhere else."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
+from typing import NamedTuple
 
 from rich.console import Console, Group, RenderableType
 from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
+from streamest.demo import story
 from streamest.demo.script import Script
-from streamest.demo.story import Event, Note, notes
-from streamest.text import figure, interval, printable
+from streamest.demo.story import Event, Note
+from streamest.text import figure, printable
 
-_ROWS = 6  # of each plot, so that the panel fits in 24 lines
+_ROWS, _NOTES = 6, 2  # of each plot, and the newest notes, so that the panel fits in 24 lines
 _WIDEST = 80
 _MARGIN = 11  # columns left of a plot
-_POPULATION, _N_HAT = "green", "cyan"
+
+
+class _Mark(NamedTuple):
+    character: str
+    style: str
+
+
+_KEYS, _CHANGED, _N_HAT = (_Mark("●", colour) for colour in ("green", "red", "cyan"))
+_USUAL, _BLANK = _Mark("─", "dim"), _Mark(" ", "")
+
+
+class _Point(NamedTuple):
+    event: Event  # whose offsets it covers
+    value: float
+    mark: _Mark
+
+
+class _Scale(NamedTuple):
+    ticks: list[float]  # from the top row down
+    row: Callable[[float], int]
 
 
 class View:
@@ -25,80 +46,118 @@ class View:
         self._console = console
         self.estimates: list[Event] = []
         self.windows: list[Event] = []
+        self.usuals: list[float | None] = []  # of each window, and here before its event is
+        self._changes: list[Event] = []
         self._notes: list[Note] = []
         if not console.is_terminal:
             self._say(script.title)
 
+    @property
+    def changes(self) -> int:
+        return sum(change["state"] == "began" for change in self._changes)
+
     def add(self, event: Event) -> None:
-        is_window = event["type"] == "window"
-        (self.windows if is_window else self.estimates).append(event)
-        told = len(self._notes)
-        if is_window and len(self._script.acts) > 1:  # we know nothing of what happens in a file
-            self._notes = notes(self.estimates, self.windows)
-        if is_window and not self._console.is_terminal:
-            self._say(self._line(event))
-            for note in self._notes[told:]:
-                self._say(f"{_verdict(note)} {note.text}")
+        if event["type"] == "estimate":
+            self.estimates.append(event)
+        elif event["type"] == "change":
+            self._changes.append(event)
+            self._tell(story.of_change(event))
+        else:
+            # A window's change follows its own event, so only the next one shows that none came.
+            for act in self._script.acts:
+                if (
+                    act.retry_rate
+                    and act.offsets.stop == event["first_offset"]
+                    and not self.changes
+                ):
+                    self._tell(story.of_quiet_retries(act, self.estimates))
+            self.windows.append(event)
+            if not self._console.is_terminal:
+                self._say(self._line(event))
 
     def __rich__(self) -> RenderableType:
         width = min(self._console.width, _WIDEST)
         columns = max(10, width - _MARGIN - 4)
-        populations = self._trace(self.windows, "population", columns)
-        sizes = self._trace(self.estimates, "n_hat", columns)
+        keys = [_Point(w, usual, _USUAL) for w in self.windows if (usual := self._usual(w))]
+        keys += [_Point(w, w["distinct"], self._mark(w)) for w in self.windows]
+        sizes = [_Point(each, max(1, each["n_hat"]), _N_HAT) for each in self.estimates]
         ids = [act.ids for act in self._script.acts]
-        scale = _Scale([*ids, *populations.values(), *sizes.values()])
         told = Table.grid(padding=(0, 2))
-        for note in self._notes:
-            told.add_row(Text(_verdict(note), "bold red" if note.pages else "bold"), note.text)
+        for note in self._notes[-_NOTES:]:
+            told.add_row(Text(note.label, "bold red" if note.alarming else "bold"), note.text)
         parts = Group(
-            self._population_heading(),
-            *scale.plot(populations, _POPULATION),
+            self._keys_heading(),
+            *self._plot(keys, _linear([each.value for each in keys]), columns),
             "",
             self._n_hat_heading(),
-            *scale.plot(sizes, _N_HAT),
+            *self._plot(sizes, _logarithmic([*ids, *(each.value for each in sizes)]), columns),
             self._acts(columns),
             "",
             told,
         )
         return Panel(parts, title=Text(printable(self._script.title)), width=width)
 
+    def _tell(self, note: Note) -> None:
+        self._notes.append(note)
+        if not self._console.is_terminal:
+            self._say(f"{note.label} {note.text}")
+
+    def _usual(self, window: Event) -> float | None:
+        return self.usuals[self._script.window_of(window["last_offset"])]
+
+    def _mark(self, window: Event) -> _Mark:
+        """A change reaches back to its first window, and ends with the one that brought the end."""
+        states = [
+            change["state"]
+            for change in self._changes
+            if change["last_offset"] <= window["last_offset"]
+            or (change["state"] == "began" and change["start"] <= window["start"])
+        ]
+        return _CHANGED if states[-1:] == ["began"] else _KEYS
+
     def _line(self, window: Event) -> str:
         act = self._script.act(window["last_offset"])
-        n_hat = figure(self.estimates[-1]["n_hat"]) if self.estimates else "not yet"
         name = f"{act.name:12}  " if len(self._script.acts) > 1 else ""
-        truth = f"{self._script.truth_label} {act.ids:>9,}"
-        return f"{name}{truth}  N̂ {n_hat:>9}  population {_population(window):>9}"
+        usual = figure(known) if (known := self._usual(window)) else "not yet"
+        n_hat = figure(self.estimates[-1]["n_hat"]) if self.estimates else "not yet"
+        keys = f"keys {window['distinct']:>7,}  usual {usual:>7}"
+        return f"{name}{keys}  N̂ {n_hat:>9}  {self._script.truth_label} {act.ids:>9,}"
 
-    def _population_heading(self) -> Text:
+    def _keys_heading(self) -> Text:
         if not self.windows:
-            return _heading("population", "waiting for the first window", "", _POPULATION)
+            return _heading("keys", "waiting for the first window", "", _KEYS)
         last = self.windows[-1]
-        detail = f"{self._script.truth_label} {self._script.act(last['last_offset']).ids:,}"
-        if last["population_high"]:
-            bounds = interval(last["population_low"], last["population_high"])
-            detail = f"95% interval {bounds}, {detail}"
-        return _heading("population", _population(last), detail, _POPULATION)
+        usual = self._usual(last)
+        against = f"usual {figure(usual)} (the line)" if usual else "still learning the usual"
+        detail = f"in a window of {last['symbols']:,} records, {against}"
+        return _heading("keys", f"{last['distinct']:,}", detail, self._mark(last))
 
     def _n_hat_heading(self) -> Text:
         if not self.estimates:
             return _heading("N̂", "waiting for the first measurement", "", _N_HAT)
         last = self.estimates[-1]
-        bounds = interval(last["n_low"], last["n_high"])
-        detail = f"95% interval {bounds}, clip rate {last['clip_rate']:.1%}"
+        truth = f"{self._script.truth_label} {self._script.act(last['last_offset']).ids:,}"
+        detail = f"the paper's estimate; {truth}"
         return _heading("N̂", figure(last["n_hat"]), detail, _N_HAT)
 
-    def _trace(self, events: list[Event], field: str, columns: int) -> dict[int, float]:
-        """Each event's figure, in the columns of the offsets that it describes."""
+    def _plot(self, points: Iterable[_Point], scale: _Scale, columns: int) -> Iterator[Text]:
+        """In each column, a later point replaces an earlier one, but the usual stays behind it."""
         count = self._script.count
-        return {
-            column: max(1, event[field])
-            for event in events
-            if event[field] is not None
+        places = {
+            (column, mark is _USUAL): (scale.row(value), mark)
+            for event, value, mark in points
             for column in range(
                 event["first_offset"] * columns // count,
                 event["last_offset"] * columns // count + 1,
             )
         }
+        cells = {(row, column): mark for (column, _), (row, mark) in places.items()}
+        for row, tick in enumerate(scale.ticks):
+            line = Text(no_wrap=True)
+            line.append(f"{figure(tick) if tick >= 1 or not tick else '':>{_MARGIN - 2}} │", "dim")
+            for mark, run in groupby(cells.get((row, x), _BLANK) for x in range(columns)):
+                line.append(mark.character * len(list(run)), mark.style)
+            yield line
 
     def _acts(self, columns: int) -> Text:
         axis = ""
@@ -111,34 +170,23 @@ class View:
         self._console.out(printable(line), highlight=False)
 
 
-class _Scale:
-    """Logarithmic, with its rows at round numbers."""
-
-    def __init__(self, values: list[float]) -> None:
-        low, self._top = (round(2 * math.log10(pick(values))) / 2 for pick in (min, max))
-        self._step = max(1, math.ceil(2 * (self._top - low) / (_ROWS - 1))) / 2
-
-    def plot(self, trace: dict[int, float], colour: str) -> Iterator[Text]:
-        rows = {x: round((self._top - math.log10(n)) / self._step) for x, n in trace.items()}
-        for row in range(_ROWS):
-            tick = float(f"{10 ** (self._top - row * self._step):.1g}")
-            line = Text(no_wrap=True)
-            line.append(f"{figure(tick) if tick >= 1 else '':>{_MARGIN - 2}} │", "dim")
-            marked = (rows.get(x) == row for x in range(max(rows, default=-1) + 1))
-            for mark, run in groupby(marked):
-                line.append(("●" if mark else " ") * len(list(run)), colour)
-            yield line
+def _linear(values: list[float]) -> _Scale:
+    """From 0, in steps of two digits."""
+    least = max(1, max(values, default=0) / (_ROWS - 1))
+    unit = 10 ** max(0, math.floor(math.log10(least)) - 1)
+    step = math.ceil(least / unit) * unit
+    ticks = [step * row for row in reversed(range(_ROWS))]
+    return _Scale(ticks, lambda value: _ROWS - 1 - round(value / step))
 
 
-def _heading(name: str, value: str, detail: str, colour: str) -> Text:
-    parts = (f"{name}  {value}", f"bold {colour}"), (f"  {detail}", "dim")
+def _logarithmic(values: list[float]) -> _Scale:
+    """With its rows at round numbers."""
+    low, top = (round(2 * math.log10(pick(values))) / 2 for pick in (min, max))
+    step = max(1, math.ceil(2 * (top - low) / (_ROWS - 1))) / 2
+    ticks = [float(f"{10 ** (top - row * step):.1g}") for row in range(_ROWS)]
+    return _Scale(ticks, lambda value: round((top - math.log10(value)) / step))
+
+
+def _heading(name: str, value: str, detail: str, mark: _Mark) -> Text:
+    parts = (f"{name}  {value}", f"bold {mark.style}"), (f"  {detail}", "dim")
     return Text.assemble(*parts, no_wrap=True)
-
-
-def _population(window: Event) -> str:
-    known = window["population"]
-    return figure(known) if known else interval(window["population_low"], None)
-
-
-def _verdict(note: Note) -> str:
-    return "Page:" if note.pages else "No page:"

@@ -16,7 +16,7 @@ from tests.support.worker import STREAMEST, streamest
 
 def figures(output, act, name):
     """From the lines of one act, each of which is a window."""
-    found = re.findall(rf"^{act} .* {name} +([\d,]+)", output, re.M)
+    found = re.findall(rf"^(?={act} ).*\b{name} +([\d,]+)", output, re.M)
     return [int(figure.replace(",", "")) for figure in found]
 
 
@@ -34,13 +34,17 @@ def test_the_demo_tells_retries_from_a_collapse_even_if_its_worker_stalls():
         os.kill(worker, signal.SIGCONT)
         output += demo.stdout.read()
     assert demo.returncode == 0
-    assert figures(output, "1% retries", "population") == [pytest.approx(10**6, rel=0.7)] * 6
-    assert figures(output, "1% retries", "N̂")[-1] < 20_000
-    assert figures(output, "ids collapse", "population") == [pytest.approx(32_768, rel=0.1)] * 7
-    assert re.findall(r"^(No page|Page): (N̂|The population) fell", output, re.M) == [
-        ("No page", "N̂"),
-        ("Page", "The population"),
-    ]
+    healthy, collapsed = pytest.approx(29_555, rel=0.03), pytest.approx(19_650, rel=0.03)
+    assert output.count("usual not yet") == 8
+    assert figures(output, "retries", "keys") == [healthy] * 4
+    assert figures(output, "retries", "usual") == [healthy] * 4
+    assert figures(output, "retries", "N̂")[-1] < 20_000
+    assert figures(output, "ids collapse", "keys") == [collapsed] * 7
+    assert re.findall(r"^(No change|Change|Recovered):", output, re.M) == ["No change", "Change"]
+    keys, usual = (figures(output, "ids collapse", name)[1] for name in ("keys", "usual"))
+    assert f"The keys collapsed: {keys:,} in a window, against a usual {usual:,}." in output
+    assert usual == healthy
+    assert "Done: 720,000 records, 23 windows, 1 change." in output
     assert "/metrics" in output
     assert "\x1b" not in output
     with pytest.raises(ProcessLookupError):
@@ -61,7 +65,7 @@ def test_a_terminal_gets_a_plot_and_sigterm_ends_the_worker_too():
     )
     os.close(theirs)
     screen = b""
-    while b"95% interval" not in screen or "●".encode() not in screen:
+    while b"still learning the usual" not in screen or "●".encode() not in screen:
         screen += os.read(ours, 65_536)
     demo.terminate()
     demo.wait(30)
@@ -70,8 +74,28 @@ def test_a_terminal_gets_a_plot_and_sigterm_ends_the_worker_too():
         os.killpg(demo.pid, 0)
 
 
+def test_a_change_in_a_file_and_its_end_are_told_in_the_workers_figures(tmp_path):
+    pools = [100] * 9 + [5] * 3 + [100] * 3
+    (tmp_path / "in").write_text("".join(f"{n % pool}\n" for pool in pools for n in range(100)))
+    output = streamest("demo", "--input", tmp_path / "in", "--seconds", 1).stdout
+    assert re.findall(r"^(?:No change|Change|Recovered):.*", output, re.M) == [
+        "Change: The keys collapsed: 5 in a window, against a usual 100.",
+        "Recovered: The keys are as they were: 100 in a window, against a usual 100.",
+    ]
+
+
+@pytest.mark.parametrize(("lines", "too_few"), [(1, True), (900, True), (901, False)])
+def test_it_says_if_a_file_has_too_few_windows_to_judge(tmp_path, lines, too_few):
+    (tmp_path / "in").write_bytes(b"\n".join(streams.uniform(lines, 50)))
+    done = streamest("demo", "--input", tmp_path / "in", "--seconds", 1)
+    assert done.returncode == 0, done.stderr
+    assert ("too few windows to judge" in done.stdout) is too_few
+
+
 def test_it_replays_a_file_on_a_real_cluster_and_removes_its_topics(kafka, tmp_path):
     (tmp_path / "in").write_bytes(b"\n".join(streams.flights()[:24_000]))
     done = streamest("demo", "--input", tmp_path / "in", "--brokers", kafka.address)
-    assert figures(done.stdout, "distinct", "N̂")[-1] == 22_042
+    assert figures(done.stdout, "keys", "N̂")[-1] == 22_042
+    assert "23 windows, 0 changes." in done.stdout
+    assert "too few windows" not in done.stdout
     assert not [name for name in kafka.topics() if name.startswith("streamest-demo")]
