@@ -6,7 +6,10 @@ incidence form). With d different symbols, Q₁ of them in one quarter only and 
 
     population = d + (T − 1)/T · Q₁(Q₁ − 1) / 2(Q₂ + 1)
 
-That is N for a uniform source, and for any other a lower bound on the pool in use.
+That is N if N symbols are drawn evenly and at random. For any other source it can be far off.
+Busy symbols make it too low. Symbols that take turns, or that come only once, leave Q₂ nearly
+empty and make it too high: 10,000 devices that each report once a window gave 40,341. The interval
+allows for chance only, so its low end can be far too high as well.
 """
 
 import math
@@ -49,13 +52,13 @@ def estimate(
     found = _from_counts(seen, once, shortfall * len(twice), at_a_time)
 
     # A batch that is sent again just across the end of a quarter adds all its symbols to Q₂.
-    # The upper bound is what pages people for a collapse, so it does not believe such repeats.
+    # The upper bound can make the judge find a collapse, so it does not believe such repeats.
     first, last = np.ones(seen), np.zeros(seen)
     np.minimum.at(first, symbols, places)
     np.maximum.at(last, symbols, places)
     near = int((last[twice] - first[twice] < _NEAR).sum())
-    cautious = _from_counts(seen, once + near, shortfall * (len(twice) - near), at_a_time)
-    return Bounded(found.value, found.low, cautious.high)
+    far_apart = _from_counts(seen, once + near, shortfall * (len(twice) - near), at_a_time)
+    return Bounded(found.value, found.low, far_apart.high)
 
 
 def _from_counts(seen: int, once: int, twice: float, clump: float) -> Bounded:
