@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from streamest.cli import estimate_report, interrupts, options, report
+from streamest.cli import estimate_report, figures, interrupts, options, report
 from streamest.cli.estimate_report import Extent
 from streamest.estimators.sample import Words
 from streamest.estimators.splitter import DEFAULT_CAP, BlockSplitter
@@ -37,6 +37,7 @@ from streamest.files.inputs import Format, Inputs
 @click.option("--first", is_flag=True, help="Stop after one measurement, as on a pipe.")
 @click.option("--full", is_flag=True, help="Read a pipe to its end, as a file is read.")
 @options.splitter(click.option)
+@figures.details_flag
 @options.as_json
 def command(
     files: tuple[str, ...],
@@ -46,6 +47,7 @@ def command(
     blocks: int | None,
     cap: int | None,
     max_n: int | None,
+    details: bool,
     as_json: bool,
     **flags: Any,
 ) -> None:
@@ -78,7 +80,7 @@ def command(
     if as_json:
         report.print_json(estimate_report.fields(found, inputs, extent, full))
     else:
-        estimate_report.show(found, inputs, extent)
+        estimate_report.show(found, inputs, extent, details)
     if batches.interrupted:
         sys.exit(interrupts.EXIT_CODE)
 

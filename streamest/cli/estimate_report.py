@@ -68,7 +68,7 @@ def fields(found: Counted, inputs: Inputs, extent: Extent, full: bool) -> dict[s
     return result
 
 
-def show(found: Counted, inputs: Inputs, extent: Extent) -> None:
+def show(found: Counted, inputs: Inputs, extent: Extent, details: bool) -> None:
     tally, profile = inputs.tally, found.profile
     title = printable(f"{inputs.title}, {tally.column}" if tally.column else inputs.title)
     if extent.only_measured:
@@ -93,12 +93,13 @@ def show(found: Counted, inputs: Inputs, extent: Extent) -> None:
     click.echo(f"{title}: {counted(tally.records, tally.unit)} ({scope}).\n")
     rows = figures.answer_rows("symbol", profile, found.names, tally.records, tally.unit)
     rows += [("", _blanks(tally))] if tally.blank else []
-    rows += figures.detail_rows(profile)
+    rows += figures.detail_rows(profile) if details else []
     if found.measurement.n_corrected is not None:  # without a repeat it adds nothing to the count
         rows += _measurement_rows(found.measurement)
     report.print_rows(rows)
-    click.echo()
-    report.say(figures.explanation("symbol", profile))
+    if explanation := figures.explanation("symbol", profile, details):
+        click.echo()
+        report.say(explanation)
 
 
 def _measurement_rows(found: Estimate) -> list[Row]:

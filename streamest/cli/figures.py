@@ -1,7 +1,10 @@
 """The figures that `probe` and `estimate` share, as rows of a report and as JSON fields.
 
-A report answers first how many keys there are, and then whether one is hot. The rest is detail.
+A report answers first how many keys there are, and then whether one is hot. The rest is detail,
+and waits for --details.
 """
+
+import click
 
 from streamest.estimators.bounded import Bounded
 from streamest.estimators.hot import Hot, SampledHot, standing_out
@@ -18,6 +21,10 @@ _PATTERNS = {
     "cyclic": "repeats keep their distance, as with a round robin",
     "skewed": "some are far busier than the rest",
 }
+
+details_flag = click.option(
+    "--details", is_flag=True, help="Also show the population, the effective size and the pattern."
+)
 
 
 def json_fields(found: Figures | None) -> dict[str, object]:
@@ -76,7 +83,7 @@ def detail_rows(found: Figures) -> list[Row]:
     if found.symbols < 2:
         return []
     rows = [
-        ("population", _text(found.population_size)),
+        ("population", _population_text(found.population_size)),
         ("effective size", _text(found.effective_size)),
     ]
     if isinstance(found, Profile):
@@ -84,22 +91,32 @@ def detail_rows(found: Figures) -> list[Row]:
     return rows
 
 
-def explanation(noun: str, found: Figures) -> str:
-    """One paragraph, to follow the rows."""
+def explanation(noun: str, found: Figures, details: bool) -> str:
+    """One paragraph, to follow the rows. It is empty if they need none."""
     sentences = []
     if isinstance(found, SampleProfile):
         sentences.append(f"A sample can miss rare {noun}s and short bursts; --full counts them.")
-    if found.symbols < 2:
-        sentences.append(f"It takes two {noun}s to compare, so there are no other figures.")
-    elif found.effective_size.value is None:
+    if found.symbols > 1 and found.effective_size.value is None:
         sentences.append(f"No {noun} came twice among those compared, so they may all be unique.")
-    else:
+    if details and found.symbols < 2:
+        sentences.append(f"It takes two {noun}s to compare, so there are no details.")
+    elif details:
         sentences.append(
-            f"The population is a cautious estimate of the pool that the {noun}s come from, and "
-            "is the figure to compare over time. The effective size is how many equally busy "
-            f"{noun}s would repeat as often."
+            f"The population is the size of the pool, if {noun}s are drawn from one evenly and at "
+            f"random. It can be far too high when {noun}s take turns or many come only once, and "
+            f"too low when some are busy. The effective size is how many equally busy {noun}s "
+            "would repeat as often."
         )
     return " ".join(sentences)
+
+
+def _population_text(size: Bounded) -> str:
+    """Never "at least": keys that take turns put even the low end far above their number."""
+    if size.value is None:
+        return "unknown (too few repeats that are far apart)"
+    if size.high is None:
+        return f"{figure(size.value)} (too few repeats that are far apart for an interval)"
+    return _text(size)
 
 
 def _count_text(found: Figures) -> str:

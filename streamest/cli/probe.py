@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from streamest.cli import interrupts, options, report, topic_report, topic_table
+from streamest.cli import figures, interrupts, options, report, topic_report, topic_table
 from streamest.errors import StreamestError
 from streamest.kafka.cluster import Cluster
 from streamest.kafka.connection import Connection
@@ -39,6 +39,7 @@ from streamest.symbols import Selector
     help="The most to fetch from a topic.  [default: 50MB; no limit with --full]",
 )
 @click.option("--full", is_flag=True, help="Read everything, and count the distinct symbols.")
+@figures.details_flag
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object for each topic.")
 def command(
     topics: tuple[str, ...],
@@ -55,12 +56,16 @@ def command(
     max_records: int,
     max_bytes: int | None,
     full: bool,
+    details: bool,
     as_json: bool,
 ) -> None:
     """Say how many keys a topic has, and whether one is hot, from a small sample.
 
     One TOPIC gets a report. Several, a pattern or none at all get a table.
     """
+    alone = len(topics) == 1 and not match
+    if details and not (alone or as_json):
+        raise click.UsageError("--details is for the report of one topic; name one, or use --json")
     connection = Connection.load(brokers, client_config, properties)
     symbol = symbol or Selector("key")
     request = Request(
@@ -78,8 +83,8 @@ def command(
     # Each batch of records would set off collections, and they would find nothing.
     gc.freeze()
     gc.set_threshold(50_000)
-    if len(topics) == 1 and not match:
-        sys.exit(_one(topics[0], prober, request, interrupted, as_json))
+    if alone:
+        sys.exit(_one(topics[0], prober, request, interrupted, details, as_json))
     choice = Choice(topics, match, exclude)
     names = choice.among(cluster.names() if choice.needs_listing else ())
     sys.exit(_many(names, choice, prober, request, interrupted, as_json))
@@ -90,6 +95,7 @@ def _one(
     prober: Prober,
     request: Request,
     interrupted: threading.Event,
+    details: bool,
     as_json: bool,
 ) -> int:
     results: dict[str, Findings | Failure] = {}
@@ -105,7 +111,7 @@ def _one(
     if as_json:
         report.print_json(topic_report.json_fields(topic, found))
     else:
-        topic_report.print_report(topic, found, request, stopped)
+        topic_report.print_report(topic, found, request, stopped, details)
     return interrupts.EXIT_CODE if stopped else 0
 
 

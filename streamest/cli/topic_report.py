@@ -71,8 +71,11 @@ def warn(found: Findings) -> None:
         )
 
 
-def print_report(topic: str, found: Findings, request: Request, stopped: bool) -> None:
+def print_report(
+    topic: str, found: Findings, request: Request, stopped: bool, details: bool
+) -> None:
     noun, counts = noun_of(request), found.counts
+    remarks = list(_caveats(found, request, stopped))
     span = "" if request.cutoff is None else " in that time"
     if found.exact and not counts.records:
         readable = " that can be read" if found.held_back else ""
@@ -86,16 +89,23 @@ def print_report(topic: str, found: Findings, request: Request, stopped: bool) -
         elif found.partial:
             click.echo("Partial: the figures are of only the records read, not of the topic.")
         click.echo()
-        report.print_rows(_rows(noun, found))
-        click.echo()
-        if found.figures:
-            report.say(figures.explanation(noun, found.figures))
-        elif counts.records:
-            click.echo(f"No record that was read has a {noun}, so there is nothing to measure.")
-        elif found.sampled and not stopped:
-            report.say(f"The offsets that were read hold no records{span}; --full reads them all.")
-    for caveat in _caveats(found, request, stopped):
-        report.say(caveat)
+        report.print_rows(_rows(noun, found, details))
+        if explanation := _explanation(noun, found, span, stopped, details):
+            remarks.insert(0, explanation)
+        if remarks:
+            click.echo()
+    for remark in remarks:
+        report.say(remark)
+
+
+def _explanation(noun: str, found: Findings, span: str, stopped: bool, details: bool) -> str:
+    if found.figures:
+        return figures.explanation(noun, found.figures, details)
+    if found.counts.records:
+        return f"No record that was read has a {noun}, so there is nothing to measure."
+    if found.sampled and not stopped:
+        return f"The offsets that were read hold no records{span}; --full reads them all."
+    return ""
 
 
 def _total(found: Findings) -> str:
@@ -106,7 +116,7 @@ def _total(found: Findings) -> str:
     return f"about {rounded(found.records)} records"
 
 
-def _rows(noun: str, found: Findings) -> list[figures.Row]:
+def _rows(noun: str, found: Findings, details: bool) -> list[figures.Row]:
     counts = found.counts
     rows = figures.answer_rows(
         noun, found.figures, found.names, counts.records, sampled=found.sampled
@@ -119,7 +129,7 @@ def _rows(noun: str, found: Findings) -> list[figures.Row]:
         share = f"{percent(counts.tombstones / counts.records)} of the records"
         where = " in the sample; --full counts live keys" if found.sampled else ""
         rows.append(("tombstones", f"{share} ({counts.tombstones:,}{where})"))
-    if found.figures:
+    if found.figures and details:
         rows += figures.detail_rows(found.figures)
     if len(found.shares) > 1:
         rows.append(("partitions", _shares(found)))
@@ -172,4 +182,4 @@ def _caveats(found: Findings, request: Request, stopped: bool) -> Iterator[str]:
             if found.limit == "size"
             else "try a larger --max-records"
         )
-        yield f"The sample ended before the effective size was within --cv; {mend}."
+        yield f"The sample ended before it was as precise as --cv asks; {mend}."

@@ -77,7 +77,7 @@ def print_table(rows: Sequence[Row], request: Request) -> None:
         f"{counted(len(rows), 'topic')}, {size(sum(row.fetched for row in rows))} fetched. "
         f"A figure with ~ is an estimate, and its bounds follow it. The hottest {noun}'s share is "
         "of all records. Skew is the largest partition over the average. "
-        "For the details of a topic, name it alone."
+        "To see more of a topic, name it alone."
     )
 
 

@@ -127,7 +127,7 @@ def test_an_endless_source_of_raw_bytes_gives_its_size():
     "lines", [[b"a"], [b"a", b"a"], [b"a"] * 999, [b"a", b"b", b"a"], [b"a", b"b", b"c"]], ids=len
 )
 def test_no_figure_of_a_tiny_file_is_absurd(saved, lines):
-    shown = text(saved(lines)).partition(": ")[2]
+    shown = text(saved(lines), "--details").partition(": ")[2]
     assert f"distinct symbols {len(set(lines))} " in shown
     assert not re.search(r"Partial|unread|e\+|(?<![\d.,])0(\.\d+)?(?![\d.%])", shown)
 
@@ -215,4 +215,18 @@ def test_full_adds_the_profile_of_the_whole_input():
     assert (found["n_hat"], found["measured_symbols"], found["symbols"]) == (22042, 20380, 343_264)
     assert found["distinct"] == pytest.approx(4044, abs=1)
     assert [(hot["symbol"], round(hot["share"], 2)) for hot in found["hot"]] == [("hex:ff1b", 0.03)]
-    assert "skewed: some are far busier" in streamest("estimate", "--full", stdin=content).stdout
+    assert "skewed: some are far busier" in text("--full", "--details", stdin=content)
+
+
+def test_the_details_and_their_explanation_wait_for_their_flag(saved):
+    file = saved(streams.flights())
+    plain, detailed = text(file), text(file, "--details")
+    assert not re.search("population|effective|pattern", plain)
+    assert re.search(r"population [\d,]+ .* effective size [\d,]+ .* pattern cyclic", detailed)
+    assert "It can be far too high when symbols take turns" in detailed
+    assert result(file, "--details") == result(file)
+
+
+def test_the_population_of_symbols_that_take_turns_is_not_given_as_a_floor(saved):
+    shown = text(saved(b"device-%d" % device for device in range(60_000)), "--details")
+    assert "population unknown" in shown

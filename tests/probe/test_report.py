@@ -54,6 +54,25 @@ def test_symbols_in_several_partitions_count_once(kafka, topic, probe, count):
     assert probe()["sampled"] is (count > 40_000)
 
 
+def test_the_details_and_their_words_wait_for_their_flag(kafka, topic, probe):
+    kafka.create(topic)
+    keys = [b"hot" if key.endswith(b"7") else key for key in streams.uniform(20_000, 5000)]
+    kafka.produce(topic, ({"key": key} for key in keys))
+    cut_short = probe("--max-records", "500", "--cv", "0.01", text=True)
+    assert "The sample ended before it was as precise as --cv asks" in cut_short
+    assert not re.search("population|effective|pattern", probe(text=True) + cut_short)
+    detailed = probe("--details", text=True)
+    assert re.search(r"population [\d,]+ .* effective size \d+.* pattern skewed", detailed)
+    assert "It can be far too high when keys take turns" in detailed
+    assert probe("--details")["population"] == probe()["population"] == pytest.approx(4501, rel=0.1)
+
+
+def test_a_table_has_no_room_for_the_details(kafka):
+    done = streamest("probe", "--details", "--brokers", kafka.address)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "--details is for the report of one topic" in done.stderr
+
+
 def test_an_empty_topic_says_so(kafka, topic, probe):
     kafka.create(topic, 3)
     assert probe(text=True) == f"{topic} has no records."
