@@ -2,26 +2,70 @@
 groups:
   - name: streamest.alerts
     rules:
-      # `for` is one window, so a page takes two windows in a row. The `unless` can match only a
-      # series with no partition: it keeps `watch` quiet about a topic that `run` reads.
+      # The daemons have already waited for two windows, so these four need no `for`.
+      - alert: StreamestAlphabetCollapsed
+        expr: window:streamest_change:paging{kind="collapsed"}
+        labels: {severity: critical, kind: collapsed}
+        annotations:
+          summary: "{{ $labels.topic }}{{ with $labels.partition }}/{{ . }}{{ end }} has far fewer keys than usual"
+          description: &counts >-
+            {{ $here := printf "{job=%q,namespace=%q,topic=%q,partition=%q}" $labels.job $labels.namespace $labels.topic $labels.partition -}}
+            Keys in the last window:
+            {{ with print "window:streamest_distinct_symbols:max" $here | query }}{{ first . | value | printf "%.0f" }}{{ else }}none counted{{ end }}.
+            Usual:
+            {{ with print "last_over_time(window:streamest_usual_distinct:max" $here "[60m])" | query }}{{ first . | value | printf "%.0f" }}{{ else }}not known{{ end }}.
+          runbook_url: docs/runbook.md#streamestalphabetcollapsed
+
+      - alert: StreamestAlphabetExploded
+        expr: window:streamest_change:paging{kind="exploded"}
+        labels: {severity: critical, kind: exploded}
+        annotations:
+          summary: "{{ $labels.topic }}{{ with $labels.partition }}/{{ . }}{{ end }} has far more keys than usual"
+          description: *counts
+          runbook_url: docs/runbook.md#streamestalphabetexploded
+
+      - alert: StreamestKeysReplaced
+        expr: window:streamest_change:paging{kind="replaced"}
+        labels: {severity: critical, kind: replaced}
+        annotations:
+          summary: "{{ $labels.topic }}{{ with $labels.partition }}/{{ . }}{{ end }} has new keys in place of its usual ones"
+          description: *counts
+          runbook_url: docs/runbook.md#streamestkeysreplaced
+
+      - alert: StreamestKeysMissing
+        expr: window:streamest_change:paging{kind="missing"}
+        labels: {severity: critical, kind: missing}
+        annotations:
+          summary: "{{ $labels.topic }}{{ with $labels.partition }}/{{ . }}{{ end }} has far more records with no key than usual"
+          description: *counts
+          runbook_url: docs/runbook.md#streamestkeysmissing
+
+      # With windows off nothing is judged, and N̂ stands in.
       - alert: StreamestAlphabetCollapsed
         expr: >-
-          window:streamest_key_space:ratio_to_usual < 0.25
-          unless on (namespace, topic, partition) topic:streamest_run:info
+          partition:streamest_alphabet_size:ratio_to_usual < 0.25
+          unless on (job, namespace, topic) last_over_time(topic:streamest_windowed:info[5m])
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.topic }}{{ with $labels.partition }}/{{ . }}{{ end }} has under a quarter of its usual keys"
+          summary: "N̂ of {{ $labels.topic }}/{{ $labels.partition }} is under a quarter of its usual"
+          description: &estimates >-
+            {{ $here := printf "{job=%q,namespace=%q,topic=%q,partition=%q}" $labels.job $labels.namespace $labels.topic $labels.partition -}}
+            Windows are off, so these are estimates and not counts. N̂:
+            {{ range print "last_over_time(partition:streamest_alphabet_size:max" $here "[3m])" | query }}{{ value . | printf "%.0f" }}{{ end }}.
+            Usual:
+            {{ range print "partition:streamest_alphabet_size:usual" $here | query }}{{ value . | printf "%.0f" }}{{ end }}.
           runbook_url: docs/runbook.md#streamestalphabetcollapsed
 
       - alert: StreamestAlphabetExploded
         expr: >-
-          window:streamest_key_space:ratio_to_usual > 4
-          unless on (namespace, topic, partition) topic:streamest_run:info
+          partition:streamest_alphabet_size:ratio_to_usual > 4
+          unless on (job, namespace, topic) last_over_time(topic:streamest_windowed:info[5m])
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.topic }}{{ with $labels.partition }}/{{ . }}{{ end }} has over four times its usual keys"
+          summary: "N̂ of {{ $labels.topic }}/{{ $labels.partition }} is over four times its usual"
+          description: *estimates
           runbook_url: docs/runbook.md#streamestalphabetexploded
 
       # Without windows `run` finds no hot symbol, and `watch` then speaks for the topic.

@@ -51,19 +51,20 @@ groups:
 
       # N̂ against its median of the last day. last_over_time bridges a rebalance or a restart,
       # which would otherwise resolve an alert and fire it again.
+      - record: partition:streamest_alphabet_size:usual
+        expr: quantile_over_time(0.5, partition:streamest_alphabet_size:max[1d] offset 5m)
       - record: partition:streamest_alphabet_size:ratio_to_usual
         expr: >-
           last_over_time(partition:streamest_alphabet_size:max[3m])
-          / quantile_over_time(0.5, partition:streamest_alphabet_size:max[1d] offset 5m)
+          / partition:streamest_alphabet_size:usual
+      - record: topic:streamest_windowed:info
+        expr: >-
+          group by (job, namespace, topic) (streamest_window_seconds > 0 or streamest_population_low)
 
       # Sums over partitions, only where the symbol is the key: any other symbol recurs across
       # partitions. So does a key, if the producer's partitioner ignores keys.
       - record: topic:streamest_keyed:info
         expr: max by (job, namespace, topic) (streamest_info{symbol="key"})
-      - record: topic:streamest_alphabet_size:sum
-        expr: >-
-          sum by (job, namespace, topic) (partition:streamest_alphabet_size:max)
-          and topic:streamest_keyed:info
       - record: topic:streamest_distinct_symbols:sum
         expr: >-
           sum by (job, namespace, topic) (partition:streamest_distinct_symbols:max)
@@ -82,14 +83,18 @@ groups:
           time() - max by (job, namespace, topic) (streamest_topic_sampled_timestamp_seconds)
           > on (job, namespace) group_left ()
           3 * max by (job, namespace) (streamest_watch_interval_seconds)
-      # The topics that `run` reads, unless `watch` is known to look at another symbol.
+      # The topics that `run` reads, unless `watch` is known to look at another symbol. The ranges
+      # keep that known while either daemon restarts.
       - record: topic:streamest_run:info
         expr: >-
           group by (namespace, topic) (last_over_time(partition:streamest_alphabet_size:max[3m])
           or last_over_time(partition:streamest_window_symbols:max[3m]))
           unless on (namespace, topic) (
-            streamest_info and on (namespace) streamest_watch_info
-            unless on (namespace, topic) (streamest_info and on (namespace, symbol) streamest_watch_info)
+            last_over_time(streamest_info[5m]) and on (namespace) last_over_time(streamest_watch_info[60m])
+            unless on (namespace, topic) (
+              last_over_time(streamest_info[5m])
+              and on (namespace, symbol) last_over_time(streamest_watch_info[60m])
+            )
           )
 
       # From here on, one set of rules serves both daemons. A window is a partition's window in
@@ -102,13 +107,15 @@ groups:
         expr: >-
           partition:streamest_distinct_symbols:max
           or max by (job, namespace, topic) (streamest_topic_estimated_distinct)
+      - record: window:streamest_usual_distinct:max
+        expr: max by (job, namespace, topic, partition) (streamest_usual_distinct)
       - record: window:streamest_top_symbol_ratio:max
         expr: >-
           partition:streamest_top_symbol_ratio:max
           or max by (job, namespace, topic) (streamest_topic_top_symbol_ratio)
 
-      # A window is judged, and counts towards the usual, only if it is whole and has real traffic.
-      # The few keys of a quiet night, such as a health check's, say nothing about the key space.
+      # The windows that the alerts on hot symbols and on the clip rate go by: whole, and with real
+      # traffic. The few keys of a quiet night, such as a health check's, say nothing.
       # When traffic stops, the last window stays in the gauges, and must not count as two.
       - record: window:streamest_symbols:judged
         expr: >-
@@ -120,64 +127,16 @@ groups:
             partition:streamest_symbols:rate5m == 0
             and on (job, namespace, topic) streamest_window_seconds <= 300
           )
-      - record: window:streamest_population_low:judged
-        expr: >-
-          max by (job, namespace, topic, partition)
-          (streamest_population_low or streamest_topic_population_low)
-          and window:streamest_symbols:judged
-      - record: window:streamest_population_high:judged
-        expr: >-
-          max by (job, namespace, topic, partition)
-          (streamest_population_high or streamest_topic_population_high)
-          and window:streamest_symbols:judged
-      # Where no key recurs there is only a low bound, and that stands in for the population.
-      - record: window:streamest_population:judged
-        expr: >-
-          max by (job, namespace, topic, partition)
-          (streamest_population or streamest_topic_population)
-          and window:streamest_symbols:judged
-          or window:streamest_population_low:judged
       # 1 if the population has a high bound, and 0 if it has none.
       - record: window:streamest_bounded:judged
-        expr: (window:streamest_population_high:judged > bool 0) or 0 * window:streamest_population:judged
+        expr: >-
+          max by (job, namespace, topic, partition) (
+            (streamest_population_high or streamest_topic_population_high) > bool 0
+            or 0 * (streamest_population_low or streamest_topic_population_low)
+          )
+          and window:streamest_symbols:judged
       - record: window:streamest_top_symbol_ratio:judged
         expr: window:streamest_top_symbol_ratio:max and window:streamest_symbols:judged
-      - record: window:streamest_symbols:ratio_to_usual
-        expr: window:streamest_symbols:judged / window:streamest_symbols:usual
-
-      # The smallest change that explains the window, given its interval and its traffic.
-      #   1. A fall: the high bound against the usual, which less traffic may lower in proportion.
-      #      Under half of the usual traffic, that is a long way to carry an uncertain figure, so
-      #      the usual low bound is used.
-      #   2. A rise: the low bound against the usual, which more traffic may raise in proportion.
-      #      Keys that never recurred cannot rise, and a trickle is no measure for a first morning.
-      #   3. Otherwise 1, or NaN for a window that is not judged. With no value there,
-      #      last_over_time below would make the window before it count twice.
-      - record: window:streamest_population:ratio_to_usual
-        expr: >-
-          window:streamest_population_high:judged / (
-            (window:streamest_population_low:usual and window:streamest_symbols:ratio_to_usual < 0.5)
-            or window:streamest_population:usual
-          ) / clamp_max(window:streamest_symbols:ratio_to_usual, 1) < 1
-          or (
-            window:streamest_population_low:judged / window:streamest_population:usual
-            / clamp_min(window:streamest_symbols:ratio_to_usual, 1) > 1
-            and window:streamest_bounded:usual > 0.5
-            unless (window:streamest_symbols:ratio_to_usual > 20 and window:streamest_symbols:usual < 1000)
-          )
-          or (window:streamest_population:judged ^ 0 and window:streamest_population:usual)
-          or NaN * window:streamest_symbols:max
-      - record: topic:streamest_windowed:info
-        expr: >-
-          group by (job, namespace, topic) (streamest_window_seconds > 0 or streamest_population_low)
-      # What the collapse and explosion alerts compare: the population, or N̂ where windows are off.
-      - record: window:streamest_key_space:ratio_to_usual
-        expr: >-
-          (
-            partition:streamest_alphabet_size:ratio_to_usual
-            unless on (job, namespace, topic) last_over_time(topic:streamest_windowed:info[5m])
-          )
-          or last_over_time(window:streamest_population:ratio_to_usual[3m])
 
       # The top share if it is hot, and otherwise 0. One of three symbols always has a third of the
       # records, so a hot one must have ten times its fair share, or have newly taken nearly all.
@@ -193,6 +152,51 @@ groups:
           )
           or 0 * window:streamest_symbols:max
 
+      # The daemons decide what a change is. These rules only decide whether it pages.
+      - record: window:streamest_keys_changed:max
+        expr: max by (job, namespace, topic, partition, kind) (streamest_keys_changed)
+      - record: window:streamest_keys_judged:max
+        expr: max by (job, namespace, topic, partition) (streamest_keys_judged)
+      # Judged, and with no change. A `watch` that has just started, or has just taken the topic
+      # over, needs three rounds to find a change again, so its word does not count yet.
+      - record: window:streamest_keys_normal:info
+        expr: >-
+          group by (job, namespace, topic, partition) (
+            streamest_keys_judged == 1
+            unless ignoring (kind) streamest_keys_changed
+            unless on (job, namespace, instance) streamest_watch_rounds_total <= 3
+            unless (streamest_keys_judged{partition=""} unless streamest_keys_judged offset 20m)
+          )
+      # Exists for one evaluation, because the next rule then knows the change.
+      - record: window:streamest_change:began
+        expr: window:streamest_keys_changed:max unless window:streamest_change:unexpected
+      # 0 for a change that also came yesterday, and 1 for any other. The rule reads its own last
+      # value, so the answer is settled when the change begins. It outlasts a gap in the gauge: a
+      # short one always, and one of up to a day unless there is another verdict.
+      - record: window:streamest_change:unexpected
+        expr: >-
+          window:streamest_change:unexpected and (
+            present_over_time(window:streamest_keys_changed:max[4m])
+            or present_over_time(window:streamest_keys_changed:max[1d])
+            unless ignoring (kind) (window:streamest_keys_normal:info or window:streamest_keys_changed:max)
+          )
+          or (0 * window:streamest_change:began and ignoring (partition) topic:streamest_change:yesterday)
+          or window:streamest_change:began
+      # No news of the change for an hour: the traffic has stopped, or the daemon has.
+      - record: window:streamest_change:idle
+        expr: >-
+          window:streamest_change:unexpected unless (
+            present_over_time(window:streamest_keys_changed:max[60m])
+            and ignoring (kind) max_over_time(window:streamest_keys_judged:max[60m]) == 1
+          )
+      # After an idle time, a recovery takes two windows, and must not page meanwhile. The
+      # last line can match only a series with no partition: it keeps `watch` quiet beside `run`.
+      - record: window:streamest_change:paging
+        expr: >-
+          window:streamest_change:unexpected == 1
+          unless present_over_time(window:streamest_change:idle[15m])
+          unless on (namespace, topic, partition) last_over_time(topic:streamest_run:info[5m])
+
   # What was usual over the last day. These read many samples and change slowly, so they run less
   # often. The offset keeps the first two windows of an incident out of a short history.
   - name: streamest.usual
@@ -200,12 +204,6 @@ groups:
     rules:
       - record: window:streamest_symbols:busy
         expr: quantile_over_time(0.8, window:streamest_symbols:max[1d] offset 10m)
-      - record: window:streamest_symbols:usual
-        expr: quantile_over_time(0.5, window:streamest_symbols:judged[1d] offset 10m)
-      - record: window:streamest_population:usual
-        expr: quantile_over_time(0.5, window:streamest_population:judged[1d] offset 10m)
-      - record: window:streamest_population_low:usual
-        expr: quantile_over_time(0.5, window:streamest_population_low:judged[1d] offset 10m)
       - record: window:streamest_bounded:usual
         expr: avg_over_time(window:streamest_bounded:judged[1d] offset 10m)
       - record: window:streamest_top_symbol_ratio:usual
@@ -214,3 +212,72 @@ groups:
         expr: quantile_over_time(0.8, topic:streamest_symbols:rate5m[1d] offset 10m)
       - record: partition:streamest_symbols:usual_share_of_topic
         expr: quantile_over_time(0.5, partition:streamest_symbols:share_of_topic[1d] offset 10m)
+      # The changes that began between 22½ and 25½ hours ago, which allows for a clock change, and
+      # have ended since.
+      - record: topic:streamest_change:yesterday
+        expr: >-
+          group by (job, namespace, topic, kind) (
+            present_over_time(window:streamest_change:began[180m] offset 1350m)
+            and ignoring (kind) present_over_time(window:streamest_keys_normal:info[1350m])
+          )
+
+  # No shipped alert or dashboard reads anything below. These series are kept for your own.
+  - name: streamest.compatibility
+    interval: 1m
+    rules:
+      - record: topic:streamest_alphabet_size:sum
+        expr: >-
+          sum by (job, namespace, topic) (partition:streamest_alphabet_size:max)
+          and topic:streamest_keyed:info
+      - record: window:streamest_population_low:judged
+        expr: >-
+          max by (job, namespace, topic, partition)
+          (streamest_population_low or streamest_topic_population_low)
+          and window:streamest_symbols:judged
+      # Where no key recurs there is only a low bound, and that stands in for the population.
+      - record: window:streamest_population:judged
+        expr: >-
+          max by (job, namespace, topic, partition)
+          (streamest_population or streamest_topic_population)
+          and window:streamest_symbols:judged
+          or window:streamest_population_low:judged
+      - record: window:streamest_symbols:usual
+        expr: quantile_over_time(0.5, window:streamest_symbols:judged[1d] offset 10m)
+      - record: window:streamest_population:usual
+        expr: quantile_over_time(0.5, window:streamest_population:judged[1d] offset 10m)
+      - record: window:streamest_population_low:usual
+        expr: quantile_over_time(0.5, window:streamest_population_low:judged[1d] offset 10m)
+      - record: window:streamest_symbols:ratio_to_usual
+        expr: window:streamest_symbols:judged / window:streamest_symbols:usual
+
+      # The smallest change that explains the window, given its interval and its traffic.
+      #   1. A fall: the high bound against the usual, which less traffic may lower in proportion.
+      #      Under half of the usual traffic, that is a long way to carry an uncertain figure, so
+      #      the usual low bound is used.
+      #   2. A rise: the low bound against the usual, which more traffic may raise in proportion.
+      #      Keys that never recurred cannot rise, and a trickle is no measure for a first morning.
+      #   3. Otherwise 1, or NaN for a window that is not judged. With no value there,
+      #      last_over_time below would make the window before it count twice.
+      - record: window:streamest_population:ratio_to_usual
+        expr: >-
+          max by (job, namespace, topic, partition)
+          (streamest_population_high or streamest_topic_population_high) / (
+            (window:streamest_population_low:usual and window:streamest_symbols:ratio_to_usual < 0.5)
+            or window:streamest_population:usual
+          ) / clamp_max(window:streamest_symbols:ratio_to_usual, 1) < 1
+          or (
+            window:streamest_population_low:judged / window:streamest_population:usual
+            / clamp_min(window:streamest_symbols:ratio_to_usual, 1) > 1
+            and window:streamest_bounded:usual > 0.5
+            unless (window:streamest_symbols:ratio_to_usual > 20 and window:streamest_symbols:usual < 1000)
+          )
+          or (window:streamest_population:judged ^ 0 and window:streamest_population:usual)
+          or NaN * window:streamest_symbols:max
+      # The population against its usual, or N̂ where windows are off.
+      - record: window:streamest_key_space:ratio_to_usual
+        expr: >-
+          (
+            partition:streamest_alphabet_size:ratio_to_usual
+            unless on (job, namespace, topic) last_over_time(topic:streamest_windowed:info[5m])
+          )
+          or last_over_time(window:streamest_population:ratio_to_usual[3m])

@@ -36,13 +36,14 @@ groups:
   - record: partition:streamest_symbols:share_of_topic
     expr: partition:streamest_symbols:rate5m / ignoring (partition) group_left () (topic:streamest_symbols:rate5m
       > 0.1 unless topic:streamest_symbols:rate5m < topic:streamest_symbols:busy_rate5m / 20)
+  - record: partition:streamest_alphabet_size:usual
+    expr: quantile_over_time(0.5, partition:streamest_alphabet_size:max[1d] offset 5m)
   - record: partition:streamest_alphabet_size:ratio_to_usual
-    expr: last_over_time(partition:streamest_alphabet_size:max[3m]) / quantile_over_time(0.5, partition:streamest_alphabet_size:max[1d]
-      offset 5m)
+    expr: last_over_time(partition:streamest_alphabet_size:max[3m]) / partition:streamest_alphabet_size:usual
+  - record: topic:streamest_windowed:info
+    expr: group by (job, namespace, topic) (streamest_window_seconds > 0 or streamest_population_low)
   - record: topic:streamest_keyed:info
     expr: max by (job, namespace, topic) (streamest_info{symbol="key"})
-  - record: topic:streamest_alphabet_size:sum
-    expr: sum by (job, namespace, topic) (partition:streamest_alphabet_size:max) and topic:streamest_keyed:info
   - record: topic:streamest_distinct_symbols:sum
     expr: sum by (job, namespace, topic) (partition:streamest_distinct_symbols:max) and topic:streamest_keyed:info
   - record: topic:streamest_effective_size:combined
@@ -54,13 +55,16 @@ groups:
       namespace) group_left () 3 * max by (job, namespace) (streamest_watch_interval_seconds)
   - record: topic:streamest_run:info
     expr: "group by (namespace, topic) (last_over_time(partition:streamest_alphabet_size:max[3m]) or last_over_time(partition:streamest_window_symbols:max[3m]))\
-      \ unless on (namespace, topic) (\n  streamest_info and on (namespace) streamest_watch_info\n  unless\
-      \ on (namespace, topic) (streamest_info and on (namespace, symbol) streamest_watch_info)\n)"
+      \ unless on (namespace, topic) (\n  last_over_time(streamest_info[5m]) and on (namespace) last_over_time(streamest_watch_info[60m])\n\
+      \  unless on (namespace, topic) (\n    last_over_time(streamest_info[5m])\n    and on (namespace,\
+      \ symbol) last_over_time(streamest_watch_info[60m])\n  )\n)"
   - record: window:streamest_symbols:max
     expr: partition:streamest_window_symbols:max or max by (job, namespace, topic) (streamest_topic_window_records
       or streamest_topic_records)
   - record: window:streamest_distinct_symbols:max
     expr: partition:streamest_distinct_symbols:max or max by (job, namespace, topic) (streamest_topic_estimated_distinct)
+  - record: window:streamest_usual_distinct:max
+    expr: max by (job, namespace, topic, partition) (streamest_usual_distinct)
   - record: window:streamest_top_symbol_ratio:max
     expr: partition:streamest_top_symbol_ratio:max or max by (job, namespace, topic) (streamest_topic_top_symbol_ratio)
   - record: window:streamest_symbols:judged
@@ -68,50 +72,43 @@ groups:
       \ / 20 unless on (job, namespace, topic, partition) streamest_window_complete == 0 unless topic:streamest_sample_age_seconds:stale\
       \ unless (\n  partition:streamest_symbols:rate5m == 0\n  and on (job, namespace, topic) streamest_window_seconds\
       \ <= 300\n)"
-  - record: window:streamest_population_low:judged
-    expr: max by (job, namespace, topic, partition) (streamest_population_low or streamest_topic_population_low)
-      and window:streamest_symbols:judged
-  - record: window:streamest_population_high:judged
-    expr: max by (job, namespace, topic, partition) (streamest_population_high or streamest_topic_population_high)
-      and window:streamest_symbols:judged
-  - record: window:streamest_population:judged
-    expr: max by (job, namespace, topic, partition) (streamest_population or streamest_topic_population)
-      and window:streamest_symbols:judged or window:streamest_population_low:judged
   - record: window:streamest_bounded:judged
-    expr: (window:streamest_population_high:judged > bool 0) or 0 * window:streamest_population:judged
+    expr: "max by (job, namespace, topic, partition) (\n  (streamest_population_high or streamest_topic_population_high)\
+      \ > bool 0\n  or 0 * (streamest_population_low or streamest_topic_population_low)\n) and window:streamest_symbols:judged"
   - record: window:streamest_top_symbol_ratio:judged
     expr: window:streamest_top_symbol_ratio:max and window:streamest_symbols:judged
-  - record: window:streamest_symbols:ratio_to_usual
-    expr: window:streamest_symbols:judged / window:streamest_symbols:usual
-  - record: window:streamest_population:ratio_to_usual
-    expr: "window:streamest_population_high:judged / (\n  (window:streamest_population_low:usual and window:streamest_symbols:ratio_to_usual\
-      \ < 0.5)\n  or window:streamest_population:usual\n) / clamp_max(window:streamest_symbols:ratio_to_usual,\
-      \ 1) < 1 or (\n  window:streamest_population_low:judged / window:streamest_population:usual\n  /\
-      \ clamp_min(window:streamest_symbols:ratio_to_usual, 1) > 1\n  and window:streamest_bounded:usual\
-      \ > 0.5\n  unless (window:streamest_symbols:ratio_to_usual > 20 and window:streamest_symbols:usual\
-      \ < 1000)\n) or (window:streamest_population:judged ^ 0 and window:streamest_population:usual) or\
-      \ NaN * window:streamest_symbols:max"
-  - record: topic:streamest_windowed:info
-    expr: group by (job, namespace, topic) (streamest_window_seconds > 0 or streamest_population_low)
-  - record: window:streamest_key_space:ratio_to_usual
-    expr: "(\n  partition:streamest_alphabet_size:ratio_to_usual\n  unless on (job, namespace, topic)\
-      \ last_over_time(topic:streamest_windowed:info[5m])\n) or last_over_time(window:streamest_population:ratio_to_usual[3m])"
   - record: window:streamest_hot_symbol:ratio
     expr: "(\n  window:streamest_top_symbol_ratio:judged > 0.2\n  and window:streamest_top_symbol_ratio:judged\
       \ * window:streamest_distinct_symbols:max > 10\n  and window:streamest_symbols:judged >= 1000\n\
       ) or (\n  window:streamest_top_symbol_ratio:judged > 0.9\n  and window:streamest_top_symbol_ratio:judged\
       \ > window:streamest_top_symbol_ratio:usual + 0.2\n) or 0 * window:streamest_symbols:max"
+  - record: window:streamest_keys_changed:max
+    expr: max by (job, namespace, topic, partition, kind) (streamest_keys_changed)
+  - record: window:streamest_keys_judged:max
+    expr: max by (job, namespace, topic, partition) (streamest_keys_judged)
+  - record: window:streamest_keys_normal:info
+    expr: "group by (job, namespace, topic, partition) (\n  streamest_keys_judged == 1\n  unless ignoring\
+      \ (kind) streamest_keys_changed\n  unless on (job, namespace, instance) streamest_watch_rounds_total\
+      \ <= 3\n  unless (streamest_keys_judged{partition=\"\"} unless streamest_keys_judged offset 20m)\n\
+      )"
+  - record: window:streamest_change:began
+    expr: window:streamest_keys_changed:max unless window:streamest_change:unexpected
+  - record: window:streamest_change:unexpected
+    expr: "window:streamest_change:unexpected and (\n  present_over_time(window:streamest_keys_changed:max[4m])\n\
+      \  or present_over_time(window:streamest_keys_changed:max[1d])\n  unless ignoring (kind) (window:streamest_keys_normal:info\
+      \ or window:streamest_keys_changed:max)\n) or (0 * window:streamest_change:began and ignoring (partition)\
+      \ topic:streamest_change:yesterday) or window:streamest_change:began"
+  - record: window:streamest_change:idle
+    expr: "window:streamest_change:unexpected unless (\n  present_over_time(window:streamest_keys_changed:max[60m])\n\
+      \  and ignoring (kind) max_over_time(window:streamest_keys_judged:max[60m]) == 1\n)"
+  - record: window:streamest_change:paging
+    expr: window:streamest_change:unexpected == 1 unless present_over_time(window:streamest_change:idle[15m])
+      unless on (namespace, topic, partition) last_over_time(topic:streamest_run:info[5m])
 - name: streamest.usual
   interval: 1m
   rules:
   - record: window:streamest_symbols:busy
     expr: quantile_over_time(0.8, window:streamest_symbols:max[1d] offset 10m)
-  - record: window:streamest_symbols:usual
-    expr: quantile_over_time(0.5, window:streamest_symbols:judged[1d] offset 10m)
-  - record: window:streamest_population:usual
-    expr: quantile_over_time(0.5, window:streamest_population:judged[1d] offset 10m)
-  - record: window:streamest_population_low:usual
-    expr: quantile_over_time(0.5, window:streamest_population_low:judged[1d] offset 10m)
   - record: window:streamest_bounded:usual
     expr: avg_over_time(window:streamest_bounded:judged[1d] offset 10m)
   - record: window:streamest_top_symbol_ratio:usual
@@ -120,25 +117,124 @@ groups:
     expr: quantile_over_time(0.8, topic:streamest_symbols:rate5m[1d] offset 10m)
   - record: partition:streamest_symbols:usual_share_of_topic
     expr: quantile_over_time(0.5, partition:streamest_symbols:share_of_topic[1d] offset 10m)
+  - record: topic:streamest_change:yesterday
+    expr: "group by (job, namespace, topic, kind) (\n  present_over_time(window:streamest_change:began[180m]\
+      \ offset 1350m)\n  and ignoring (kind) present_over_time(window:streamest_keys_normal:info[1350m])\n\
+      )"
+- name: streamest.compatibility
+  interval: 1m
+  rules:
+  - record: topic:streamest_alphabet_size:sum
+    expr: sum by (job, namespace, topic) (partition:streamest_alphabet_size:max) and topic:streamest_keyed:info
+  - record: window:streamest_population_low:judged
+    expr: max by (job, namespace, topic, partition) (streamest_population_low or streamest_topic_population_low)
+      and window:streamest_symbols:judged
+  - record: window:streamest_population:judged
+    expr: max by (job, namespace, topic, partition) (streamest_population or streamest_topic_population)
+      and window:streamest_symbols:judged or window:streamest_population_low:judged
+  - record: window:streamest_symbols:usual
+    expr: quantile_over_time(0.5, window:streamest_symbols:judged[1d] offset 10m)
+  - record: window:streamest_population:usual
+    expr: quantile_over_time(0.5, window:streamest_population:judged[1d] offset 10m)
+  - record: window:streamest_population_low:usual
+    expr: quantile_over_time(0.5, window:streamest_population_low:judged[1d] offset 10m)
+  - record: window:streamest_symbols:ratio_to_usual
+    expr: window:streamest_symbols:judged / window:streamest_symbols:usual
+  - record: window:streamest_population:ratio_to_usual
+    expr: "max by (job, namespace, topic, partition) (streamest_population_high or streamest_topic_population_high)\
+      \ / (\n  (window:streamest_population_low:usual and window:streamest_symbols:ratio_to_usual < 0.5)\n\
+      \  or window:streamest_population:usual\n) / clamp_max(window:streamest_symbols:ratio_to_usual,\
+      \ 1) < 1 or (\n  window:streamest_population_low:judged / window:streamest_population:usual\n  /\
+      \ clamp_min(window:streamest_symbols:ratio_to_usual, 1) > 1\n  and window:streamest_bounded:usual\
+      \ > 0.5\n  unless (window:streamest_symbols:ratio_to_usual > 20 and window:streamest_symbols:usual\
+      \ < 1000)\n) or (window:streamest_population:judged ^ 0 and window:streamest_population:usual) or\
+      \ NaN * window:streamest_symbols:max"
+  - record: window:streamest_key_space:ratio_to_usual
+    expr: "(\n  partition:streamest_alphabet_size:ratio_to_usual\n  unless on (job, namespace, topic)\
+      \ last_over_time(topic:streamest_windowed:info[5m])\n) or last_over_time(window:streamest_population:ratio_to_usual[3m])"
 - name: streamest.alerts
   rules:
   - alert: StreamestAlphabetCollapsed
-    expr: window:streamest_key_space:ratio_to_usual < 0.25 unless on (namespace, topic, partition) topic:streamest_run:info
-    for: 5m
+    expr: window:streamest_change:paging{kind="collapsed"}
     labels:
       severity: critical
+      kind: collapsed
     annotations:
-      summary: '{{ $labels.topic }}{{ with $labels.partition }}/{{ . }}{{ end }} has under a quarter of
-        its usual keys'
+      summary: '{{ $labels.topic }}{{ with $labels.partition }}/{{ . }}{{ end }} has far fewer keys than
+        usual'
+      description: '{{ $here := printf "{job=%q,namespace=%q,topic=%q,partition=%q}" $labels.job $labels.namespace
+        $labels.topic $labels.partition -}} Keys in the last window: {{ with print "window:streamest_distinct_symbols:max"
+        $here | query }}{{ first . | value | printf "%.0f" }}{{ else }}none counted{{ end }}. Usual: {{
+        with print "last_over_time(window:streamest_usual_distinct:max" $here "[60m])" | query }}{{ first
+        . | value | printf "%.0f" }}{{ else }}not known{{ end }}.'
       runbook_url: docs/runbook.md#streamestalphabetcollapsed
   - alert: StreamestAlphabetExploded
-    expr: window:streamest_key_space:ratio_to_usual > 4 unless on (namespace, topic, partition) topic:streamest_run:info
+    expr: window:streamest_change:paging{kind="exploded"}
+    labels:
+      severity: critical
+      kind: exploded
+    annotations:
+      summary: '{{ $labels.topic }}{{ with $labels.partition }}/{{ . }}{{ end }} has far more keys than
+        usual'
+      description: '{{ $here := printf "{job=%q,namespace=%q,topic=%q,partition=%q}" $labels.job $labels.namespace
+        $labels.topic $labels.partition -}} Keys in the last window: {{ with print "window:streamest_distinct_symbols:max"
+        $here | query }}{{ first . | value | printf "%.0f" }}{{ else }}none counted{{ end }}. Usual: {{
+        with print "last_over_time(window:streamest_usual_distinct:max" $here "[60m])" | query }}{{ first
+        . | value | printf "%.0f" }}{{ else }}not known{{ end }}.'
+      runbook_url: docs/runbook.md#streamestalphabetexploded
+  - alert: StreamestKeysReplaced
+    expr: window:streamest_change:paging{kind="replaced"}
+    labels:
+      severity: critical
+      kind: replaced
+    annotations:
+      summary: '{{ $labels.topic }}{{ with $labels.partition }}/{{ . }}{{ end }} has new keys in place
+        of its usual ones'
+      description: '{{ $here := printf "{job=%q,namespace=%q,topic=%q,partition=%q}" $labels.job $labels.namespace
+        $labels.topic $labels.partition -}} Keys in the last window: {{ with print "window:streamest_distinct_symbols:max"
+        $here | query }}{{ first . | value | printf "%.0f" }}{{ else }}none counted{{ end }}. Usual: {{
+        with print "last_over_time(window:streamest_usual_distinct:max" $here "[60m])" | query }}{{ first
+        . | value | printf "%.0f" }}{{ else }}not known{{ end }}.'
+      runbook_url: docs/runbook.md#streamestkeysreplaced
+  - alert: StreamestKeysMissing
+    expr: window:streamest_change:paging{kind="missing"}
+    labels:
+      severity: critical
+      kind: missing
+    annotations:
+      summary: '{{ $labels.topic }}{{ with $labels.partition }}/{{ . }}{{ end }} has far more records
+        with no key than usual'
+      description: '{{ $here := printf "{job=%q,namespace=%q,topic=%q,partition=%q}" $labels.job $labels.namespace
+        $labels.topic $labels.partition -}} Keys in the last window: {{ with print "window:streamest_distinct_symbols:max"
+        $here | query }}{{ first . | value | printf "%.0f" }}{{ else }}none counted{{ end }}. Usual: {{
+        with print "last_over_time(window:streamest_usual_distinct:max" $here "[60m])" | query }}{{ first
+        . | value | printf "%.0f" }}{{ else }}not known{{ end }}.'
+      runbook_url: docs/runbook.md#streamestkeysmissing
+  - alert: StreamestAlphabetCollapsed
+    expr: partition:streamest_alphabet_size:ratio_to_usual < 0.25 unless on (job, namespace, topic) last_over_time(topic:streamest_windowed:info[5m])
     for: 5m
     labels:
       severity: critical
     annotations:
-      summary: '{{ $labels.topic }}{{ with $labels.partition }}/{{ . }}{{ end }} has over four times its
-        usual keys'
+      summary: "N\u0302 of {{ $labels.topic }}/{{ $labels.partition }} is under a quarter of its usual"
+      description: "{{ $here := printf \"{job=%q,namespace=%q,topic=%q,partition=%q}\" $labels.job $labels.namespace\
+        \ $labels.topic $labels.partition -}} Windows are off, so these are estimates and not counts.\
+        \ N\u0302: {{ range print \"last_over_time(partition:streamest_alphabet_size:max\" $here \"[3m])\"\
+        \ | query }}{{ value . | printf \"%.0f\" }}{{ end }}. Usual: {{ range print \"partition:streamest_alphabet_size:usual\"\
+        \ $here | query }}{{ value . | printf \"%.0f\" }}{{ end }}."
+      runbook_url: docs/runbook.md#streamestalphabetcollapsed
+  - alert: StreamestAlphabetExploded
+    expr: partition:streamest_alphabet_size:ratio_to_usual > 4 unless on (job, namespace, topic) last_over_time(topic:streamest_windowed:info[5m])
+    for: 5m
+    labels:
+      severity: critical
+    annotations:
+      summary: "N\u0302 of {{ $labels.topic }}/{{ $labels.partition }} is over four times its usual"
+      description: "{{ $here := printf \"{job=%q,namespace=%q,topic=%q,partition=%q}\" $labels.job $labels.namespace\
+        \ $labels.topic $labels.partition -}} Windows are off, so these are estimates and not counts.\
+        \ N\u0302: {{ range print \"last_over_time(partition:streamest_alphabet_size:max\" $here \"[3m])\"\
+        \ | query }}{{ value . | printf \"%.0f\" }}{{ end }}. Usual: {{ range print \"partition:streamest_alphabet_size:usual\"\
+        \ $here | query }}{{ value . | printf \"%.0f\" }}{{ end }}."
       runbook_url: docs/runbook.md#streamestalphabetexploded
   - alert: StreamestHotSymbol
     expr: "last_over_time(window:streamest_hot_symbol:ratio[3m]) > 0 unless on (namespace, topic, partition)\
