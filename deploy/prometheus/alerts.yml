@@ -68,15 +68,26 @@ groups:
           description: *estimates
           runbook_url: docs/runbook.md#streamestalphabetexploded
 
+      # A share that wanders around the thresholds is one alert. Once it fires, half of them keeps
+      # it on, but only for three hours, because that much may be normal for the topic.
       # Without windows `run` finds no hot symbol, and `watch` then speaks for the topic.
       - alert: StreamestHotSymbol
         expr: >-
-          last_over_time(window:streamest_hot_symbol:ratio[3m]) > 0
+          (
+            last_over_time(window:streamest_hot_symbol:ratio[3m]) > 0
+            or (
+              window:streamest_top_symbol_ratio:max > 0.1
+              and window:streamest_top_symbol_ratio:max * window:streamest_distinct_symbols:max > 5
+              and max_over_time(window:streamest_hot_symbol:ratio[180m]) > 0
+              and on (job, namespace, topic, partition) ALERTS{alertname="StreamestHotSymbol", alertstate="firing"}
+            )
+          )
           unless on (namespace, topic, partition) (
             topic:streamest_run:info
             and on (namespace, topic) last_over_time(partition:streamest_window_symbols:max[3m])
           )
         for: 15m
+        keep_firing_for: 30m
         labels: {severity: warning}
         annotations:
           summary: "One symbol has {{ $value | humanizePercentage }} of {{ $labels.topic }}{{ with $labels.partition }}/{{ . }}{{ end }}"

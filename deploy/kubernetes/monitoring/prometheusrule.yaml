@@ -244,10 +244,14 @@ spec:
           \ $here | query }}{{ value . | printf \"%.0f\" }}{{ end }}."
         runbook_url: docs/runbook.md#streamestalphabetexploded
     - alert: StreamestHotSymbol
-      expr: "last_over_time(window:streamest_hot_symbol:ratio[3m]) > 0 unless on (namespace, topic, partition)\
-        \ (\n  topic:streamest_run:info\n  and on (namespace, topic) last_over_time(partition:streamest_window_symbols:max[3m])\n\
-        )"
+      expr: "(\n  last_over_time(window:streamest_hot_symbol:ratio[3m]) > 0\n  or (\n    window:streamest_top_symbol_ratio:max\
+        \ > 0.1\n    and window:streamest_top_symbol_ratio:max * window:streamest_distinct_symbols:max\
+        \ > 5\n    and max_over_time(window:streamest_hot_symbol:ratio[180m]) > 0\n    and on (job, namespace,\
+        \ topic, partition) ALERTS{alertname=\"StreamestHotSymbol\", alertstate=\"firing\"}\n  )\n) unless\
+        \ on (namespace, topic, partition) (\n  topic:streamest_run:info\n  and on (namespace, topic)\
+        \ last_over_time(partition:streamest_window_symbols:max[3m])\n)"
       for: 15m
+      keep_firing_for: 30m
       labels:
         severity: warning
       annotations:
