@@ -121,16 +121,24 @@ groups:
           runbook_url: docs/runbook.md#streamestpartitionunavailable
 
       # A busy transactional producer always has some transaction open. The trouble is one that
-      # stays open: nothing is read, and the number held back never falls.
+      # stays open: nothing is read, and the number held back never falls. `watch` sees only the
+      # whole topic, whose other partitions go on, so there the number must outgrow a round.
       - alert: StreamestOffsetsHeldBack
         expr: >-
-          last_over_time(partition:streamest_held_back_offsets:max[3m]) > 0
-          unless partition:streamest_symbols:rate5m > 0
-          unless resets(partition:streamest_held_back_offsets:max[5m]) > 0
+          (
+            last_over_time(partition:streamest_held_back_offsets:max[3m]) > 0
+            unless partition:streamest_symbols:rate5m > 0
+            unless resets(partition:streamest_held_back_offsets:max[5m]) > 0
+          ) or (
+            last_over_time(topic:streamest_held_back_offsets:max[3m])
+            > max by (job, namespace, topic) (last_over_time(streamest_topic_records[3m]))
+            unless resets(topic:streamest_held_back_offsets:max[10m]) > 0
+            unless on (namespace, topic) last_over_time(partition:streamest_held_back_offsets:max[3m])
+          )
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: "An open transaction holds back {{ $value | humanize }} offsets of {{ $labels.topic }}/{{ $labels.partition }}"
+          summary: "An open transaction holds back {{ $value | humanize }} offsets of {{ $labels.topic }}{{ with $labels.partition }}/{{ . }}{{ end }}"
           runbook_url: docs/runbook.md#streamestoffsetsheldback
 
       # No cap is large enough for keys that never recur. The windows tell whether keys do. With no

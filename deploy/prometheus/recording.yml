@@ -77,6 +77,8 @@ groups:
           (partition:streamest_window_symbols:max ^ 2 / partition:streamest_effective_size:max)
           and topic:streamest_keyed:info
 
+      - record: topic:streamest_held_back_offsets:max
+        expr: max by (job, namespace, topic) (streamest_topic_held_back_offsets)
       # The topics of `watch` whose last sample is more than three rounds old.
       - record: topic:streamest_sample_age_seconds:stale
         expr: >-

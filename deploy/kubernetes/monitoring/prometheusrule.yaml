@@ -55,6 +55,8 @@ spec:
       expr: sum by (job, namespace, topic) (partition:streamest_window_symbols:max) ^ 2 / sum by (job,
         namespace, topic) (partition:streamest_window_symbols:max ^ 2 / partition:streamest_effective_size:max)
         and topic:streamest_keyed:info
+    - record: topic:streamest_held_back_offsets:max
+      expr: max by (job, namespace, topic) (streamest_topic_held_back_offsets)
     - record: topic:streamest_sample_age_seconds:stale
       expr: time() - max by (job, namespace, topic) (streamest_topic_sampled_timestamp_seconds) > on (job,
         namespace) group_left () 3 * max by (job, namespace) (streamest_watch_interval_seconds)
@@ -280,14 +282,17 @@ spec:
         summary: streamest cannot read {{ $labels.topic }}{{ with $labels.partition }}/{{ . }}{{ end }}
         runbook_url: docs/runbook.md#streamestpartitionunavailable
     - alert: StreamestOffsetsHeldBack
-      expr: last_over_time(partition:streamest_held_back_offsets:max[3m]) > 0 unless partition:streamest_symbols:rate5m
-        > 0 unless resets(partition:streamest_held_back_offsets:max[5m]) > 0
+      expr: "(\n  last_over_time(partition:streamest_held_back_offsets:max[3m]) > 0\n  unless partition:streamest_symbols:rate5m\
+        \ > 0\n  unless resets(partition:streamest_held_back_offsets:max[5m]) > 0\n) or (\n  last_over_time(topic:streamest_held_back_offsets:max[3m])\n\
+        \  > max by (job, namespace, topic) (last_over_time(streamest_topic_records[3m]))\n  unless resets(topic:streamest_held_back_offsets:max[10m])\
+        \ > 0\n  unless on (namespace, topic) last_over_time(partition:streamest_held_back_offsets:max[3m])\n\
+        )"
       for: 10m
       labels:
         severity: warning
       annotations:
-        summary: An open transaction holds back {{ $value | humanize }} offsets of {{ $labels.topic }}/{{
-          $labels.partition }}
+        summary: An open transaction holds back {{ $value | humanize }} offsets of {{ $labels.topic }}{{
+          with $labels.partition }}/{{ . }}{{ end }}
         runbook_url: docs/runbook.md#streamestoffsetsheldback
     - alert: StreamestClipRateHigh
       expr: "partition:streamest_clip_ratio:max > 0.2 and (\n  window:streamest_bounded:usual > 0.5\n\
