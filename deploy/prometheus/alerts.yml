@@ -110,10 +110,11 @@ groups:
           summary: "{{ $labels.topic }}/{{ $labels.partition }} gets no records, while the rest of its topic does"
           runbook_url: docs/runbook.md#streamestpartitionsilent
 
+      # The range bridges a rebalance. It is not enough alone, because it may hold no scrape.
       - alert: StreamestPartitionUnavailable
         expr: >-
           max by (job, namespace, topic, partition)
-          (last_over_time(streamest_partition_unavailable[1m])) > 0
+          (streamest_partition_unavailable or last_over_time(streamest_partition_unavailable[1m])) > 0
         for: 5m
         labels: {severity: critical}
         annotations:

@@ -273,7 +273,7 @@ spec:
           does'
         runbook_url: docs/runbook.md#streamestpartitionsilent
     - alert: StreamestPartitionUnavailable
-      expr: max by (job, namespace, topic, partition) (last_over_time(streamest_partition_unavailable[1m]))
+      expr: max by (job, namespace, topic, partition) (streamest_partition_unavailable or last_over_time(streamest_partition_unavailable[1m]))
         > 0
       for: 5m
       labels:
