@@ -10,6 +10,9 @@ from grafana_foundation_sdk.models import dashboard as model
 from deploy.grafana.parts import (
     FIRING,
     JOB,
+    VERDICT_COLOURS,
+    VERDICT_NAMES,
+    against_usual,
     any_of,
     board,
     described,
@@ -18,11 +21,11 @@ from deploy.grafana.parts import (
     query,
     steps,
     variable,
+    verdict,
 )
 
 TOPIC = f'{JOB}, topic="$topic"'
 WHERE = f'{TOPIC}, partition=~"$partition"'
-RATIO = f"window:streamest_key_space:ratio_to_usual{{{WHERE}}} >= 0"  # which leaves out NaN
 TOP_SHARE = f"window:streamest_top_symbol_ratio:max{{{WHERE}}}"
 ANY_TOPIC = '__name__=~"streamest_info|streamest_topic_fetched_bytes_total"'
 
@@ -34,12 +37,31 @@ def dashboard() -> build.Dashboard:
         any_of("partition", f"streamest_symbols_total{{{TOPIC}}}"),
     ]
     rows = {
-        "How many keys are there, did that change, and is one hot?": _answers() + _history(),
+        "How many keys are there, did that change, and is one hot?": [
+            _keys(),
+            *_answers(),
+            *_history(),
+        ],
         "Samples of the whole topic (watch)": _samples(),
         "N̂ and other details (run)": _alphabet(),
+        "Population": [_population()],
         "Workers (run)": _worker(),
     }
-    return board("streamest", "streamest", variables, rows)
+    return board("streamest", "streamest", variables, rows, changes_of=WHERE)
+
+
+def _keys() -> Any:
+    dashed = model.DynamicConfigValue("custom.lineStyle", {"fill": "dash", "dash": [10, 10]})
+    panel = graph(
+        "Keys and their usual",
+        "The different keys in each window, and the usual count that they are judged against.",
+        "short",
+        {
+            "{{partition}}": _lines(f"window:streamest_distinct_symbols:max{{{WHERE}}}"),
+            "usual: {{partition}}": _lines(f"window:streamest_usual_distinct:max{{{WHERE}}}"),
+        },
+    )
+    return panel.override_by_regexp("/^usual: .*/", [dashed]).span(24)
 
 
 def _answers() -> list[Any]:
@@ -59,19 +81,21 @@ def _answers() -> list[Any]:
             [("text", None)],
         ).no_value("needs watch"),
         figure(
-            "Lowest against usual",
-            "The population that has fallen most, after allowing for its interval and its traffic.",
-            "percentunit",
-            f"min({RATIO})",
-            [("red", None), ("orange", 0.25), ("green", 0.5)],
-        ).no_value("learning or quiet"),
+            "Change",
+            "The kind of change that is under way, in the topic or in any selected partition.",
+            "none",
+            verdict(WHERE),
+            VERDICT_COLOURS,
+        )
+        .mappings([VERDICT_NAMES])
+        .no_value("not judged"),
         figure(
-            "Highest against usual",
-            "The population that has risen most, after allowing for its interval and its traffic.",
+            "Judged",
+            "The share of the latest windows that had enough records and history for a verdict.",
             "percentunit",
-            f"max({RATIO})",
-            [("green", None), ("orange", 2), ("red", 4)],
-        ).no_value("learning or quiet"),
+            f"avg(window:streamest_keys_judged:max{{{WHERE}}})",
+            [("text", None)],
+        ).no_value("needs windows"),
         figure(
             "Hottest symbol",
             "The largest share that one symbol has of a partition (run) or of the topic (watch).",
@@ -90,28 +114,18 @@ def _answers() -> list[Any]:
 
 
 def _history() -> list[Any]:
-    def population(suffix: str) -> str:
-        return " or ".join(f"streamest_{n}population{suffix}{{{WHERE}}}" for n in ("", "topic_"))
-
-    only_low = f"({population('_low')}) unless ({population('')})"
     return [
         graph(
-            "Population",
-            "The size of the pool that the keys come from, or a low bound where no key recurs.",
-            "short",
-            {
-                "{{partition}}": _lines(population("")),
-                "at least: {{partition}}": _lines(only_low),
-                "usual: {{partition}}": _lines(f"window:streamest_population:usual{{{WHERE}}}"),
-            },
-            logarithmic=True,
+            "Against usual",
+            "The count as a share of the usual count, which a change of traffic can also move.",
+            "percentunit",
+            {"{{partition}}": _lines(against_usual(WHERE))},
         ),
         graph(
-            "Against usual",
-            "What the alerts compare: they page under 25% and over 400%.",
+            "Returning keys",
+            "The share of a window's keys that the usual windows also had.",
             "percentunit",
-            {"{{partition}}": _lines(RATIO)},
-            logarithmic=True,
+            {"{{partition}}": _lines(f"streamest_returning_ratio{{{WHERE}}}")},
         ),
         graph(
             "Top share",
@@ -210,6 +224,22 @@ def _alphabet() -> list[Any]:
             {"effective": f"max(topic:streamest_effective_size:combined{{{TOPIC}}})"},
         ),
     ]
+
+
+def _population() -> Any:
+    def gauge(suffix: str) -> str:
+        return " or ".join(f"streamest_{n}population{suffix}{{{WHERE}}}" for n in ("", "topic_"))
+
+    return graph(
+        "Population",
+        "An estimate of the pool that the keys come from, which can be far off if few keys recur.",
+        "short",
+        {
+            "{{partition}}": _lines(gauge("")),
+            "no key recurs: {{partition}}": _lines(f"({gauge('_low')}) unless ({gauge('')})"),
+        },
+        logarithmic=True,
+    ).span(24)
 
 
 def _worker() -> list[Any]:

@@ -10,6 +10,9 @@ from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 from deploy.grafana.parts import (
     FIRING,
     JOB,
+    VERDICT_COLOURS,
+    VERDICT_NAMES,
+    against_usual,
     board,
     described,
     figure,
@@ -17,10 +20,12 @@ from deploy.grafana.parts import (
     query,
     steps,
     variable,
+    verdict,
 )
 
 ALERTS = f"ALERTS{{{FIRING}}}"
 TOPICS = f"max by (topic) (streamest_topic_fetched_bytes_total{{{JOB}}})"  # also unreadable ones
+AGAINST_USUAL = f"max by (topic) ({against_usual(JOB)})"
 TOPIC_PAGE = "/d/streamest?var-topic=${__value.raw}&${datasource:queryparam}&${__url_time_range}"
 
 
@@ -35,34 +40,44 @@ def _gauge(name: str) -> str:
 
 
 COLUMNS = {
+    "Change": Column("none", f"{verdict(JOB)} or 0 * {TOPICS}", VERDICT_COLOURS),
+    "Keys": Column("short", _gauge("estimated_distinct")),
+    "Usual keys": Column("short", f"max by (topic) (window:streamest_usual_distinct:max{{{JOB}}})"),
+    "Against usual": Column("percentunit", AGAINST_USUAL),
+    "Returning": Column("percentunit", f"max by (topic) (streamest_returning_ratio{{{JOB}}})"),
     "Alerts": Column(
         "none",
         f"(count by (topic) ({ALERTS}) and {TOPICS}) or 0 * {TOPICS}",
         [("text", None), ("red", 1)],
     ),
     "Records": Column("short", _gauge("records")),
-    "Keys": Column("short", _gauge("estimated_distinct")),
-    "Keys at least": Column("short", _gauge("estimated_distinct_low")),
-    "Keys at most": Column("short", _gauge("estimated_distinct_high")),
-    "Population": Column("short", _gauge("population")),
-    "Against usual": Column(
-        "percentunit",
-        f"max by (topic) (window:streamest_key_space:ratio_to_usual{{{JOB}}} >= 0)",
-        [("red", None), ("orange", 0.25), ("text", 0.5), ("orange", 2), ("red", 4)],
-    ),
     "Hottest key": Column(
         "percentunit", _gauge("top_symbol_ratio"), [("text", None), ("orange", 0.2)]
     ),
     "No key": Column("percentunit", _gauge("no_symbol_ratio")),
     "Largest partition": Column("percentunit", _gauge("largest_partition_ratio")),
+    "Keys at least": Column("short", _gauge("estimated_distinct_low")),
+    "Keys at most": Column("short", _gauge("estimated_distinct_high")),
+    "Population": Column("short", _gauge("population")),
     "Age of sample": Column("s", f"time() - {_gauge('sampled_timestamp_seconds')}"),
 }
 
 
 def overview() -> build.Dashboard:
-    rows = {"Topics": [*_totals(), _table()], "What watch costs": _costs()}
+    rows = {"Topics": [_furthest(), *_totals(), _table()], "What watch costs": _costs()}
     job = variable("job", "streamest_watch_info")
-    return board("streamest: all topics", "streamest-overview", [job], rows)
+    return board("streamest: all topics", "streamest-overview", [job], rows, changes_of=JOB)
+
+
+def _furthest() -> Any:
+    judged = f"{AGAINST_USUAL} and on (topic) window:streamest_keys_judged:max{{{JOB}}} == 1"
+    return graph(
+        "Keys against usual",
+        "The count as a share of the usual count, for the five lowest and five highest topics.",
+        "percentunit",
+        {"{{topic}}": f"bottomk(5, {judged}) or topk(5, {judged})"},
+        logarithmic=True,
+    ).span(24)
 
 
 def _totals() -> list[Any]:
@@ -71,6 +86,13 @@ def _totals() -> list[Any]:
     figures = [
         figure(
             "Topics", "The topics that watch covers.", "none", f"count({TOPICS})", [("text", None)]
+        ),
+        figure(
+            "Topics with a change",
+            "The topics whose keys have a change under way, whether or not it paged.",
+            "none",
+            f"count(max by (topic) (window:streamest_keys_changed:max{{{JOB}}})) or vector(0)",
+            [("green", None), ("red", 1)],
         ),
         figure(
             "Topics with no recent sample",
@@ -87,7 +109,7 @@ def _totals() -> list[Any]:
             [("green", None), ("red", 1)],
         ),
     ]
-    return [each.span(8) for each in figures]
+    return [each.span(6) for each in figures]
 
 
 def _table() -> Any:
@@ -102,14 +124,19 @@ def _table() -> Any:
         if column.colours:
             style["thresholds"] = steps(column.colours).build()
             style["custom.cellOptions"] = {"type": "color-text"}
+        if title == "Change":
+            style["mappings"] = [VERDICT_NAMES]
         panel.override_by_name(title, [model.DynamicConfigValue(*each) for each in style.items()])
     link = model.DynamicConfigValue("links", [{"title": "Open this topic", "url": TOPIC_PAGE}])
+    order = [
+        common.TableSortByFieldState().display_name(n).desc(True) for n in ("Change", "Alerts")
+    ]
     tidy = {"excludeByName": {"Time": True}, "renameByName": names}
     return (
         panel.override_by_name("Topic", [link])
         .with_transformation(model.DataTransformerConfig(id_val="merge", options={}))
         .with_transformation(model.DataTransformerConfig(id_val="organize", options=tidy))
-        .sort_by([common.TableSortByFieldState().display_name("Alerts").desc(True)])
+        .sort_by(order)
         .filterable(True)
         .no_value("–")
     )

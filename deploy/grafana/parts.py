@@ -11,10 +11,52 @@ from grafana_foundation_sdk.models import dashboard as model
 SOURCE = model.DataSourceRef(type_val="prometheus", uid="${datasource}")
 JOB = 'job=~"$job"'
 FIRING = 'alertname=~"Streamest.*", alertstate="firing"'
+# A panel shows and sorts numbers, so a verdict is its place in this list.
+VERDICTS = ["not judged", "none", "exploded", "replaced", "collapsed", "missing"]
+VERDICT_COLOURS: list[tuple[str, float | None]] = [("text", None), ("green", 1), ("red", 2)]
+VERDICT_NAMES = model.ValueMap(
+    options={str(n): model.ValueMappingResult(text=name) for n, name in enumerate(VERDICTS)}
+)
+
+
+class _TitledAnnotation(model.AnnotationQuery):
+    """The SDK lacks the fields in which the Prometheus data source looks for a mark's text."""
+
+    def to_json(self) -> dict[str, object]:
+        text = {"titleFormat": "Keys {{kind}}", "textFormat": "{{topic}}"}
+        return super().to_json() | text
+
+
+class _Changes:
+    """Shades each graph for as long as a change lasted, whether or not it paged."""
+
+    def __init__(self, where: str) -> None:
+        self._expression = f"max by (topic, kind) (window:streamest_keys_changed:max{{{where}}})"
+
+    def build(self) -> model.AnnotationQuery:
+        return _TitledAnnotation("Changes", SOURCE, icon_color="red", expr=self._expression)
+
+
+def verdict(where: str) -> str:
+    """Each topic's place in VERDICTS."""
+    changes = [
+        f'{number} * window:streamest_keys_changed:max{{{where}, kind="{kind}"}}'
+        for number, kind in list(enumerate(VERDICTS))[2:]
+    ]
+    return f"max by (topic) ({' or '.join(changes)} or window:streamest_keys_judged:max{{{where}}})"
+
+
+def against_usual(where: str) -> str:
+    usual = f"window:streamest_usual_distinct:max{{{where}}}"
+    return f"window:streamest_distinct_symbols:max{{{where}}} / ({usual} > 0)"
 
 
 def board(
-    title: str, uid: str, variables: list[build.QueryVariable], rows: dict[str, list[Any]]
+    title: str,
+    uid: str,
+    variables: list[build.QueryVariable],
+    rows: dict[str, list[Any]],
+    changes_of: str,
 ) -> build.Dashboard:
     others = build.DashboardLink("streamest").type(model.DashboardLinkType.DASHBOARDS)
     built = (
@@ -22,6 +64,7 @@ def board(
         .uid(uid)
         .tags(["kafka", "streamest"])
         .link(others.tags(["streamest"]).keep_time(True))
+        .annotation(_Changes(changes_of))
         .refresh("30s")
         .time("now-1h", "now")
         .tooltip(model.DashboardCursorSync.CROSSHAIR)
