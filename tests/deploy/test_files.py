@@ -11,7 +11,8 @@ from deploy.generate import generated
 from streamest.cli.run import command
 from streamest.partition.settings import Settings
 from tests.deploy.tools import tool
-from tests.support.prometheus import DASHBOARDS, DEPLOY, needs_prometheus, queries
+from tests.support.gauges import EMPTY, KINDS, NORMAL, changed, process, samples
+from tests.support.prometheus import DASHBOARDS, DEPLOY, GROUPS, evaluate, needs_prometheus, queries
 
 VARIABLES = {option.envvar for option in command.params}
 
@@ -46,7 +47,7 @@ def test_the_manifests_build_and_validate_with_every_option_on(tmp_path):
     assert tool("kubernetes-validate", "--strict", tmp_path / "core.yaml").count(" passed ") == 3
 
     assert monitor["spec"]["selector"]["matchLabels"] == built["Service"]["metadata"]["labels"]
-    assert len(rule["spec"]["groups"]) == 3
+    assert rule["spec"]["groups"] == GROUPS
     assert built["ConfigMap"]["data"].keys() <= VARIABLES
     (container,) = built["Deployment"]["spec"]["template"]["spec"]["containers"]
     assert container["envFrom"][0]["configMapRef"]["name"] == built["ConfigMap"]["metadata"]["name"]
@@ -86,9 +87,52 @@ def test_the_overview_names_its_columns_and_links_to_the_page_of_a_topic():
     assert names.keys() == {"topic", *(f"Value #{target['refId']}" for target in table["targets"])}
     styles = {each["matcher"]["options"]: each for each in table["fieldConfig"]["overrides"]}
     assert styles.keys() == set(names.values())
-    assert table["options"]["sortBy"][0]["displayName"] in styles
+    assert {each["displayName"] for each in table["options"]["sortBy"]} <= styles.keys()
     page = DASHBOARDS["streamest"]
     url = styles["Topic"]["properties"][0]["value"][0]["url"]
     assert url.startswith(f"/d/{page['uid']}?var-topic=")
     variables = [each["name"] for each in page["templating"]["list"]]
     assert variables == ["datasource", "job", "topic", "partition"]
+
+
+def answer(expression, inputs):
+    for variable, value in {"$job": ".*", "$topic": "collapsed", "$partition": ".*"}.items():
+        expression = expression.replace(variable, value)
+    return evaluate(inputs, expression, 1)
+
+
+TOPICS = {kind: changed(kind, 300) for kind in KINDS} | {"none": NORMAL, "not judged": EMPTY}
+WATCHED = [each for topic, gauges in TOPICS.items() for each in samples((2, gauges), topic=topic)]
+
+
+@needs_prometheus
+def test_the_overview_names_each_change_and_sorts_it_to_the_top():
+    (table,) = (panel for panel in DASHBOARDS["overview"]["panels"] if panel["type"] == "table")
+    assert table["options"]["sortBy"][0] == {"displayName": "Change", "desc": True}
+    (target,) = (each for each in table["targets"] if each["refId"] == "Change")
+    (style,) = (o for o in table["fieldConfig"]["overrides"] if o["matcher"]["options"] == "Change")
+    ((names,),) = (each["value"] for each in style["properties"] if each["id"] == "mappings")
+    unread = process("topic_fetched_bytes_total", "0x1", "streamest-watch", topic="unread")
+    rows = sorted(answer(target["expr"], [*WATCHED, unread]), key=lambda row: -row[1])
+    shown = {labels["topic"]: names["options"][f"{value:.0f}"]["text"] for labels, value in rows}
+    assert shown == {topic: topic for topic in TOPICS} | {"unread": "not judged"}
+    assert set(list(shown)[: len(KINDS)]) == set(KINDS)
+
+
+@needs_prometheus
+def test_both_dashboards_lead_with_the_count_against_its_usual():
+    def first_panel(board):
+        targets = DASHBOARDS[board]["panels"][1]["targets"]
+        return [value for target in targets for _, value in answer(target["expr"], WATCHED)]
+
+    assert first_panel("streamest") == [300, 15_000]
+    assert sorted(first_panel("overview")) == [0.02] * len(KINDS) + [1]
+
+
+@needs_prometheus
+@pytest.mark.parametrize(("board", "marked"), [("streamest", ["collapsed"]), ("overview", KINDS)])
+def test_the_changes_are_marked(board, marked):
+    (marks,) = DASHBOARDS[board]["annotations"]["list"]
+    assert marks["enable"]
+    assert "{{kind}}" in marks["titleFormat"]
+    assert {labels["kind"] for labels, _ in answer(marks["expr"], WATCHED)} == set(marked)

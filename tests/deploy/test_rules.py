@@ -1,4 +1,4 @@
-"""The shipped rules in promtool, on series that are written out from the tables below."""
+"""Which alert fires for which trouble: the rules in promtool, on the tables below."""
 
 import functools
 import re
@@ -6,114 +6,54 @@ import re
 import pytest
 
 from tests.support import prometheus
-from tests.support.prometheus import ALERTS, DEPLOY, RECORDS, evaluate
+from tests.support.gauges import (
+    EMPTY,
+    GONE,
+    NORMAL,
+    UP,
+    WINDOWS_OFF,
+    WINDOWS_ON,
+    changed,
+    flowing,
+    only,
+    pool,
+    process,
+    rounds,
+    series,
+    side_by_side,
+    size,
+    unique,
+    windows,
+)
+from tests.support.prometheus import ALERTS, DEPLOY, evaluate, scraped_every
 
 pytestmark = [prometheus.needs_prometheus, pytest.mark.xdist_group("rules")]
-
-
-def process(name, values, job="streamest", instance="a", **labels):
-    name = name if name == "up" else f"streamest_{name}"
-    return prometheus.series(name, values, job=job, instance=instance, **labels)
-
-
-def series(name, values, **labels):
-    return process(name, values, **{"topic": "t", "partition": "0", **labels})
-
-
-def size(values, **labels):
-    return series("alphabet_size_corrected", values, **labels)
-
-
-def flowing(values="0+6000x90", progress="0.5x90"):
-    return [series("symbols_total", values), series("measurement_progress_ratio", progress)]
-
-
-def pool(n, records=50_000, spread=1.1, top=0.001):
-    """A window's gauges."""
-    return {
-        "window_symbols": records,
-        "window_complete": 1,
-        "distinct_symbols": min(n, records),
-        "top_symbol_ratio": top,
-        "population": n,
-        "population_low": n / spread,
-        "population_high": n * spread,
-    }
-
-
-def unique(records):
-    return pool(0.11 * records**2, records) | {"population": None, "population_high": None}
-
-
-def only(records):
-    return pool(1, records, spread=1, top=1)
-
-
-EMPTY = pool(0, 0, top=None)
-GONE = {}
-WATCH_NAMES = {"window_symbols": "window_records", "distinct_symbols": "estimated_distinct"}
-
-
-def windows(*stretches, rename=str, **labels):
-    """Each stretch is a number of minutes, and the gauges that are shown for that long."""
-    minutes = [gauges for count, gauges in stretches for _ in range(count)]
-    return [
-        series(rename(name), " ".join(map(text, (g.get(name) for g in minutes))), **labels)
-        for name in EMPTY
-    ]
-
-
-def text(value):
-    return "stale" if value is None else f"{value:f}"
-
-
-def rounds(*stretches, sampled="0+60x90", symbol="key"):
-    """The series of `watch`."""
-    where = {"job": "streamest-watch", "partition": ""}
-    return [
-        *windows(*stretches, rename=lambda name: f"topic_{WATCH_NAMES.get(name, name)}", **where),
-        series("topic_sampled_timestamp_seconds", sampled, **where),
-        process("watch_interval_seconds", "300x90", "streamest-watch"),
-        process("watch_info", "1x90", "streamest-watch", symbol=symbol),
-        process("up", "1x90", "streamest-watch"),
-    ]
 
 
 def traffic(*per_partition):
     return [series("symbols_total", each, partition=p) for p, each in enumerate(per_partition)]
 
 
-UP = process("up", "1x90")
+def held_back(offsets, records):
+    """The series of `watch`, with these figures in its 19 rounds."""
+    where = {"job": "streamest-watch", "partition": ""}
+    return [
+        *rounds((91, NORMAL)),
+        series("topic_held_back_offsets", " ".join(f"{n}x4" for n in offsets), **where),
+        series("topic_records", " ".join(f"{n}x4" for n in records), **where),
+    ]
+
+
 INFO = process("info", "1x90", topic="t", symbol="key")
-WINDOWS_ON, WINDOWS_OFF = (process("window_seconds", f"{s}x90", topic="t") for s in (300, 0))
 CLOSING = series("window_end_timestamp_seconds", "0+60x90")
 NOISE = " ".join(["1000 1100 900 1300 750 1050 800 1200 950"] * 10)
 MILLION, FIFTEEN_BITS = pool(10**6), pool(32_768)
-COLLAPSE = (70, MILLION), (21, FIFTEEN_BITS)
+COLLAPSE = (70, NORMAL), (21, changed("collapsed"))
 STOPS = "0+6000x59 354000x30"
 
 # The first word is the alert, which must fire once, and be the only one.
 FIRING = {
     "AlphabetCollapsed": [UP, *windows(*COLLAPSE)],
-    "AlphabetCollapsed from unique keys": [UP, *windows((70, unique(5000)), (21, pool(500, 5000)))],
-    "AlphabetCollapsed at a tenth of the traffic": [
-        UP,
-        *windows((70, MILLION), (21, pool(1000, 5000))),
-    ],
-    "AlphabetCollapsed after a long night": [
-        UP,
-        *windows((10, MILLION), (55, EMPTY), (10, MILLION), (16, FIFTEEN_BITS)),
-    ],
-    "AlphabetCollapsed through a rebalance": [
-        UP,
-        *windows((70, MILLION), (8, FIFTEEN_BITS), (1, GONE)),
-        *windows((80, GONE), (11, FIFTEEN_BITS), instance="b"),
-    ],
-    "AlphabetCollapsed through a restart, while N̂ holds": [
-        UP,
-        size("1000x77 stale _ 1000x10"),
-        *windows((70, MILLION), (8, FIFTEEN_BITS), (2, GONE), (11, FIFTEEN_BITS)),
-    ],
     "AlphabetCollapsed with windows off": [UP, WINDOWS_OFF, size("1000000x79 32768x10")],
     "AlphabetCollapsed with windows off, through a rebalance": [
         UP,
@@ -129,16 +69,18 @@ FIRING = {
         *windows((91, MILLION)),
         *rounds(*COLLAPSE, symbol="value:user"),
     ],
-    "AlphabetExploded": [UP, *windows((70, pool(1000)), (21, pool(9000)))],
-    "AlphabetExploded to unique keys": [UP, *windows((70, MILLION), (21, unique(50_000)))],
-    "AlphabetExploded in a flood": [UP, *windows((70, pool(900, 5000)), (21, unique(200_000)))],
+    "AlphabetExploded": [UP, *windows((70, NORMAL), (21, changed("exploded", 50_000)))],
     "AlphabetExploded with windows off": [UP, WINDOWS_OFF, size("1000x79 9000x10")],
     "AlphabetExploded with windows off, past the cap": [
         UP,
         size("1000x79 stale"),
         series("alphabet_size_low", "800x79 15000000000x10"),
     ],
-    "AlphabetExploded in watch": rounds((70, pool(1000)), (21, unique(50_000))),
+    "AlphabetExploded in watch": rounds((70, NORMAL), (21, changed("exploded", 50_000))),
+    "KeysReplaced": [UP, *windows((70, NORMAL), (21, changed("replaced", 15_000)))],
+    "KeysReplaced in watch": rounds((70, NORMAL), (21, changed("replaced", 15_000))),
+    "KeysMissing": [UP, *windows((70, NORMAL), (21, EMPTY | {"keys_judged": 1, "missing": 1}))],
+    "KeysMissing in watch": rounds((70, NORMAL), (21, {"keys_judged": 1, "missing": 1})),
     "HotSymbol": [UP, *windows((91, pool(5000, top=0.3)))],
     "HotSymbol that newly has every record": [
         UP,
@@ -165,6 +107,16 @@ FIRING = {
         UP,
         *traffic("0+6000x90", STOPS),
         series("held_back_offsets", "0x59 0+6000x30", partition=1),
+    ],
+    "OffsetsHeldBack in watch": held_back([0] * 12 + [900] * 7, [5000] * 12 + [0] * 7),
+    "OffsetsHeldBack in watch, in one partition of four": held_back(
+        range(0, 19_000, 1000), [3000] * 19
+    ),
+    "OffsetsHeldBack in both daemons": [
+        UP,
+        series("symbols_total", STOPS),
+        series("held_back_offsets", "0x59 900x30"),
+        *held_back([0] * 12 + [900] * 7, [5000] * 12 + [0] * 7),
     ],
     "ClipRateHigh with a small cap": [UP, series("clip_ratio", "1x90"), *windows((91, MILLION))],
     "ClipRateHigh with windows off": [UP, series("clip_ratio", "0.6x90")],
@@ -206,12 +158,9 @@ FIRING = {
     ],
 }
 QUIET = {
-    "one odd window, and then no traffic": [
-        UP,
-        process("window_seconds", "300x90", topic="t"),
-        *windows((70, MILLION), (9, FIFTEEN_BITS), (12, EMPTY)),
-        series("symbols_total", "0+6000x69 414000x20"),
-    ],
+    "a fall of the population that is no change": [UP, *windows((70, MILLION), (21, FIFTEEN_BITS))],
+    "a rise of the population that is no change": rounds((70, FIFTEEN_BITS), (21, MILLION)),
+    "a change that only watch sees, beside run": [UP, *windows((91, NORMAL)), *rounds(*COLLAPSE)],
     "retries, which N̂ takes for a collapse": [
         UP,
         WINDOWS_ON,
@@ -246,27 +195,9 @@ QUIET = {
         *windows((25, MILLION), (50, only(300)), (16, MILLION)),
     ],
     "the first morning": [UP, *windows((60, only(300)), (31, MILLION))],
-    "a skewed topic at a tenth of its traffic": [
-        UP,
-        *windows((60, MILLION), (31, pool(10**5, 5000))),
-    ],
-    "a skewed topic at ten times its traffic": [
-        UP,
-        *windows((60, pool(10**5, 5000)), (31, MILLION)),
-    ],
-    "short-lived keys at a tenth of their traffic": [
-        UP,
-        *windows((60, pool(800_000, spread=3)), (31, pool(10_000, 5000))),
-    ],
-    "a fall within the interval": [UP, *windows((60, MILLION), (31, pool(10**5, spread=8)))],
-    "one low window and one high one": [
-        UP,
-        *windows((60, MILLION), (5, FIFTEEN_BITS), (10, MILLION), (5, pool(10**8)), (11, MILLION)),
-    ],
-    "one low window before a silence": [UP, *windows((60, MILLION), (5, only(9000)), (26, EMPTY))],
     "previews of an unfinished window": [
         UP,
-        *windows((60, MILLION), (31, FIFTEEN_BITS | {"window_complete": 0})),
+        *windows((60, MILLION), (31, pool(5000, top=0.3) | {"window_complete": 0})),
     ],
     "N̂'s noise with windows off": [UP, size(NOISE), *flowing(), series("clip_ratio", "0.03x90")],
     "N̂'s brief fall and rise with windows off": [UP, size("1000x59 10x2 1000x19 9000x2 1000x4")],
@@ -302,6 +233,11 @@ QUIET = {
         series("symbols_total", "0+6000x90"),
         series("held_back_offsets", "200x90"),
     ],
+    "a busy transactional producer in watch": held_back([200] * 19, [30_000] * 19),
+    "a busy transactional producer in watch, as the traffic rises": held_back(
+        range(100, 2000, 100), range(1000, 20_000, 1000)
+    ),
+    "transactions of 15 minutes in watch": held_back([100, 5100, 10_100] * 6, [15_000, 0, 0] * 6),
     "one steady symbol with windows off": [
         UP,
         *flowing(),
@@ -335,55 +271,38 @@ CASES = FIRING | QUIET
 ALONE = [case for case in CASES if "gone" in case or "alone" in case]  # these ask about every job
 
 
-@functools.cache
-def history(cases):
-    """For each case, its alerts and the minutes in which they fired.
+# Minutes between scrapes, and the time between evaluations. A range that can miss a scrape shows
+# only if the rules also run between the scrapes.
+PACES = {"often": (1, "1m"), "every 2 minutes": (2, "30s")}
 
-    A run of promtool takes half a second, so the cases share one, each in its own namespace.
-    """
-    inputs = [
-        each | {"series": each["series"].replace("{", f'{{namespace="{number}",')}
-        for number, case in enumerate(cases)
-        for each in CASES[case]
-    ]
+
+@functools.cache
+def history(cases, pace):
+    """For each case, the alerts that fired."""
+    scrape, evaluation = PACES[pace]
+    inputs = scraped_every(scrape, side_by_side(CASES[case] for case in cases))
+    firing = 'count_over_time(ALERTS{alertstate="firing"}[2h])'
     found = {case: [] for case in cases}
-    for labels, minutes in evaluate(inputs, 'count_over_time(ALERTS{alertstate="firing"}[2h])', 90):
-        found[cases[int(labels.get("namespace", 0))]].append((labels["alertname"], minutes))
+    for labels, _ in evaluate(inputs, firing, 90, evaluation):
+        found[cases[int(labels.get("namespace", 0))]].append(labels["alertname"])
     return found
 
 
-def fired(case):
-    return history((case,) if case in ALONE else tuple(c for c in CASES if c not in ALONE))[case]
+def fired(case, pace):
+    together = (case,) if case in ALONE else tuple(c for c in CASES if c not in ALONE)
+    return history(together, pace)[case]
 
 
+@pytest.mark.parametrize("pace", PACES)
 @pytest.mark.parametrize("case", FIRING)
-def test_only_its_own_alert_fires(case):
-    assert [name for name, _ in fired(case)] == [f"Streamest{case.split()[0]}"]
+def test_only_its_own_alert_fires(case, pace):
+    assert fired(case, pace) == [f"Streamest{case.split()[0]}"]
 
 
+@pytest.mark.parametrize("pace", PACES)
 @pytest.mark.parametrize("case", QUIET)
-def test_nothing_ever_fires(case):
-    assert fired(case) == []
-
-
-@pytest.mark.parametrize("case", [c for c in FIRING if c.startswith("AlphabetCollapsed through")])
-def test_a_page_comes_with_the_second_window_and_outlasts_a_gap(case):
-    assert fired(case) == [("StreamestAlphabetCollapsed", len(range(75, 91)))]
-
-
-def test_topic_sums_are_for_keys_only_and_effective_sizes_do_not_add():
-    inputs = []
-    for topic, symbol in ("t", "key"), ("u", "value"):
-        inputs.append(process("info", "1x9", topic=topic, symbol=symbol))
-        for partition, figures in enumerate([(3000, 10, 50), (1000, 10, 70), (0, None, 0)]):
-            names = "window_symbols", "effective_size", "distinct_symbols"
-            for name, value in zip(names, figures, strict=True):
-                inputs.append(series(name, text(value), topic=topic, partition=partition))
-    found = evaluate(inputs, '{__name__=~"topic:.*(sum|combined)"}', 1)
-    assert {(labels["__name__"], labels["topic"]): value for labels, value in found} == {
-        ("topic:streamest_effective_size:combined", "t"): 16,
-        ("topic:streamest_distinct_symbols:sum", "t"): 120,
-    }
+def test_nothing_ever_fires(case, pace):
+    assert fired(case, pace) == []
 
 
 def test_every_alert_has_a_firing_case_and_a_runbook_entry():
@@ -393,8 +312,3 @@ def test_every_alert_has_a_firing_case_and_a_runbook_entry():
     assert names == set(re.findall(r"^## (\w+)$", runbook, re.M))
     for alert in ALERTS:
         assert alert["annotations"]["runbook_url"] == f"docs/runbook.md#{alert['alert'].lower()}"
-
-
-def test_every_recorded_series_that_a_rule_uses_is_recorded():
-    used = {name for rule in RECORDS + ALERTS for name in re.findall(r"\w+:\w+:\w+", rule["expr"])}
-    assert used <= {rule["record"] for rule in RECORDS}

@@ -41,22 +41,52 @@ def series(name, values, **labels):
     return {"series": f"{name}{{{selector}}}", "values": values}
 
 
-def evaluate(inputs, expression, minute):
+def scraped_every(minutes, inputs):
+    """What is left of these series if only every so many minutes are scraped."""
+
+    def thinned(values):
+        kept = [
+            "_" if minute % minutes else "stale" if value == "_" else value
+            for minute, value in enumerate(_written_out(values))
+        ]
+        return " ".join(kept)
+
+    return [each | {"values": thinned(each["values"])} for each in inputs]
+
+
+def _written_out(values):
+    for word in values.split():
+        if gap := re.fullmatch(r"_x(\d+)", word):
+            yield from "_" * int(gap[1])
+        elif run := re.fullmatch(r"([\d.]+)([+-][\d.]+)?x(\d+)", word):
+            start, step = float(run[1]), float(run[2] or 0)
+            yield from (f"{start + step * n:f}" for n in range(int(run[3]) + 1))
+        else:
+            yield word
+
+
+def promtool(inputs, every="1m", **checks):
+    """Evaluate the rules at this interval, and make these checks of promtool's."""
+    suite = {
+        "rule_files": list(map(str, RULE_FILES)),
+        "evaluation_interval": every,
+        "group_eval_order": [group["name"] for group in GROUPS],
+        "tests": [{"interval": "1m", "input_series": inputs, **checks}],
+    }
+    with tempfile.NamedTemporaryFile("w", suffix=".yml", encoding="utf-8") as file:
+        json.dump(suite, file, ensure_ascii=False)
+        file.flush()
+        command = ["promtool", "test", "rules", file.name]
+        return subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+
+
+def evaluate(inputs, expression, minute, every="1m"):
     """Run the rules over these series up to `minute`. Returns pairs of labels and value.
 
     promtool prints a query's result only when it is not the expected one, so we expect none.
     """
     query = {"expr": expression, "eval_time": f"{minute}m", "exp_samples": []}
-    suite = {
-        "rule_files": list(map(str, RULE_FILES)),
-        "group_eval_order": [group["name"] for group in GROUPS],
-        "tests": [{"interval": "1m", "input_series": inputs, "promql_expr_test": [query]}],
-    }
-    with tempfile.NamedTemporaryFile("w", suffix=".yml") as file:
-        json.dump(suite, file)
-        file.flush()
-        command = ["promtool", "test", "rules", file.name]
-        done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    done = promtool(inputs, every, promql_expr_test=[query])
     _, found, results = done.stdout.partition("got:")
     assert bool(found) == bool(done.returncode), done.stdout
     return [
