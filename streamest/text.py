@@ -1,5 +1,10 @@
 """Text that is safe to show, and numbers as people read them."""
 
+import math
+from collections.abc import Callable
+
+Rounding = Callable[[float], int]
+
 
 def printable(text: str) -> str:
     """Escape whatever a terminal or a log viewer would act on."""
@@ -32,10 +37,31 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def to_digits(count: int, rounding: Rounding) -> int:
+    """To three digits, up or down."""
+    unit: int = 10 ** max(0, len(str(count)) - 3)
+    return rounding(count / unit) * unit
+
+
 def interval(low: float | None, high: float | None) -> str:
+    """Rounded outwards, so that it holds whatever the exact interval does."""
+    if low is None:
+        return "unknown"
+    lowest = figure(_to_step(low, 1 if low >= 100 else 0.1, math.floor))
     if high is None:
-        return "unknown" if low is None else f"at least {figure(low)}"
-    return f"{figure(low)} to {figure(high)}"
+        return f"at least {lowest}"
+    return f"{lowest} to {figure(_to_step(high, 1 if high >= 100 else 0.1, math.ceil))}"
+
+
+def percent_interval(low: float, high: float) -> str:
+    """Rounded outwards."""
+    lowest = _to_step(low, 0.001 if low >= 0.001 else 0.0001, math.floor)
+    highest = _to_step(high, 0.001 if high > 0.0009 else 0.0001, math.ceil)
+    return f"{percent(lowest)} to {percent(min(1, highest))}"
+
+
+def _to_step(number: float, step: float, rounding: Rounding) -> float:
+    return rounding(round(number / step, 6)) * step  # 0.3 / 0.1 is just under 3
 
 
 def size(count: float) -> str:

@@ -4,16 +4,16 @@ A report answers first how many keys there are, and then whether one is hot. The
 and waits for --details.
 """
 
+import math
+
 import click
 
 from streamest.estimators.bounded import Bounded
-from streamest.estimators.hot import Hot, SampledHot, standing_out
+from streamest.estimators.hot import Hot, standing_out
 from streamest.estimators.profile import Profile
-from streamest.estimators.slots import SampleProfile
 from streamest.symbols.names import Names
-from streamest.text import counted, figure, interval, percent
+from streamest.text import counted, figure, interval, percent, percent_interval, to_digits
 
-Figures = Profile | SampleProfile  # of every record, or of a sample
 Row = tuple[str, str]
 
 _PATTERNS = {
@@ -27,51 +27,55 @@ details_flag = click.option(
 )
 
 
-def json_fields(found: Figures | None) -> dict[str, object]:
+def json_fields(found: Profile | None, *, sampled: bool = False) -> dict[str, object]:
     """All but `hot`. With None, where no record had a symbol, every figure is null."""
     distinct = estimated = population = effective = Bounded()
     if found:
         estimated = found.distinct_count
         population, effective = found.population_size, found.effective_size
-        distinct = estimated if isinstance(found, Profile) else distinct
+        distinct = distinct if sampled else estimated
     return {
         **_with_bounds("distinct", distinct),
         **_with_bounds("estimated_distinct", estimated),
         **_with_bounds("population", population),
         **_with_bounds("effective", effective),
-        "flags": found.flags if isinstance(found, Profile) else None,
+        "flags": found.flags if found else None,
     }
 
 
 def hot_fields(hot: Hot, names: Names) -> dict[str, object]:
-    return {"symbol": names.of(hot), **vars(hot)}
+    return {"symbol": names.of(hot), **hot.known()}
 
 
-def hot_symbols(found: Figures) -> list[Hot]:
+def hot_symbols(found: Profile) -> list[Hot]:
     """Those that a report calls hot."""
     return standing_out(found.hot, found.distinct_count.value or 1, found.symbols)
 
 
-def rough(count: Bounded) -> tuple[str, ...]:
-    """The value and its bounds, cut to three digits. Rounding up could pass the records' number."""
-    digits = (str(int(each or 0)) for each in (count.value, count.low, count.high))
-    return tuple(figure(int(each[:3].ljust(len(each), "0"))) for each in digits)
+def rough(count: Bounded, records: int) -> tuple[str, str, str]:
+    """The value and its bounds to three digits. The bounds go outwards, but not past `records`."""
+    value, low, high = (int(each or 0) for each in count)
+    return (
+        figure(to_digits(value, math.floor)),
+        figure(to_digits(low, math.floor)),
+        figure(min(to_digits(high, math.ceil), max(high, records))),
+    )
 
 
 def answer_rows(
     noun: str,
-    found: Figures | None,
+    found: Profile | None,
     names: Names,
     records: int,
     unit: str = "record",
     *,
-    sampled: bool = False,
+    sampled_from: int = 0,
 ) -> list[Row]:
     """How many, which are hot, and how many of the `records` that were read had no symbol."""
-    rows = []
+    rows, sampled = [], bool(sampled_from)
     if found:
-        rows.append((f"distinct {noun}s", _count_text(found)))
-        rows += _labelled(f"hot {noun}s", _hot_lines(noun, found, names, records, unit))
+        rows.append((f"distinct {noun}s", _count_text(found.distinct_count, sampled_from)))
+        rows += _labelled(f"hot {noun}s", _hot_lines(noun, found, names, records, unit, sampled))
     if without := records - (found.symbols if found else 0):
         scope = " in the sample" if sampled else ""
         share = f"{percent(without / records)} of the {unit}s"
@@ -79,22 +83,20 @@ def answer_rows(
     return rows
 
 
-def detail_rows(found: Figures) -> list[Row]:
+def detail_rows(found: Profile) -> list[Row]:
     if found.symbols < 2:
         return []
     rows = [
         ("population", _population_text(found.population_size)),
         ("effective size", _text(found.effective_size)),
     ]
-    if isinstance(found, Profile):
-        rows += _labelled("pattern", [f"{flag}: {_PATTERNS[flag]}" for flag in found.flags])
-    return rows
+    return rows + _labelled("pattern", [f"{flag}: {_PATTERNS[flag]}" for flag in found.flags or ()])
 
 
-def explanation(noun: str, found: Figures, details: bool) -> str:
+def explanation(noun: str, found: Profile, details: bool, *, sampled: bool = False) -> str:
     """One paragraph, to follow the rows. It is empty if they need none."""
     sentences = []
-    if isinstance(found, SampleProfile):
+    if sampled:
         sentences.append(f"A sample can miss rare {noun}s and short bursts; --full counts them.")
     if found.symbols > 1 and found.effective_size.value is None:
         sentences.append(f"No {noun} came twice among those compared, so they may all be unique.")
@@ -119,22 +121,24 @@ def _population_text(size: Bounded) -> str:
     return _text(size)
 
 
-def _count_text(found: Figures) -> str:
-    count = found.distinct_count
-    if isinstance(found, Profile) or count.low == count.high:
+def _count_text(count: Bounded, sampled_from: int) -> str:
+    if not sampled_from or count.low == count.high:
         return _text(count)
-    value, low, high = rough(count)
+    value, low, high = rough(count, sampled_from)
     return f"about {value} (estimated; between {low} and {high})"
 
 
-def _hot_lines(noun: str, found: Figures, names: Names, records: int, unit: str) -> list[str]:
+def _hot_lines(
+    noun: str, found: Profile, names: Names, records: int, unit: str, sampled: bool
+) -> list[str]:
     with_symbol = found.symbols / records
     lines = []
     for hot in hot_symbols(found):
         line = f"{_quoted(noun, hot, names)} has {percent(hot.share * with_symbol)} of the {unit}s"
-        if isinstance(hot, SampledHot) and hot.share_low < hot.share_high:
-            low, high = (percent(each * with_symbol) for each in (hot.share_low, hot.share_high))
-            line += f" ({low} to {high})"
+        if hot.share_low is not None and hot.share_high and hot.share_low < hot.share_high:
+            line += (
+                f" ({percent_interval(hot.share_low * with_symbol, hot.share_high * with_symbol)})"
+            )
         if with_symbol < 0.995:
             line += f", and {percent(hot.share)} of those with a {noun}"
         lines.append(line)
@@ -143,7 +147,7 @@ def _hot_lines(noun: str, found: Figures, names: Names, records: int, unit: str)
     among = f"the {unit}s" if with_symbol == 1 else f"the {unit}s with a {noun}"
     if found.hot:
         return [f"none stands out; the busiest has {percent(found.hot[0].share)} of {among}"]
-    if isinstance(found, SampleProfile):
+    if sampled:
         return ["none stands out in the sample"]  # keys that come in long runs may still have 1%
     if found.symbols <= 100:  # each has 1% or more, but only one that recurs can be hot
         return [f"none recurs in {counted(records, unit)}"]

@@ -1,5 +1,4 @@
 import asyncio
-import gc
 import re
 import sys
 import threading
@@ -10,12 +9,17 @@ import click
 
 from streamest.cli import figures, interrupts, options, report, topic_report, topic_table
 from streamest.errors import StreamestError
-from streamest.kafka.cluster import Cluster
+from streamest.kafka.cluster import Cluster, Topic
 from streamest.kafka.connection import Connection
+from streamest.kafka.troubles import Unreadable
 from streamest.probe.choice import Choice
-from streamest.probe.findings import Failure, Findings
-from streamest.probe.prober import Prober
+from streamest.probe.examine import examine
+from streamest.probe.findings import Findings
+from streamest.probe.own_topics import OwnTopics
+from streamest.probe.prober import Extents, Prober
+from streamest.probe.reading import TopicReading
 from streamest.probe.request import Request
+from streamest.service import daemon
 from streamest.symbols import Selector
 
 
@@ -75,19 +79,19 @@ def command(
         max_bytes=max_bytes or (None if full else Request.max_bytes),
         cutoff=max(0, round(1000 * (time.time() - since))) if since else None,
         full=full,
+        with_flags=details or as_json,
     )
     interrupted = threading.Event()
     cluster = Cluster(connection)
     interrupts.on_first_ctrl_c(interrupted.set)
     prober = Prober(cluster, request, interrupted)
-    # Each batch of records would set off collections, and they would find nothing.
-    gc.freeze()
-    gc.set_threshold(50_000)
+    daemon.spare_the_collector()
     if alone:
         sys.exit(_one(topics[0], prober, request, interrupted, details, as_json))
     choice = Choice(topics, match, exclude)
-    names = choice.among(cluster.names() if choice.needs_listing else ())
-    sys.exit(_many(names, choice, prober, request, interrupted, as_json))
+    listed, own = cluster.names() if choice.needs_listing else [], OwnTopics(topics)
+    own.note_listing(listed)
+    sys.exit(_many(choice.among(listed), choice, own, prober, request, interrupted, as_json))
 
 
 def _one(
@@ -98,14 +102,18 @@ def _one(
     details: bool,
     as_json: bool,
 ) -> int:
-    results: dict[str, Findings | Failure] = {}
+    results: list[Findings | Unreadable] = []
     with report.progress_bar(topic, shown=request.full) as progress:
-        asyncio.run(prober.probe([topic], results.__setitem__, progress=progress))
-    found = results.get(topic)
-    if found is None or (interrupted.is_set() and isinstance(found, Failure)):
-        return interrupts.EXIT_CODE
-    if isinstance(found, Failure):
-        raise StreamestError(found.message)
+
+        async def visit(_: Topic, extents: Extents, reading: TopicReading) -> None:
+            results.append(await examine(extents, reading, request, progress))
+
+        own = OwnTopics([topic])
+        asyncio.run(prober.probe([topic], visit, lambda _, why, __: results.append(why), own))
+    if isinstance(found := results[0], Unreadable):
+        if interrupted.is_set():
+            return interrupts.EXIT_CODE
+        raise found
     stopped = interrupted.is_set() and not found.complete
     topic_report.warn(found)
     if as_json:
@@ -118,27 +126,33 @@ def _one(
 def _many(
     names: list[str],
     choice: Choice,
+    own: OwnTopics,
     prober: Prober,
     request: Request,
     interrupted: threading.Event,
     as_json: bool,
 ) -> int:
-    waiting = set(names)
     rows: list[topic_table.Row] = []
     objects: dict[str, dict[str, object]] = {}
     with report.progress_bar("probing", shown=True, unit="topics") as progress:
 
-        def note(topic: str, found: Findings | Failure) -> None:
-            if interrupted.is_set() and not (isinstance(found, Findings) and found.complete):
-                return
-            waiting.discard(topic)
-            if not choice.leaves_out(topic, found):
-                rows.append(topic_table.row(topic, found, request))
-                objects[topic] = topic_report.json_fields(topic, found)
-            progress(len(names) - len(waiting), len(names))
+        def note(row: topic_table.Row, found: Findings | Unreadable) -> None:
+            rows.append(row)
+            objects[row.topic] = topic_report.json_fields(row.topic, found)
+            progress(len(rows), len(names) - len(own.left_out))
+
+        async def visit(topic: Topic, extents: Extents, reading: TopicReading) -> None:
+            found = await examine(extents, reading, request, lambda _done, _total: None)
+            if found.complete or not interrupted.is_set():
+                note(topic_table.row(topic.name, found, request), found)
+
+        def fail(topic: str, why: Unreadable, fetched: int) -> None:
+            if not interrupted.is_set():
+                note(topic_table.failed_row(topic, why, fetched), why)
 
         progress(0, len(names))
-        asyncio.run(prober.probe(names, note))
+        asyncio.run(prober.probe(names, visit, fail, own))
+    waiting = set(names) - own.left_out - objects.keys()
     if not (rows or waiting):
         raise StreamestError(
             "no topic matches; a pattern must match a whole name, as in 'orders.*'"

@@ -1,5 +1,3 @@
-import os
-import signal
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +9,7 @@ from streamest.cli.options import NAME, duration, setting, whole_number
 from streamest.kafka.connection import Connection
 from streamest.partition.resume import RECENT_RECORDS
 from streamest.partition.settings import PER_KEY_CAP, PER_KEY_SYMBOL, Settings
+from streamest.service import daemon
 
 
 def _spelt(seconds: float) -> str:
@@ -100,9 +99,7 @@ def command(
 
     Every flag is also a variable: --max-n is STREAMEST_MAX_N.
     """
-    # There is nothing to save until the worker takes over the signals.
-    for number in signal.SIGTERM, signal.SIGINT:
-        signal.signal(number, lambda *_: os._exit(0))
+    daemon.exit_on_signals()
     settings = _settings(flags)
     connection = Connection.load(brokers, client_config, properties)
     symbol = options.selector(

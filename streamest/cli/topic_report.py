@@ -6,8 +6,9 @@ import click
 
 from streamest.cli import figures, report
 from streamest.estimators.bounded import Bounded
-from streamest.probe.fetching.chunks import partition_and_offset
-from streamest.probe.findings import Failure, Findings
+from streamest.kafka.troubles import Unreadable
+from streamest.probe.chunks import partition_and_offset
+from streamest.probe.findings import Findings
 from streamest.probe.request import Request
 from streamest.text import counted, figure, interval, percent, rounded, size
 
@@ -18,9 +19,9 @@ def noun_of(request: Request) -> str:
     return "key" if request.selector.is_whole_key else "symbol"
 
 
-def json_fields(topic: str, found: Findings | Failure) -> dict[str, object]:
-    if isinstance(found, Failure):
-        return {"topic": topic, "error": found.message, "reason": found.reason}
+def json_fields(topic: str, found: Findings | Unreadable) -> dict[str, object]:
+    if isinstance(found, Unreadable):
+        return {"topic": topic, "error": str(found), "reason": found.trouble.outline}
     hot = []
     for each in found.figures.hot if found.figures else ():
         partition, offset = partition_and_offset(each.offset)
@@ -32,7 +33,7 @@ def json_fields(topic: str, found: Findings | Failure) -> dict[str, object]:
         "topic": topic,
         "records": found.records,
         "symbols": found.counts.symbols,
-        **figures.json_fields(found.figures),
+        **figures.json_fields(found.figures, sampled=found.sampled),
         **dict.fromkeys(unknown),
         "hot": hot,
         "live": live.value,
@@ -100,7 +101,7 @@ def print_report(
 
 def _explanation(noun: str, found: Findings, span: str, stopped: bool, details: bool) -> str:
     if found.figures:
-        return figures.explanation(noun, found.figures, details)
+        return figures.explanation(noun, found.figures, details, sampled=found.sampled)
     if found.counts.records:
         return f"No record that was read has a {noun}, so there is nothing to measure."
     if found.sampled and not stopped:
@@ -119,7 +120,7 @@ def _total(found: Findings) -> str:
 def _rows(noun: str, found: Findings, details: bool) -> list[figures.Row]:
     counts = found.counts
     rows = figures.answer_rows(
-        noun, found.figures, found.names, counts.records, sampled=found.sampled
+        noun, found.figures, found.names, counts.records, sampled_from=found.sampled * found.offsets
     )
     if found.is_lower_bound and found.figures:
         rows[0] = rows[0][0], f"at least {figure(found.figures.distinct_count.low)}"

@@ -9,7 +9,8 @@ import click
 from streamest.cli import figures, report
 from streamest.cli.topic_report import noun_of
 from streamest.estimators.profile import Profile
-from streamest.probe.findings import Failure, Findings
+from streamest.kafka.troubles import Unreadable
+from streamest.probe.findings import Findings
 from streamest.probe.request import Request
 from streamest.text import counted, figure, percent, printable, rounded, size
 
@@ -46,10 +47,11 @@ class Row(NamedTuple):
         return self.attention is Attention.FAILED
 
 
-def row(topic: str, found: Findings | Failure, request: Request) -> Row:
-    if isinstance(found, Failure):
-        note = f"not read: {found.message}"
-        return Row(Attention.FAILED, 0, topic, (_NOTHING,) * 5, note, found.bytes_fetched)
+def failed_row(topic: str, why: Unreadable, fetched: int) -> Row:
+    return Row(Attention.FAILED, 0, topic, (_NOTHING,) * 5, f"not read: {why}", fetched)
+
+
+def row(topic: str, found: Findings, request: Request) -> Row:
     counts, skew = found.counts, _skew(found)
     cells = (
         _records(found),
@@ -97,7 +99,7 @@ def _count(found: Findings) -> str:
         return f"at least {figure(count.low)}"
     if count.low == count.high:
         return figure(count.value)
-    value, low, high = figures.rough(count)
+    value, low, high = figures.rough(count, found.offsets)
     return f"~{value} ({low} to {high})"
 
 
@@ -136,7 +138,7 @@ def _notes(found: Findings, request: Request) -> Iterator[tuple[Attention, str]]
         yield Attention.PARTLY_KEYED, f"most have no {noun}"
     if found.wrong_unit:
         yield Attention.WRONG_UNIT, f"timestamps in {found.wrong_unit}"
-    if measured and measured.symbols > 1 and _no_repeats(measured):
+    if measured and measured.symbols > 1 and _no_repeats(measured, found.sampled):
         yield Attention.NONE, f"no {noun} seen twice"
     if counts.tombstones:
         live = f" ({figure(found.live.value)} keys live)" if found.live else ""
@@ -151,7 +153,7 @@ def _notes(found: Findings, request: Request) -> Iterator[tuple[Attention, str]]
         yield Attention.NONE, "empty" if request.cutoff is None else "nothing in that time"
 
 
-def _no_repeats(measured: figures.Figures) -> bool:
-    if isinstance(measured, Profile):
-        return measured.distinct == measured.symbols
-    return measured.effective_size.value is None and measured.effective_size.low is not None
+def _no_repeats(measured: Profile, sampled: bool) -> bool:
+    if sampled:
+        return measured.effective is None and measured.effective_low is not None
+    return measured.distinct == measured.symbols

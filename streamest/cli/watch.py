@@ -1,4 +1,3 @@
-import os
 import re
 from pathlib import Path
 
@@ -21,6 +20,7 @@ from streamest.symbols import Selector
 @setting("--exclude", type=options.REGEX, help="Leave out these, unless they are named.")
 @options.symbol(setting)
 @setting("--every", type=options.duration(1), default="5m", help="How often to sample each topic.")
+@options.change_factor
 @setting(
     "--max-bytes",
     type=options.BYTE_SIZE,
@@ -39,6 +39,7 @@ def command(
     strip_schema_id: bool,
     schema_registry: str | None,
     every: float,
+    change_factor: float,
     max_bytes: int | None,
     name: str | None,
     listen: tuple[str, int],
@@ -47,9 +48,13 @@ def command(
 
     Every flag is also a variable: --max-bytes is STREAMEST_MAX_BYTES.
     """
-    daemon.on_stop(lambda: os._exit(0))
+    daemon.exit_on_signals()
     connection = Connection.load(brokers, client_config, properties)
     symbol = symbol or Selector("key")
     selector = options.selector(symbol, strip_schema_id, schema_registry, connection.registry)
-    request = Request(selector, max_bytes=max_bytes or Request.max_bytes)
-    process.run(connection, Choice(topics, match, exclude), request, every, name, listen)
+    request = Request(
+        selector, max_bytes=max_bytes or Request.max_bytes, for_report=False, with_flags=False
+    )
+    process.run(
+        connection, Choice(topics, match, exclude), request, every, change_factor, name, listen
+    )

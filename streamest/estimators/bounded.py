@@ -1,10 +1,9 @@
 """A figure with its bounds."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Bounded:
+class Bounded(NamedTuple):
     """An estimate and its 95% interval. Where the data sets no upper limit, there is only `low`."""
 
     value: float | None = None

@@ -20,21 +20,20 @@ class Hot:
     digest: str  # in hex: JSON's numbers cannot hold 64 bits everywhere
     share: float  # of the records that have a symbol
     offset: int  # of an example
+    share_low: float | None = None  # the 95% interval of a share that a sample of slots gave
+    share_high: float | None = None
+
+    def known(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if value is not None}
 
 
-@dataclass(frozen=True)
-class SampledHot(Hot):
-    """With the 95% interval of its share."""
-
-    share_low: float
-    share_high: float
-
-
-def hottest(found: Words, counts: Indexes, digests: Words, offsets: Words) -> tuple[Hot, ...]:
-    """Of the symbols `found` with these `counts` in a uniform sample, those that are hot."""
+def hottest(
+    found: Words, counts: Indexes, digests: Words, offsets: Words
+) -> tuple[tuple[Hot, ...], float]:
+    """Of the symbols `found` with these `counts` in a fair sample: the hot, and the top share."""
     candidates = np.flatnonzero(counts >= max(2, HOT_SHARE * len(digests)))
     ranked = sorted(candidates, key=lambda at: -counts[at])[:HOT_SYMBOLS]
-    return tuple(
+    hot = tuple(
         Hot(
             digest=f"{found[at]:016x}",
             share=round(int(counts[at]) / len(digests), 6),
@@ -42,6 +41,7 @@ def hottest(found: Words, counts: Indexes, digests: Words, offsets: Words) -> tu
         )
         for at in ranked
     )
+    return hot, round(int(counts.max()) / len(digests), 6)
 
 
 def standing_out(hot: Sequence[Hot], distinct: float, symbols: int) -> list[Hot]:
@@ -51,7 +51,7 @@ def standing_out(hot: Sequence[Hot], distinct: float, symbols: int) -> list[Hot]
     """
 
     def stands_out(each: Hot) -> bool:
-        share = each.share_low if isinstance(each, SampledHot) else each.share
+        share = each.share if each.share_low is None else each.share_low
         average = (1 - share) / max(1, distinct - 1)
         by_chance = average + _STANDARD_ERRORS * math.sqrt(average / symbols)
         return share >= max(_TIMES_THE_OTHERS * average, by_chance)

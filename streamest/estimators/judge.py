@@ -11,9 +11,10 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from statistics import median
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
 from streamest.estimators import theta
+from streamest.estimators.profile import Profile
 from streamest.estimators.sample import NO_WORDS, Words
 
 Kind = Literal["collapsed", "exploded", "replaced", "missing"]
@@ -40,6 +41,11 @@ class Window:
     sketch: Words = field(default_factory=lambda: NO_WORDS)
     start: int | None = None  # these two are the caller's, and only passed on
     last_offset: int = 0
+
+    @classmethod
+    def of(cls, records: int, symbols: int, found: Profile, sketch: Words) -> Self:
+        pool = found.population_low, found.population_high
+        return cls(records, symbols, found.distinct, *pool, sketch)
 
 
 class Change(NamedTuple):

@@ -9,50 +9,30 @@ from streamest.estimators import poisson
 from streamest.estimators.bounded import Bounded
 from streamest.estimators.sample import NO_WORDS, Words, different
 
-EXACT_KEYS = 100_000
-LIVE_KEYS = 1_000_000  # 8 MB, and a standard error of 0.1% past that
+EXACT_KEYS = 1_000_000  # 8 MB, and a standard error of 0.1% past that
 
 
-class ExactCount:
-    """The number of different digests. It gives up, and then costs nothing, past `most`."""
+class KeyCount:
+    """The different keys. With tombstones, it is those whose last record is not one.
 
-    def __init__(self, most: int = EXACT_KEYS) -> None:
-        self._most = most
-        self._parts: list[Words] | None = [NO_WORDS]
-        self._waiting = 0
-
-    def feed(self, digests: Words) -> None:
-        if self._parts is not None:
-            self._parts.append(digests)
-            self._waiting += len(digests)
-            if self._waiting > 2 * self._most:
-                self.count()
-
-    def count(self) -> int | None:
-        if self._parts is None:
-            return None
-        found = different(np.concatenate(self._parts))
-        self._parts, self._waiting = [found] if len(found) <= self._most else None, 0
-        return len(found) if self._parts else None
-
-
-class LiveKeys:
-    """The keys whose last record is not a tombstone.
-
-    Kafka compacts each partition alone, so a key is live if it is live in any of them. When more
-    than `most` are live at once, only digests under a threshold are followed from then on. A digest
+    Kafka compacts each partition alone, so a key is live if it is live in any of them. When there
+    are more than `most` at once, only digests under a threshold are followed from then on. A digest
     is as good as random, so those are a fair sample of the keys, each with all of its records.
     """
 
-    def __init__(self, most: int = LIVE_KEYS) -> None:
+    def __init__(self, most: int = EXACT_KEYS) -> None:
         self._most = most
         self._threshold = 2**64 - 1
         self._live: dict[int, Words] = {}  # each sorted
         self._changes: dict[int, list[tuple[Words, NDArray[np.bool_]]]] = {}
         self._waiting = 0
 
-    def feed(self, partition: int, digests: Words, tombstones: NDArray[np.bool_]) -> None:
-        """A partition's records must come in log order."""
+    def feed(
+        self, digests: Words, tombstones: NDArray[np.bool_] | None = None, partition: int = 0
+    ) -> None:
+        """With tombstones, a partition's records must come in log order."""
+        if tombstones is None:
+            tombstones = np.zeros(len(digests), np.bool_)
         if self._threshold < 2**64 - 1:
             followed = digests <= np.uint64(self._threshold)
             digests, tombstones = digests[followed], tombstones[followed]

@@ -20,12 +20,12 @@ _ENOUGH_LINKED = 16  # slots that match another, before the jackknife is believe
 
 
 @dataclass(frozen=True)
-class Summary:
+class Precision:
     effective: Bounded
     cv: float  # infinite while the sample cannot tell
 
 
-def summarise(cells: Cells, strata: Strata, total: int) -> Summary:
+def summarise(cells: Cells, strata: Strata, total: int) -> Precision:
     """For a log of `total` slots."""
     matches, matches_change = _matches(cells, strata)
     # If all records had one symbol, every pair would match.
@@ -48,7 +48,7 @@ def summarise(cells: Cells, strata: Strata, total: int) -> Summary:
     size = effective.from_matches(
         pairs / pair_weight, matches / pair_weight, variance / pair_weight**2, missed / pair_weight
     )
-    return Summary(size, cv)
+    return Precision(size, cv)
 
 
 def missed_copies(cells: Cells, total: int) -> float:

@@ -34,20 +34,38 @@ MEMORY_BYTES = 48 * SAMPLE_SIZE + _TABLE_BYTES + 16 * _BULK_RECORDS
 
 @dataclass(frozen=True)
 class Profile:
-    symbols: int
+    """Of every record of a stretch, or as a sample of them shows it. None is unknown."""
+
+    symbols: int  # that were read
     distinct: int
     distinct_low: int
     distinct_high: int
     effective: float | None
     effective_low: float | None
     effective_high: float | None
-    flags: tuple[str, ...]
+    flags: tuple[str, ...] | None
     hot: tuple[Hot, ...]
-    top_share: float
-    # None in a profile that a release without these figures stored.
-    population: float | None = None
+    top_share: float  # the largest that there is evidence for
+    population: float | None = None  # a checkpoint of format 2 has none
     population_low: float | None = None
     population_high: float | None = None
+
+    @classmethod
+    def of(
+        cls,
+        symbols: int,
+        distinct: Bounded,
+        effective: Bounded,
+        pool: Bounded,
+        hot: tuple[Hot, ...],
+        top_share: float,
+        flags: tuple[str, ...] | None = None,
+    ) -> Self:
+        return cls(symbols, *_whole(distinct), *effective, flags, hot, top_share, *pool)
+
+    def with_count(self, distinct: Bounded) -> Self:
+        value, low, high = _whole(distinct)
+        return replace(self, distinct=value, distinct_low=low, distinct_high=high)
 
     @property
     def effective_size(self) -> Bounded:
@@ -124,21 +142,9 @@ class Profiler:
         flags = self._order_flags(digests)
         if size.high and size.high * -math.expm1(-self.symbols / size.high) < 0.6 * low:
             flags.append("skewed")  # a uniform source of that size would show far fewer symbols
-        return Profile(
-            symbols=self.symbols,
-            distinct=distinct,
-            distinct_low=low,
-            distinct_high=high,
-            effective=size.value,
-            effective_low=size.low,
-            effective_high=size.high,
-            flags=tuple(flags),
-            hot=hottest(found, counts, digests, offsets),
-            top_share=round(int(counts.max()) / len(digests), 6),
-            population=pool.value,
-            population_low=pool.low,
-            population_high=pool.high,
-        )
+        hot, top_share = hottest(found, counts, digests, offsets)
+        count = Bounded(distinct, low, high)
+        return Profile.of(self.symbols, count, size, pool, hot, top_share, tuple(flags))
 
     def dump(self) -> ProfilerState:
         self._absorb()
@@ -191,7 +197,7 @@ class Profiler:
         profile = whole._profile(offsets, digests, places)
         # Only a partition has an order. The topic has the pattern that most of its records have.
         order = [flag for flag, symbols in votes.items() if 2 * symbols > whole.symbols]
-        return replace(profile, flags=(*order, *profile.flags))
+        return replace(profile, flags=(*order, *(profile.flags or ())))
 
     def _places_within(self, merged: Sample) -> tuple[Words, Floats]:
         """The offsets of ours that a merged sample has kept, and their places."""
@@ -224,6 +230,19 @@ class Profiler:
         if ordered.n_low and shuffled.n_high and ordered.n_low > shuffled.n_high * 2:
             return ["cyclic"]
         return []
+
+
+def of_all(digests: Words, positions: Words, places: Floats) -> Profile:
+    """Exactly, and without flags, for records that are all at hand."""
+    found, ranks, counts = np.unique(digests, return_inverse=True, return_counts=True)
+    count, size = Bounded(*[len(found)] * 3), from_sample(counts, len(digests))
+    pool = population.estimate(ranks, places)
+    return Profile.of(len(digests), count, size, pool, *hottest(found, counts, digests, positions))
+
+
+def _whole(count: Bounded) -> tuple[int, int, int]:
+    value, low, high = (round(each or 0) for each in count)
+    return value, low, high
 
 
 def _loads_of(digests: Words) -> NDArray[np.int64]:

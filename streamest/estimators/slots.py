@@ -10,34 +10,22 @@ import math
 import random
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
 import numpy as np
 
-from streamest.estimators import matches, poisson, population, unseen
+from streamest.estimators import matches, poisson, population, theta, unseen
 from streamest.estimators.bounded import Bounded
 from streamest.estimators.cells import Cells, Strata, pair_shortfall
-from streamest.estimators.hot import HOT_SHARE, HOT_SYMBOLS, SampledHot
-from streamest.estimators.matches import Summary
-from streamest.estimators.sample import Floats, Indexes, Words, words
+from streamest.estimators.hot import HOT_SHARE, HOT_SYMBOLS, Hot
+from streamest.estimators.matches import Precision
+from streamest.estimators.profile import Profile
+from streamest.estimators.sample import NO_WORDS, Floats, Indexes, Words, words
 
 FIRST_SLOTS = 96
 _LONE_PARTITIONS = 5
 _FEWEST_SLOTS = 4  # read from each stratum, so that pairs remain when the jackknife leaves one out
 _HOT_RISK = 1e-5  # for one symbol; hundreds of bursty ones each get a chance to look hot
-
-
-@dataclass(frozen=True)
-class SampleProfile:
-    """What a sample says of the whole log."""
-
-    symbols: int  # in the sample
-    distinct_count: Bounded
-    population_size: Bounded
-    effective_size: Bounded
-    hot: tuple[SampledHot, ...]
-    top_share: float  # the largest share that there is evidence for
 
 
 class SlotSample:
@@ -59,6 +47,7 @@ class SlotSample:
         self._slots: list[int] = []
         self._digests: list[Words] = []
         self._offsets: list[Words] = []
+        self._table: tuple[Words, Indexes, Cells] | None = None
 
     def __len__(self) -> int:
         return len(self._slots)
@@ -82,15 +71,16 @@ class SlotSample:
         self, slot: int, digests: Sequence[int] | Words, offsets: Sequence[int] | Words
     ) -> None:
         """A slot's symbols, in log order. An empty slot counts too."""
+        self._table = None
         self._slots.append(slot)
         self._digests.append(words(digests))
         self._offsets.append(words(offsets))
 
-    def summary(self) -> Summary:
+    def summary(self) -> Precision:
         """The effective size and its error, which says whether to read on."""
         return self._summarise(self._cells()[2]) if self.symbols else _UNKNOWN
 
-    def more_slots(self, summary: Summary, cv: float) -> int:
+    def more_slots(self, summary: Precision, cv: float) -> int:
         """How many to read next on the way to `cv`. Matches grow as the square of the slots."""
         if not len(self):
             return FIRST_SLOTS
@@ -99,35 +89,37 @@ class SlotSample:
             return len(self) // 2 if lumpy and len(self) < 3 * FIRST_SLOTS else 0
         return math.ceil(len(self) * min(max(summary.cv / cv - 1, 0.1), 0.5))
 
-    def profile(self) -> SampleProfile | None:
-        """None if the sample has no symbol."""
+    def profile(self) -> Profile | None:
+        """What the sample says of the whole log. None if it has no symbol."""
         if not self.symbols:
             return None
-        found, symbols, cells = self._cells()
-        strata = self._strata()
-        hot, top_share = self._hot(found, symbols, cells, strata)
-        return SampleProfile(
-            symbols=self.symbols,
-            distinct_count=unseen.distinct(cells, strata, self._total),
-            population_size=population.estimate(
-                symbols, self._places(), cells.clump, pair_shortfall(cells, strata)
-            ),
-            effective_size=self._summarise(cells).effective,
-            hot=hot,
-            top_share=top_share,
+        (found, symbols, cells), strata = self._cells(), self._strata()
+        shortfall = pair_shortfall(cells, strata)
+        return Profile.of(
+            self.symbols,
+            unseen.distinct(cells, strata, self._total),
+            self._summarise(cells).effective,
+            population.estimate(symbols, self._places(), cells.clump, shortfall),
+            *self._hot(found, symbols, cells, strata),
         )
+
+    def sketch(self) -> Words:
+        """The theta sketch of the sample."""
+        return theta.sketch(self._cells()[0][: theta.SIZE]) if self.symbols else NO_WORDS
 
     def _cells(self) -> tuple[Words, Indexes, Cells]:
         """The different digests, each record's index into them, and the table of both."""
-        found, symbols = np.unique(np.concatenate(self._digests), return_inverse=True)
-        return found, symbols, Cells.of([len(each) for each in self._digests], symbols)
+        if self._table is None:
+            found, symbols = np.unique(np.concatenate(self._digests), return_inverse=True)
+            self._table = found, symbols, Cells.of([len(each) for each in self._digests], symbols)
+        return self._table
 
     def _strata(self) -> Strata:
         bounds = self._stratum_bounds
         sizes = [stop - start for start, stop in pairwise(bounds)]
         return Strata(sizes, [bisect_right(bounds, slot) - 1 for slot in self._slots])
 
-    def _summarise(self, cells: Cells) -> Summary:
+    def _summarise(self, cells: Cells) -> Precision:
         strata = self._strata()
         if strata.read.min() < _FEWEST_SLOTS or self.symbols < 2:
             return _UNKNOWN
@@ -145,12 +137,12 @@ class SlotSample:
 
     def _hot(
         self, found: Words, symbols: Indexes, cells: Cells, strata: Strata
-    ) -> tuple[tuple[SampledHot, ...], float]:
+    ) -> tuple[tuple[Hot, ...], float]:
         """The hot symbols and the top share. A burst in a few slots is evidence of neither."""
         offsets, sizes = np.concatenate(self._offsets), cells.by_slot(cells.count)
         totals = np.bincount(cells.symbol, cells.count * strata.weight[cells.slot])
         shares = totals / totals.sum()
-        hot: list[SampledHot] = []
+        hot: list[Hot] = []
         top_share = 0.0
         for rank, symbol in enumerate(np.argsort(-shares)[: round(1 / HOT_SHARE)]):
             share = float(shares[symbol])
@@ -164,7 +156,7 @@ class SlotSample:
                 continue
             top_share = max(top_share, share)
             hot.append(
-                SampledHot(
+                Hot(
                     digest=f"{found[symbol]:016x}",
                     share=round(share, 6),
                     offset=int(offsets[symbols == symbol].max()),
@@ -175,7 +167,7 @@ class SlotSample:
         return tuple(hot), round(top_share, 6)
 
 
-_UNKNOWN = Summary(Bounded(), math.inf)
+_UNKNOWN = Precision(Bounded(), math.inf)
 
 
 def _is_large(total: int, totals: Sequence[int]) -> bool:

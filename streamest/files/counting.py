@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from streamest.estimators.keysets import KeyCount
 from streamest.estimators.measurement import Estimate
 from streamest.estimators.profile import LARGE_SAMPLE, Profile, Profiler
 from streamest.estimators.sample import Words
@@ -28,7 +29,7 @@ def count(
 ) -> Counted:
     """With `stop`, it ends where the measurement does, however the stream is cut into batches."""
     first: Estimate | None = None
-    profiler, names = Profiler(LARGE_SAMPLE), Names()
+    profiler, keys, names = Profiler(LARGE_SAMPLE), KeyCount(), Names()
     for symbols in batches:
         digests = digest_all(symbols)
         on_batch(digests)
@@ -38,7 +39,9 @@ def count(
             digests = digests[: first.symbols - profiler.symbols]
             symbols = symbols[: len(digests)]
         profiler.feed(digests, range(profiler.symbols, profiler.symbols + len(digests)))
+        keys.feed(digests)
         names.note(symbols, digests)
         if first and stop:
             break
-    return Counted(first or splitter.partial(), profiler.profile(), names, bool(first and stop))
+    profile = profiler.profile().with_count(keys.count())
+    return Counted(first or splitter.partial(), profile, names, bool(first and stop))

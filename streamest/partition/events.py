@@ -6,7 +6,7 @@ import orjson
 
 from streamest.estimators import Estimate
 from streamest.estimators.judge import Kind, Ruling, State, Window
-from streamest.estimators.profile import Hot, Profile
+from streamest.estimators.profile import Profile
 from streamest.records import Partition
 from streamest.symbols import digest
 
@@ -100,7 +100,7 @@ class WindowEvent:
     population_low: float | None
     population_high: float | None
     flags: tuple[str, ...]
-    hot: tuple[Hot, ...]
+    hot: tuple[dict[str, object], ...]
 
     @classmethod
     def of(
@@ -121,7 +121,8 @@ class WindowEvent:
             end=end,
             first_offset=first_offset,
             last_offset=last_offset,
-            **{name: value for name, value in vars(profile).items() if name != "top_share"},
+            hot=tuple(each.known() for each in profile.hot),
+            **{k: value for k, value in vars(profile).items() if k not in ("hot", "top_share")},
         )
 
 

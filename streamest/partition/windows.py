@@ -5,7 +5,7 @@ Records without a symbol move the clock too, or no window would show that the ke
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -168,9 +168,9 @@ class Windows:
             return Closed(window, self._first_record, None)
         found, sketch, end = self._profiler.profile(), self._profiler.smallest(), self._end(start)
         self.closed, self._profiler = Summary(found, end, self._last_offset), Profiler()
-        figures = found.symbols, found.distinct, found.population_low, found.population_high
+        window = Window.of(records, found.symbols, found, sketch)
         return Closed(
-            Window(records, *figures, sketch, start, self._last_record),
+            replace(window, start=start, last_offset=self._last_record),
             self._first_record,
             WindowEvent.of(found, origin, start, end, self._first_offset, self._last_offset),
         )

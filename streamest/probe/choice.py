@@ -4,9 +4,6 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from streamest.probe import own
-from streamest.probe.findings import Failure, Findings
-
 
 @dataclass(frozen=True)
 class Choice:
@@ -20,14 +17,7 @@ class Choice:
 
     def among(self, listed: Collection[str]) -> list[str]:
         """A named topic is always chosen, even if it is not `listed`."""
-        chosen = set(self.named)
-        if self.needs_listing:
-            chosen.update(filter(self._fits, set(listed) - own.by_name(listed)))
-        return sorted(chosen)
-
-    def leaves_out(self, name: str, found: Findings | Failure) -> bool:
-        """Some of streamest's own topics can be told only once they have been read."""
-        return isinstance(found, Findings) and found.is_own and name not in self.named
+        return sorted({*self.named, *filter(self._fits, listed if self.needs_listing else ())})
 
     def _fits(self, name: str) -> bool:
         # Kafka's own topics begin with an underscore, as do Schema Registry's and those of vendors.

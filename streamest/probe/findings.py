@@ -1,4 +1,4 @@
-"""What a visit to a topic found, or why it found nothing."""
+"""What was found in a topic."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ from typing import Literal
 
 from streamest.estimators.bounded import Bounded
 from streamest.estimators.profile import Profile
-from streamest.estimators.slots import SampleProfile
+from streamest.estimators.sample import NO_WORDS, Words
 from streamest.records import Partition
 from streamest.symbols import Skip
 from streamest.symbols.names import Names
@@ -15,11 +15,10 @@ from streamest.timestamps import Unit
 
 Ranges = Mapping[Partition, range]
 Limit = Literal["max_bytes", "max_records", "size"]  # `size`: a whole read would cost no more
-Reason = Literal["denied", "missing", "unavailable", "unreadable"]
 
 
 @dataclass
-class Counts:
+class RecordCounts:
     """Of the offsets that the figures come from."""
 
     offsets: int = 0
@@ -39,8 +38,9 @@ class Findings:
     sizes: Mapping[Partition, int]  # records if they were all read, and otherwise offsets
     sampled: bool
     complete: bool  # the sample met --cv, or everything was read
-    counts: Counts
-    figures: Profile | SampleProfile | None  # None if no record had a symbol
+    counts: RecordCounts
+    figures: Profile | None  # None if no record had a symbol
+    sketch: Words = field(default_factory=lambda: NO_WORDS)  # the theta sketch of those read
     live: Bounded | None = None  # after a whole read of the record key
     limit: Limit | None = None  # what cut the reading short
     names: Names = field(default_factory=Names)
@@ -49,7 +49,6 @@ class Findings:
     held_back: int = 0  # offsets behind an open transaction
     passed_over: int = 0  # offsets that --since took for old, from a few looks at them
     wrong_unit: Unit | None = None
-    is_own: bool = False  # the records are events or checkpoints of `run`
 
     @property
     def exact(self) -> bool:
@@ -86,15 +85,6 @@ class Findings:
         """Each partition's share of `sizes`. Empty if the topic is."""
         total = sum(self.sizes.values())
         return {p.partition: size / total for p, size in self.sizes.items()} if total else {}
-
-
-@dataclass(frozen=True)
-class Failure:
-    """Figures for only a part of a topic would mislead, so a failure comes with none."""
-
-    reason: Reason
-    message: str
-    bytes_fetched: int = 0
 
 
 def offsets_in(ranges: Ranges) -> int:

@@ -13,3 +13,5 @@ class Request:
     max_bytes: int | None = 50_000_000  # for each topic; only a full read can do without
     cutoff: int | None = None  # older records are left out; in epoch milliseconds
     full: bool = False
+    for_report: bool = True  # names for the hot symbols, and the live keys
+    with_flags: bool = True  # which take the splitter, twice

@@ -18,6 +18,7 @@ from streamest.kafka.reader import Reader
 from streamest.kafka.writer import Writer
 from streamest.partition.settings import Settings
 from streamest.records import Batch, Partition
+from streamest.service.daemon import Task
 from streamest.service.health import Health
 from streamest.worker.assignment import Assignment
 from streamest.worker.cluster_view import ClusterView
@@ -73,6 +74,11 @@ class Worker:
         self._turn = asyncio.Lock()  # one commit at a time
         self._has_work_to_open = asyncio.Event()
 
+    def tasks(self) -> list[Task]:
+        tasks = [self.app.serve(), self._keep_opening(), self._keep_committing()]
+        waking = [self._keep_waking(self._settings.every)] if self._settings.every else []
+        return [*tasks, self._keep_looking(), *waking]
+
     async def _measure(self, stream: AsyncIterable[Iterable[Batch]]) -> None:
         """The agent."""
         async for batches in stream:
@@ -83,7 +89,7 @@ class Worker:
             while self._assignment.is_full:
                 await asyncio.sleep(0.05)
 
-    async def keep_committing(self) -> None:
+    async def _keep_committing(self) -> None:
         while True:
             await asyncio.sleep(_COMMIT_SECONDS)
             async with self._turn:
@@ -98,7 +104,7 @@ class Worker:
                 self._hold_troubled()
             self._assignment.log_skips()
 
-    async def keep_opening(self) -> None:
+    async def _keep_opening(self) -> None:
         while True:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._has_work_to_open.wait(), _COMMIT_SECONDS)
@@ -107,7 +113,7 @@ class Worker:
                 await self._opener.open(skip=self._troubles.partitions)
                 self._show_readiness()
 
-    async def keep_looking(self) -> None:
+    async def _keep_looking(self) -> None:
         while True:
             each_topic = map(self._assignment.monitors_of, self._settings.topics)
             monitors = {p: monitor for of_topic in each_topic for p, monitor in of_topic.items()}
@@ -119,7 +125,7 @@ class Worker:
                 self._assignment.note_backlog()
             await asyncio.sleep(1 if self._troubles.partitions else _LOOK_SECONDS)
 
-    async def keep_waking(self, every: float) -> None:
+    async def _keep_waking(self, every: float) -> None:
         """With --every: start each partition's next measurement when it is due."""
         while True:
             await asyncio.sleep(min(every / 20, 0.5))

@@ -177,4 +177,4 @@ def _of_window(shown: Shown) -> Iterator[Sample]:
     yield "effective_size", window.effective if window else None, ()
     yield "top_symbol_ratio", window.top_share if window else None, ()
     for flag in FLAGS:
-        yield "pattern", window is not None and flag in window.flags, (("flag", flag),)
+        yield "pattern", flag in ((window and window.flags) or ()), (("flag", flag),)

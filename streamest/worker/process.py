@@ -1,12 +1,8 @@
-"""The life of a worker process: start-up checks, signals, and an exit that cannot hang."""
+"""The start of a worker process: its checks, and its place in the group."""
 
 import asyncio
-import gc
 import logging
 import time
-from collections.abc import Coroutine
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 from streamest import __version__, text, theory
 from streamest.kafka.cluster import Cluster, Unavailable
@@ -22,8 +18,6 @@ from streamest.worker.metrics import Metrics
 log = logging.getLogger(__name__)
 
 _CONNECT_SECONDS = 15  # then the address or the login is taken to be wrong
-_LEAVE_SECONDS = 2
-_RELEASE_SECONDS = 30
 
 
 def run(settings: Settings, connection: Connection, listen: tuple[str, int]) -> None:
@@ -36,12 +30,12 @@ def run(settings: Settings, connection: Connection, listen: tuple[str, int]) -> 
     group = Group(cluster.connection, settings.id)
     _introduce(settings, sum(source.partition_count for source in prepared.sources), url)
 
-    async def main() -> None:
-        with daemon.then_exit("the worker"):
-            worker = Worker(settings, cluster, prepared, group, health, metrics)
-            await _supervise(worker, group, settings, health)
+    def begin(stopping: asyncio.Event) -> daemon.Work:
+        worker = Worker(settings, cluster, prepared, group, health, metrics)
+        member = daemon.Membership(_follow(group, worker, settings, stopping), group.leave)
+        return daemon.Work(worker.tasks(), member, worker.release)
 
-    asyncio.run(main())
+    daemon.supervise("the worker", health, begin)
 
 
 def _prepare(cluster: Cluster, settings: Settings, health: Health) -> topics.Prepared:
@@ -59,60 +53,25 @@ def _prepare(cluster: Cluster, settings: Settings, health: Health) -> topics.Pre
             return prepared
 
 
-async def _supervise(worker: Worker, group: Group, settings: Settings, health: Health) -> None:
-    """Run every task until a signal, or until one of them fails."""
+async def _follow(
+    group: Group, worker: Worker, settings: Settings, stopping: asyncio.Event
+) -> None:
     loop = asyncio.get_running_loop()
-    loop.set_default_executor(ThreadPoolExecutor(8))  # a thread for each task, on any machine
-    stopping = asyncio.Event()
-    for number in daemon.STOP_SIGNALS:
-        loop.add_signal_handler(number, stopping.set)
 
-    def on_loop(step: Coroutine[Any, Any, None]) -> None:
+    def on_loop(step: daemon.Task) -> None:
         if stopping.is_set():
             step.close()
         else:
             asyncio.run_coroutine_threadsafe(step, loop).result()
 
-    async def follow_group() -> None:
-        await worker.app.batches.subscribed.wait()
-        # Start-up made most of the objects that there will ever be. Collections can skip them.
-        gc.freeze()
-        gc.set_threshold(50_000)  # or every batch would set off several, and find nothing
-        await asyncio.to_thread(
-            group.follow,
-            settings.topics,
-            lambda partitions: on_loop(worker.take(partitions)),
-            lambda: on_loop(worker.release()),
-        )
-
-    async def heartbeat() -> None:
-        while True:
-            health.alive()
-            await asyncio.sleep(0.5)
-
-    async def keep_memory_level() -> None:
-        while True:
-            await asyncio.sleep(_RELEASE_SECONDS)
-            daemon.release_free_memory()
-
-    member = asyncio.create_task(follow_group())
-    rest = [worker.app.serve(), worker.keep_opening(), worker.keep_committing()]
-    rest += [worker.keep_looking(), heartbeat(), keep_memory_level()]
-    if settings.every:
-        rest.append(worker.keep_waking(settings.every))
-    tasks = [member, asyncio.create_task(stopping.wait()), *map(asyncio.create_task, rest)]
-    try:
-        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        if not any(task.done() and task.exception() for task in tasks):
-            await worker.release()
-        for task in tasks:
-            if task.done():
-                task.result()
-    finally:
-        # Leaving hands our partitions over now, and not when the session times out.
-        stopping.set()
-        group.leave()
-        await asyncio.wait([member], timeout=_LEAVE_SECONDS)
+    await worker.app.batches.subscribed.wait()
+    daemon.spare_the_collector()
+    await asyncio.to_thread(
+        group.follow,
+        settings.topics,
+        lambda partitions: on_loop(worker.take(partitions)),
+        lambda: on_loop(worker.release()),
+    )
 
 
 def _introduce(settings: Settings, partitions: int, url: str) -> None:

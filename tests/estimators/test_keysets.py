@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamest.estimators.keysets import ExactCount, LiveKeys
+from streamest.estimators.keysets import KeyCount
 
 
 def digests(count, seed=0):
@@ -14,24 +14,24 @@ def digests(count, seed=0):
 
 def feed(live, keys, deleted=False):
     for batch in np.array_split(keys, 1 + len(keys) // 3000):
-        live.feed(0, batch, np.full(len(batch), deleted))
+        live.feed(batch, np.full(len(batch), deleted))
 
 
 @given(
     st.lists(st.tuples(st.integers(0, 1), st.lists(st.tuples(st.integers(0, 9), st.booleans()))))
 )
 def test_a_key_is_live_if_its_last_record_in_any_partition_is(batches):
-    live, last = LiveKeys(most=250), {}
+    live, last = KeyCount(most=250), {}
     for partition, records in batches:
         keys, deleted = ([record[at] for record in records] for at in (0, 1))
-        live.feed(partition, np.array(keys, np.uint64), np.array(deleted, bool))
+        live.feed(np.array(keys, np.uint64), np.array(deleted, bool), partition)
         last |= {(partition, key): gone for key, gone in records}
     assert live.count().value == len({key for (_, key), gone in last.items() if not gone})
 
 
 @pytest.mark.parametrize("left", [4_000_000, 100_000])
 def test_millions_of_keys_are_within_2_percent_in_bounded_memory(left):
-    keys, live = digests(5_000_000), LiveKeys()
+    keys, live = digests(5_000_000), KeyCount()
     tracemalloc.start()
     feed(live, keys)
     feed(live, keys[left:], deleted=True)
@@ -43,7 +43,7 @@ def test_millions_of_keys_are_within_2_percent_in_bounded_memory(left):
 
 
 def test_a_queue_is_exact_however_many_keys_have_passed_through():
-    live = LiveKeys(most=10_000)
+    live = KeyCount(most=10_000)
     for seed in range(100):
         keys = digests(3000, seed)
         feed(live, keys)
@@ -51,9 +51,11 @@ def test_a_queue_is_exact_however_many_keys_have_passed_through():
     assert live.count().low == live.count().high == 1000
 
 
-@pytest.mark.parametrize(("keys", "expected"), [(0, 0), (1000, 1000), (1001, None)])
-def test_an_exact_count_gives_up_past_its_limit(keys, expected):
-    count = ExactCount(most=1000)
+@pytest.mark.parametrize("keys", [0, 1000, 1001])
+def test_a_count_is_exact_up_to_its_limit_and_has_bounds_past_it(keys):
+    count = KeyCount(most=1000)
     for _ in range(5):
         count.feed(digests(keys))
-    assert count.count() == expected
+    found = count.count()
+    assert found.low <= keys <= found.high
+    assert (found.low == found.high) is (keys <= 1000)

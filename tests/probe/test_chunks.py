@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamest.probe.fetching.chunks import Chunk, Run, Store
+from streamest.probe.chunks import Chunk, Fetched, Run
 from streamest.records import Partition
 
 PARTITION = Partition("t", 0)
@@ -11,7 +11,7 @@ ranges = st.builds(lambda at, n: range(at, at + n), st.integers(0, 60), st.integ
 
 @given(st.lists(ranges), ranges)
 def test_a_store_has_each_fetched_record_once_and_knows_the_rest(fetched, wanted):
-    store = Store()
+    store = Fetched({})
     for span in fetched:
         offsets = np.array([at for at in span if at % 3], np.uint64)  # the log has gaps
         none = np.zeros(len(offsets), np.uint8)
@@ -21,4 +21,4 @@ def test_a_store_has_each_fetched_record_once_and_knows_the_rest(fetched, wanted
     assert [at for hole in store.holes(run) for at in hole] == sorted(set(wanted) - covered)
     held = [digest for chunk in store.chunks(run) for digest in chunk.digests.tolist()]
     assert held == [at for at in wanted if at in covered and at % 3]
-    assert store.offsets == len(covered)
+    assert store.totals([Run(PARTITION, range(99))]).offsets == len(covered)

@@ -49,7 +49,7 @@ def test_no_estimate_or_bound_passes_the_number_of_records(most):
         found, (records, keys, *_) = cells(np.arange(123_600), seed, max_records=most)
         count = found.figures.distinct_count
         assert count.low <= count.value <= count.high == 123_600
-        assert (records, keys[:8], keys[-8:]) == ("123,600", "~123,000", "123,000)")
+        assert (records, keys[:8], keys[-8:]) == ("123,600", "~123,000", "123,600)")
 
 
 def test_a_sample_does_not_say_that_long_runs_of_3_percent_are_under_1():

@@ -35,7 +35,7 @@ def test_a_topic_is_followed_from_its_creation_to_its_deletion(kafka, topic, tmp
         assert (found["estimated_distinct"], found["no_symbol_ratio"]) == (1000, 0.1)
         assert found["population"] == pytest.approx(1000, rel=0.3)
         assert found["largest_partition_ratio"] == pytest.approx(1 / 6, rel=0.01)
-        assert len(found) <= 20
+        assert len(found) <= 24
         assert "top_symbol_ratio" not in watch.shows(topic, records=0, population=0)
 
         with watch.frozen():

@@ -2,19 +2,15 @@
 
 import random
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from streamest.estimators.profile import Profiler
-from streamest.estimators.sample import words
-from streamest.probe.fetching.chunks import Chunk, Run
-from streamest.probe.request import Request
-from streamest.probe.topic.sampled import Sampler
-from streamest.probe.topic.visit import SMALL_TOPIC
-from streamest.probe.topic.whole import WholeRead
-from streamest.records import Partition
-from streamest.symbols import Selector
+from streamest.probe.chunks import Fetched
+from streamest.probe.sampler import Sampler
+from tests.support.arrays import KEYS, ArrayTopic
 
 
 def _sent_twice(draw, count):
@@ -81,35 +77,14 @@ def window(stream, seed):
 
 def probe(partitions: Sequence, seed, cv=0.1, max_records=250_000):
     """The findings of the real sampler, however small the topic."""
-    request = Request(Selector("key"), cv, max_records)
-    sampler = Sampler(_ranges(partitions), request, random.Random(seed))
-    while runs := sampler.wanted():
-        sampler.add([_chunk(partitions, run)] for run in runs)
+    topic = ArrayTopic(partitions)
+    ranges, fetched = {p: range(len(keys)) for p, keys in topic.logs.items()}, Fetched({})
+    sampler = Sampler(ranges, replace(KEYS, cv=cv, max_records=max_records), random.Random(seed))
+    while sampler.wanted:
+        for run in sampler.wanted:
+            fetched.add(topic.chunk(*run))
+        sampler.take(fetched)
     return sampler.findings()
-
-
-def watch(partitions: Sequence, seed):
-    """The findings of a round of `watch` on this window, which is read whole if it is small."""
-    ranges = _ranges(partitions)
-    if sum(map(len, partitions)) > SMALL_TOPIC:
-        return probe(partitions, seed)
-    whole = WholeRead(ranges, Request(Selector("key")))
-    for each in ranges.items():
-        whole.feed(_chunk(partitions, Run(*each)))
-    return whole.findings()
-
-
-def _ranges(partitions):
-    return {Partition("t", p): range(len(stream)) for p, stream in enumerate(partitions)}
-
-
-def _chunk(partitions, run):
-    symbols = partitions[run.partition.partition][run.offsets.start : run.offsets.stop]
-    digests = symbols.astype(np.uint64) + np.uint64(1)
-    for factor in 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB:  # one-to-one
-        digests = (digests ^ digests >> np.uint64(31)) * np.uint64(factor)
-    none = np.zeros(len(symbols), np.uint8)
-    return Chunk(*run, words(run.offsets), none, digests, none.astype(bool))
 
 
 def covers(effective, value):

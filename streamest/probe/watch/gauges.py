@@ -8,19 +8,22 @@ from typing import get_args
 
 from streamest import __version__
 from streamest.estimators.bounded import Bounded
-from streamest.probe.findings import Failure, Findings, Reason
-from streamest.service import exposition
+from streamest.estimators.judge import Ruling
+from streamest.kafka.troubles import Outline
+from streamest.probe.findings import Findings
+from streamest.service import exposition, rulings
 from streamest.service.exposition import Sample
 from streamest.service.health import Health
 
 # Without the prefix `streamest_`. A name that ends in `_total` is a counter.
 METRICS = {
+    **rulings.METRICS,
     "topic_records": "Records that came since the round before.",
     "topic_window_records": "Records that the figures describe. A slow topic's window is longer.",
     "topic_estimated_distinct": "Different symbols in the window, counted or estimated.",
     "topic_estimated_distinct_low": "Lower bound of the different symbols.",
     "topic_estimated_distinct_high": "Upper bound of the different symbols.",
-    "topic_population": "The pool of symbols in steady use. Compare it with its own past.",
+    "topic_population": "Estimate of the symbols in use, from repeats within the window.",
     "topic_population_low": "Lower end of the 95% interval of the population.",
     "topic_population_high": "Upper end of the 95% interval of the population.",
     "topic_effective_size": "One over the chance that two records share a symbol.",
@@ -71,9 +74,10 @@ def figures_of(found: Findings) -> dict[str, float | None]:
 @dataclass
 class _Topic:
     figures: dict[str, float | None] = field(default_factory=dict)
+    ruling: Ruling | None = None
     sampled_at: float | None = None
     fetched: int = 0
-    errors: Counter[Reason] = field(default_factory=Counter)
+    errors: Counter[Outline] = field(default_factory=Counter)
 
 
 class Gauges:
@@ -91,18 +95,19 @@ class Gauges:
         """These topics have series from now on, and no others."""
         self._topics = {name: self._topics.get(name) or _Topic() for name in names}
 
-    def show(self, name: str, found: Findings, new_offsets: int) -> None:
+    def show(self, name: str, found: Findings, new_offsets: int, ruling: Ruling) -> None:
         if topic := self._topics.get(name):
             records = round(found.records * new_offsets / max(1, found.offsets))
-            topic.figures = {"records": records, **figures_of(found)}
+            topic.figures, topic.ruling = {"records": records, **figures_of(found)}, ruling
             topic.sampled_at = time.time()
             topic.fetched += found.bytes_fetched
 
-    def fail(self, name: str, failure: Failure) -> None:
+    def fail(self, name: str, reason: Outline, fetched: int = 0) -> None:
         if topic := self._topics.get(name):
             topic.figures = {}  # the last ones would pass for news
-            topic.errors[failure.reason] += 1
-            topic.fetched += failure.bytes_fetched
+            topic.ruling = topic.ruling and topic.ruling.lapsed()
+            topic.errors[reason] += 1
+            topic.fetched += fetched
 
     def finish_round(self, seconds: float) -> None:
         self._rounds += 1
@@ -126,7 +131,9 @@ class Gauges:
             where = (("topic", name),)
             for figure, value in topic.figures.items():
                 yield f"topic_{figure}", value, where
+            if topic.ruling:
+                yield from rulings.samples(topic.ruling, where)
             yield "topic_sampled_timestamp_seconds", topic.sampled_at, where
             yield "topic_fetched_bytes_total", topic.fetched, where
-            for reason in get_args(Reason):
+            for reason in get_args(Outline):
                 yield "topic_errors_total", topic.errors[reason], (*where, ("reason", reason))

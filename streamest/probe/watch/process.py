@@ -1,7 +1,6 @@
 """The life of a `watch` process."""
 
 import asyncio
-import gc
 import logging
 import threading
 
@@ -12,16 +11,16 @@ from streamest.kafka.failover import FAILOVER
 from streamest.probe.choice import Choice
 from streamest.probe.prober import Prober
 from streamest.probe.request import Request
+from streamest.probe.watch.following import Follower
 from streamest.probe.watch.gauges import Gauges
 from streamest.probe.watch.rounds import Watcher
-from streamest.probe.watch.share import Share
+from streamest.probe.watch.sharing import Sharing
 from streamest.service import daemon, server
 from streamest.service.health import Health
 
 log = logging.getLogger(__name__)
 
 _STALL_SECONDS = 60
-_LEAVE_SECONDS = 2
 
 
 def run(
@@ -29,6 +28,7 @@ def run(
     choice: Choice,
     request: Request,
     every: float,
+    change_factor: float,
     name: str | None,
     listen: tuple[str, int],
 ) -> None:
@@ -37,40 +37,17 @@ def run(
     gauges = Gauges(str(request.selector), every, health)
     url = server.serve(listen, health, gauges.render)
     cluster = Cluster(connection)
-    share = Share(cluster.connection, name) if name else None
+    share = Sharing(cluster.connection, name) if name else None
     prober = Prober(cluster, request, threading.Event(), FAILOVER)
-    watcher = Watcher(cluster, prober, choice, share, gauges, health)
+    watcher = Watcher(
+        cluster, prober, choice, share, gauges, health, lambda: Follower(request, change_factor)
+    )
     about = __version__, request.selector, every, url
     log.info("streamest %s samples %s every %g s; metrics are at %s/metrics", *about)
-    # Each batch of records would set off collections, and they would find nothing.
-    gc.freeze()
-    gc.set_threshold(50_000)
+    daemon.spare_the_collector()
 
-    async def main() -> None:
-        with daemon.then_exit("watch"):
-            await _supervise(watcher, every, share, health)
+    def begin(_: asyncio.Event) -> daemon.Work:
+        member = daemon.Membership(watcher.keep_sharing(share), share.leave) if share else None
+        return daemon.Work([watcher.keep_watching(every)], member)
 
-    asyncio.run(main())
-
-
-async def _supervise(watcher: Watcher, every: float, share: Share | None, health: Health) -> None:
-    """Until a signal, or until a task fails."""
-    stopping = threading.Event()
-    daemon.on_stop(stopping.set)
-
-    async def heartbeat() -> None:
-        while not stopping.is_set():
-            health.alive()
-            await asyncio.sleep(0.25)
-
-    member = [asyncio.create_task(watcher.keep_sharing(share))] if share else []
-    tasks = [*member, *map(asyncio.create_task, (heartbeat(), watcher.keep_watching(every)))]
-    done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-    if share:  # the others take our topics now, and not when the session times out
-        share.leave()
-        await asyncio.wait(member, timeout=_LEAVE_SECONDS)
-    error = done.pop().exception()
-    while isinstance(error, ExceptionGroup):
-        error = error.exceptions[0]
-    if error:
-        raise error
+    daemon.supervise("watch", health, begin)

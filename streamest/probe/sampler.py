@@ -2,26 +2,26 @@
 
 import random
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, takewhile
 
 import numpy as np
 
 from streamest.estimators.bounded import Bounded
+from streamest.estimators.profile import Profile
 from streamest.estimators.sample import NO_WORDS
-from streamest.estimators.slots import FIRST_SLOTS, SampleProfile, SlotSample
-from streamest.probe.fetching.chunks import Chunk, Run
-from streamest.probe.fetching.costs import SLOT_OFFSETS
-from streamest.probe.findings import Counts, Findings, Ranges, offsets_in
+from streamest.estimators.slots import FIRST_SLOTS, SlotSample
+from streamest.probe.chunks import Fetched, Run
+from streamest.probe.costs import SLOT_OFFSETS
+from streamest.probe.findings import Findings, Ranges, RecordCounts, offsets_in
 from streamest.probe.request import Request
 
 _EMPTY_ALLOWANCE = 4  # times the slots that would hold --max-records, for logs that are mostly gaps
+_FEWEST_SLOTS, _FEWEST_STRATIFIED = 4, 24  # four for each stratum
 _HOPELESS_RECORDS = 10_000  # without a symbol among them
 
 
 class Sampler:
-    """It says which runs to read, and is given their chunks. It does no I/O."""
+    """It says which runs it wants, and takes them once they have been fetched."""
 
     def __init__(
         self,
@@ -42,32 +42,32 @@ class Sampler:
         self._sample = SlotSample(slots, stratified=stratified)
         self._order = self._sample.order(min(sum(slots), most, 100_000), chance)
         self._summary = self._sample.summary()
-        self._counts = Counts()
+        self._counts = RecordCounts()
+        self._fewest = _FEWEST_STRATIFIED if stratified else _FEWEST_SLOTS
+        self.wanted = self._next_round()
+        """The next round, or nothing at the end. Any first few of these are a fair choice."""
 
-    def __len__(self) -> int:
+    @property
+    def slots(self) -> int:
         return len(self._sample)
 
-    def wanted(self) -> list[Run]:
-        """The next round, or nothing at the end. Any first few of these are a fair choice."""
-        counts = self._counts
-        if counts.records >= _HOPELESS_RECORDS and not counts.symbols:
-            return []
-        affordable = (self._request.max_records - counts.records) // self.width
-        count = min(self._sample.more_slots(self._summary, self._request.cv), affordable)
-        return [self._run(slot) for slot in self._order[len(self) : len(self) + count]]
-
-    def add(self, runs: Iterable[Sequence[Chunk]]) -> None:
-        """The chunks of each of the first so many runs that were `wanted`."""
-        for chunks in runs:
+    def take(self, fetched: Fetched) -> bool:
+        """Add the first few of `wanted` that are all there. Returns whether any were added."""
+        held = list(takewhile(lambda run: not fetched.holes(run), self.wanted))
+        if not held or (not self.slots and len(held) < min(len(self.wanted), self._fewest)):
+            return False
+        for run in held:
             digests, positions = [NO_WORDS], [NO_WORDS]
-            for chunk in chunks:
+            for chunk in fetched.chunks(run):
                 chunk.add_to(self._counts)
                 found = chunk.symbols()
                 digests.append(found[0])
                 positions.append(found[1])
-            slot = self._order[len(self)]
+            slot = self._order[self.slots]
             self._sample.add(slot, np.concatenate(digests), np.concatenate(positions))
         self._summary = self._sample.summary()
+        self.wanted = self._next_round()
+        return True
 
     def findings(self) -> Findings:
         complete = bool(self._summary.cv <= self._request.cv)
@@ -78,18 +78,27 @@ class Sampler:
             sampled=True,
             complete=complete,
             counts=self._counts,
-            figures=profile and replace(profile, distinct_count=self._possible(profile)),
+            figures=profile and profile.with_count(self._possible(profile)),
+            sketch=self._sample.sketch(),
             limit=None if complete or not self._counts.symbols else "max_records",
         )
 
-    def _possible(self, profile: SampleProfile) -> Bounded:
+    def _next_round(self) -> list[Run]:
+        counts = self._counts
+        if counts.records >= _HOPELESS_RECORDS and not counts.symbols:
+            return []
+        affordable = (self._request.max_records - counts.records) // self.width
+        count = min(self._sample.more_slots(self._summary, self._request.cv), affordable)
+        return [self._run(slot) for slot in self._order[self.slots : self.slots + count]]
+
+    def _possible(self, profile: Profile) -> Bounded:
         """The estimator counts in slots, and does not know how many records the log can have."""
         counts, offsets = self._counts, offsets_in(self._ranges)
         likely = round(offsets * counts.symbols / counts.offsets)
         most = counts.symbols + offsets - counts.offsets
         count = profile.distinct_count
         # Compaction leaves some stretches far fuller than others, and a few slots can miss those.
-        blind = len(self) < FIRST_SLOTS // 4 and 2 * counts.records < counts.offsets
+        blind = self.slots < FIRST_SLOTS // 4 and 2 * counts.records < counts.offsets
         return Bounded(
             min(count.value or 0, likely),
             min(count.low or 0, likely),

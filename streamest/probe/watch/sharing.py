@@ -10,7 +10,7 @@ from streamest.kafka.group import Group
 from streamest.records import Partition
 
 
-class Share:
+class Sharing:
     """A group deals out partitions. Whoever gets one agreed partition of a topic has all of it."""
 
     def __init__(self, connection: Connection, name: str) -> None:

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right, insort
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamest.estimators.sample import Words
-from streamest.probe.findings import Counts
+from streamest.probe.findings import RecordCounts
 from streamest.records import Partition
 from streamest.symbols import Skip
 
@@ -67,7 +67,7 @@ class Chunk:
         """The records that are not too old."""
         return int(np.count_nonzero(self.outcomes != TOO_OLD))
 
-    def add_to(self, counts: Counts) -> None:
+    def add_to(self, counts: RecordCounts) -> None:
         recent = self.recent
         counts.offsets += len(self.span)
         counts.records += recent
@@ -78,20 +78,34 @@ class Chunk:
             counts.skipped.update({skip: found[at] for skip, at in SKIPS.items() if found[at]})
 
 
-class Store:
-    """What a visit has fetched so far, so that nothing is asked for twice."""
+class Totals(NamedTuple):
+    offsets: int
+    records: int
+    recent: int
 
-    def __init__(self) -> None:
+
+class Fetched:
+    """What has come of a topic's logs, which have these `ends`. Nothing is asked for twice."""
+
+    def __init__(self, ends: Mapping[Partition, int]) -> None:
+        self.ends = ends
         self._chunks: dict[Partition, list[Chunk]] = defaultdict(list)  # sorted, and disjoint
-        self.offsets = self.records = self.recent = 0
 
     def add(self, chunk: Chunk) -> None:
         for hole in self.holes(Run(chunk.partition, chunk.span)):
-            new = chunk.cut(hole)
-            insort(self._chunks[chunk.partition], new, key=lambda each: each.span.start)
-            self.offsets += len(hole)
-            self.records += len(new.offsets)
-            self.recent += new.recent
+            insort(self._chunks[chunk.partition], chunk.cut(hole), key=lambda new: new.span.start)
+
+    def first_holes(self, runs: Iterable[Run]) -> list[Run]:
+        """Of each run that has one."""
+        return [Run(run.partition, holes[0]) for run in runs if (holes := self.holes(run))]
+
+    def totals(self, runs: Iterable[Run]) -> Totals:
+        chunks = [chunk for run in runs for chunk in self.chunks(run)]
+        return Totals(
+            sum(len(chunk.span) for chunk in chunks),
+            sum(len(chunk.offsets) for chunk in chunks),
+            sum(chunk.recent for chunk in chunks),
+        )
 
     def holes(self, run: Run) -> list[range]:
         """The parts of the run that have not been fetched."""

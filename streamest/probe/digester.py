@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamest.estimators.sample import Words, words
-from streamest.probe.fetching.chunks import HAS_SYMBOL, SKIPS, TOO_OLD, Chunk
+from streamest.probe.chunks import HAS_SYMBOL, SKIPS, TOO_OLD, Chunk
 from streamest.probe.request import Request
 from streamest.records import Batch, Record, offsets_of
 from streamest.symbols import Skip, digest_all
@@ -29,6 +29,7 @@ class Digester:
     def __init__(self, request: Request) -> None:
         self._selector = request.selector
         self._cutoff = request.cutoff
+        self._is_for_report = request.for_report
         self._skipped: list[Record] = []
         self._symbols = 0
         self.names = Names()
@@ -56,9 +57,11 @@ class Digester:
             digests[outcomes == HAS_SYMBOL] = found = digest_all(present)
             if not self._skipped:
                 self._skipped = list(compress(records, codes))[:_EXAMPLES]
-        self._note_names(symbols, found)
+        if self._is_for_report:
+            self._note_names(symbols, found)
 
-        if not all(records):  # a message is false if it has no value; asking each costs far more
+        # A message is false if it has no value. Asking each for its value costs far more.
+        if self._is_for_report and not all(records):
             tombstones[recent] = [r.value() is None and r.key() is not None for r in records]
         span, offsets = range(batch.start, batch.end), words(offsets_of(batch.records))
         return Chunk(batch.partition, span, offsets, outcomes, digests, tombstones)
