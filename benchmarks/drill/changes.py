@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-COLLAPSED, EXPLODED = "StreamestAlphabetCollapsed", "StreamestAlphabetExploded"
+from tests.support.arrays import NULL, digests_of
+
 _BATCH = 100  # records of 160 bytes fill a Java producer's batch of 16 kB
 _NEW_KEYS = 2**40  # no stream has keys from here on
 
@@ -15,72 +16,84 @@ class Facts:
     """The true counts of a healthy stream. Only these decide whether a case is left out."""
 
     keys: int  # in the stream's first 2 million records
-    keys_in_hour: int
-    keys_in_window: int  # the median
-    records_in_window: int
+    keys_in_window: int  # the median of the hour before
+    unique_in_hour: float  # its keys over its records
 
 
 @dataclass(frozen=True)
 class Change:
     name: str
-    apply: Callable  # of the keys, the stream's facts and a random generator
-    alert: str | None = None  # that must fire. A harmless change has none
+    apply: Callable = lambda keys, *_: keys  # of the keys, the facts and a random generator
+    kinds: tuple[str, ...] = ()  # that describe it. A harmless change has none.
     left_out: Callable[[Facts], bool] = lambda _: False
     why_left_out: str = ""
+    speed: float = 1  # at which the stream's records come
 
 
-def _folded(keys, size, draw):
+def _folded(keys, size):
     """As if the key were hashed to one of `size` values."""
-    return draw.integers(size, size=keys.max() + 1)[keys]
+    return (digests_of(keys + _NEW_KEYS) % np.uint64(size)).astype(np.int64)
 
 
-def _batches(keys, size):
-    return keys[: len(keys) // size * size].reshape(-1, size)
+def _collapse(name, factor):
+    return Change(
+        name,
+        lambda keys, facts, _: _folded(keys, max(1, facts.keys_in_window // factor)),
+        ("collapsed",),
+        lambda facts: facts.keys_in_window * (1 - 1 / factor) <= 10,
+        "it would lose no more than 10 keys",
+    )
 
 
-def _retries(keys, _, draw):
-    return np.repeat(keys, 1 + (draw.random(len(keys)) < 0.01))
+def _in_batches(size, alter):
+    def apply(keys, *_):
+        whole = len(keys) // size * size
+        return np.concatenate([alter(keys[:whole].reshape(-1, size)).ravel(), keys[whole:]])
+
+    return apply
 
 
-# On a skewed or drifting stream, this can leave a window with half of its keys. The alert promises
-# to fire under a quarter, so the totals are given both with and without it.
-MILD_COLLAPSE = Change(
-    "keys collapse to a tenth of an hour's",
-    lambda keys, facts, draw: _folded(keys, facts.keys_in_hour // 10, draw),
-    COLLAPSED,
-    lambda facts: facts.keys_in_hour < 10,
-    "an hour has under 10 keys",
-)
-CHANGES = [
+def _never_return(facts):
+    return facts.unique_in_hour >= 0.99
+
+
+INCIDENTS = [
+    _collapse("a tenth of a window's keys", 10),
+    _collapse("a third of a window's keys", 3),
+    _collapse("one key", 10**9),
     Change(
-        "keys collapse to a tenth of a window's",
-        lambda keys, facts, draw: _folded(keys, facts.keys_in_window // 10, draw),
-        COLLAPSED,
-        lambda facts: facts.keys_in_window < 10,
-        "a window has under 10 keys",
-    ),
-    MILD_COLLAPSE,
-    Change(
-        "keys collapse to 15 bits",
-        lambda keys, _, draw: _folded(keys, 2**15, draw),
-        COLLAPSED,
+        "ids cut to 15 bits",
+        lambda keys, *_: _folded(keys, 2**15),
+        ("collapsed",),
         lambda facts: facts.keys < 10 * 2**15,
         "the stream has under ten times 2¹⁵ keys",
     ),
     Change(
-        "every key becomes unique",
-        lambda keys, *_: _NEW_KEYS + np.arange(len(keys)),
-        EXPLODED,
-        lambda facts: facts.keys_in_window >= 0.99 * facts.records_in_window,
-        "99% of a window's keys are unique already",
+        "every key unique",
+        lambda keys, _, draw: _NEW_KEYS + draw.integers(2**60, size=len(keys)),
+        ("exploded", "replaced"),  # the count cannot rise much where few keys repeat in a window
+        _never_return,
+        "99% of an hour's keys are unique already",
     ),
-    Change("1% retries", _retries),
-    Change("every batch sent twice", lambda keys, *_: np.tile(_batches(keys, _BATCH), 2).ravel()),
-    Change("batches sorted by key", lambda keys, *_: np.sort(_batches(keys, 5 * _BATCH)).ravel()),
+    Change(
+        "a new spelling",
+        lambda keys, *_: _NEW_KEYS + keys,
+        ("replaced",),
+        _never_return,
+        "99% of an hour's keys are unique already",
+    ),
+    Change("null keys", lambda keys, *_: np.full(len(keys), NULL), ("missing",)),
+]
+HARMLESS = [
+    Change("1% retries", lambda keys, _, draw: keys.repeat(1 + (draw.random(len(keys)) < 0.01))),
+    Change("every batch sent twice", _in_batches(_BATCH, lambda batches: np.tile(batches, 2))),
+    Change("batches sorted by key", _in_batches(5 * _BATCH, np.sort)),
     Change(
         "a 2% key appears",
         lambda keys, _, draw: np.where(draw.random(len(keys)) < 0.02, _NEW_KEYS, keys),
     ),
     Change("a tenth of the records", lambda keys, _, draw: keys[draw.random(len(keys)) < 0.1]),
-    Change("a tenth of the speed", lambda keys, *_: keys[: len(keys) // 10]),
+    Change("a tenth of the speed", speed=0.1),
+    Change("half the traffic", speed=0.5),
+    Change("twice the traffic", speed=2),
 ]

@@ -1,44 +1,52 @@
-"""What each daemon shows for a window, from the product's own estimators and with no broker."""
+"""Both daemons without a broker: the product's own estimators, plans and judge."""
+
+import random
 
 import numpy as np
 
+from streamest.estimators.judge import FACTOR, Judge, Ruling, Window
 from streamest.estimators.profile import Profiler
-from streamest.probe.watch.gauges import figures_of
-from streamest.probe.watch.history import FEWEST_OFFSETS, MOST_ROUNDS
-from tests.support import shapes
+from streamest.probe.watch.following import Follower
+from streamest.probe.watch.offsets import FEWEST_OFFSETS
+from tests.support.arrays import NULL, WATCH, ArrayTopic, by_key, digests_of
 
 _PARTITIONS = 4
 
 
-def run(windows, seed):
-    """The gauges of a partition, once the last of these windows has closed."""
-    keys, first_offset = windows[-1], sum(map(len, windows[:-1]))
-    profiler = Profiler()
-    profiler.feed(_digests(keys, seed), range(first_offset, first_offset + len(keys)))
-    profile = profiler.profile()
-    return {
-        "window_symbols": profile.symbols,
-        "distinct_symbols": profile.distinct,
-        "top_symbol_ratio": profile.top_share,
-        "population": profile.population,
-        "population_low": profile.population_low,
-        "population_high": profile.population_high,
-    }
+class Run:
+    """One partition has the whole stream."""
+
+    def __init__(self, _seed):
+        self._judge, self._ruling, self._offset, self._missed = Judge(), Ruling(), 0, 0
+
+    def feed(self, keys):
+        """Returns the ruling that the gauges show once this window has closed."""
+        self._missed += 1
+        if not len(keys):
+            return self._ruling.lapsed()
+        window, offsets = Window(len(keys)), np.flatnonzero(keys != NULL)
+        if len(offsets):
+            profiler = Profiler()
+            profiler.feed(digests_of(keys[offsets]), (self._offset + offsets).astype(np.uint64))
+            window = Window.of(len(keys), len(offsets), profiler.profile(), profiler.smallest())
+        self._ruling = self._judge.feed(window, self._missed - 1)
+        self._offset, self._missed = self._offset + len(keys), 0
+        return self._ruling
 
 
-def watch(windows, seed):
-    """The gauges of a topic, after the round that covers the last of these windows."""
-    keys = windows[-1]
-    if len(keys) < FEWEST_OFFSETS:  # a slow topic's round reaches back
-        keys = np.concatenate(windows[-MOST_ROUNDS:])[-FEWEST_OFFSETS:]
-    found = shapes.watch(shapes.by_key(keys, _PARTITIONS), 1000 * seed + len(windows))
-    return {f"topic_{name}": value for name, value in figures_of(found).items()}
+class Watch:
+    """Records of 200 bytes in Java's batches of 16 kB, and the default budget."""
+
+    def __init__(self, seed):
+        self._topic = ArrayTopic(by_key(np.empty(0, np.int64), _PARTITIONS))
+        self._follower = Follower(WATCH, FACTOR, random.Random(seed))
+        self._topic.round(self._follower)
+
+    def feed(self, keys):
+        self._topic.trim(keep=FEWEST_OFFSETS)
+        self._topic.append(by_key(keys, _PARTITIONS))
+        self._topic.round(self._follower)
+        return self._follower.ruling
 
 
-def _digests(keys, seed):
-    """A one-to-one scramble. It stands in for the product's hash, which takes a key at a time."""
-    mixed = keys.astype(np.uint64) + np.uint64(seed << 48)
-    for _ in range(3):
-        mixed *= np.uint64(0xD6E8FEB86659FD93)
-        mixed ^= mixed >> np.uint64(32)
-    return mixed
+DAEMONS = {"run": Run, "watch": Watch}
