@@ -73,7 +73,17 @@ class Past(NamedTuple):
     window: Window
     number: int
     returning: Sequence[float] = ()  # its r, and what that would be if it were 1, 2, … later
-    pool: float = 0  # the fewest keys that it can have drawn from
+    earlier_keys: float = 0  # that it was compared with
+
+    @property
+    def pool(self) -> float:
+        """The fewest keys that it can have drawn from.
+
+        Devices that report once a window look like an endless pool, until they return.
+        """
+        draws_a_key = _rate(self.returning[0]) if self.returning else 0
+        by_return = self.earlier_keys / draws_a_key if draws_a_key else math.inf
+        return min(self.window.population_low or 0, by_return)
 
 
 @dataclass
@@ -164,10 +174,8 @@ class Judge:
         for window, number, *_ in newcomers:
             if window.symbols >= FEWEST_RECORDS:
                 found = _returning(window, usual)
-                # Keys that each come once a window look like an endless pool, until they return.
-                by_return = found.earlier_keys / found.shares[0] if any(found.shares) else math.inf
-                pool = min(window.population_low or 0, by_return)
-                usual = [*usual, Past(window, number, found.shares, pool)][-USUAL_WINDOWS:]
+                past = Past(window, number, found.shares, found.earlier_keys)
+                usual = [*usual, past][-USUAL_WINDOWS:]
                 self.steady = number - self.busy[0] < USUAL_WINDOWS
         self.usual = usual
 
@@ -194,21 +202,29 @@ def _verdict(
         return None
 
     fewest, most = d0 * min(1, t), d0 * max(1, t)
-    if d < min(fewest / factor, fewest - 10):
+    if d < min(fewest / factor, d0 - 10):
         return "collapsed"
     # A night of health checks says nothing of how many keys the morning's records will bring.
     newcomers = n - n0 if n0 < _TRICKLE or t > 2 else 0
-    if d > max(most * factor, most + 10, d0 * factor + newcomers):
+    if d > max(most * factor, d0 + 10, d0 * factor + newcomers):
         return "exploded"
 
+    r = found.shares[0] if found.shares else 0
     r0 = median([each.returning[0] for each in usual if each.returning] or [0])
-    pool0 = median(each.pool for each in usual)
-    if r0 < 1 / 2 and d < d0 * t and (now.population_high or math.inf) < pool0 * min(1, t) / 4:
+    is_small = (now.population_high or math.inf) < median(e.pool for e in usual) * min(1, t) / 4
+    # A smaller sample has more than its share of busy keys, and those collide without any change.
+    if is_small and d < d0 * t and _rate(r) < 1.5 * _rate(r0) + 0.01:
         return "collapsed"
 
-    expected = [each.returning[late] for each in usual if late < len(each.returning)]
-    if expected and median(expected) * found.compared >= 15:
-        r = found.shares[0]
-        if r < min(expected) / 4 / max(1, t):
-            return "collapsed" if r and d < fewest * (1 - r0 / 2) else "replaced"
+    # Keys return less often to a past that has fewer of them.
+    alike = (each for each in usual if each.earlier_keys <= 1.5 * found.earlier_keys)
+    expected = [each.returning[late] for each in alike if late < len(each.returning)]
+    is_enough = expected and _rate(min(median(expected), 0.8)) * found.compared >= 15
+    if is_enough and r < min(expected) / 4 / max(1, t):
+        return "collapsed" if r and d < fewest * (1 - r0 / 2) else "replaced"
     return "normal"
+
+
+def _rate(share: float) -> float:
+    """λ: how often a key comes on average, if this share of the keys comes at all."""
+    return -math.log1p(-share) if share < 1 else math.inf
