@@ -189,7 +189,7 @@ groups:
         expr: >-
           window:streamest_change:unexpected unless (
             present_over_time(window:streamest_keys_changed:max[60m])
-            and ignoring (kind) max_over_time(window:streamest_keys_judged:max[60m]) == 1
+            unless ignoring (kind) max_over_time(window:streamest_keys_judged:max[60m]) == 0
           )
       # After an idle time, a recovery takes two windows, and must not page meanwhile. The
       # last line can match only a series with no partition: it keeps `watch` quiet beside `run`.

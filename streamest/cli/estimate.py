@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from streamest.cli import estimate_report, figures, interrupts, options, report
-from streamest.cli.estimate_report import Extent
+from streamest.cli.estimate_report import Coverage
 from streamest.estimators.sample import Words
 from streamest.estimators.splitter import DEFAULT_CAP, BlockSplitter
 from streamest.files.counting import count
@@ -75,12 +75,12 @@ def command(
     if found.stopped:  # only a file can be asked for more without the risk of waiting for ever
         all_used = inputs.tally.symbols == found.profile.symbols
         whole = all_used and inputs.size is not None and not any(stream)
-    extent = Extent(whole, batches.interrupted, asked_for_all=not stop)
-    estimate_report.warn(inputs, extent, as_json)
+    coverage = Coverage(whole, batches.interrupted, asked_for_all=not stop)
+    estimate_report.warn(inputs, coverage, as_json)
     if as_json:
-        report.print_json(estimate_report.fields(found, inputs, extent, full))
+        report.print_json(estimate_report.fields(found, inputs, coverage, full))
     else:
-        estimate_report.show(found, inputs, extent, details)
+        estimate_report.show(found, inputs, coverage, details)
     if batches.interrupted:
         sys.exit(interrupts.EXIT_CODE)
 

@@ -16,7 +16,7 @@ _MANY_CLIPPED = 0.05
 
 
 @dataclass(frozen=True)
-class Extent:
+class Coverage:
     """How much of the input was read."""
 
     whole: bool
@@ -29,7 +29,7 @@ class Extent:
         return not self.whole and not self.asked_for_all
 
 
-def warn(inputs: Inputs, extent: Extent, as_json: bool) -> None:
+def warn(inputs: Inputs, coverage: Coverage, as_json: bool) -> None:
     tally = inputs.tally
     lines = [*tally.notes, inputs.spaces.warning()]
     if tally.skipped:
@@ -41,37 +41,37 @@ def warn(inputs: Inputs, extent: Extent, as_json: bool) -> None:
         lines.append(f"Left out {counted(tally.empty_rows, 'empty row')}.")
     if tally.blank and as_json:
         lines.append(f"Left out {_blanks(tally)}.")
-    if extent.interrupted:
+    if coverage.interrupted:
         lines.append("Interrupted: the figures are for what was read so far.")
     for line in filter(None, lines):
         click.echo(printable(line), err=True)
 
 
-def fields(found: Counted, inputs: Inputs, extent: Extent, full: bool) -> dict[str, object]:
+def fields(found: Counted, inputs: Inputs, coverage: Coverage, full: bool) -> dict[str, object]:
     measurement, profile, tally = found.measurement, found.profile, inputs.tally
     result = asdict(measurement) | {
-        "complete": measurement.complete and not extent.interrupted,
+        "complete": measurement.complete and not coverage.interrupted,
         # Programs rely on it: only --full makes `symbols` that of the whole input.
         "symbols": profile.symbols if full else measurement.symbols,
         "measured_symbols": measurement.symbols,
         "symbols_read": profile.symbols,
-        "read_whole": extent.whole,
+        "read_whole": coverage.whole,
         "blank": tally.blank,
         "skipped": {skip.reason: count for skip, count in tally.skipped.most_common()},
         **figures.json_fields(profile),
         "hot": [figures.hot_fields(hot, found.names) for hot in profile.hot],
     }
-    if extent.only_measured:
+    if coverage.only_measured:
         for name in "distinct", "estimated_distinct":
             result |= {name: None, f"{name}_high": None}
         result["hot"] = None
     return result
 
 
-def show(found: Counted, inputs: Inputs, extent: Extent, details: bool) -> None:
+def show(found: Counted, inputs: Inputs, coverage: Coverage, details: bool) -> None:
     tally, profile = inputs.tally, found.profile
     title = printable(f"{inputs.title}, {tally.column}" if tally.column else inputs.title)
-    if extent.only_measured:
+    if coverage.only_measured:
         click.echo(f"{title}: the first {counted(profile.symbols, 'symbol')} only.\n")
         rows = [("distinct symbols", f"at least {profile.distinct_low:,}")]
         if without := tally.records - tally.symbols:  # in whole batches, so past the measurement
@@ -89,7 +89,7 @@ def show(found: Counted, inputs: Inputs, extent: Extent, details: bool) -> None:
             "finds the hot ones."
         )
         return
-    scope = "all" if extent.whole else "so far"
+    scope = "all" if coverage.whole else "so far"
     click.echo(f"{title}: {counted(tally.records, tally.unit)} ({scope}).\n")
     rows = figures.answer_rows("symbol", profile, found.names, tally.records, tally.unit)
     rows += [("", _blanks(tally))] if tally.blank else []

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from streamest.demo.producer import produce_for_view
 from streamest.demo.script import Script
-from streamest.demo.stage import Gauges, Stage
+from streamest.demo.stage import Stage, WorkerGauges
 from streamest.demo.view import View
 from streamest.errors import StreamestError
 
@@ -40,7 +40,7 @@ def play(script: Script, stage: Stage, view: View) -> None:
             return
 
 
-def _gauges_after(symbols: int, stage: Stage) -> Gauges:
+def _gauges_after(symbols: int, stage: Stage) -> WorkerGauges:
     """Once the worker has read so many."""
     tries = _patiently(f"the worker stopped reading, before record {symbols:,}")
     while (gauges := stage.gauges()).symbols < symbols:

@@ -25,7 +25,7 @@ from streamest.kafka.reader import Reader
 _START_SECONDS = 60
 
 
-class Gauges(NamedTuple):
+class WorkerGauges(NamedTuple):
     symbols: float  # read so far
     usual_distinct: float | None  # that the last closed window was judged by
 
@@ -45,7 +45,7 @@ class Stage:
         records = (record for batch in self._events.poll(timeout) for record in batch.records)
         return [orjson.loads(record.value() or b"") for record in records]
 
-    def gauges(self) -> Gauges:
+    def gauges(self) -> WorkerGauges:
         """Of partition 0, which has all the records."""
         self._check_worker()
         values = {
@@ -54,7 +54,7 @@ class Stage:
             for sample in family.samples
             if sample.labels.get("partition") == "0"
         }
-        return Gauges(
+        return WorkerGauges(
             values.get("streamest_symbols_total", 0), values.get("streamest_usual_distinct")
         )
 

@@ -33,7 +33,7 @@ class Estimate:
 
 
 @dataclass(slots=True)
-class Tally:
+class BlockTally:
     """The running sums of a measurement."""
 
     blocks: int = 0  # l
@@ -77,7 +77,7 @@ class Tally:
 
 
 class SplitterState(TypedDict):
-    tally: Sequence[int]  # the fields of `Tally`, in order
+    tally: Sequence[int]  # the fields of `BlockTally`, in order
     block: bytes
 
 
@@ -94,7 +94,7 @@ class Splitter(ABC):
         self.blocks = blocks  # l
         self.cap = cap  # c
         self.min_records = min_records
-        self._tally = Tally()
+        self._tally = BlockTally()
 
     @property
     @abstractmethod
@@ -127,7 +127,7 @@ class Splitter(ABC):
     def load(self, state: SplitterState) -> None:
         """Continue from the `dump` of a splitter with the same cap."""
         self._load_block(state["block"])
-        self._tally = Tally(*state["tally"])
+        self._tally = BlockTally(*state["tally"])
 
     @abstractmethod
     def _dump_block(self) -> bytes:
@@ -160,5 +160,5 @@ class Splitter(ABC):
         tally = self._tally
         if tally.blocks < self.blocks or tally.symbols < self.min_records:
             return None
-        self._tally = Tally()
+        self._tally = BlockTally()
         return tally.estimate(self.cap)

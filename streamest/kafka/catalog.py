@@ -124,6 +124,10 @@ def _take_id(description: TopicDescription) -> str | None:
 
     confluent-kafka 2.16 counts one reference too many to it, and so leaks 100 bytes for each
     topic that it describes. A release without that fault fails the comparison and is left alone.
+
+    No other call gives the id, and the worker cannot ask less often: librdkafka follows a topic
+    that is made again without a word, so only a look before each commit keeps two logs out of one
+    event. On 20 topics that would leak 15 MB an hour.
     """
     given, sound = vars(description).pop("topic_id"), Uuid(0, 0)
     if sys.getrefcount(given) == sys.getrefcount(sound) + 1:

@@ -21,7 +21,7 @@ from streamest.kafka.admin import SECONDS, Admin, Request
 from streamest.kafka.answers import Answers
 from streamest.kafka.catalog import Catalog, Topic
 from streamest.kafka.connection import Connection
-from streamest.kafka.offsets import END, HIGH_WATERMARK, START, Extent, Kind, look_up
+from streamest.kafka.offsets import END, HIGH_WATERMARK, START, Extent, OffsetKind, look_up
 from streamest.kafka.troubles import Trouble, Unavailable, explain
 from streamest.records import Partition
 
@@ -99,7 +99,9 @@ class Cluster:
         self, partitions: Collection[Partition], time_ms: int, seconds: float = SECONDS
     ) -> Answers[Partition, int | None]:
         """The first offsets at or after a time. None where no record is that late."""
-        offsets = self._offsets(partitions, [Kind(OffsetSpec.for_timestamp(time_ms))], seconds)
+        offsets = self._offsets(
+            partitions, [OffsetKind(OffsetSpec.for_timestamp(time_ms))], seconds
+        )
         found = {p: offset if offset >= 0 else None for p, (offset,) in offsets.found.items()}
         return Answers(found, offsets.failed)
 

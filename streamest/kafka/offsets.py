@@ -33,22 +33,22 @@ class Extent:
         return max(0, self.high_watermark - self.end)
 
 
-class Kind(NamedTuple):
+class OffsetKind(NamedTuple):
     """A kind of offset to look up."""
 
     spec: OffsetSpec
     isolation: IsolationLevel = IsolationLevel.READ_COMMITTED
 
 
-START, END = Kind(OffsetSpec.earliest()), Kind(OffsetSpec.latest())
-HIGH_WATERMARK = Kind(OffsetSpec.latest(), IsolationLevel.READ_UNCOMMITTED)
+START, END = OffsetKind(OffsetSpec.earliest()), OffsetKind(OffsetSpec.latest())
+HIGH_WATERMARK = OffsetKind(OffsetSpec.latest(), IsolationLevel.READ_UNCOMMITTED)
 
 
 def look_up(
     admin: Admin,
     catalog: Catalog,
     partitions: Collection[Partition],
-    kinds: Sequence[Kind],
+    kinds: Sequence[OffsetKind],
     seconds: float,
 ) -> Answers[Partition, list[int]]:
     """Each partition's offsets, in the order of `kinds`."""

@@ -46,7 +46,7 @@ class Question:
     payload: float = 0  # about how large the answer's records are, unpacked
 
 
-class Kind(NamedTuple):
+class ConsumerKind(NamedTuple):
     """Which questions a consumer takes."""
 
     size: int | None  # of a fetch from one partition. With None, it reads ahead freely.
@@ -55,7 +55,7 @@ class Kind(NamedTuple):
 
 
 class MeteredConsumer:
-    def __init__(self, open_reader: Callable[[Tuning], Reader], kind: Kind) -> None:
+    def __init__(self, open_reader: Callable[[Tuning], Reader], kind: ConsumerKind) -> None:
         self.kind = kind
         self.questions: dict[Partition, Question] = {}  # that have no answer yet
         self.heard_at = time.monotonic()  # when records last came, or passed by as aborted
@@ -163,7 +163,7 @@ class MeteredConsumer:
             self.heard_at = time.monotonic()
 
 
-def _tuning(kind: Kind) -> Tuning:
+def _tuning(kind: ConsumerKind) -> Tuning:
     if kind.size is None:
         return {
             "fetch.wait.max.ms": kind.wait_ms,

@@ -17,7 +17,7 @@ from typing import cast
 
 from streamest.kafka.reader import Reader
 from streamest.kafka.troubles import Trouble, Unavailable, Unreadable
-from streamest.probe.consumers import Kind, MeteredConsumer, Question, Tuning
+from streamest.probe.consumers import ConsumerKind, MeteredConsumer, Question, Tuning
 from streamest.probe.costs import Want
 from streamest.records import Batch
 
@@ -66,7 +66,7 @@ class FetchLoop:
         self._open_reader = open_reader
         self._interrupted = interrupted
         self._consumers: list[MeteredConsumer] = []
-        self._waiting: dict[Kind, list[Question]] = defaultdict(list)  # for a consumer
+        self._waiting: dict[ConsumerKind, list[Question]] = defaultdict(list)  # for a consumer
         self._steps: set[Step] = set()
 
     @asynccontextmanager
@@ -114,10 +114,10 @@ class FetchLoop:
         want, account = question.want, _account_of(question)
         # A slow partition must not take up one of the few consumers that serve one at a time.
         alone = want.size is None or (want.alone and not account.patience)
-        waiting = self._waiting[Kind(want.size, alone, _WAITS_MS[account.patience])]
+        waiting = self._waiting[ConsumerKind(want.size, alone, _WAITS_MS[account.patience])]
         insort(waiting, question, key=lambda each: _account_of(each).number)
 
-    def _deal(self, kind: Kind, questions: list[Question]) -> list[Question]:
+    def _deal(self, kind: ConsumerKind, questions: list[Question]) -> list[Question]:
         """Give the first of these to consumers. Returns the rest."""
         if not questions:
             return questions

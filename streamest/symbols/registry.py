@@ -9,10 +9,10 @@ from typing import Any, cast
 
 from streamest.symbols.decoded import Decoder, JsonDecoder
 from streamest.symbols.framing import Fields, frames_of, schema_id
-from streamest.symbols.junk import JunkFilter
 from streamest.symbols.path import Path
 from streamest.symbols.schemas import RegistryDown, Schema, Schemas, UnusableSchema
 from streamest.symbols.skip import Skip
+from streamest.symbols.unknown_ids import UnknownIds
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +30,7 @@ class Registry:
         self.down: str | None = None  # why the last request failed
         self._schemas = schemas
         self._clock = clock
-        self._junk = JunkFilter(schemas.ids, clock)
+        self._unknown = UnknownIds(schemas.ids, clock)
         self._decoders: dict[bytes, Decoder] = {}
         self._misses: OrderedDict[bytes, tuple[Skip, float]] = OrderedDict()
         self._warned: set[bytes] = set()
@@ -101,11 +101,11 @@ class Registry:
 
     def _settle(self, frame: bytes, records: int, batch: int) -> None:
         skip = Skip.UNKNOWN_SCHEMA
-        if self._junk.worth_asking(frame, records, batch):
+        if self._unknown.worth_asking(frame, records, batch):
             try:
                 schema = self._schemas.fetch(frame)
                 self.down = None
-                self._junk.note(frame, exists=schema is not None)
+                self._unknown.note(frame, exists=schema is not None)
                 if schema:
                     self._decoders[frame] = _decoder_for(schema)
                     return
@@ -115,7 +115,7 @@ class Registry:
                     self._warned.add(frame)
                     name = schema_id(frame) or frame[1:].hex()
                     log.warning("skipping the records of schema %s: %.300s", name, error)
-            if self._junk.flooded:
+            if self._unknown.flooded:
                 time.sleep(_FLOODED_PAUSE)
         self._misses[frame] = skip, self._clock() + _MISS_SECONDS
         self._misses.move_to_end(frame)

@@ -16,17 +16,20 @@ from streamest.kafka.failover import FAILOVER
 from streamest.kafka.group import Group
 from streamest.kafka.reader import Reader
 from streamest.kafka.writer import Writer
+from streamest.partition.monitor import Reading
 from streamest.partition.settings import Settings
 from streamest.records import Batch, Partition
 from streamest.service.daemon import Task
 from streamest.service.health import Health
 from streamest.worker.assignment import Assignment
+from streamest.worker.cluster_checks import ClusterChecks, look_at_writes
 from streamest.worker.cluster_view import ClusterView
 from streamest.worker.commit import Committer
-from streamest.worker.lookout import Lookout, look_at_writes
 from streamest.worker.metrics import Metrics
-from streamest.worker.opener import Opener
-from streamest.worker.schemas import Schemas
+from streamest.worker.registry_wait import RegistryWait
+from streamest.worker.restore import Restorer
+from streamest.worker.rests import Rests
+from streamest.worker.skips import SkipLog
 from streamest.worker.store import Store
 from streamest.worker.topics import Prepared
 from streamest.worker.transport import App
@@ -37,6 +40,7 @@ log = logging.getLogger(__name__)
 _COMMIT_SECONDS = 0.5
 _LOOK_SECONDS = 2
 _SAVE_SECONDS = 5  # for the last checkpoint before a stop or a rebalance
+_BUSY_PREVIEWS, _IDLE_PREVIEWS = 0.01, 0.2  # seconds in each commit
 _COMMITTING = "writing events and checkpoints"
 
 
@@ -54,110 +58,152 @@ class Worker:
             quota = {"throttle_cb": lambda event: health.throttled(event.throttle_time)}
             return Reader(cluster.connection, settings.id, {**FAILOVER, **quota, **(tuning or {})})
 
-        self._settings = settings
         self._health = health
         self._view = view = ClusterView(cluster, settings, prepared.changelogs, health)
         self._writer = writer = Writer(cluster.connection, prepared.batch_bytes, health.throttled)
-        self._assignment = assignment = Assignment(settings, new_reader, health, metrics)
-        self._schemas = Schemas(settings.symbol, health)
+        assignment = Assignment(new_reader, settings.checkpoint_interval, health, metrics)
+        self._assignment, self._monitors = assignment, assignment.monitors
+        self._intake, self._outbox = intake, outbox = assignment.intake, assignment.outbox
+        self._metrics = metrics
+        self._skip_logs = {t: SkipLog(t, selector=settings.symbol) for t in settings.topics}
+        self._rests = Rests(settings.every, outbox) if settings.every else None
+        self._schemas = RegistryWait(settings.symbol, health)
         self._troubles = UnavailablePartitions(metrics.show_unavailable)
 
         sources = {settings.changelog(topic): topic for topic in settings.topics}
-        self.app = App(settings.id, assignment.poll, writer, sources, health)
+        self.app = App(settings.id, intake.poll, writer, sources, health)
         self.app.agent(self.app.topic(*settings.topics, acks=False), name="measure")(self._measure)
 
         store = Store(settings, self.app, new_reader)
-        self._committer = Committer(settings, assignment, view, writer, store, group)
-        self._opener = Opener(settings, assignment, view, writer, store, group)
-        self._lookout = Lookout(settings, assignment, view, store, self._troubles)
+        self._committer = Committer(
+            settings, outbox, view, writer, store, group, self._show, assignment.drop
+        )
+        self._restorer = Restorer(settings, assignment, view, writer, store, group, self._rests)
+        self._checks = ClusterChecks(
+            settings,
+            self._monitors,
+            intake,
+            assignment.lags,
+            outbox.saving,
+            view,
+            store,
+            self._troubles,
+        )
         self._topics: Mapping[str, Topic] = {}  # as last seen
         self._turn = asyncio.Lock()  # one commit at a time
         self._has_work_to_open = asyncio.Event()
 
     def tasks(self) -> list[Task]:
         tasks = [self.app.serve(), self._keep_opening(), self._keep_committing()]
-        waking = [self._keep_waking(self._settings.every)] if self._settings.every else []
+        waking = [self._keep_waking(self._rests)] if self._rests else []
         return [*tasks, self._keep_looking(), *waking]
 
     async def _measure(self, stream: AsyncIterable[Iterable[Batch]]) -> None:
         """The agent."""
         async for batches in stream:
             for batch in batches:
-                if await self._schemas.ready(batch, self._is_open):
-                    self._assignment.feed(batch)
+                if await self._schemas.ready(batch, self._monitors.__contains__):
+                    self._feed(batch)
                 del batch  # or it would crowd the next one out of the CPU's cache
-            while self._assignment.is_full:
+            while self._outbox.is_full:
                 await asyncio.sleep(0.05)
+
+    def _feed(self, batch: Batch) -> None:
+        if not self._intake.wants(partition := batch.partition):
+            return  # the batch was queued before that
+        monitor, counts = self._monitors[partition], self._assignment.counts[partition]
+        if batch.start != monitor.position:
+            self._intake.read({partition})
+            return
+        symbols_before = counts.symbols
+        try:
+            self._outbox.note(batch, monitor.feed(batch))
+        except Exception:
+            self._assignment.drop({partition})  # half a batch must never reach a checkpoint
+            raise
+        self._intake.note_progress([partition])
+        if 2 * (counts.symbols - symbols_before) < len(batch.records):
+            self._skip_logs[partition.topic].note_examples(batch.records)
+        if monitor.resting:
+            self._intake.pause({partition})
 
     async def _keep_committing(self) -> None:
         while True:
             await asyncio.sleep(_COMMIT_SECONDS)
             async with self._turn:
                 self._health.moved(_COMMITTING)
-                self._assignment.preview_windows()
-                lost = self._assignment.out_of_range()
-                await self._committer.commit(lost | self._assignment.due())
-                if saved := (lost & self._assignment.out_of_range()) - self._committer.behind:
-                    self._opener.close(saved)
+                seconds = _BUSY_PREVIEWS if self._outbox.unreported else _IDLE_PREVIEWS
+                self._outbox.unreported |= self._assignment.previews.refresh(
+                    self._monitors, seconds
+                )
+                lost = self._intake.out_of_range()
+                await self._committer.commit(lost | self._outbox.saving.due(self._monitors))
+                if saved := (lost & self._intake.out_of_range()) - self._committer.behind:
+                    self._restorer.close(saved)
                     self._has_work_to_open.set()
                 self._health.finished(_COMMITTING)
                 self._hold_troubled()
-            self._assignment.log_skips()
+            for skip_log in self._skip_logs.values():
+                skip_log.update(self._assignment.counts)
 
     async def _keep_opening(self) -> None:
         while True:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._has_work_to_open.wait(), _COMMIT_SECONDS)
             self._has_work_to_open.clear()
-            if self._opener.closed:
-                await self._opener.open(skip=self._troubles.partitions)
+            if self._restorer.closed:
+                await self._restorer.open(skip=self._troubles.partitions)
                 self._show_readiness()
 
     async def _keep_looking(self) -> None:
         while True:
-            each_topic = map(self._assignment.monitors_of, self._settings.topics)
-            monitors = {p: monitor for of_topic in each_topic for p, monitor in of_topic.items()}
+            monitors = dict(self._monitors)
             self._topics = await self._view.all_topics()
             self._committer.drop_replaced(monitors, self._topics)
-            await self._lookout.look(self._opener.assigned or set(), self._topics)
+            await self._checks.look(self._restorer.assigned or set(), self._topics)
             self._show_readiness()
             if self.app.batches.was_saturated():
-                self._assignment.note_backlog()
+                # With its queue full, librdkafka drains some partitions before the others.
+                self._intake.note_progress(self._monitors)
             await asyncio.sleep(1 if self._troubles.partitions else _LOOK_SECONDS)
 
-    async def _keep_waking(self, every: float) -> None:
-        """With --every: start each partition's next measurement when it is due."""
+    async def _keep_waking(self, rests: Rests) -> None:
         while True:
-            await asyncio.sleep(min(every / 20, 0.5))
-            if rested := self._assignment.rested(every) - self._troubles.partitions:
-                extents = (await self._view.extents(rested)).found
-                self._assignment.wake({p: extent.end for p, extent in extents.items()})
+            await asyncio.sleep(min(rests.every / 20, 0.5))
+            rested = rests.over(self._monitors) - self._troubles.partitions
+            for partition, extent in (await self._view.extents(rested)).found.items():
+                if (monitor := self._monitors.get(partition)) and monitor.resting:
+                    rests.wake(partition, monitor, extent.end)
+                    self._intake.note_progress([partition])
+            self._intake.read(rested)
 
     async def take(self, partitions: Set[Partition]) -> None:
         """The group has given us these partitions."""
         log.info("took %s", _listing(partitions))
-        self._opener.take(partitions)
+        self._restorer.take(partitions)
         self._has_work_to_open.set()
         self._show_readiness()
 
     async def release(self) -> None:
         """Save what we can, for the next owner. Without the brokers, it replays a little more."""
         self._health.not_ready = "rebalancing"
-        self._opener.pause()
+        self._restorer.pause()
         try:
-            if partitions := self._assignment.partitions:
+            if partitions := set(self._monitors):
                 async with asyncio.timeout(_SAVE_SECONDS), self._turn:
                     self._assignment.hold(partitions)
-                    await self._committer.commit(self._assignment.unsaved)
+                    await self._committer.commit(self._outbox.saving.unsaved)
                     while partitions & self._committer.behind:
                         await asyncio.sleep(0.05)
                         await self._committer.commit(set())
         except TimeoutError:
             log.warning("could not save a last checkpoint; the one before it will be used")
-        self._opener.release()
+        self._restorer.release()
 
-    def _is_open(self, partition: Partition) -> bool:
-        return partition in self._assignment.partitions
+    def _show(self, partition: Partition, reading: Reading) -> None:
+        """Its events are safe, so the gauges may show them."""
+        self._metrics.show(partition, reading)
+        self._skip_logs[partition.topic].note_units(reading.wrong_units)
 
     def _hold_troubled(self) -> None:
         look_at_writes(self._writer, self._topics, self._troubles, self._health)
@@ -165,8 +211,8 @@ class Worker:
         self._show_readiness()
 
     def _show_readiness(self) -> None:
-        if self._opener.assigned is not None:
-            restoring = "restoring state" if self._opener.closed else None
+        if self._restorer.assigned is not None:
+            restoring = "restoring state" if self._restorer.closed else None
             self._health.not_ready = self._troubles.summary or restoring
 
 

@@ -4,17 +4,17 @@ A crash in between replays into the same events. A partition whose writes the br
 take stays behind at its step, and the others go on.
 """
 
-from collections.abc import Mapping, Set
+from collections.abc import Callable, Mapping, Set
 
 from streamest.kafka.cluster import Topic
 from streamest.kafka.group import Group
 from streamest.kafka.writer import Writer
 from streamest.partition import events
-from streamest.partition.monitor import PartitionMonitor
+from streamest.partition.monitor import PartitionMonitor, Reading
 from streamest.partition.settings import Settings
 from streamest.records import Partition
-from streamest.worker.assignment import Assignment, Pending
 from streamest.worker.cluster_view import ClusterView
+from streamest.worker.outbox import Outbox, Pending
 from streamest.worker.store import Store
 
 ACK_SECONDS = 2  # how long the other partitions wait for one whose writes are slow
@@ -24,14 +24,18 @@ class Committer:
     def __init__(
         self,
         settings: Settings,
-        assignment: Assignment,
+        outbox: Outbox,
         view: ClusterView,
         writer: Writer,
         store: Store,
         group: Group,
+        show: Callable[[Partition, Reading], None],
+        drop: Callable[[Set[Partition]], None],
     ) -> None:
         self._output = settings.output_topic
-        self._assignment = assignment
+        self._outbox = outbox
+        self._show = show
+        self._drop = drop
         self._view = view
         self._writer = writer
         self._store = store
@@ -45,12 +49,12 @@ class Committer:
 
     async def commit(self, due: Set[Partition]) -> None:
         """Write all new events, and a checkpoint of each partition that is `due`."""
-        pending = self._assignment.take_pending(due)
+        pending = self._outbox.take(due)
         prompt = pending.monitors.keys() - self._writer.waiting()
 
         # librdkafka follows a topic that is made again without a word, so ask after reading.
         self.drop_replaced(pending.monitors, await self._view.topics(pending.topics))
-        for event in self._assignment.still_ours(pending).events:
+        for event in self._still_ours(pending).events:
             source = Partition(event.topic, event.partition)
             self._writer.write(source, self._output, *events.encode(event))
         self._unacknowledged.append(pending)
@@ -69,14 +73,19 @@ class Committer:
             for p, monitor in monitors.items()
             if p.topic not in topics or topics[p.topic].id != monitor.topic_id
         }
-        self._assignment.drop(self._assignment.unchanged(stale))
+        self._drop(self._outbox.unchanged(stale))
+
+    def _still_ours(self, pending: Pending) -> Pending:
+        """Without the work of partitions that were dropped while the commit waited."""
+        return pending.only(self._outbox.unchanged(pending.monitors))
 
     def _save_acknowledged(self) -> None:
         waiting = self._writer.waiting()
-        ours = list(map(self._assignment.still_ours, self._unacknowledged))
+        ours = list(map(self._still_ours, self._unacknowledged))
         for pending in ours:
             safe = pending.only(pending.monitors.keys() - waiting)
-            self._assignment.publish(safe)
+            for partition, reading in safe.readings.items():
+                self._show(partition, reading)
             self._store.save(safe.checkpoints)
             self._group.show_progress(safe.positions)
         self._unacknowledged = [p.only(waiting) for p in ours if waiting & p.monitors.keys()]

@@ -4,6 +4,7 @@ import time
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from streamest.partition.monitor import PartitionMonitor
 from streamest.records import Partition
 from streamest.worker.metrics import Metrics
 
@@ -25,6 +26,18 @@ class Lags:
         self._ends: dict[Partition, tuple[_End, _End]] = {}  # at the last two looks
         self._held_back: dict[Partition, int] = {}
         self._caught_up_at: dict[Partition, int] = {}
+
+    def note_ends(
+        self, monitors: Mapping[Partition, PartitionMonitor], ends: Mapping[Partition, int]
+    ) -> list[Partition]:
+        """Returns the partitions that have nothing waiting."""
+        lags = {
+            # What arrives during a rest is not waiting for us: we are going to pass over it.
+            p: self.note_end(p, ends[p], ends[p] if monitor.resting else monitor.position, now())
+            for p, monitor in monitors.items()
+            if p in ends
+        }
+        return [partition for partition, lag in lags.items() if not lag]
 
     def note_end(self, partition: Partition, end: int, position: int, seen_at: int) -> int:
         """Returns the lag."""

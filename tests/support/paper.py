@@ -5,7 +5,7 @@ import statistics
 import numpy as np
 
 from streamest import BlockSplitter, theory
-from streamest.estimators.measurement import Tally
+from streamest.estimators.measurement import BlockTally
 
 BLOCKS = 109
 TRIALS = 20_000
@@ -50,7 +50,7 @@ def from_block_sizes(n, cap, trials, seed=0):
     draws = np.random.default_rng(seed).random((trials, BLOCKS))
     found = []
     for sizes in (1 + np.searchsorted(-all_differ, -draws)).tolist():
-        tally = Tally()
+        tally = BlockTally()
         tally.add(sizes, cap)
         found.append(tally.estimate(cap))
     return found

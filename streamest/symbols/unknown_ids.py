@@ -20,7 +20,7 @@ _FIRST_IDS = (0, 100_000)  # where Confluent's registry, and Confluent Cloud's, 
 _RECURRING, _RECURRING_SHARE = 3, 0.02  # of a batch's records
 
 
-class JunkFilter:
+class UnknownIds:
     def __init__(self, list_ids: Callable[[], set[int] | None], clock: Callable[[], float]) -> None:
         self._list_ids = list_ids
         self._clock = clock

@@ -10,10 +10,11 @@ from streamest.records import Partition
 from streamest.worker.assignment import Assignment
 from streamest.worker.cluster_view import ClusterView
 from streamest.worker.commit import ACK_SECONDS
+from streamest.worker.rests import Rests
 from streamest.worker.store import Store
 
 
-class Opener:
+class Restorer:
     """A partition that fails at any step is left for the next call, and the others go on."""
 
     def __init__(
@@ -24,6 +25,7 @@ class Opener:
         writer: Writer,
         store: Store,
         group: Group,
+        rests: Rests | None,
     ) -> None:
         self._settings = settings
         self._assignment = assignment
@@ -31,13 +33,14 @@ class Opener:
         self._writer = writer
         self._store = store
         self._group = group
+        self._rests = rests
         self._truncated: set[Partition] = set()
         self.assigned: Set[Partition] | None = None
         """None in a rebalance. Each assignment is a new object, so `is` tells them apart."""
 
     @property
     def closed(self) -> set[Partition]:
-        return set(self.assigned or ()) - self._assignment.partitions
+        return set(self.assigned or ()) - self._assignment.monitors.keys()
 
     def take(self, partitions: Set[Partition]) -> None:
         self.assigned = set(partitions)
@@ -46,14 +49,14 @@ class Opener:
         self.assigned = None
 
     def release(self) -> None:
-        self._assignment.drop(self._assignment.partitions)
+        self._assignment.drop(self._assignment.monitors.keys())
         self._assignment.hold(set())
         self._truncated.clear()
         self._store.forget()
 
     def close(self, partitions: Set[Partition]) -> None:
         """Opened again, these get the same checks as after a restart."""
-        self._truncated |= self._assignment.truncated() & partitions
+        self._truncated |= self._assignment.intake.truncated() & partitions
         self._assignment.drop(partitions)
 
     async def open(self, skip: Set[Partition]) -> None:
@@ -72,13 +75,16 @@ class Opener:
             return
         monitors = {}
         for p, rows in self._store.rows(logs.keys()).items():
-            counts = self._assignment.counts_of(p)
+            counts = self._assignment.counts[p]
             monitors[p], first_rows = resume(self._settings, logs[p], rows, counts)
             self._store.save({p: first_rows})
             self._truncated.discard(p)
 
         await self._writer.acknowledged(monitors.keys(), ACK_SECONDS)
         if self.assigned is assigned and (saved := monitors.keys() - self._writer.waiting()):
+            for p in saved:
+                if self._rests:
+                    self._rests.wake(p, monitors[p], logs[p].end)
             self._assignment.adopt({p: monitors[p] for p in saved}, {p: logs[p].end for p in saved})
             self._group.show_progress({p: monitors[p].position for p in saved})
 

@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 _ATTEMPT_SECONDS = 20  # the longest that one call to the registry takes
 
 
-class Schemas:
+class RegistryWait:
     def __init__(self, selector: Selector, health: Health) -> None:
         self._selector = selector
         self._health = health

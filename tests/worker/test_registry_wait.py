@@ -4,7 +4,7 @@ from streamest.cli import options
 from streamest.records import Batch, Partition
 from streamest.service.health import Health
 from streamest.symbols import Selector
-from streamest.worker.schemas import Schemas
+from streamest.worker.registry_wait import RegistryWait
 from tests.support.registry import SmallRegistry
 from tests.support.streams import FakeRecord
 
@@ -14,7 +14,9 @@ def test_an_outage_ends_for_a_worker_whose_waiting_partition_moves_away():
         registry.status = 503
         selector = options.selector(Selector.parse("value:id"), False, registry.url, {})
         batch = Batch(Partition("t", 0), 0, 1, [FakeRecord(v=b"\0\0\0\0\1\2")])
-        waiting = Schemas(selector, Health(60)).ready(batch, lambda _: not selector.registry.down)
+        waiting = RegistryWait(selector, Health(60)).ready(
+            batch, lambda _: not selector.registry.down
+        )
         assert asyncio.run(waiting) is False
     assert registry.requests
     assert selector.registry.down is None

@@ -9,27 +9,36 @@ from streamest.kafka.writer import Writer
 from streamest.partition.settings import Settings
 from streamest.records import Partition
 from streamest.service.health import Health
-from streamest.worker.assignment import Assignment
+from streamest.worker.assignment import Monitors
 from streamest.worker.cluster_view import ClusterView
+from streamest.worker.intake import Intake
+from streamest.worker.lags import Lags
+from streamest.worker.saving import SavingPolicy
 from streamest.worker.store import Store
 from streamest.worker.unavailable import UnavailablePartitions
 
 _WRITE_SECONDS = 2  # a write that takes longer is waiting for something
 
 
-class Lookout:
+class ClusterChecks:
     """It has a client of its own, so that the lag still rises when fetching is stuck."""
 
     def __init__(
         self,
         settings: Settings,
-        assignment: Assignment,
+        monitors: Monitors,
+        intake: Intake,
+        lags: Lags,
+        saving: SavingPolicy,
         view: ClusterView,
         store: Store,
         troubles: UnavailablePartitions,
     ) -> None:
         self._settings = settings
-        self._assignment = assignment
+        self._monitors = monitors
+        self._intake = intake
+        self._lags = lags
+        self._saving = saving
         self._view = view
         self._store = store
         self._troubles = troubles
@@ -49,7 +58,7 @@ class Lookout:
         for partition, trouble in extents.failed.items():
             if partition in sources:
                 causes[partition] = trouble.about(partition)
-            elif trouble is not Trouble.MISSING:  # which the opener mends
+            elif trouble is not Trouble.MISSING:  # which the restorer mends
                 words = f"the changelog's {trouble.about(partition)}"
                 why = Unreadable(words, Trouble.CHANGELOG_UNAVAILABLE)
                 causes.setdefault(changelogs[partition], why)
@@ -61,9 +70,10 @@ class Lookout:
                 self._store.give_up({source})
 
         known = {p: extent for p, extent in extents.found.items() if p in sources}
-        self._assignment.note_starts({p: extent.start for p, extent in known.items()})
-        self._assignment.note_held_back({p: extent.held_back for p, extent in known.items()})
-        self._assignment.note_ends({p: extent.end for p, extent in known.items()})
+        self._saving.note_starts({p: extent.start for p, extent in known.items()})
+        self._lags.note_held_back({p: e.held_back for p, e in known.items() if p in self._monitors})
+        ends = {p: extent.end for p, extent in known.items()}
+        self._intake.note_progress(self._lags.note_ends(self._monitors, ends))
 
 
 def look_at_writes(
