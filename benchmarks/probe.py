@@ -1,6 +1,7 @@
 """`streamest probe` on one topic, as a whole process."""
 
 import json
+import shlex
 import statistics
 import subprocess
 import sys
@@ -13,7 +14,7 @@ from benchmarks.rig import RUNS, Source, records
 from benchmarks.tables import print_table, print_targets
 from tests.support import streams
 from tests.support.broker import Kafka
-from tests.support.worker import streamest
+from tests.support.worker import STREAMEST, streamest
 
 RELEASED = "5c6af3d"
 
@@ -32,7 +33,7 @@ def seconds_of(command, **how):
 
 
 def probe(rig):
-    """A sample against a full read, and a full read against kcat."""
+    """A sample against a full read."""
 
     def median(source, *flags, runs):
         found = [timed_probe(rig.kafka.address, rig.topic(source), *flags) for _ in range(runs)]
@@ -44,29 +45,44 @@ def probe(rig):
     rig.warm(source)
     small, large = (median(each, runs=2 * RUNS + 1) for each in (Source(records=10**6), source))
     full = median(source, "--full", runs=RUNS)
-    kcat = f"kcat -C -b {rig.kafka.address} -t {source.name} -e -q -f '%k\\n'"
-    plain, tuned = (
-        statistics.median(seconds_of(["bash", "-o", "pipefail", "-c", line]) for _ in range(RUNS))
-        for line in (
-            f"{kcat} | sort -u",
-            f"{kcat} -X queued.min.messages=1000000 | LC_ALL=C sort -u",
-        )
-    )
-    rivals = {"kcat and `sort -u`": plain, "kcat with a long queue, and `LC_ALL=C sort -u`": tuned}
     rows = {"1 million": small, "10 million": large, "10 million, `--full`": full}
     print_table(
         ["records over 10⁶ keys", "seconds", "records read", "MB fetched", "distinct keys"],
         [
             [name, f"{seconds:.2f}", f"{read:,}", f"{fetched / 1e6:,.0f}", f"{keys:,.0f}"]
             for name, (seconds, read, fetched, keys, _) in rows.items()
-        ]
-        + [[f"10 million, {name}", f"{took:.2f}", "", "", ""] for name, took in rivals.items()],
+        ],
     )
     print_targets(
         ("most records read in any run on 10 million", large[-1], "≤", 40_000),
         ("time of `--full` / sampled", full[0] / large[0], "≥", 5),
         ("time on 10 million / on 1 million", large[0] / small[0], "≤", 1.5),
-        ("speed of `--full` / kcat with `sort -u`", plain / full[0], "≥", 0.9),
+    )
+
+
+def full(rig):
+    """`--full` against kcat, on librdkafka's default batches of up to 1 MB."""
+    rig.warm(source := Source(records=4_000_000, batch=1_000_000))
+    kcat = f"kcat -C -b {rig.kafka.address} -t {source.name} -e -q -f '%k\\n'"
+    lines = {
+        "`probe --full`": shlex.join(
+            [*STREAMEST, "probe", source.name, "--full", "--brokers", rig.kafka.address]
+        ),
+        "kcat and `sort -u`": f"{kcat} | sort -u",
+        "kcat with a long queue, and `LC_ALL=C sort -u`": (
+            f"{kcat} -X queued.min.messages=1000000 | LC_ALL=C sort -u"
+        ),
+    }
+    turns = [
+        [seconds_of(["bash", "-o", "pipefail", "-c", line]) for line in lines.values()]
+        for _ in range(RUNS)
+    ]
+    ours, plain, tuned = medians = list(map(statistics.median, zip(*turns, strict=True)))
+    rows = [[name, f"{seconds:.1f}"] for name, seconds in zip(lines, medians, strict=True)]
+    print_table(["4 million records", "seconds"], rows)
+    print_targets(
+        ("speed of `--full` / kcat with `sort -u`", plain / ours, "≥", 0.9),
+        ("speed of `--full` / the tuned kcat", tuned / ours, "≥", 0.8),
     )
 
 
@@ -84,7 +100,7 @@ def sample(rig):
             rows.append([about, how, f"{most / 1e6:.2f}", f"{whole / 1e6:.2f}"])
             of_whole.append(most / whole)
             of_budget.append((_cost(kafka, topic, "--max-bytes", "10MB")[0] - 10**7) / 10**6)
-        ours, theirs = _on_a_slow_network(kafka, Path(directory))
+        ours, theirs = _on_a_slow_network(kafka, rig.release(RELEASED))
     print_table(["topic", "read", "MB fetched", "MB with `--full`"], rows)
     print(f"At a 100 ms round trip: {ours:.1f} s, and {theirs:.1f} s for the release.\n")
     print_targets(
@@ -129,8 +145,6 @@ def _on_a_slow_network(kafka, directory):
     kafka.create("far", 6)
     kafka.produce("far", records(Source(records=10**6)), {"batch.size": 16_384, "linger.ms": 200})
     root = Path(__file__).parents[1]
-    code = subprocess.check_output(["git", "archive", RELEASED, "streamest"], cwd=root)
-    subprocess.run(["tar", "-x", "-C", directory], input=code, check=True)
     kafka.forwarder.round_trip = 0.1
     command = [sys.executable, "-m", "streamest", "probe", "far", "--brokers"]
     return [

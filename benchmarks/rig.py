@@ -27,10 +27,11 @@ class Source(NamedTuple):
     keys: int | None = 10**6
     partitions: int = 4
     records: int = 10_000_000
+    batch: int = 65_536  # bytes: between Java's default and librdkafka's
 
     @property
     def name(self):
-        return f"n{self.keys or 'unique'}-p{self.partitions}-r{self.records}"
+        return f"n{self.keys or 'unique'}-p{self.partitions}-r{self.records}-b{self.batch}"
 
 
 class Result(NamedTuple):
@@ -66,11 +67,19 @@ class Rig:
         if source.name not in self.kafka.topics():
             print(f"writing {source.name}", file=sys.stderr)
             self.kafka.create(source.name, source.partitions)
-            # Producer batches of at most 64 kB: between Java's default and librdkafka's.
-            config = {"batch.size": 65_536, "linger.ms": 200}
+            config = {"batch.size": source.batch, "linger.ms": 200}
             self.kafka.produce(source.name, records(source), config)
             os.sync()
         return source.name
+
+    def release(self, commit):
+        """A directory with the package as it was then."""
+        (directory := Path(self.directory) / commit).mkdir(exist_ok=True)
+        code = subprocess.check_output(
+            ["git", "archive", commit, "streamest"], cwd=PEERS.parents[1]
+        )
+        subprocess.run(["tar", "-x", "-C", directory], input=code, check=True)
+        return directory
 
     @contextmanager
     def live_topic(self, name, keys, rate):

@@ -1,26 +1,30 @@
-"""A round of `streamest watch` on 200 topics, beside 200 probes and kcat reading everything."""
+"""Rounds of `streamest watch`, beside those of a release and kcat reading everything."""
 
 import os
 import random
 import resource
 import signal
+import statistics
 import subprocess
+import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 from confluent_kafka.admin import NewTopic
 
-from benchmarks.probe import timed_probe
-from benchmarks.rig import cpu_seconds
+from benchmarks.rig import PEERS, cpu_seconds
 from benchmarks.tables import print_table, print_targets
-from tests.support.watching import Watch
-from tests.support.worker import peak_memory
+from tests.support.worker import Worker, peak_memory
 
+RELEASED = "6aa6e5c"
 LARGE = 260_000  # records a round, which is more than --max-records lets a probe read whole
 _SMALL = (30, 100, 300, 1000, 2000, 3000, 5000, 10_000, 20_000)
-_SETS = 20  # each has the small topics and a large one
-_EVERY = 60
+_TIMED, _ROUNDS = 3, 15
+_WARM = 5000  # records for a large topic before the timed rounds: they fill a sketch as well
 
 
 class Cost(NamedTuple):
@@ -30,110 +34,159 @@ class Cost(NamedTuple):
 
 
 def watch(rig):
-    prefix = f"fleet-{os.getpid()}"
-    sizes = {f"{prefix}-{n:02}-{size}": size for n in range(_SETS) for size in (*_SMALL, LARGE)}
-    partitions = {name: 6 if size == LARGE else 1 + size % 7 % 3 for name, size in sizes.items()}
-    admin, address = rig.kafka.admin, rig.kafka.address
-    for made in admin.create_topics([NewTopic(*each) for each in partitions.items()]).values():
-        made.result()
-    try:
-        with (
-            _paused(rig, f"{prefix}-.*") as all_topics,
-            _paused(rig, f"{prefix}-0[01]-.*") as a_tenth,
-        ):
-            _write(rig, sizes)
-            usual, tenth = _round(all_topics, sum(sizes.values())), _round(a_tenth)
-            separate = _timed(lambda: sum(timed_probe(address, t)["bytes_fetched"] for t in sizes))
-            kcat = _timed(lambda: _read_everything(rig, prefix))
-            busier = {name: size * (10 if size == LARGE else 1) for name, size in sizes.items()}
-            _write(rig, busier)
-            busy = _round(all_topics, sum(busier.values()))
-            memory = peak_memory(all_topics.process.pid)
-    finally:
-        for deleted in admin.delete_topics(list(sizes)).values():
-            deleted.result()
+    with _fleet(rig, 20, _few_partitions) as fleet, _watching(fleet) as ours:
+        fleet.warm_up(ours)
+        _kcat(fleet)  # so that its group goes on from here
+        with _watching(fleet, rig.release(RELEASED)) as released:
+            turns = []
+            for _ in range(_TIMED):
+                fleet.write()
+                turns.append((ours.round(), released.round(), _kcat(fleet)))
+        usual, before, kcat = map(_median, zip(*turns, strict=True))
+        assert 100 * fleet.written < kcat.fetched < 110 * fleet.written
+        assert ours.judged() == len(fleet.sizes)
+        fleet.write(large=10 * LARGE)
+        busy, small_memory = ours.round(), peak_memory(ours.process.pid)
+    with _fleet(rig, 100, lambda _: 5) as fleet, _watching(fleet) as ours:
+        fleet.warm_up(ours)
+        turns = []
+        for _ in range(_TIMED):
+            fleet.write()
+            turns.append(ours.round())
+        wide = _median(turns)
+        assert ours.judged() == len(fleet.sizes)
+        memory = peak_memory(ours.process.pid)
     rows = {
         "a round on 200 topics": usual,
-        "a round on 20 of those topics": tenth,
-        "a round on 200 topics, with ten times the traffic on the large ones": busy,
-        "200 separate probes": separate,
-        "kcat reading all 200 topics": kcat,
+        f"the same round of the release {RELEASED}": before,
+        "kcat reading all of that round": kcat,
+        "a round with ten times the traffic on the large topics": busy,
+        "a round on 1,000 topics with 5,000 partitions": wide,
     }
     print_table(
         ["", "seconds", "CPU seconds", "MB fetched"],
-        [
-            [name, f"{s:.1f}", f"{cpu:.1f}", f"{got / 1e6:,.0f}"]
-            for name, (s, cpu, got) in rows.items()
-        ],
+        [[name, f"{s:.1f}", f"{cpu:.1f}", f"{b / 1e6:,.0f}"] for name, (s, cpu, b) in rows.items()],
     )
     print_targets(
-        ("time of a round / 200 probes", usual.seconds / separate.seconds, "≤", 0.2),
-        ("peak memory, MB", memory / 1e6, "≤", 250),
+        ("time of a round / the release's", usual.seconds / before.seconds, "≤", 0.333),
+        ("CPU of a round / the release's", usual.cpu / before.cpu, "≤", 0.333),
+        ("bytes of a round / the release's", usual.fetched / before.fetched, "≤", 1.2),
+        ("time of a round / kcat's", usual.seconds / kcat.seconds, "≤", 0.5),
         ("bytes at ten times the traffic", busy.fetched / usual.fetched, "≤", 1.2),
         ("CPU at ten times the traffic", busy.cpu / usual.cpu, "≤", 1.2),
-        ("time for ten times the topics", usual.seconds / tenth.seconds, "≤", 12),
+        ("peak memory on 200 topics, MB", small_memory / 1e6, "≤", 250),
+        ("time for 1,000 topics / 200", wide.seconds / usual.seconds, "≤", 6),
+        (f"peak memory on 1,000 topics in {_ROUNDS} rounds, MB", memory / 1e6, "≤", 400),
     )
 
 
-def _paused(rig, pattern):
-    """It is frozen while records are written, so that each round has a known input."""
-    watching = Watch(rig.kafka.address, rig.directory, "--match", pattern, "--every", f"{_EVERY}s")
-    watching.until(lambda: watching.total("watch_rounds_total"), "the first round")
-    watching.process.send_signal(signal.SIGSTOP)
-    watching.due = time.monotonic() + _EVERY
-    watching.last = 1, cpu_seconds(watching.process.pid), 0
-    return watching
+def _few_partitions(size):
+    return 6 if size == LARGE else 1 + size % 7 % 3
 
 
-def _round(watching, expected=None):
-    rounds, cpu, fetched = watching.last
-    time.sleep(max(0, watching.due - time.monotonic()))
-    watching.process.send_signal(signal.SIGCONT)
-    watching.due = time.monotonic() + _EVERY + 1
-    time.sleep(1)
-    while watching.total("watch_rounds_total") == rounds:
-        time.sleep(1)  # a scrape costs it time
-    watching.last = (
-        rounds + 1,
-        cpu_seconds(watching.process.pid),
-        watching.total("topic_fetched_bytes_total"),
-    )
-    assert expected in (None, watching.total("topic_records")), watching.log
-    seconds = watching.total("watch_round_seconds")
-    watching.process.send_signal(signal.SIGSTOP)
-    return Cost(seconds, watching.last[1] - cpu, watching.last[2] - fetched)
+class Fleet:
+    """Sets of ten topics, with records of 100 bytes over 100,000 keys, in batches of 16 kB."""
+
+    def __init__(self, rig, sets):
+        self.rig, self.prefix = rig, f"fleet-{os.getpid()}-{sets}"
+        self.sizes = {
+            f"{self.prefix}-{n:02}-{size}": size for n in range(sets) for size in (*_SMALL, LARGE)
+        }
+        self._draw = random.Random(0)
+
+    def warm_up(self, watching):
+        for number in range(2, _ROUNDS - _TIMED + 1):
+            print(f"round {number} of {len(self.sizes)} topics", file=sys.stderr)
+            self.write(large=_WARM)
+            watching.round()
+
+    def write(self, large=LARGE):
+        counts = {name: large if size == LARGE else size for name, size in self.sizes.items()}
+        files = {count: Path(self.rig.directory) / f"records-{count}" for count in counts.values()}
+        for count, file in files.items():
+            file.write_bytes(b"".join(self._draw.choices(_lines(), k=count)))
+
+        def send(name):
+            tuning = "-Xbatch.size=16384", "-Xlinger.ms=50", "-Xacks=1"
+            command = "kcat", "-P", "-b", self.rig.kafka.address, "-t", name, "-K:", *tuning
+            subprocess.run([*command, "-l", files[counts[name]]], check=True)
+
+        with ThreadPoolExecutor(8) as threads:
+            list(threads.map(send, counts))
+        for file in files.values():
+            file.unlink()
+        os.sync()
+        self.written = sum(counts.values())
 
 
-def _write(rig, sizes):
-    """Records of 100 bytes over 100,000 keys, in Java's batches of 16 kB. kcat writes faster."""
-    draw = random.Random(0).randrange
-    files = {size: Path(rig.directory) / f"records-{size}" for size in set(sizes.values())}
-    for size, file in files.items():
-        file.write_bytes(b"".join(b"%d:%s\n" % (draw(10**5), b"x" * 100) for _ in range(size)))
-    for name, size in sizes.items():
-        tuning = "-Xbatch.size=16384", "-Xlinger.ms=50", "-Xacks=1"
-        command = "kcat", "-P", "-b", rig.kafka.address, "-t", name, "-K:", *tuning
-        subprocess.run([*command, "-l", files[size]], check=True)
-    for file in files.values():
-        file.unlink()
-    os.sync()
+@cache
+def _lines():
+    return [b"%d:%s\n" % (key, b"x" * 100) for key in range(10**5)]
 
 
-def _read_everything(rig, prefix):
-    """Returns the bytes of the keys and values. Only as a group can kcat read many topics."""
+@contextmanager
+def _fleet(rig, sets, partitions_for):
+    fleet, admin = Fleet(rig, sets), rig.kafka.admin
+    topics = [NewTopic(name, partitions_for(size)) for name, size in fleet.sizes.items()]
+    for made in admin.create_topics(topics, request_timeout=300, operation_timeout=300).values():
+        made.result()
+    try:
+        yield fleet
+    finally:
+        for deleted in admin.delete_topics(list(fleet.sizes), request_timeout=300).values():
+            deleted.result()
+
+
+class Watching(Worker):
+    def __init__(self, fleet, code):
+        flags = "--brokers", fleet.rig.kafka.address, "--match", f"{fleet.prefix}-.*"
+        program = [sys.executable, PEERS / "on_signal.py"]
+        env = {"PYTHONPATH": str(code)}
+        super().__init__([*flags, "--every", "1d"], fleet.rig.directory, env, "watch", program)
+        self._fleet = fleet
+
+    def round(self):
+        rounds, fetched = self.total("watch_rounds_total"), self.total("topic_fetched_bytes_total")
+        pid, cpu = self.process.pid, cpu_seconds(self.process.pid)
+        self.process.send_signal(signal.SIGUSR1)
+        used = cpu
+        while True:  # a scrape costs it time, so there is none while it is busy
+            time.sleep(0.5)
+            before, used = used, cpu_seconds(pid)
+            if used - before < 0.02 and self.total("watch_rounds_total") > rounds:
+                break
+        assert self.total("topic_records") == self._fleet.written, self.log
+        fetched = self.total("topic_fetched_bytes_total") - fetched
+        return Cost(self.total("watch_round_seconds"), used - cpu, fetched)
+
+    def judged(self):
+        return self.total("keys_judged")
+
+
+@contextmanager
+def _watching(fleet, code=PEERS.parents[1]):
+    watching = Watching(fleet, code)
+    try:
+        watching.until(lambda: watching.total("watch_rounds_total"), "the first round", 600)
+        yield watching
+    finally:
+        watching.kill()
+
+
+def _kcat(fleet):
+    """What was written since the last call. Only as a group can kcat read many topics."""
     tuning = "-Xauto.offset.reset=earliest", "-Xqueued.min.messages=1000000"
-    names = [name for name in rig.kafka.topics() if name.startswith(prefix)]
-    command = ["kcat", "-b", rig.kafka.address, "-e", "-f", "%k\n", *tuning]
-    command += ["-q", "-G", prefix, *names]
-    keys = subprocess.run(command, check=True, capture_output=True).stdout
-    return len(keys) + 99 * keys.count(b"\n")
+    command = ["kcat", "-b", fleet.rig.kafka.address, "-e", "-f", "%k\n", *tuning]
+    command += ["-q", "-G", fleet.prefix, *fleet.sizes]
 
-
-def _timed(work):
     def cpu():
         used = resource.getrusage(resource.RUSAGE_CHILDREN)
         return used.ru_utime + used.ru_stime
 
     started, before = time.perf_counter(), cpu()
-    fetched = work()
-    return Cost(time.perf_counter() - started, cpu() - before, fetched)
+    keys = subprocess.run(command, check=True, capture_output=True).stdout
+    return Cost(time.perf_counter() - started, cpu() - before, len(keys) + 99 * keys.count(b"\n"))
+
+
+def _median(costs):
+    return Cost(*map(statistics.median, zip(*costs, strict=True)))

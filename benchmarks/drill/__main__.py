@@ -31,7 +31,10 @@ def main():
     _print_healthy(outcomes)
     _print_mistakes(outcomes)
     _print_left_out(outcomes)
-    sys.exit(not print_targets(*(t for name in DAEMONS for t in _targets(name, outcomes))))
+    days = [each for each in outcomes if each.kind != "list"]  # the targets are for whole days
+    sys.exit(
+        bool(days) and not print_targets(*(t for name in DAEMONS for t in _targets(name, days)))
+    )
 
 
 def _stream(source, seed):

@@ -36,7 +36,7 @@ class Window:
     records: int  # of any kind
     symbols: int = 0  # n
     distinct: float = 0  # d
-    population_low: float | None = None
+    population: float | None = None  # or its low end, where no key came twice
     population_high: float | None = None
     sketch: Words = field(default_factory=lambda: NO_WORDS)
     start: int | None = None  # these two are the caller's, and only passed on
@@ -44,7 +44,7 @@ class Window:
 
     @classmethod
     def of(cls, records: int, symbols: int, found: Profile, sketch: Words) -> Self:
-        pool = found.population_low, found.population_high
+        pool = found.population or found.population_low, found.population_high
         return cls(records, symbols, found.distinct, *pool, sketch)
 
 
@@ -77,13 +77,13 @@ class Past(NamedTuple):
 
     @property
     def pool(self) -> float:
-        """The fewest keys that it can have drawn from.
+        """How many keys it drew from.
 
         Devices that report once a window look like an endless pool, until they return.
         """
         draws_a_key = _rate(self.returning[0]) if self.returning else 0
         by_return = self.earlier_keys / draws_a_key if draws_a_key else math.inf
-        return min(self.window.population_low or 0, by_return)
+        return min(self.window.population or 0, by_return)
 
 
 @dataclass
@@ -219,8 +219,8 @@ def _verdict(
     # Keys return less often to a past that has fewer of them.
     alike = (each for each in usual if each.earlier_keys <= 1.5 * found.earlier_keys)
     expected = [each.returning[late] for each in alike if late < len(each.returning)]
-    is_enough = expected and _rate(min(median(expected), 0.8)) * found.compared >= 15
-    if is_enough and r < min(expected) / 4 / max(1, t):
+    evidence = _rate(min(median(expected), 0.8)) * found.compared if len(expected) >= 3 else 0
+    if evidence >= 15 * max(1, d / d0) and r < min(expected) / 4 / max(1, t, d / d0):
         return "collapsed" if r and d < fewest * (1 - r0 / 2) else "replaced"
     return "normal"
 

@@ -23,6 +23,7 @@ from streamest.estimators.sample import Floats, Indexes, Words
 
 _QUARTERS = 4
 _NEAR = 1 / 16  # of the records; a uniform source loses 1.6% of Q₂ to this
+_BATCH = 128  # records of one partition, which are near in a small window too
 
 
 def places_by_offset(offsets: Words) -> Floats:
@@ -35,12 +36,13 @@ def places_by_offset(offsets: Words) -> Floats:
 def estimate(
     symbols: Indexes,
     places: Floats,
+    partitions: int = 1,
     clump: Callable[[Indexes], float] = lambda _: 1,
     shortfall: float = 1,
 ) -> Bounded:
-    """From each record's symbol, numbered from 0, and its place.
+    """From each record's symbol, numbered from 0, and its place in its partition.
 
-    The other two are for a sample of slots. `clump` says how many of the given symbols come at a
+    The last two are for a sample of slots. `clump` says how many of the given symbols come at a
     time, and `shortfall` is the factor by which such a sample shows too small a Q₂.
     """
     seen = int(symbols.max()) + 1  # d
@@ -56,7 +58,8 @@ def estimate(
     first, last = np.ones(seen), np.zeros(seen)
     np.minimum.at(first, symbols, places)
     np.maximum.at(last, symbols, places)
-    near = int((last[twice] - first[twice] < _NEAR).sum())
+    reach = min(max(_NEAR, _BATCH * partitions / len(places)), 1 / 2)
+    near = int((last[twice] - first[twice] < reach).sum())
     far_apart = _from_counts(seen, once + near, shortfall * (len(twice) - near), at_a_time)
     return Bounded(found.value, found.low, far_apart.high)
 

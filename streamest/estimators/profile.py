@@ -130,10 +130,12 @@ class Profiler:
         self._absorb()
         return self._smallest
 
-    def _profile(self, offsets: Words, digests: Words, places: Floats) -> Profile:
+    def _profile(
+        self, offsets: Words, digests: Words, places: Floats, partitions: int = 1
+    ) -> Profile:
         """From the sample's records, in their shuffled order."""
         found, ranks, counts = np.unique(digests, return_inverse=True, return_counts=True)
-        pool = population.estimate(ranks, places)
+        pool = population.estimate(ranks, places, partitions)
         size = refined(from_sample(counts, self.symbols), self._loads)
         bounds = self._sketch.count()
         # Each record outside the sample adds at most one symbol, so a small window is exact.
@@ -194,7 +196,7 @@ class Profiler:
         positions, places = map(np.concatenate, zip(*kept, strict=True))
         in_order = np.argsort(positions)
         places = places[in_order[np.searchsorted(positions[in_order], offsets)]]
-        profile = whole._profile(offsets, digests, places)
+        profile = whole._profile(offsets, digests, places, len(parts))
         # Only a partition has an order. The topic has the pattern that most of its records have.
         order = [flag for flag, symbols in votes.items() if 2 * symbols > whole.symbols]
         return replace(profile, flags=(*order, *(profile.flags or ())))
@@ -232,11 +234,11 @@ class Profiler:
         return []
 
 
-def of_all(digests: Words, positions: Words, places: Floats) -> Profile:
+def of_all(digests: Words, positions: Words, places: Floats, partitions: int) -> Profile:
     """Exactly, and without flags, for records that are all at hand."""
     found, ranks, counts = np.unique(digests, return_inverse=True, return_counts=True)
     count, size = Bounded(*[len(found)] * 3), from_sample(counts, len(digests))
-    pool = population.estimate(ranks, places)
+    pool = population.estimate(ranks, places, partitions)
     return Profile.of(len(digests), count, size, pool, *hottest(found, counts, digests, positions))
 
 

@@ -99,7 +99,7 @@ class SlotSample:
             self.symbols,
             unseen.distinct(cells, strata, self._total),
             self._summarise(cells).effective,
-            population.estimate(symbols, self._places(), cells.clump, shortfall),
+            population.estimate(symbols, self._places(), clump=cells.clump, shortfall=shortfall),
             *self._hot(found, symbols, cells, strata),
         )
 

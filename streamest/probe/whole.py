@@ -66,7 +66,7 @@ class WholeRead:
             digests, positions = map(np.concatenate, zip(*each, strict=True))
             # A record's place is that in its own partition.
             places = np.concatenate([np.arange(len(part)) / len(part) for part, _ in each])
-            return profile.of_all(digests, positions, places), theta.sketch(digests)
+            return profile.of_all(digests, positions, places, len(each)), theta.sketch(digests)
         if not (parts := list(self._profilers.values())):
             return None, NO_WORDS
         sketch = theta.sketch(np.concatenate([part.smallest() for part in parts]))

@@ -73,3 +73,29 @@ def test_a_slot_takes_about_one_fetch(kafka, topic, probe):
     found = probe()
     assert found["records_read"] == pytest.approx(96 * 256, rel=0.01)
     assert kafka.forwarder.requests["Fetch"] < 1.6 * 96
+
+
+def test_topics_that_share_fetches_each_keep_to_their_own_budget(kafka, topic):
+    """Each has about 30 MB of records. The compressed one takes a thirtieth of that on the wire."""
+    shapes = {
+        "large-records": (3000, 10_000, {"batch.size": 16_384}),
+        "large-batches": (150_000, 200, LARGE_BATCHES),
+        "middling-batches": (150_000, 200, {"batch.size": 100_000, "linger.ms": 1000}),
+        "compressed": (30_000, 1000, {"compression.type": "zstd", **LARGE_BATCHES}),
+        "small": (500, 10, {}),
+    }
+    for name, shape in shapes.items():
+        kafka.create(f"{topic}.{name}", 2)
+        write(kafka, f"{topic}.{name}", *shape, keys=100)
+    kafka.forwarder.reset()
+    flags = "--brokers", kafka.forwarder.address, "--max-bytes", "12MB", "--json"
+    done = streamest("probe", "--match", rf"{topic}\..*", *flags)
+    found = {
+        each["topic"].rpartition(".")[2]: each for each in map(json.loads, done.stdout.splitlines())
+    }
+    costs = [each["bytes_fetched"] for each in found.values()]
+    assert max(costs) <= 13_000_000
+    assert kafka.forwarder.bytes_to_clients <= 3 * 13_000_000 + 2_000_000
+    assert sum(costs) == pytest.approx(kafka.forwarder.bytes_to_clients, rel=0.1)
+    assert (found["compressed"]["distinct"], found["small"]["records"]) == (100, 500)
+    assert all(each["records_read"] > 300 for each in found.values())

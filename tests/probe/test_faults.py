@@ -1,10 +1,20 @@
 """Through any fault, a probe is right, or says what it could not read and exits 1."""
 
+import asyncio
 import json
 import subprocess
+import threading
+from contextlib import ExitStack
 
 import pytest
 
+from streamest.kafka.cluster import Cluster
+from streamest.kafka.connection import Connection
+from streamest.probe.examine import examine
+from streamest.probe.own_topics import OwnTopics
+from streamest.probe.prober import Prober
+from streamest.probe.request import Request
+from streamest.symbols import Selector
 from tests.support import streams
 from tests.support.waiting import wait_until
 from tests.support.watching import Watch
@@ -88,3 +98,28 @@ def test_a_dead_broker_costs_only_the_topics_that_it_alone_had(three, topic, tmp
             assert watch.status("/healthz") == 200
     finally:
         three.heal()
+
+
+def test_a_broker_that_freezes_in_mid_read_holds_up_no_other_topic(three, topic):
+    stuck, others = [f"{topic}.stuck-{n}" for n in range(6)], [f"{topic}.{n}" for n in range(6)]
+    for name in stuck + others:
+        three.create(name, 2, replicas=[[3 if name in stuck else 1], [2]], min_insync_replicas=1)
+        three.produce(name, streams.keyed(streams.uniform(3000 if name in stuck else 500, 50), 2))
+    request, ended = Request(Selector("key")), []
+
+    with ExitStack() as stack:
+
+        async def visit(its, extents, reading):
+            if not ended:  # every offset has been looked up
+                ended.append("frozen")
+                stack.enter_context(three.brokers[3].frozen())
+            found = await examine(extents, reading, request, print)
+            ended.append((its.name, found.figures.distinct))
+
+        def fail(name, why, _):
+            ended.append((name, why.trouble.outline))
+
+        prober = Prober(Cluster(Connection(three.address_of(1))), request, threading.Event())
+        asyncio.run(prober.probe(stuck + others, visit, fail, OwnTopics(())))
+    assert sorted(ended[1:7]) == [(name, 50) for name in others]
+    assert sorted(ended[7:]) == [(name, "unavailable") for name in stuck]

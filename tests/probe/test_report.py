@@ -226,3 +226,12 @@ def test_a_member_of_the_key_is_suggested_and_then_counted(kafka, topic, probe):
     assert "try --symbol key:payload.tenant_id" in probe("--symbol", "key:tenant_id", text=True)
     found = probe("--symbol", "key:payload.tenant_id")
     assert (found["distinct"], found["live"]) == (7, None)
+
+
+def test_300_000_keys_and_10_tombstones_are_counted_exactly(kafka, topic, probe):
+    kafka.create(topic, 3)
+    values = [(key, "v") for key in range(300_000)] + [(key, None) for key in range(10)]
+    kafka.produce(topic, ({"key": str(key), "value": value} for key, value in values))
+    found = probe("--full")
+    assert (found["distinct_low"], found["distinct_high"]) == (300_000, 300_000)
+    assert (found["live_low"], found["live"], found["live_high"]) == (299_990,) * 3

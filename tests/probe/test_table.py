@@ -1,9 +1,11 @@
 import json
+import re
 
 import numpy as np
 import pytest
 
-from streamest.cli import topic_table
+from streamest.cli import figures, topic_table
+from streamest.estimators.bounded import Bounded
 from streamest.probe.request import Request
 from streamest.symbols import Selector
 from tests.support import shapes, streams
@@ -83,3 +85,31 @@ def test_a_pattern_that_matches_nothing_and_a_misspelt_name_are_errors(kafka, to
     assert (done.returncode, "whole name" in done.stderr) == (1, True)
     done = streamest("probe", f"{topic}x", "--brokers", kafka.address)
     assert (done.returncode, f"did you mean '{topic}'" in done.stderr) == (1, True)
+
+
+def test_a_users_topic_is_never_hidden_for_its_name(kafka, topic, tmp_path):
+    """These are Kafka Streams' names, and they are just like ours."""
+    names = topic, f"{topic}.pay-events", f"{topic}.pay-{topic}-changelog"
+    for name in names:
+        kafka.create(name)
+    pattern = "--match", rf"{topic}(\..*)?"
+    with Watch(kafka.address, tmp_path, *pattern, "--every", "1s") as watch:
+        assert watch.ready().topics() == {topic}
+        for name in names:
+            kafka.produce(name, [{"key": "k", "value": "v"}])
+        watch.until(lambda: watch.topics() == set(names), "the topics that have records now")
+    for match, expected in (pattern[1], set(names)), (re.escape(names[1]), {names[1]}):
+        done = streamest("probe", "--brokers", kafka.address, "--match", match, "--json")
+        assert {json.loads(line)["topic"] for line in done.stdout.splitlines()} == expected
+
+
+@pytest.mark.parametrize(
+    ("count", "records", "shown"),
+    [
+        ((98_765, 91_299, 1_009_999), 2_000_000, ("98,700", "91,200", "1,010,000")),
+        ((500, 499, 1001), 2000, ("500", "499", "1,010")),
+        ((1200, 1100, 1234), 1234, ("1,200", "1,100", "1,234")),
+    ],
+)
+def test_bounds_are_rounded_outwards_but_not_past_the_records(count, records, shown):
+    assert figures.rough(Bounded(*count), records) == shown

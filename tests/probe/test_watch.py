@@ -14,7 +14,8 @@ from streamest.probe.watch.gauges import METRICS
 from tests.support import streams
 from tests.support.watching import Watch
 
-MANUAL = (Path(__file__).parents[2] / "docs/watch.md").read_text()
+DOCS = Path(__file__).parents[2] / "docs"
+MANUAL = (DOCS / "watch.md").read_text()
 
 
 def write(kafka, topic, keys, partitions=1):
@@ -130,4 +131,19 @@ def test_the_documented_acls_are_enough_and_each_is_needed(new_kafka, tmp_path):
 
 
 def test_the_manual_lists_every_metric():
-    assert not [name for name in METRICS if f"`streamest_{name}`" not in MANUAL]
+    manual = MANUAL + (DOCS / "changes.md").read_text()
+    assert not [name for name in METRICS if f"`streamest_{name}`" not in manual]
+
+
+def test_a_restarted_watch_finds_a_change_from_the_offsets_before(kafka, topic, tmp_path):
+    kafka.create(topic, 3)
+    write(kafka, topic, streams.uniform(26_000, 500) + streams.uniform(2000, 9), 3)
+    flags = "--topic", topic, "--every", "1s", "--change-factor", "3"
+    with Watch(kafka.address, tmp_path, *flags) as watch:
+        assert not watch.ready().total("keys_judged")
+        with watch.frozen():
+            write(kafka, topic, streams.uniform(2000, 9), 3)
+        watch.until(lambda: watch.total("keys_changed", kind="collapsed"), "the change")
+        assert watch.total("usual_distinct") == pytest.approx(491, abs=5)
+        watch.until(lambda: not watch.total("keys_judged"), "the silence to show")
+        assert watch.total("keys_changed", topic=topic) == 1

@@ -56,14 +56,14 @@ def peak_memory(pid):
 
 
 class Worker:
-    def __init__(self, arguments, directory, env=None, command="run"):
+    def __init__(self, arguments, directory, env=None, command="run", program=STREAMEST):
         self.port = free_port()
         self.directory = Path(directory) / f"worker-{self.port}-{time.monotonic_ns()}"
         self.directory.mkdir()
         self._log = self.directory.with_suffix(".log")
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
-                [*STREAMEST, command, "--listen", f"127.0.0.1:{self.port}", *map(str, arguments)],
+                [*program, command, "--listen", f"127.0.0.1:{self.port}", *map(str, arguments)],
                 cwd=self.directory,
                 env={**os.environ, **(env or {})},
                 stdout=log,

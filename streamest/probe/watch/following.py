@@ -105,7 +105,7 @@ class Follower:
         if past is None:
             self._density = max(0.1, _density(shown))
             size = max(offsets_in(new), _SMALLEST_PAST / self._density)
-            past = _windows_before(new, shown.ranges, size, self.offsets.held)
+            past = _windows_before(new, size, self.offsets.held)
             self._pace = max(self._pace, round(size / offsets_in(new)))
         dearest = 0.0
         for done, ranges in enumerate(past):
@@ -137,17 +137,15 @@ def _density(found: Findings) -> float:
     return found.counts.records / max(1, found.counts.offsets)
 
 
-def _windows_before(new: Ranges, like: Ranges, size: float, held: Ranges) -> list[Ranges]:
-    """Of so many offsets, shared among the partitions as in `like`. The newest comes first."""
-    scale = size / max(1, offsets_in(like))
-    windows: list[Ranges] = []
+def _windows_before(new: Ranges, size: float, held: Ranges) -> list[Ranges]:
+    """Of `size` offsets, the newest first. Each takes the same share of every partition's past."""
+    past = {p: range(each.start, new[p].start) for p, each in held.items()}
+    windows = offsets_in(past) / size
 
-    def start(partition: Partition, back: int) -> int:
-        return new[partition].start - round(back * scale * len(like[partition]))
+    def back(each: range, steps: int) -> int:
+        return each.stop - round(len(each) * steps / windows)
 
-    for back in range(USUAL_WINDOWS):
-        window = {p: overlap(range(start(p, back + 1), start(p, back)), held[p]) for p in held}
-        if offsets_in(window) < _THINNED * size:  # the log begins here
-            break
-        windows.append(window)
-    return windows
+    return [
+        {p: range(back(each, steps + 1), back(each, steps)) for p, each in past.items()}
+        for steps in range(min(USUAL_WINDOWS, int(windows)))
+    ]

@@ -1,0 +1,204 @@
+"""A partition's `change` events and gauges, through crashes and upgrades."""
+
+import json
+import lzma
+import random
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from streamest.partition import checkpoint
+from streamest.partition.settings import Settings
+from tests.support.monitors import PER_KEY, PER_PARTITION, Bench
+from tests.support.streams import START, FakeRecord
+
+FROZEN = Path(__file__).with_name("checkpoints") / "format-4-judge.json.xz"
+SETTINGS = replace(PER_PARTITION, blocks=100, cap=100)
+WINDOW = 120  # records
+# The first value of each window's pool of 40, or a function of the record's number.
+HEALTHY, RESPELT, COLLAPSED, MISSING = 0, 100, lambda _: b"1", lambda _: None
+PLOT = [HEALTHY] * 10 + [COLLAPSED] * 3 + [HEALTHY] * 4 + [MISSING] * 3 + [HEALTHY] * 4
+PLOT += [RESPELT] * 26 + [HEALTHY] * 3
+
+
+def records(plot):
+    def value(part, at):
+        return part(at) if callable(part) else b"%d" % (part + at * 7 % 40)
+
+    return [
+        FakeRecord(at, b"k", value(plot[at // WINDOW], at), START + at * 1000 // WINDOW)
+        for at in range(WINDOW * len(plot))
+    ]
+
+
+RECORDS = records(PLOT)
+
+
+def changes(events):
+    return {event.id: event for event in events if event.type == "change"}
+
+
+@cache
+def undisturbed():
+    return changes(Bench(SETTINGS, RECORDS).run())
+
+
+def test_each_change_has_an_event_when_it_begins_and_when_it_ends():
+    told = [
+        (e.state, e.kind, (e.start - START) // 1000, e.first_offset // WINDOW, e.distinct)
+        for e in undisturbed().values()
+    ]
+    assert told == [
+        ("began", "collapsed", 10, 11, 1),
+        ("recovered", "collapsed", 10, 14, 40),
+        ("began", "missing", 17, 18, 0),
+        ("recovered", "missing", 17, 21, 40),
+        ("began", "replaced", 24, 25, 40),
+        ("accepted", "replaced", 24, 47, 40),
+        ("recovered", "replaced", 24, 51, 40),
+    ]
+    assert {e.usual_distinct for e in undisturbed().values()} == {40}
+    assert {e.last_offset - e.first_offset + 1 for e in undisturbed().values()} == {WINDOW}
+
+
+def test_each_key_measured_alone_leaves_the_partition_judged_as_a_whole():
+    assert changes(Bench(replace(PER_KEY, cap=100), RECORDS).run()) == undisturbed()
+
+
+@settings(max_examples=40)
+@given(st.data())
+def test_torn_checkpoints_and_zombies_change_no_change_event(data):
+    bench, written, events = Bench(SETTINGS, RECORDS), [], {}
+    for _ in range(data.draw(st.integers(3, 14))):
+        events |= changes(bench.run(data.draw(st.integers(0, 12 * WINDOW))))
+        written.append(rows := list(bench.monitor.checkpoint().items()))
+        fate = data.draw(st.sampled_from(["goes on", "restarts", "is killed", "has a zombie"]))
+        bench.store(rows[: data.draw(st.integers(0, len(rows)))] if fate == "is killed" else rows)
+        if fate == "has a zombie":
+            stale = data.draw(st.sampled_from(written))
+            bench.store(stale[: data.draw(st.integers(0, len(stale)))])
+        if fate != "goes on":
+            bench.restart()
+    assert events | changes(bench.run()) == undisturbed()
+    assert not bench.counts.resets
+
+
+def saved(count, settings=SETTINGS):
+    bench = Bench(settings, RECORDS)
+    bench.run(count)
+    bench.store(bench.monitor.checkpoint().items())
+    return bench
+
+
+def test_a_change_outlasts_a_restart_in_the_gauges():
+    bench = saved(12 * WINDOW + 1)
+    before = bench.monitor.reading().ruling
+    bench.restart()
+    assert bench.monitor.reading().ruling == before
+    assert before[:4] == ("collapsed", 40, 1, ("collapsed", START + 10_000))
+
+
+def test_a_sketch_is_written_once_and_deleted_when_the_judge_has_let_it_go():
+    bench, written = Bench(SETTINGS, records([HEALTHY] * 40)), []
+    for _ in range(80):
+        bench.run(WINDOW // 2)
+        rows = bench.monitor.checkpoint()
+        written += [key for key, row in rows.items() if row and b"judge" in key]
+        bench.store(rows.items())
+    assert len(written) == len(set(written)) == 2 * 39
+    assert len(bench.table) == 1 + 1 + 12
+
+
+@pytest.mark.parametrize("window", [0, 2])
+def test_other_windows_start_a_new_usual_and_delete_the_old(window):
+    bench = saved(12 * WINDOW + 1)
+    bench.settings = replace(SETTINGS, window=window)
+    bench.restart()
+    bench.store(bench.monitor.checkpoint().items())
+    assert list(bench.table) == [b"0"]
+    assert not any(bench.monitor.reading().ruling or ())
+    assert not bench.counts.resets
+
+
+def test_a_corrupt_sketch_is_reported_and_the_judge_starts_afresh():
+    bench = saved(12 * WINDOW + 1)
+    row = min(key for key in bench.table if key.endswith(b"sketch"))
+    bench.table[row] = bench.table[row][:-1]
+    for _ in range(2):
+        bench.restart()
+    assert bench.counts.resets == {"corrupt": 1}
+    assert bench.monitor.reading().ruling.change is None
+    assert "replaced" in {event.kind for event in changes(bench.run()).values()}
+
+
+def test_a_change_outlasts_a_reset_for_retention():
+    bench = saved(12 * WINDOW + 1)
+    bench.records = RECORDS[12 * WINDOW + 5 :]
+    for _ in range(2):
+        bench.restart()
+    assert bench.counts.resets == {"retention": 1}
+    assert next(iter(changes(bench.run()).values())).state == "recovered"
+
+
+def test_a_partition_that_falls_silent_is_not_judged_but_its_change_stays():
+    bench = saved(19 * WINDOW + 1)  # its keys are missing, so its window is empty already
+
+    def after(seconds):
+        bench.monitor.view.note_time(START + 1000 * seconds, START + 1000 * seconds)
+        ruling = bench.monitor.reading().ruling
+        return ruling.verdict, ruling.change.kind
+
+    assert after(0) == after(1) == ("missing", "missing")
+    bench.run(1)
+    assert after(2) == ("missing", "missing")
+    bench.store(bench.monitor.checkpoint().items())
+    bench.restart()
+    assert after(4) == (None, "missing")
+
+
+def test_an_upgraded_worker_judges_once_it_has_the_windows():
+    rows = json.loads(FROZEN.with_name("format-3.json").read_text())["partition"]
+    table = {key.encode(): bytes.fromhex(row) for key, row in rows.items()}
+    later = [replace(each, at=each.at + 333, time=each.time + 4000) for each in RECORDS]
+    bench = Bench(replace(PER_PARTITION, cap=12), later, table)
+    assert (bench.monitor.position, bench.monitor.reading().ruling.verdict) == (333, None)
+    kinds = [(event.state, event.kind) for event in changes(bench.run()).values()]
+    assert kinds == [(event.state, event.kind) for event in undisturbed().values()]
+    assert not bench.counts.resets
+
+
+def test_a_cap_that_fitted_kafkas_default_limit_still_does():
+    assert Settings(topics=("t",), cap=74_000).largest_row <= 1_048_588
+
+
+def large_records():
+    """Windows that are larger than the sample, and a change that is accepted on the way."""
+    draw = random.Random(0).randrange
+    sizes = [200] * 36 + [20_000, 200, 200, 200]
+    firsts = [0] * 10 + [10**6] * 27 + [0] * 3
+    windows = enumerate(zip(sizes, firsts, strict=True))
+    values = [(w, first + draw(size // 4)) for w, (size, first) in windows for _ in range(size)]
+    return [FakeRecord(at, None, b"%d" % v, START + 1000 * w) for at, (w, v) in enumerate(values)]
+
+
+def test_a_frozen_judge_goes_on():
+    frozen = json.loads(lzma.decompress(FROZEN.read_bytes()))
+    table = {key.encode(): bytes.fromhex(row) for key, row in frozen["rows"].items()}
+    bench = Bench(SETTINGS, large_records(), table)
+    assert (bench.monitor.position, bench.counts.resets) == (25_000, {})
+    assert list(map(vars, changes(bench.run()).values())) == frozen["changes"]
+    assert [event["state"] for event in frozen["changes"]] == ["recovered"]
+
+
+if __name__ == "__main__":
+    assert checkpoint.FORMAT == 4
+    saving = Bench(SETTINGS, large_records())
+    saving.run(25_000)
+    stored = {key.decode(): row.hex() for key, row in saving.monitor.checkpoint().items()}
+    content = {"rows": stored, "changes": list(map(vars, changes(saving.run()).values()))}
+    with FROZEN.open("xb") as file:
+        file.write(lzma.compress(json.dumps(content).encode()))

@@ -1,0 +1,105 @@
+"""How `watch` cuts a topic into windows for the judge, on topics made of arrays."""
+
+import random
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from streamest.estimators.judge import FACTOR, Judge
+from streamest.probe.watch.following import Follower
+from tests.support.arrays import GAP, WATCH, ArrayTopic, by_key
+
+DRAW = np.random.default_rng(0)
+
+
+class Watched:
+    def __init__(self, past, max_bytes=WATCH.max_bytes, **how):
+        self.topic = ArrayTopic(by_key(past, 4), **how)
+        self.follower = Follower(replace(WATCH, max_bytes=max_bytes), FACTOR, random.Random(0))
+        self.costs = []
+        self.round(past[:0])
+
+    def round(self, keys, ours=True):
+        before = self.topic.fetched
+        self.topic.append(by_key(keys, 4))
+        self.topic.round(self.follower, ours)
+        self.costs.append(self.topic.fetched - before)
+        return self.follower.ruling
+
+
+def pool(keys, records):
+    return DRAW.integers(keys, size=records)
+
+
+@pytest.mark.parametrize(
+    ("records", "batch"), [(30, 80), (500, 80), (20_000, 80), (200_000, 80), (200_000, 320)]
+)
+def test_it_judges_by_its_third_round_within_its_budget(records, batch):
+    watched = Watched(pool(60, 13 * max(records, 200)), batch=batch)
+    watched.round(pool(60, records))
+    ruling = watched.round(pool(60, records))
+    assert ruling.verdict == "normal"
+    assert ruling.usual_distinct == pytest.approx(60, rel=0.15)
+    assert max(watched.costs) <= WATCH.max_bytes
+
+
+@pytest.mark.parametrize("records", [2000, 200_000])
+@pytest.mark.parametrize("age", [0, 3])
+def test_a_change_that_began_at_or_just_before_the_start_is_found(records, age):
+    watched = Watched(np.concatenate([pool(1000, 13 * records), pool(50, age * records)]))
+    watched.round(pool(50, records))
+    assert watched.round(pool(50, records)).change.kind == "collapsed"
+
+
+def test_a_topic_that_is_taken_over_is_judged_at_once_and_afresh():
+    watched = Watched(pool(1000, 30_000))
+    for _ in range(3):
+        assert not any(watched.round(pool(1000, 2000), ours=False))
+    assert watched.round(pool(1000, 2000)).verdict == "normal"
+
+
+def test_a_past_that_compaction_has_thinned_is_no_usual():
+    last_of_each = np.where(np.arange(65_000) % 5 == 0, np.arange(65_000), GAP)
+    watched = Watched(last_of_each)
+    rulings = [watched.round(pool(1500, 5000)) for _ in range(10)]
+    assert [each.verdict for each in rulings] == [None] * 8 + ["normal"] * 2
+
+
+@pytest.mark.parametrize("records", [7, 60, 300, 1500])
+def test_every_new_offset_is_judged_exactly_once(records, monkeypatch):
+    judged, feed = [], Judge.feed
+
+    def noting(judge, window, missed):
+        judged.append(window)
+        return feed(judge, window, missed)
+
+    monkeypatch.setattr(Judge, "feed", noting)
+    watched = Watched(np.arange(0))
+    for number in range(60):
+        watched.round(number * records + np.arange(records))
+    digests = np.concatenate([window.sketch for window in judged])
+    assert 60 * records - 100 < len(digests) == len(set(digests.tolist()))
+    assert min(window.records for window in judged) >= 100
+
+
+def test_one_odd_burst_on_a_slow_topic_is_one_window():
+    watched = Watched(pool(200, 5000))
+    rounds = [pool(200, 110)] * 4 + [pool(1, 900)] + [pool(200, 40) for _ in range(20)]
+    rulings = [watched.round(keys) for keys in rounds]
+    assert "collapsed" in {each.verdict for each in rulings}
+    assert not any(each.change for each in rulings)
+
+
+def test_a_topic_that_falls_silent_is_not_judged_but_its_change_stays():
+    watched = Watched(pool(1000, 30_000))
+    rulings = [watched.round(pool(9, records)) for records in (2000, 2000, 0, 0)]
+    assert [each.verdict for each in rulings[1:]] == ["collapsed", "collapsed", None]
+    assert rulings[-1].change.kind == "collapsed"
+
+
+def test_a_topic_that_is_made_again_has_no_usual():
+    watched = Watched(pool(1000, 30_000))
+    assert watched.round(pool(1000, 2000)).verdict == "normal"
+    watched.topic = ArrayTopic(by_key(pool(9, 2000), 4))
+    assert [watched.round(pool(9, 2000)).verdict for _ in range(3)] == [None] * 3
