@@ -85,11 +85,18 @@ class BatchConsumer:
     def _assign(self, places: Mapping[Partition, Place], marks: Mapping[Partition, Mark]) -> None:
         self.drop(places)
         self.places.update(places)
-        self._topics.update(partition.topic for partition in places)
         starts = {p: marks[p].offset + 1 if p in marks else at for p, (at, _) in places.items()}
         self._unchecked.update(marks)
         self._at_mark.update(p for p in marks if starts[p] != places[p].position)
+        self._introduce({partition.topic for partition in places} - self._topics)
         self._consumer.incremental_assign([TopicPartition(*p, at) for p, at in starts.items()])
+
+    def _introduce(self, topics: set[str]) -> None:
+        """Ask for their leaders now. A client that is connected would wait up to a second."""
+        for topic in topics if self._topics else ():
+            with suppress(KafkaException):  # it does not wait for the answer
+                self._consumer.list_topics(topic, timeout=0)
+        self._topics |= topics
 
     def _check_marks(self) -> None:
         """Only a seek makes librdkafka ask where an epoch ended. It fails until fetching starts."""
