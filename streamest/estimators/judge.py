@@ -39,6 +39,8 @@ class Window:
     population: float | None = None  # or its low end, where no key came twice
     population_high: float | None = None
     sketch: Words = field(default_factory=lambda: NO_WORDS)
+    bounds: Sequence[float] | None = None  # of d, if that comes from a sample
+    is_rough: bool = False  # the sample is so small that only those bounds can be believed
     start: int | None = None  # these two are the caller's, and only passed on
     last_offset: int = 0
 
@@ -201,16 +203,23 @@ def _verdict(
     if n < FEWEST_RECORDS or t < 1 / 20:
         return None
 
-    fewest, most = d0 * min(1, t), d0 * max(1, t)
-    if d < min(fewest / factor, d0 - 10):
+    low, high = now.bounds or (d, d)
+    if is_rough := any(each.is_rough for each in (now, *windows)):
+        bounds = (each.bounds or (each.distinct, each.distinct) for each in windows)
+        low0, high0 = map(median, zip(*bounds, strict=True))
+    else:  # the estimate must be F times off, and its bounds must leave out the usual
+        low, high, low0, high0 = min(d, low * factor), max(d, high / factor), d0, d0
+    if high < min(low0 * min(1, t) / factor, low0 - 10):
         return "collapsed"
     # A night of health checks says nothing of how many keys the morning's records will bring.
     newcomers = n - n0 if n0 < _TRICKLE or t > 2 else 0
-    if d > max(most * factor, d0 + 10, d0 * factor + newcomers):
+    if low > max(high0 * max(1, t) * factor, high0 + 10, high0 * factor + newcomers):
         return "exploded"
 
     r = found.shares[0] if found.shares else 0
     r0 = median([each.returning[0] for each in usual if each.returning] or [0])
+    if r and is_rough:
+        return "normal"  # a rough sample shows no more than that some keys return
     is_small = (now.population_high or math.inf) < median(e.pool for e in usual) * min(1, t) / 4
     # A smaller sample has more than its share of busy keys, and those collide without any change.
     if is_small and d < d0 * t and _rate(r) < 1.5 * _rate(r0) + 0.01:
@@ -221,7 +230,7 @@ def _verdict(
     expected = [each.returning[late] for each in alike if late < len(each.returning)]
     evidence = _rate(min(median(expected), 0.8)) * found.compared if len(expected) >= 3 else 0
     if evidence >= 15 * max(1, d / d0) and r < min(expected) / 4 / max(1, t, d / d0):
-        return "collapsed" if r and d < fewest * (1 - r0 / 2) else "replaced"
+        return "collapsed" if r and d < d0 * min(1, t) * (1 - r0 / 2) else "replaced"
     return "normal"
 
 

@@ -1,11 +1,11 @@
 """How `watch` cuts a topic into windows for the judge, on topics made of arrays."""
 
 import random
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from benchmarks.drill.streams import made_up
 from streamest.estimators.judge import FACTOR, Judge
 from streamest.probe.watch.following import Follower
 from tests.support.arrays import GAP, WATCH, ArrayTopic, by_key
@@ -14,15 +14,15 @@ DRAW = np.random.default_rng(0)
 
 
 class Watched:
-    def __init__(self, past, max_bytes=WATCH.max_bytes, **how):
-        self.topic = ArrayTopic(by_key(past, 4), **how)
-        self.follower = Follower(replace(WATCH, max_bytes=max_bytes), FACTOR, random.Random(0))
+    def __init__(self, past, partitions=4, **how):
+        self.topic = ArrayTopic(by_key(past, partitions), **how)
+        self.follower = Follower(WATCH, FACTOR, random.Random(0))
         self.costs = []
         self.round(past[:0])
 
     def round(self, keys, ours=True):
         before = self.topic.fetched
-        self.topic.append(by_key(keys, 4))
+        self.topic.append(by_key(keys, len(self.topic.logs)))
         self.topic.round(self.follower, ours)
         self.costs.append(self.topic.fetched - before)
         return self.follower.ruling
@@ -103,3 +103,19 @@ def test_a_topic_that_is_made_again_has_no_usual():
     assert watched.round(pool(1000, 2000)).verdict == "normal"
     watched.topic = ArrayTopic(by_key(pool(9, 2000), 4))
     assert [watched.round(pool(9, 2000)).verdict for _ in range(3)] == [None] * 3
+
+
+@pytest.mark.parametrize(
+    ("pattern", "peak", "partitions", "how"),
+    [
+        ("Zipf, 10⁵", 400_000, 12, {"batch": 5000}),
+        ("sessions", 40_000, 12, {"record_bytes": 10_000, "batch": 10}),
+        ("table, 2,000 rows, 5% inserts", 400_000, 48, {}),
+    ],
+)
+def test_a_poor_sample_is_no_change_but_still_shows_a_stuck_key(pattern, peak, partitions, how):
+    window = made_up(pattern, peak, seed=0).window
+    watched = Watched(np.concatenate([*map(window, range(124, 133))]), partitions=partitions, **how)
+    verdicts = [watched.round(window(number)).verdict for number in range(133, 146)]
+    assert verdicts[1:] == ["normal"] * 12
+    assert watched.round(0 * window(146)).verdict == "collapsed"

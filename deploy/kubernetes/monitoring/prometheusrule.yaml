@@ -108,7 +108,7 @@ spec:
         \ (partition) topic:streamest_change:yesterday) or window:streamest_change:began"
     - record: window:streamest_change:idle
       expr: "window:streamest_change:unexpected unless (\n  present_over_time(window:streamest_keys_changed:max[60m])\n\
-        \  and ignoring (kind) max_over_time(window:streamest_keys_judged:max[60m]) == 1\n)"
+        \  unless ignoring (kind) max_over_time(window:streamest_keys_judged:max[60m]) == 0\n)"
     - record: window:streamest_change:paging
       expr: window:streamest_change:unexpected == 1 unless present_over_time(window:streamest_change:idle[15m])
         unless on (namespace, topic, partition) last_over_time(topic:streamest_run:info[5m])

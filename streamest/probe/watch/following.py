@@ -11,6 +11,7 @@ import math
 import random
 from collections import deque
 from collections.abc import Generator, Iterator, Mapping
+from dataclasses import replace
 
 from streamest.estimators.judge import FEWEST_RECORDS, USUAL_WINDOWS, Judge, Ruling, Window
 from streamest.kafka.cluster import Extent, Topic
@@ -130,7 +131,9 @@ def window_of(found: Findings) -> Window:
     if not (figures := found.figures):
         return Window(found.records)
     symbols = round(found.records * found.counts.symbols / found.counts.records)
-    return Window.of(found.records, symbols, figures, found.sketch)
+    window = Window.of(found.records, symbols, figures, found.sketch)
+    bounds = figures.distinct_low, figures.distinct_high
+    return replace(window, bounds=bounds, is_rough=found.is_rough) if found.sampled else window
 
 
 def _density(found: Findings) -> float:
