@@ -18,7 +18,7 @@ from confluent_kafka.admin import (
 )
 
 from tests.support.forwarder import Forwarder
-from tests.support.node import CACHE, Node, classpath, missing_tool
+from tests.support.node import CACHE, POM, Node, classpath, missing_tool
 from tests.support.waiting import free_port, is_free, wait_until
 
 __all__ = ["CACHE", "QUIET", "Cluster", "Kafka", "ThreeBrokers", "classpath", "missing_tool"]
@@ -148,7 +148,7 @@ class Cluster:
 class Kafka(Cluster):
     """One KRaft node. `listeners` maps the names of extra listeners to their security protocols."""
 
-    def __init__(self, directory, properties=None, listeners=None, port=None, plugins=()):
+    def __init__(self, directory, properties=None, listeners=None, port=None, plugins=(), pom=POM):
         self.directory = Path(directory)
         ports = {name: free_port() for name in ("PLAINTEXT", "CONTROLLER", *(listeners or {}))}
         ports["PLAINTEXT"] = port or ports["PLAINTEXT"]
@@ -161,7 +161,7 @@ class Kafka(Cluster):
             "transaction.state.log.min.isr": 1,
             **(properties or {}),
         }
-        self.node = Node(directory, settings, ports, listeners, plugins=plugins)
+        self.node = Node(directory, settings, ports, listeners, plugins=plugins, pom=pom)
         self.ports = self.node.ports
         self.forwarder = Forwarder(self.node.routes)
         super().__init__(f"127.0.0.1:{self.ports['PLAINTEXT']}")

@@ -14,6 +14,7 @@ from tests.support.waiting import free_port, wait_until
 
 HERE = Path(__file__).parent
 CACHE = HERE.parents[1] / ".cache"
+POM = HERE / "pom.xml"
 
 _CLUSTER_ID = "c3RyZWFtZXN0LXRlc3RzIQ"
 _SETTINGS = {
@@ -38,7 +39,7 @@ def missing_tool():
     return None if version and int(version[1]) >= 17 else "Java 17 or later is not installed"
 
 
-def classpath(pom=HERE / "pom.xml"):
+def classpath(pom=POM):
     """The jars that a pom depends on, which Maven downloads the first time."""
     listing = CACHE / f"classpath-{hashlib.sha256(pom.read_bytes()).hexdigest()[:12]}"
     if not listing.exists() or not all(map(os.path.exists, listing.read_text().split(os.pathsep))):
@@ -53,7 +54,7 @@ def classpath(pom=HERE / "pom.xml"):
 class Node:
     """`ports` and `protocols` are by listener. A broker gets one more listener, for a forwarder."""
 
-    def __init__(self, directory, settings, ports, protocols=None, heap="1g", plugins=()):
+    def __init__(self, directory, settings, ports, protocols=None, heap="1g", plugins=(), pom=POM):
         self.directory = Path(directory)
         self.directory.mkdir(exist_ok=True)
         self.ports = dict(ports)
@@ -63,6 +64,7 @@ class Node:
         if "PLAINTEXT" in ports:
             self.ports["FORWARDED"], advertised["FORWARDED"] = free_port(), free_port()
             self.routes = {advertised["FORWARDED"]: self.ports["FORWARDED"]}
+            advertised.pop("CONTROLLER", None)  # Kafka 3.7 refuses it
         plain = dict.fromkeys(["PLAINTEXT", "CONTROLLER", "FORWARDED"], "PLAINTEXT")
         protocols = plain | (protocols or {})
         settings = {
@@ -78,7 +80,7 @@ class Node:
         self._java = ["java", f"-Xmx{heap}", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
         self._java += ["-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote"]
         self._java += ["-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"]
-        self._java += ["-cp", os.pathsep.join([classpath(), *map(str, plugins)])]
+        self._java += ["-cp", os.pathsep.join([classpath(pom), *map(str, plugins)])]
         self._format(settings["node.id"])
 
     @property
