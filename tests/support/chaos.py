@@ -12,6 +12,7 @@ import sys
 import tempfile
 import threading
 import time
+from collections import Counter
 from functools import partial
 
 from tests.support import broker, faults
@@ -71,7 +72,13 @@ def main(count=300, seed=0, skip=0):
             fault(rig)
             print("".join(f", events after {s:.1f} s" for s in rig.failovers[known:]), flush=True)
         events, duplicates = rig.assert_undisturbed()
-    print(f"{events:,} events equal an undisturbed run's, with {duplicates:,} exact duplicates.")
+    print(
+        f"{len(events):,} events equal an undisturbed run's, with {duplicates:,} exact duplicates."
+    )
+    changes = Counter(f"{e['kind']} {e['state']}" for e in events if e["type"] == "change")
+    assert changes, "no change event was compared: the first comes after half a minute of load"
+    kinds = ", ".join(f"{number:,} {name}" for name, number in sorted(changes.items()))
+    print(f"{changes.total():,} of them are change events: {kinds}.")
     print("{right} probes were right, and {declined} said what they lacked.".format(**rig.probes))
     if failovers := rig.failovers:
         print(

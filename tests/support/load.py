@@ -2,6 +2,8 @@
 
 import random
 import threading
+import time
+from functools import partial
 from typing import ClassVar
 
 from tests.support.waiting import wait_until
@@ -22,10 +24,23 @@ _COMMON = (
     "--window",
     "2s",
 )
+_WINDOW_MS = 2000
+_FEWEST_IN_A_WINDOW = 120  # records of a partition. The judge needs 100.
+
+KINDS = "collapsed", "exploded", "replaced", "missing"
+# What each window is. The judge first learns its usual, and then the cycle repeats. Each kind of
+# change recovers, and the last one does so only after it has been accepted.
+_OPENING = ["usual"] * 6
+_CYCLE = [each for kind in KINDS for each in ["usual"] * 4 + [kind] * 4]
+_CYCLE += ["usual"] * 4 + ["collapsed"] * 26
 
 
 class Load:
-    """Makes a topic and writes to it in the background. The set of keys drifts."""
+    """Makes a topic and writes to it: in the background inside `with`, or else by `send`.
+
+    The set of keys drifts, and the values go through changes. Timestamps follow the count of
+    records, so that a busy machine takes longer and still fills every window.
+    """
 
     MODES: ClassVar = {
         "partition": _COMMON,
@@ -35,9 +50,13 @@ class Load:
     def __init__(self, kafka, topic, partitions=4, seed=0, rate=4000):
         kafka.create(topic, partitions)
         self.partitions, self.sent, self._rate = partitions, 0, rate
+        self._window = max(rate * _WINDOW_MS // 1000, _FEWEST_IN_A_WINDOW * partitions)  # records
+        self._pool = min(300, self._window // partitions // 4)  # a window has room for 2.5 times it
+        self._start = int(time.time() * 1000) // _WINDOW_MS * _WINDOW_MS
+        self._produce = partial(kafka.produce, topic)
         self._random = random.Random(seed)
         self._stop = threading.Event()
-        self._thread = threading.Thread(target=kafka.produce, args=(topic, self._records()))
+        self._thread = threading.Thread(target=self._produce, args=(self._records(),))
 
     def __enter__(self):
         self._thread.start()
@@ -47,14 +66,29 @@ class Load:
         self._stop.set()
         self._thread.join()
 
+    def send(self, kind, windows):
+        """The last of these stays open."""
+        self._produce(self._record(kind) for _ in range(windows * self._window))
+
     def _records(self):
-        draw = self._random.randrange
         burst = min(200, self._rate // 3)  # a request costs the brokers more than its records
         while not self._stop.wait(burst / self._rate):
             for _ in range(burst):
-                key = b"k%d" % (self.sent // (2 * self._rate) + draw(6))
-                yield {"key": key, "value": b"%d" % draw(300), "partition": draw(self.partitions)}
-                self.sent += 1
+                turn = self.sent // self._window - len(_OPENING)
+                yield self._record(_OPENING[turn] if turn < 0 else _CYCLE[turn % len(_CYCLE)])
+
+    def _record(self, kind):
+        """Every kind keeps values that repeat, because failovers are timed by the next events."""
+        draw, number = self._random.randrange, self.sent
+        self.sent += 1
+        pool = {"collapsed": self._pool // 6, "exploded": self._pool * 10}.get(kind, self._pool)
+        value = (b"new-%d" if kind == "replaced" else b"%d") % draw(pool)
+        return {
+            "key": b"k%d" % (number // self._window + draw(6)),
+            "value": None if kind == "missing" and draw(2) else value,
+            "partition": number % self.partitions,
+            "timestamp": self._start + number * _WINDOW_MS // self._window,
+        }
 
 
 def at_work(worker, partitions, seconds=60):

@@ -134,13 +134,13 @@ class Rig:
         self.probes["declined" if done.returncode else "right"] += 1
 
     def assert_undisturbed(self):
-        """Ends the load. Returns the numbers of events and of their duplicates."""
+        """Ends the load. Returns the events, and the number of their duplicates."""
         self._loads.close()
-        events = written = 0
+        events, written = [], 0
         for team in self.teams:
             workers, live = team.workers, [team.worker]
-            events += len(assert_undisturbed(self.kafka, workers, team.load, live, team.flags))
+            events += assert_undisturbed(self.kafka, workers, team.load, live, team.flags)
             written += len(self.kafka.read(workers.output))
             assert "reset of" not in workers.logs
             assert "Traceback" not in workers.logs
-        return events, written - events
+        return events, written - len(events)

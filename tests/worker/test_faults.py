@@ -5,7 +5,8 @@ import time
 
 import pytest
 
-from tests.support.load import SAME_MEMBER, Load, assert_undisturbed, at_work, caught_up
+from streamest.partition import checkpoint
+from tests.support.load import KINDS, SAME_MEMBER, Load, assert_undisturbed, at_work, caught_up
 from tests.support.waiting import stays, wait_until
 
 each_mode = pytest.mark.parametrize("flags", Load.MODES.values(), ids=Load.MODES)
@@ -58,6 +59,48 @@ def test_scaling_out_and_in_with_a_kill(kafka, topic, workers, flags):
         second.kill()
         at_work(third, 4, seconds=20)
     assert_undisturbed(kafka, workers, load, [third], flags)
+
+
+@pytest.mark.parametrize(
+    ("kind", "per"), list(zip(KINDS, ["partition", "key", "key", "partition"], strict=True))
+)
+def test_a_change_outlasts_kill_9_and_a_rebalance(kafka, topic, workers, kind, per):
+    flags, load = Load.MODES[per], Load(kafka, topic, rate=200)
+    hasty = *flags, "--checkpoint-interval", "100ms"
+
+    def changed(*live):
+        gauges = (worker.by_partition("keys_changed", kind=kind).items() for worker in live)
+        return sorted(pair for each in gauges for pair in each)
+
+    def is_saved():
+        rows = {record.key(): record.value() for record in kafka.read(workers.changelog)}
+        stored = (checkpoint.read(p, rows).own for p in range(4))
+        return all(row and row["offset"] >= began_by for row in stored)
+
+    everywhere = [(partition, 1) for partition in range(4)]
+    load.send("usual", 10)
+    load.send(kind, 3)
+    began_by = load.sent // 4
+    killed = workers.start(kafka, *hasty, *SAME_MEMBER)
+    killed.until(lambda: changed(killed) == everywhere, "the change")
+    killed.until(is_saved, "a checkpoint, without which a replay would find the change again")
+    load.send(kind, 1)
+    killed.kill()
+
+    first = workers.start(kafka, *hasty, *SAME_MEMBER)
+    first.until(lambda: caught_up([first], 4), "the restart")
+    assert changed(first) == everywhere
+    second = workers.start(kafka, *hasty)
+    load.send(kind, 1)
+    wait_until(lambda: shares(first, second) == [2, 2], "two shares")
+    assert changed(first, second) == everywhere
+
+    load.send("usual", 3)
+    wait_until(lambda: not changed(first, second), "the recovery")
+    events = assert_undisturbed(kafka, workers, load, [first, second], flags)
+    assert [(e["partition"], e["kind"], e["state"]) for e in events if e["type"] == "change"] == [
+        (partition, kind, state) for partition in range(4) for state in ("began", "recovered")
+    ]
 
 
 @each_mode
