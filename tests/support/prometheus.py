@@ -6,7 +6,10 @@ import shutil
 import signal
 import subprocess
 import tempfile
-import time
+import threading
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -106,6 +109,41 @@ def shortened(rules):
     return re.sub(r"\b1d\b", "24m", re.sub(r"\b(\d+)m\b", r"\1s", rules))
 
 
+@dataclass
+class Page:
+    """One spell of an alert, with the text that it was first sent with."""
+
+    labels: dict
+    summary: str
+    description: str | None
+    resolved: bool = False
+
+
+class Pager(HTTPServer):
+    """Stands where Alertmanager would, and keeps what Prometheus sends."""
+
+    def __init__(self):
+        self.pages = {}  # by their labels and start
+        super().__init__(("127.0.0.1", free_port()), _Alerts)
+        threading.Thread(target=self.serve_forever, daemon=True).start()
+
+
+class _Alerts(BaseHTTPRequestHandler):
+    def do_POST(self):
+        for alert in json.loads(self.rfile.read(int(self.headers["Content-Length"]))):
+            labels, text = alert["labels"], alert["annotations"]
+            page = self.server.pages.setdefault(
+                (*sorted(labels.items()), alert["startsAt"]),
+                Page(labels, text["summary"], text.get("description")),
+            )
+            page.resolved = datetime.fromisoformat(alert["endsAt"]) <= datetime.now(UTC)
+        self.send_response(200)
+        self.end_headers()
+
+    def log_message(self, *_):
+        pass
+
+
 class Prometheus:
     """Scrapes `run` and `watch` on these ports, and runs the rules at sixty times their speed."""
 
@@ -117,6 +155,9 @@ class Prometheus:
         config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
         for job, its_ports in zip(config["scrape_configs"], (ports, watch_ports), strict=True):
             job["static_configs"][0]["targets"] = [f"127.0.0.1:{port}" for port in its_ports]
+        self._pager = Pager()
+        pager = {"targets": [f"127.0.0.1:{self._pager.server_port}"]}
+        config["alerting"] = {"alertmanagers": [{"static_configs": [pager]}]}
         (directory / "prometheus.yml").write_text(yaml.safe_dump(config))
         self._address = f"127.0.0.1:{free_port()}"
         flags = "--config.file=prometheus.yml", "--storage.tsdb.path=data", "--log.level=warn"
@@ -128,6 +169,8 @@ class Prometheus:
             wait_until(lambda: self._get("/-/ready")[0] == 200, "Prometheus")
             # It takes five seconds to find its targets, and at this speed that is an outage.
             wait_until(lambda: sum(up for _, up in self.query("up")) == self._targets, "scrapes")
+            pager = f":{self._pager.server_port}/"
+            wait_until(lambda: pager in self._get("/api/v1/alertmanagers")[1], "the pager")
             for file in RULE_FILES:
                 (self._directory / file.name).write_text(shortened(file.read_text()))
             self._process.send_signal(signal.SIGHUP)
@@ -140,24 +183,17 @@ class Prometheus:
     def __exit__(self, *_):
         self._process.kill()
         self._process.wait()
+        self._pager.shutdown()
+        self._pager.server_close()
 
-    def moment_when(self, expression, results):
-        """A time at which `expression` has so many results, and no series is missing.
+    @property
+    def pages(self):
+        """Every alert that has been sent so far, of any severity."""
+        return list(self._pager.pages.copy().values())
 
-        On a busy machine a scrape can overrun its one second, which leaves a gap.
-        """
-
-        def settled():
-            moment = time.time() - 2  # no scrape or rule is still writing for it
-            whole = self.query("min_over_time(up[4s]) == 1", moment)
-            found = self.query(expression, moment)
-            return (len(whole), len(found)) == (self._targets, results) and moment
-
-        return wait_until(settled, expression, 180)
-
-    def query(self, expression, moment=None):
+    def query(self, expression):
         """Pairs of labels and value."""
-        arguments = urlencode({"query": expression, **({"time": moment} if moment else {})})
+        arguments = urlencode({"query": expression})
         status, body = self._get(f"/api/v1/query?{arguments}")
         assert status == 200, body
         return [(r["metric"], float(r["value"][1])) for r in json.loads(body)["data"]["result"]]
