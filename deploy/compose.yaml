@@ -57,7 +57,7 @@ services:
 
   producer: &producer
     build: ..
-    # The demo's script in half an hour: retries from minute 7, and a collapse from minute 20.
+    # The demo's script in half an hour: retries from minute 11, and a collapse from minute 20.
     command: [demo, --brokers, "kafka:19092", --produce-to, orders, --seconds, "1800"]
     read_only: true
     cap_drop: [ALL]
@@ -66,7 +66,8 @@ services:
     depends_on:
       kafka: {condition: service_healthy}
 
-  # A second topic, which only `watch` covers. Its ids collapse after 40 minutes.
+  # A second topic, which only `watch` covers. It has retries from minute 22, and a collapse
+  # from minute 40.
   clicks:
     <<: *producer
     command: [demo, --brokers, "kafka:19092", --produce-to, clicks, --seconds, "3600"]
