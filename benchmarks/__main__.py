@@ -14,13 +14,13 @@ from benchmarks.bounds import every, latency, memory, recovery
 from benchmarks.files import files
 from benchmarks.probe import full, probe, sample
 from benchmarks.rig import Rig
-from benchmarks.saving import changelog, replay
+from benchmarks.saving import changelog, hour, replay
 from benchmarks.schemas import schemas
 from benchmarks.throughput import throughput
 from benchmarks.watch import watch
 from tests.support.broker import Cluster, Kafka
 
-_WORKER = throughput, memory, latency, every, recovery, changelog, replay, schemas
+_WORKER = throughput, memory, latency, every, recovery, changelog, hour, replay, schemas
 PARTS = {part.__name__: part for part in (*_WORKER, probe, full, sample, watch, files)}
 
 if unknown := set(sys.argv[1:]) - PARTS.keys():

@@ -8,6 +8,7 @@ from benchmarks.rig import Source
 from benchmarks.tables import print_targets
 from streamest.partition.settings import Settings
 from streamest.worker.saving import LONGEST_REPLAY, LONGEST_WORKER_REPLAY, RECORD_BYTES
+from tests.support.simulation import Simulation
 
 # Records a second in one partition, the number of keys, and the target in per cent. Unique keys
 # fill the splitter's block, and so give the largest checkpoints.
@@ -30,10 +31,22 @@ def changelog(rig):
             read = worker.total("symbols_total") * RECORD_BYTES
             rows = rig.kafka.read(Settings(topics=(), id=name).changelog(name))
             written = sum(len(row.key()) + len(row.value()) for row in rows)
-            shape = f"{keys:,} keys" if keys else "unique keys"
-            label = f"changelog, % of the source's bytes, at {rate:,} records a second of {shape}"
-            measures.append((label, 100 * written / read, "≤", target))
+            measures.append((_label(rate, keys), 100 * written / read, "≤", target))
     print_targets(*measures)
+
+
+def hour(_):
+    """The same for an hour, on a simulated clock and with no broker."""
+    measures = []
+    for rate, keys, target in LOADS:
+        ran = Simulation(keys=keys or 10**15).run(3601, rate)
+        measures.append((_label(rate, keys), 100 * ran.written / ran.read, "≤", target))
+    print_targets(*measures)
+
+
+def _label(rate, keys):
+    shape = f"{keys:,} keys" if keys else "unique keys"
+    return f"changelog, % of the source's bytes, at {rate:,} records a second of {shape}"
 
 
 def replay(rig):

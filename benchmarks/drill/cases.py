@@ -8,8 +8,9 @@ import numpy as np
 
 from benchmarks.drill.changes import HARMLESS, INCIDENTS, Change, Facts
 from benchmarks.drill.daemons import DAEMONS
-from streamest.estimators.judge import FEWEST_RECORDS, FEWEST_WINDOWS, USUAL_WINDOWS
+from streamest.estimators.judge import FEWEST_WINDOWS, USUAL_WINDOWS
 from streamest.estimators.sample import different
+from streamest.estimators.verdict import FEWEST_RECORDS
 
 DEADLINE = 3  # windows, with the one in which an incident starts
 _HARMLESS_WINDOWS = USUAL_WINDOWS + 4  # until the usual has turned over

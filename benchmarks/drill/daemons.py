@@ -4,8 +4,9 @@ import random
 
 import numpy as np
 
-from streamest.estimators.judge import FACTOR, Judge, Ruling, Window
+from streamest.estimators.judge import FACTOR, Judge, Ruling
 from streamest.estimators.profile import Profiler
+from streamest.estimators.verdict import Window
 from streamest.probe.watch.following import Follower
 from streamest.probe.watch.offsets import FEWEST_OFFSETS
 from tests.support.arrays import NULL, WATCH, ArrayTopic, by_key, digests_of

@@ -11,7 +11,8 @@ from streamest.demo.play import play, worker_flags
 from streamest.demo.producer import produce
 from streamest.demo.stage import stage
 from streamest.demo.view import View
-from streamest.estimators.judge import FEWEST_RECORDS, FEWEST_WINDOWS
+from streamest.estimators.judge import FEWEST_WINDOWS
+from streamest.estimators.verdict import FEWEST_RECORDS
 from streamest.kafka.cluster import Cluster
 from streamest.kafka.connection import Connection
 from streamest.text import counted

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 
-from streamest.estimators.judge import FEWEST_RECORDS
+from streamest.estimators.verdict import FEWEST_RECORDS
 from streamest.files.lines import read_lines
 from streamest.symbols import digest
 

@@ -1,53 +1,24 @@
 """The judge of change. It is given one window after another, and says what changed.
 
-If traffic changes t-fold and nothing else does, a count of keys changes by a factor between 1 (the
-same keys got busier) and t (more keys came). So the count is judged first. Birthday collisions
-speak only where a count says nothing: among keys that do not come back.
-
-docs/changes.md has the rules as a table, in the same order and with the same letters.
+`verdict.py` has the rules for one window. This keeps the usual, and follows a change to its end.
 """
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from statistics import median
-from typing import Literal, NamedTuple, Self
+from typing import Literal, NamedTuple
 
 from streamest.estimators import theta
-from streamest.estimators.profile import Profile
-from streamest.estimators.sample import NO_WORDS, Words
+from streamest.estimators.verdict import FEWEST_RECORDS, Kind, Past, Verdict, Window, verdict
 
-Kind = Literal["collapsed", "exploded", "replaced", "missing"]
-Verdict = Kind | Literal["normal"] | None  # None for a window that is not judged
 State = Literal["began", "recovered", "accepted"]
 
 FACTOR = 2.5
-FEWEST_RECORDS = 100
 USUAL_WINDOWS, FEWEST_WINDOWS = 12, 8
 ACCEPTED_AFTER = 24  # windows
 _REMEMBERED_FOR = 2016  # windows, which is a week of 5 minutes: the usual from before that
 # A change that begins late in a window passes for normal, and must not vouch for its own keys.
 _TOO_NEW = 2
-_TRICKLE = 1000  # records
-
-
-@dataclass(frozen=True, eq=False)
-class Window:
-    records: int  # of any kind
-    symbols: int = 0  # n
-    distinct: float = 0  # d
-    population: float | None = None  # or its low end, where no key came twice
-    population_high: float | None = None
-    sketch: Words = field(default_factory=lambda: NO_WORDS)
-    bounds: Sequence[float] | None = None  # of d, if that comes from a sample
-    is_rough: bool = False  # the sample is so small that only those bounds can be believed
-    start: int | None = None  # these two are the caller's, and only passed on
-    last_offset: int = 0
-
-    @classmethod
-    def of(cls, records: int, symbols: int, found: Profile, sketch: Words) -> Self:
-        pool = found.population or found.population_low, found.population_high
-        return cls(records, symbols, found.distinct, *pool, sketch)
 
 
 class Change(NamedTuple):
@@ -67,25 +38,6 @@ class Ruling(NamedTuple):
     def lapsed(self) -> "Ruling":
         """What still holds once the records have stopped."""
         return Ruling(usual_distinct=self.usual_distinct, change=self.change)
-
-
-class Past(NamedTuple):
-    """A window that the judge keeps."""
-
-    window: Window
-    number: int
-    returning: Sequence[float] = ()  # its r, and what that would be if it were 1, 2, … later
-    earlier_keys: float = 0  # that it was compared with
-
-    @property
-    def pool(self) -> float:
-        """How many keys it drew from.
-
-        Devices that report once a window look like an endless pool, until they return.
-        """
-        draws_a_key = _rate(self.returning[0]) if self.returning else 0
-        by_return = self.earlier_keys / draws_a_key if draws_a_key else math.inf
-        return min(self.window.population or 0, by_return)
 
 
 @dataclass
@@ -141,9 +93,11 @@ class Judge:
         late = now.number - usual[-1 - _TOO_NEW].number - 1 - _TOO_NEW
         if change:  # or time alone would end it
             late = 0 if change.kind == "replaced" else min(late, USUAL_WINDOWS - _TOO_NEW - 1)
-        verdict = _verdict(now.window, usual, found, late, self.factor)
-        usual_distinct = median(each.window.distinct for each in usual)
-        return Ruling(verdict, usual_distinct, found.shares[0] if found.shares else None)
+        return Ruling(
+            verdict(now.window, found, usual, late, self.factor),
+            median(each.window.distinct for each in usual),
+            found.share if found.shares else None,
+        )
 
     def _go_on(self, now: Past, ruling: Ruling, change: Change) -> Ruling:
         if now.window.records >= FEWEST_RECORDS:
@@ -175,65 +129,10 @@ class Judge:
         """Make the usual of these."""
         for window, number, *_ in newcomers:
             if window.symbols >= FEWEST_RECORDS:
-                found = _returning(window, usual)
-                past = Past(window, number, found.shares, found.earlier_keys)
-                usual = [*usual, past][-USUAL_WINDOWS:]
+                usual = [*usual, Past(window, number, _returning(window, usual))][-USUAL_WINDOWS:]
                 self.steady = number - self.busy[0] < USUAL_WINDOWS
         self.usual = usual
 
 
 def _returning(window: Window, usual: Sequence[Past]) -> theta.Returning:
     return theta.returning(window.sketch, [each.window.sketch for each in usual[:-_TOO_NEW]])
-
-
-def _verdict(
-    now: Window, usual: Sequence[Past], found: theta.Returning, late: int, factor: float
-) -> Verdict:
-    """`late` is how many windows have gone by without joining the usual."""
-    windows = [each.window for each in usual]
-    without = now.records - now.symbols
-    usually_without = median(each.records - each.symbols for each in windows)
-    busier = max(1, now.records / median(each.records for each in windows))
-    if now.records >= FEWEST_RECORDS and without - usually_without * busier > now.records / 4:
-        return "missing"
-
-    n, n0 = now.symbols, median(each.symbols for each in windows)
-    d, d0 = now.distinct, median(each.distinct for each in windows)
-    t = n / n0
-    if n < FEWEST_RECORDS or t < 1 / 20:
-        return None
-
-    low, high = now.bounds or (d, d)
-    if is_rough := any(each.is_rough for each in (now, *windows)):
-        bounds = (each.bounds or (each.distinct, each.distinct) for each in windows)
-        low0, high0 = map(median, zip(*bounds, strict=True))
-    else:  # the estimate must be F times off, and its bounds must leave out the usual
-        low, high, low0, high0 = min(d, low * factor), max(d, high / factor), d0, d0
-    if high < min(low0 * min(1, t) / factor, low0 - 10):
-        return "collapsed"
-    # A night of health checks says nothing of how many keys the morning's records will bring.
-    newcomers = n - n0 if n0 < _TRICKLE or t > 2 else 0
-    if low > max(high0 * max(1, t) * factor, high0 + 10, high0 * factor + newcomers):
-        return "exploded"
-
-    r = found.shares[0] if found.shares else 0
-    r0 = median([each.returning[0] for each in usual if each.returning] or [0])
-    if r and is_rough:
-        return "normal"  # a rough sample shows no more than that some keys return
-    is_small = (now.population_high or math.inf) < median(e.pool for e in usual) * min(1, t) / 4
-    # A smaller sample has more than its share of busy keys, and those collide without any change.
-    if is_small and d < d0 * t and _rate(r) < 1.5 * _rate(r0) + 0.01:
-        return "collapsed"
-
-    # Keys return less often to a past that has fewer of them.
-    alike = (each for each in usual if each.earlier_keys <= 1.5 * found.earlier_keys)
-    expected = [each.returning[late] for each in alike if late < len(each.returning)]
-    evidence = _rate(min(median(expected), 0.8)) * found.compared if len(expected) >= 3 else 0
-    if evidence >= 15 * max(1, d / d0) and r < min(expected) / 4 / max(1, t, d / d0):
-        return "collapsed" if r and d < d0 * min(1, t) * (1 - r0 / 2) else "replaced"
-    return "normal"
-
-
-def _rate(share: float) -> float:
-    """λ: how often a key comes on average, if this share of the keys comes at all."""
-    return -math.log1p(-share) if share < 1 else math.inf

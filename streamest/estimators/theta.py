@@ -20,9 +20,13 @@ _ALL = 2**64 - 1
 class Returning(NamedTuple):
     """How much of a sketch is in some earlier ones."""
 
-    compared: int  # digests
-    shares: tuple[float, ...]  # in any of the earlier sketches, then in any but the newest, …
-    earlier_keys: float  # that those sketches stand for, added up
+    compared: int = 0  # digests
+    shares: Sequence[float] = ()  # in any of the earlier sketches, then in any but the newest, …
+    earlier_keys: float = 0  # that those sketches stand for, added up
+
+    @property
+    def share(self) -> float:
+        return self.shares[0] if self.shares else 0
 
 
 def sketch(digests: Words, so_far: Words = NO_WORDS) -> Words:

@@ -14,8 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from streamest.estimators.judge import Change, Judge, Past, Ruling, Window
+from streamest.estimators.judge import Change, Judge, Ruling
 from streamest.estimators.sample import Words
+from streamest.estimators.theta import Returning
+from streamest.estimators.verdict import Past, Window
 from streamest.partition import checkpoint
 from streamest.partition.checkpoint import Rows
 from streamest.partition.events import ChangeEvent, Origin
@@ -91,7 +93,9 @@ class Changes:
             return Window(**fields | {"sketch": np.frombuffer(stored, "<u8")})
 
         state = row["judge"]
-        pasts = {name: [Past(window(w), *rest) for w, *rest in state[name]] for name in _PASTS}
+        pasts = {
+            name: [Past(window(w), n, Returning(*r)) for w, n, r in state[name]] for name in _PASTS
+        }
         changes = {name: state[name] and Change(*state[name]) for name in _CHANGES}
         self._judge = Judge(self._judge.factor, **state | pasts | changes)
         self._start, self._last_offset = row["start"], offset

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import orjson
 
 from streamest.estimators import Estimate
-from streamest.estimators.judge import Kind, Ruling, State, Window
+from streamest.estimators.judge import Ruling, State
 from streamest.estimators.profile import Profile
+from streamest.estimators.verdict import Kind, Window
 from streamest.records import Partition
 from streamest.symbols import digest
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamest.estimators.judge import Window
 from streamest.estimators.profile import Profile, Profiler
 from streamest.estimators.sample import NO_WORDS, Words, words
+from streamest.estimators.verdict import Window
 from streamest.partition.clock import Clock
 from streamest.partition.events import Origin, WindowEvent
 from streamest.partition.stored import UNDECIDED_BYTES, WindowsState

@@ -5,7 +5,8 @@ import pytest
 
 from benchmarks.drill.daemons import Run, Watch
 from streamest.estimators import judge
-from streamest.estimators.judge import Judge, Window
+from streamest.estimators.judge import Judge
+from streamest.estimators.verdict import Window
 from tests.support.arrays import NULL
 
 

@@ -13,7 +13,8 @@ from collections import deque
 from collections.abc import Generator, Iterator, Mapping
 from dataclasses import replace
 
-from streamest.estimators.judge import FEWEST_RECORDS, USUAL_WINDOWS, Judge, Ruling, Window
+from streamest.estimators.judge import USUAL_WINDOWS, Judge, Ruling
+from streamest.estimators.verdict import FEWEST_RECORDS, Window
 from streamest.kafka.cluster import Extent, Topic
 from streamest.probe.budget import Budget
 from streamest.probe.chunks import Fetched, overlap
