@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import accumulate
 
 from streamest.probe.chunks import Chunk, Run
-from streamest.probe.costs import LONG_FETCH, Costs, Want, long_fetch
+from streamest.probe.costs import LONG_FETCH, Costs, Want, long_fetch, size_for
 from streamest.records import Partition
 
 _RESERVE = 0.05  # since a price is only an average
@@ -34,7 +34,8 @@ class Budget:
         self.spent += cost
         totals = max(1, cost), max(1, self._reach), self._records, self._recent
         self._reach = self._records = self._recent = 0
-        return Costs(wants[0].size or LONG_FETCH, *(each / len(wants) for each in totals))
+        size = max(want.size or LONG_FETCH for want in wants)
+        return Costs(size, *(each / len(wants) for each in totals))
 
     def step(self, priced: Iterable[tuple[Want, float]]) -> list[Want]:
         """The first few of these: one while anything is left, and more for up to half of that."""
@@ -50,8 +51,11 @@ class Budget:
         size = long_fetch(self.max_bytes, costs)
         batch = costs.bytes if costs and costs.is_one_batch else 0
 
-        def price(run: Run) -> float:
-            to_end = (ends[run.partition] - run.offsets.start) * costs.per_offset if costs else size
-            return min(to_end, max(size, batch))
+        def priced(run: Run) -> tuple[Want, float]:
+            its, end = size, ends[run.partition]
+            if run.offsets.stop < end:  # so the rest of a long fetch would be wasted
+                its = min(size, size_for(len(run.offsets) * costs.per_offset if costs else 0))
+            to_end = (end - run.offsets.start) * costs.per_offset if costs else its
+            return Want(run, its, batch), min(to_end, max(its, batch))
 
-        return self.step((Want(run, size, batch), price(run)) for run in runs)
+        return self.step(map(priced, runs))

@@ -21,7 +21,7 @@ from streamest.records import Batch, Partition, Record
 
 Tuning = Mapping[str, object]
 
-_RESPONSE_BYTES = 4 * LONG_FETCH
+_RESPONSE_BYTES = 2 * LONG_FETCH  # as records in memory, that is many times as much
 _BACKOFF_MS = 15
 _DRAIN_RECORDS = 1000  # the last handful is in our hands while the queue is already empty
 _MOST_QUESTIONS = 64

@@ -63,10 +63,14 @@ class Costs(NamedTuple):
         batch = self.bytes if self.is_one_batch else SHORT_FETCH / 2
         if batch > max(2 * slot, LONG_FETCH / 8):
             return SHORT_FETCH  # such a batch then comes by itself, with nothing wasted
-        return next((size for size in SIZES if size >= slot + batch), LONG_FETCH)
+        return size_for(slot + batch)
 
     def slot_price(self, width: int) -> float:
         return max(self.slot_fetch(width), self.bytes + width * self.per_offset)
+
+
+def size_for(needed: float) -> int:
+    return next((size for size in SIZES if size >= needed), LONG_FETCH)
 
 
 def long_fetch(budget: float, costs: Costs | None) -> int:

@@ -21,7 +21,9 @@ from streamest.probe.consumers import ConsumerKind, MeteredConsumer, Question, T
 from streamest.probe.costs import Want
 from streamest.records import Batch
 
-_CONSUMERS_OF_A_KIND, _STREAMS = 4, 2
+_CONSUMERS_OF_A_KIND = 2  # each can hold a response in memory
+_FOR_ONE_PARTITION = 16  # consumers, when several places in it are wanted at once
+_FOR_LOOKS = 8  # which each make one short fetch at a time
 _IDLE_SECONDS = 0.5  # an idle consumer still makes its statistics
 # A fetch at the end of a partition holds up the next one, so a broker is asked to wait very little.
 # Before Kafka 3.8 that also cancels a read from tiered storage (KIP-1018), so a partition that is
@@ -122,9 +124,8 @@ class FetchLoop:
         if not questions:
             return questions
         of_kind = [each for each in self._consumers if each.kind == kind]
-        room = (_CONSUMERS_OF_A_KIND if kind.size else _STREAMS) - sum(
-            kind.alone or not each.is_worn for each in of_kind
-        )
+        most = _FOR_LOOKS if kind.alone and kind.size else _CONSUMERS_OF_A_KIND
+        count = sum(kind.alone or not each.is_worn for each in of_kind)
         free = [each for each in of_kind if not each.is_full]
         dealt: dict[MeteredConsumer, list[Question]] = defaultdict(list)
         rest: list[Question] = []
@@ -134,8 +135,8 @@ class FetchLoop:
             consumer = owners.get(question.asker) or next(
                 (each for each in free if partition not in each.questions), None
             )
-            if not consumer and room > 0:
-                room, consumer = room - 1, MeteredConsumer(self._open_reader, kind)
+            if not consumer and count < (_FOR_ONE_PARTITION if free else most):
+                count, consumer = count + 1, MeteredConsumer(self._open_reader, kind)
                 self._consumers.append(consumer)
                 free.append(consumer)
             if consumer:

@@ -19,6 +19,7 @@ from streamest.kafka.cluster import Extent, Topic
 from streamest.probe.budget import Budget
 from streamest.probe.chunks import Fetched, overlap
 from streamest.probe.findings import Findings, Ranges, offsets_in
+from streamest.probe.judging import missed, window_of
 from streamest.probe.plan import Plan
 from streamest.probe.request import Request
 from streamest.probe.watch.offsets import Offsets
@@ -98,8 +99,7 @@ class Follower:
         if max(window.symbols, window.records - window.symbols) < FEWEST_RECORDS:
             self._gathered = new
             return
-        # A slow topic has missed a window only if it took twice as long as it usually does.
-        self._waiting.append((window, max(0, self._rounds // self._pace - 1)))
+        self._waiting.append((window, missed(self._rounds, self._pace)))
         self._pace, self._rounds = max(1, self._rounds), 0
 
     def _read_past(self, round_: Round, new: Ranges, shown: Findings) -> Iterator[Plan]:
@@ -125,16 +125,6 @@ class Follower:
         self._judge, self._ruling = Judge(self._factor), Ruling()
         self._past, self._density, self._waiting = None, 1, deque()
         self._gathered, self._rounds, self._pace = {}, 0, 1
-
-
-def window_of(found: Findings) -> Window:
-    """For the judge."""
-    if not (figures := found.figures):
-        return Window(found.records)
-    symbols = round(found.records * found.counts.symbols / found.counts.records)
-    window = Window.of(found.records, symbols, figures, found.sketch)
-    bounds = figures.distinct_low, figures.distinct_high
-    return replace(window, bounds=bounds, is_rough=found.is_rough) if found.sampled else window
 
 
 def _density(found: Findings) -> float:
