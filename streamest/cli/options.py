@@ -3,9 +3,12 @@
 import logging
 import math
 import re
+import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from datetime import UTC, datetime
 from decimal import Decimal, InvalidOperation
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -28,6 +31,8 @@ MAX_CAP = 100_000_000
 _ONE_OF = "set the same thing; give one of them, as a flag or as a variable"
 _STRIP_HELP = "Drop Schema Registry's 5-byte prefix before reading the symbol."
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86_400}
+_AMOUNT = r"(\d{1,9}(?:\.\d+)?)(ms|s|m|h|d)"
+_DATE = r"(\d{4}-\d\d-\d\d|\d{8})([Tt ]|$)"
 _GROUPED = re.compile(r"\d{1,3}([, '\u00a0\u202f])\d{3}(\1\d{3})*")  # 1,000,000 but not 1,5
 
 
@@ -67,15 +72,48 @@ def whole_number(lowest: int, highest: int = 10**15) -> Parsed:
 
 def duration(shortest: float = 0.001, *, or_zero: bool = False) -> Parsed:
     def parse(text: str) -> float:
-        match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?)(ms|s|m|h|d)|0", text)
-        if not match:
-            raise ValueError(f"{text!r} is not a duration such as 30s, 5m or 1h")
-        seconds = float(match[1]) * _SECONDS[match[2]] if match[1] else 0.0
+        if (seconds := _seconds(text)) is None:
+            raise ValueError(f"{text!r} is not a duration such as 30s, 5m or 1h30m")
         if not shortest <= seconds <= 3650 * 86_400 and not (or_zero and seconds == 0):
             raise ValueError(f"{text!r} is not from {shortest:g}s to 3650d")
         return seconds
 
     return Parsed("duration", parse)
+
+
+def _seconds(text: str) -> float | None:
+    """Larger units come first, and each comes once: 1m30m is a slip of the hand."""
+    if not re.fullmatch(f"(?:{_AMOUNT})+|0", text):
+        return None
+    parts = [(float(number), _SECONDS[unit]) for number, unit in re.findall(_AMOUNT, text)]
+    if any(first[1] <= second[1] for first, second in pairwise(parts)):
+        return None
+    return math.fsum(number * unit for number, unit in parts)
+
+
+def _moment(text: str) -> int:
+    """In epoch milliseconds."""
+    if (seconds := _seconds(text)) is not None:
+        return max(0, round(1000 * (time.time() - seconds)))
+    try:
+        # Python would also read some epoch times as dates, such as 1701011230123.
+        moment = datetime.fromisoformat(text.upper() if re.match(_DATE, text) else "")
+    except ValueError:
+        raise ValueError(
+            f"{text!r} is not a duration such as 1h30m, or a time such as 2026-03-01T14:05"
+        ) from None
+    return max(0, round(1000 * moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()))
+
+
+def _in_order(context: click.Context, flag: click.Parameter, moment: int | None) -> int | None:
+    """Click takes flags in the order that they were typed, so either may be the second."""
+    known = context.params | {flag.name: moment}
+    since, until = known.get("since"), known.get("until")
+    if isinstance(since, int) and since >= 1000 * time.time() - 1:
+        raise click.UsageError("--since is not in the past; a time is in UTC unless it has a zone")
+    if isinstance(since, int) and isinstance(until, int) and until <= since + 1:
+        raise click.UsageError("--since must be earlier than --until, as in --since 2h --until 1h")
+    return moment
 
 
 def _cv(text: str) -> float:
@@ -155,6 +193,32 @@ def connection(command: F) -> F:
             help="A file of client properties, with librdkafka's names or Java's.",
         ),
         setting("--brokers", metavar="HOST:PORT", help="Bootstrap brokers, separated by commas."),
+    ):
+        command = option(command)
+    return command
+
+
+def records_chosen(command: F) -> F:
+    """`since` and `until`, in epoch milliseconds or None, and `partitions`, which may be empty."""
+    moment = Parsed("time", _moment)
+    for option in (
+        click.option(
+            "--partition",
+            "partitions",
+            multiple=True,
+            type=whole_number(0, 2**31 - 1),
+            callback=lambda _context, _flag, numbers: tuple(sorted(set(numbers))),
+            help="Only this partition. Repeat the flag for more.",
+        ),
+        click.option(
+            "--until", type=moment, callback=_in_order, help="Only records from before this time."
+        ),
+        click.option(
+            "--since",
+            type=moment,
+            callback=_in_order,
+            help="Only records from this time on: 1h30m back from now, or 2026-03-01T14:05 in UTC.",
+        ),
     ):
         command = option(command)
     return command

@@ -1,8 +1,12 @@
-"""Which of a cluster's topics to look at."""
+"""Which of a cluster's topics to look at, and which of their partitions."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+
+from streamest.kafka.cluster import Extent
+from streamest.kafka.troubles import Trouble, Unreadable
+from streamest.records import Partition
 
 
 @dataclass(frozen=True)
@@ -24,3 +28,14 @@ class Choice:
         if name.startswith("_") or (self.exclude and self.exclude.fullmatch(name)):
             return False
         return not self.match or bool(self.match.fullmatch(name))
+
+
+def only(
+    extents: Mapping[Partition, Extent], partitions: Collection[int]
+) -> Mapping[Partition, Extent]:
+    """Of all the `extents` of one topic, those of these partitions. Naming none chooses all."""
+    if missing := set(partitions) - {each.partition for each in extents}:
+        topic, last = max(extents)
+        has = f"its partitions are 0 to {last}" if last else "it has only partition 0"
+        raise Unreadable(f"topic {topic!r} has no partition {min(missing)}; {has}", Trouble.MISSING)
+    return {p: each for p, each in extents.items() if not partitions or p.partition in partitions}
