@@ -12,6 +12,7 @@ from contextlib import nullcontext
 
 from benchmarks.bounds import every, latency, memory, recovery
 from benchmarks.files import files
+from benchmarks.history import history
 from benchmarks.probe import full, probe, sample
 from benchmarks.rig import Rig
 from benchmarks.saving import changelog, hour, replay
@@ -21,7 +22,7 @@ from benchmarks.watch import watch
 from tests.support.broker import Cluster, Kafka
 
 _WORKER = throughput, memory, latency, every, recovery, changelog, hour, replay, schemas
-PARTS = {part.__name__: part for part in (*_WORKER, probe, full, sample, watch, files)}
+PARTS = {part.__name__: part for part in (*_WORKER, probe, full, sample, history, watch, files)}
 
 if unknown := set(sys.argv[1:]) - PARTS.keys():
     sys.exit(f"there is no part {min(unknown)!r}; there are {', '.join(PARTS)}")

@@ -1,4 +1,4 @@
-"""Runs the demo, and saves its last frame as docs/demo.svg. `make picture` runs it."""
+"""Runs the demo, and saves what it shows as two pictures in docs/. `make picture` runs it."""
 
 import io
 import re
@@ -6,13 +6,15 @@ from pathlib import Path
 
 from rich.console import Console
 from rich.terminal_theme import MONOKAI
+from rich.text import Text
 
+from streamest.cli.demo import history_of_a_day
 from streamest.demo.play import play, worker_flags
 from streamest.demo.script import collapse
 from streamest.demo.stage import stage
 from streamest.demo.view import View
 
-PICTURE = Path(__file__).parents[1] / "docs/demo.svg"
+DOCS = Path(__file__).parents[1] / "docs"
 CELL_WIDTH = 12.2  # pixels, in Rich's pictures
 
 # Rich's own template loads a font from the web.
@@ -39,6 +41,11 @@ def without_room_for_hats(picture: str) -> str:
     return re.sub(r'textLength="([\d.]+)"([^<]*)', narrowed, picture)
 
 
+def save(name: str, title: str, console: Console) -> None:
+    picture = console.export_svg(title=title, theme=MONOKAI, code_format=TEMPLATE, unique_id=name)
+    (DOCS / f"{name}.svg").write_text(without_room_for_hats(picture), encoding="utf-8")
+
+
 if __name__ == "__main__":
     script = collapse(45)
     console = Console(file=io.StringIO(), width=80, force_terminal=True, record=True)
@@ -46,8 +53,7 @@ if __name__ == "__main__":
     with stage(None, None, worker_flags(script)) as running:
         running.wait_until_ready()
         play(script, running, view)
-    console.print(view)
-    picture = console.export_svg(
-        title="make demo", theme=MONOKAI, code_format=TEMPLATE, unique_id="demo"
-    )
-    PICTURE.write_text(without_room_for_hats(picture), encoding="utf-8")
+        console.print(view)
+        save("demo", "make demo", console)
+        console.print(*map(Text.from_ansi, history_of_a_day(running)), sep="\n")
+        save("history", "streamest history orders", console)

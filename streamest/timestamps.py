@@ -24,3 +24,8 @@ def in_milliseconds(time: int) -> int:
     """The timestamp converted from its wrong unit. Any other comes back as it is."""
     unit = wrong_unit(time)
     return time if unit is None else time * 1000 // _PER_SECOND[unit]
+
+
+def in_unit(time: int, unit: Unit | None) -> int:
+    """Milliseconds, as a producer with this wrong unit would have written them."""
+    return time if unit is None else time * _PER_SECOND[unit] // 1000

@@ -13,7 +13,7 @@ from streamest import __version__
 from streamest.errors import StreamestError
 from streamest.text import printable
 
-_COMMANDS = ["probe", "watch", "run", "estimate", "plan", "demo"]
+_COMMANDS = ["probe", "history", "watch", "run", "estimate", "plan", "demo"]
 
 
 class _Commands(click.Group):

@@ -1,20 +1,26 @@
 import signal
+import time
+from collections.abc import Iterator
 from contextlib import nullcontext, suppress
 
 import click
 from rich.console import Console
 from rich.live import Live
 
-from streamest.cli import options
+from streamest.cli import history, history_report, options
 from streamest.demo import script as scripts
+from streamest.demo.day import write_day
 from streamest.demo.play import play, worker_flags
 from streamest.demo.producer import produce
-from streamest.demo.stage import stage
+from streamest.demo.script import Script
+from streamest.demo.stage import Stage, stage
 from streamest.demo.view import View
-from streamest.estimators.judge import FEWEST_WINDOWS
+from streamest.estimators.judge import FACTOR, FEWEST_WINDOWS
 from streamest.estimators.verdict import FEWEST_RECORDS
 from streamest.kafka.cluster import Cluster
 from streamest.kafka.connection import Connection
+from streamest.probe.history.timeline import HOUR, Span
+from streamest.symbols import Selector
 from streamest.text import counted
 
 
@@ -51,7 +57,7 @@ def command(
     listen: tuple[str, int] | None,
     produce_to: str | None,
 ) -> None:
-    """Watch a real worker tell retries from a collapse of the keys. Needs no Kafka."""
+    """Watch a real worker tell retries from a collapse, and then see `history`. Needs no Kafka."""
     for number in signal.SIGTERM, signal.SIGHUP:  # so that the worker is stopped too
         signal.signal(number, signal.default_int_handler)
     script = scripts.replay(file, seconds) if file else scripts.collapse(seconds)
@@ -74,6 +80,26 @@ def command(
         view = View(script, console)
         with Live(view, console=console) if console.is_terminal else nullcontext():
             play(script, running, view)
+        _sum_up(script, view)
+        if not file:
+            click.echo(
+                "\nKafka keeps the past, so `streamest history` needs no worker. Here is a day:\n"
+            )
+            for line in history_of_a_day(running):
+                click.echo(line)
+
+
+def history_of_a_day(running: Stage) -> Iterator[str]:
+    now = round(1000 * time.time())
+    write_day(running.connection, running.day_topic, now)
+    cluster, request = Cluster(running.connection), history.request_for(Selector("key"))
+    found = history.look_back(
+        cluster, running.day_topic, request, Span(now, now - 25 * HOUR), FACTOR
+    )
+    return history_report.lines("orders", found, "key")
+
+
+def _sum_up(script: Script, view: View) -> None:
     windows, changes = counted(len(view.windows), "window"), counted(view.changes, "change")
     click.echo(f"Done: {counted(script.count, 'record')}, {windows}, {changes}.")
     if not any(view.usuals):

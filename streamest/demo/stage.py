@@ -39,6 +39,11 @@ class Stage:
     _log: IO[bytes]
     _events: Reader
 
+    @property
+    def day_topic(self) -> str:
+        """For `history`."""
+        return f"{self.topic}-day"
+
     def events(self, timeout: float) -> list[dict[str, Any]]:
         """New events from the output topic."""
         self._check_worker()
@@ -84,7 +89,7 @@ def stage(
 ) -> Iterator[Stage]:
     """With no connection, on the built-in broker."""
     name = f"streamest-demo-{secrets.token_hex(3)}"
-    topics = name, f"{name}-events", f"{name}-{name}-changelog"
+    topics = name, f"{name}-events", f"{name}-{name}-changelog", f"{name}-day"
     with ExitStack() as stack:
         if connection is None:
             broker = EmbeddedBroker()
@@ -97,6 +102,7 @@ def stage(
                 stack.callback(cluster.delete, topic)
             for topic in topics[:2]:
                 cluster.create(topic, 1, {})
+            cluster.create(topics[-1], 4, {})
         events = Reader(connection, name)
         stack.callback(events.close)
         output = Cluster(connection).existing(topics[1])

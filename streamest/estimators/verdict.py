@@ -35,6 +35,7 @@ class Window:
     sketch: Words = field(default_factory=lambda: NO_WORDS)
     bounds: Sequence[float] | None = None  # of d, if that comes from a sample
     is_rough: bool = False  # the sample is so small that only those bounds can be believed
+    read: int = 0  # records, or 0 if they came from only a few places
     start: int | None = None  # these two are the caller's, and only passed on
     last_offset: int = 0
 
@@ -78,13 +79,15 @@ def verdict(
     if low > max(high0 * max(1, t) * factor, high0 + 10, high0 * factor + newcomers):
         return "exploded"
 
-    if r and is_rough:
+    if r and is_rough and not _is_like_usual(now, windows):
         return "normal"
     if d < d0 * t and _has_small_pool(now, returning, usual, t):
         return "collapsed"
     if _has_lost_its_keys(returning, usual, late, t, d / d0):
         r0 = median(each.returning.share for each in usual)
-        return "collapsed" if r and d < d0 * min(1, t) * (1 - r0 / 2) else "replaced"
+        if d < d0 * min(1, t) * max(1 / 1.8, 1 - r0 / 2 if r else 0):
+            return "collapsed"
+        return "exploded" if d > d0 * max(1, t) * 1.8 else "replaced"
     return "normal"
 
 
@@ -93,6 +96,12 @@ def _is_missing(now: Window, usual: Sequence[Window]) -> bool:
     busier = max(1, now.records / median(each.records for each in usual))
     excused = busier * median(each.records - each.symbols for each in usual)
     return now.records >= FEWEST_RECORDS and now.records - now.symbols - excused > now.records / 4
+
+
+def _is_like_usual(now: Window, usual: Sequence[Window]) -> bool:
+    """Rough samples differ with their size, so only those of about one size are compared."""
+    sizes = sorted(each.read for each in (now, *usual))
+    return 0 < sizes[-1] <= 1.5 * sizes[0]
 
 
 def _has_small_pool(now: Window, returning: Returning, usual: Sequence[Past], t: float) -> bool:

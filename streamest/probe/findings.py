@@ -42,7 +42,7 @@ class Findings:
     figures: Profile | None  # None if no record had a symbol
     sketch: Words = field(default_factory=lambda: NO_WORDS)  # the theta sketch of those read
     live: Bounded | None = None  # after a whole read of the record key
-    is_rough: bool = False  # the sample is so small that its count can be many times off
+    slots: int = 0  # of a sample
     limit: Limit | None = None  # what cut the reading short
     names: Names = field(default_factory=Names)
     advice: str | None = None

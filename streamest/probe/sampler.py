@@ -17,7 +17,6 @@ from streamest.probe.request import Request
 
 _EMPTY_ALLOWANCE = 4  # times the slots that would hold --max-records, for logs that are mostly gaps
 _FEWEST_SLOTS, _FEWEST_STRATIFIED = 4, 24  # four for each stratum
-_ROUGH_SLOTS, _ROUGH_OFFSETS = 64, 12_000  # two thirds and a half of the usual first round
 _HOPELESS_RECORDS = 10_000  # without a symbol among them
 
 
@@ -81,7 +80,7 @@ class Sampler:
             counts=self._counts,
             figures=profile and profile.with_count(self._possible(profile)),
             sketch=self._sample.sketch(),
-            is_rough=self.slots < _ROUGH_SLOTS or self._counts.offsets < _ROUGH_OFFSETS,
+            slots=self.slots,
             limit=None if complete or not self._counts.symbols else "max_records",
         )
 

@@ -11,7 +11,6 @@ import math
 import random
 from collections import deque
 from collections.abc import Generator, Iterator, Mapping
-from dataclasses import replace
 
 from streamest.estimators.judge import USUAL_WINDOWS, Judge, Ruling
 from streamest.estimators.verdict import FEWEST_RECORDS, Window

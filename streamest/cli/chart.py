@@ -1,0 +1,56 @@
+"""Bars over time, in plain text. Colour only repeats what the characters say."""
+
+import math
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+
+import click
+
+from streamest.text import figure
+
+MARGIN = 12  # columns left of the bars
+COLUMNS = 80 - MARGIN
+
+_BLOCKS = " ▁▂▃▄▅▆▇█"
+_PLAIN = " ____####"
+
+
+def bars(
+    title: str, values: Sequence[float | None], marked: Sequence[bool], rows: int
+) -> Iterator[str]:
+    """A column for each value, from 0. Any value above 0 shows."""
+    top = _round_up(max((each or 0 for each in values), default=0))
+    is_unicode = (sys.stdout.encoding or "").lower().startswith("utf")
+    blocks, axis = (_BLOCKS, "┤") if is_unicode else (_PLAIN, "|")
+    eighths = [max(bool(each), round((each or 0) / top * 8 * rows)) for each in values]
+    for row in reversed(range(rows)):
+        label = figure(top) if row == rows - 1 else title if row == rows - 2 else ""
+        cells = (blocks[min(max(each - 8 * row, 0), 8)] for each in eighths)
+        line = "".join(
+            red(c) if on and c != " " else c for c, on in zip(cells, marked, strict=True)
+        )
+        yield f"{label:>{MARGIN - 1}}{axis}{line}".rstrip()
+
+
+def time_axis(times: Sequence[int], spelt: Callable[[int], str]) -> str:
+    """Labels that begin under their columns, at the roundest times that leave room for them."""
+    width, line = len(spelt(times[0])) + 3, ""
+    step = (times[1] - times[0]) if len(times) > 1 else 1
+    hours = (1, 2, 3, 4, 6, 12, 24, 48, 168, 720)
+    lengths = [1000 * n for n in (5, 15, 30, 60, 120, 300, 600, 900, 1800)]
+    lengths += [3_600_000 * n for n in hours]
+    apart = next((each for each in lengths if each >= width * step), width * step)
+    for column, time in enumerate(times):
+        if (tick := -(-time // apart) * apart) < time + step and column + width - 3 <= COLUMNS:
+            line = line.ljust(column) + spelt(tick)
+    return " " * MARGIN + (line or spelt(times[0]))
+
+
+def red(text: str) -> str:
+    return text if os.environ.get("NO_COLOR") else click.style(text, fg="red")
+
+
+def _round_up(number: float) -> float:
+    unit: int = 10 ** max(0, math.floor(math.log10(max(1, number))) - 1)
+    return max(1, math.ceil(number / unit) * unit)

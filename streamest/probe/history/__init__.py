@@ -1,0 +1,1 @@
+"""`streamest history`: the judge, run over the windows that the log still holds."""

@@ -1,0 +1,250 @@
+"""Cutting a log into windows of time.
+
+Kafka gives the first offset at or after a time. One record from a fast clock is the answer for
+every time up to its own, and a timestamp in the wrong unit is the answer for all or for none. So a
+partition whose windows look odd is checked, and if need be is cut by the records' own times.
+"""
+
+import asyncio
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamest.errors import InputError, StreamestError
+from streamest.estimators.judge import FEWEST_WINDOWS
+from streamest.probe.budget import Budget
+from streamest.probe.chunks import Fetched, Run
+from streamest.probe.findings import Ranges
+from streamest.probe.history.examples import Example, ExampleKeeper
+from streamest.probe.reading import TopicReading
+from streamest.probe.since import Glances
+from streamest.records import Partition
+from streamest.timestamps import Unit, in_unit
+
+MINUTE, HOUR, DAY = 60_000, 3_600_000, 86_400_000
+MOST_WINDOWS = 5000
+
+_ROUND_LENGTHS = [1000 * n for n in (1, 2, 5, 10, 15, 30)] + [MINUTE * n for n in (1, 2, 5, 10, 15)]
+_ROUND_LENGTHS += [30 * MINUTE] + [HOUR * n for n in (1, 2, 3, 6, 12, 24, 48, 120, 240, 720)]
+_FEWEST_SHOWN = 50
+_ENDS = 4  # the largest partitions, whose first and last records show how long the log is
+_GLANCE = 16  # offsets
+_OUTSIZED = 4  # times the average window
+_SEARCH_SHARE = 0.25  # of the budget
+
+
+@dataclass(frozen=True)
+class Span:
+    """What the user asked for, in milliseconds."""
+
+    now: int
+    since: int | None = None
+    until: int | None = None
+    window: int | None = None
+
+
+@dataclass(frozen=True)
+class Timeline:
+    times: Sequence[int]  # the edges of the windows
+    edges: dict[Partition, Sequence[int]]  # and their offsets
+    lead_in: int  # the first windows, which are read only to give the judge a usual
+    unit: Unit | None = None  # of the newest timestamps, if that is wrong
+    disordered: Sequence[Partition] = ()  # their edges are estimates
+
+    @property
+    def windows(self) -> int:
+        return len(self.times) - 1
+
+    @property
+    def length(self) -> int:
+        return self.times[1] - self.times[0]
+
+    @property
+    def slack(self) -> int:
+        """How far a record's time may be from its window, and still be in order."""
+        return max(self.length, MINUTE)
+
+    def ranges(self, windows: range) -> Ranges:
+        return {p: range(at[windows.start], at[windows.stop]) for p, at in self.edges.items()}
+
+
+class Cutter:
+    def __init__(
+        self, held: Ranges, reading: TopicReading, examples: ExampleKeeper, budget: Budget
+    ) -> None:
+        self._held = {partition: offsets for partition, offsets in held.items() if offsets}
+        self._reading, self._examples, self._budget = reading, examples, budget
+        self._unit: Unit | None = None
+
+    async def cut(self, span: Span) -> Timeline:
+        """The log must not be empty."""
+        oldest, newest = await self._oldest_and_newest(span.now)
+        end = min(span.until or newest, newest)
+        start = span.since
+        if start is None:  # a log that ended long ago is shown all the same
+            recent = min(end, span.now) - DAY
+            start = recent if span.until or end < span.now - DAY else span.now - DAY
+        if (start := max(start, oldest)) >= end:
+            return Timeline((start, start), {}, 0, self._unit)
+        length = span.window or _round_length(end - start)
+        if (end - start) / length > MOST_WINDOWS:
+            raise InputError(f"--window gives over {MOST_WINDOWS:,} windows; make it longer")
+        first = start // length
+        lead_in = min(FEWEST_WINDOWS, first - oldest // length)
+        times = range((first - lead_in) * length, end + length, length)
+
+        edges = await self._looked_up([*times[:-1], end])
+        for partition, offsets in self._held.items() if end == newest else ():
+            edges[partition][-1] = offsets.stop
+        timeline = Timeline(times, dict(edges), lead_in, self._unit)
+        if self._reading.cluster.is_built_in:  # it cannot look up a time
+            return Timeline(times, await self._by_records(self._held, times), lead_in)
+        odd = await self._disordered(timeline)
+        return Timeline(
+            times, {**edges, **await self._by_records(odd, times)}, lead_in, self._unit, odd
+        )
+
+    async def _oldest_and_newest(self, now: int) -> tuple[int, int]:
+        """The newest is just after the last record."""
+        largest = sorted(self._held, key=lambda partition: -len(self._held[partition]))
+        await self._glance([Run(p, self._held[p][:1]) for p in largest[:_ENDS]])
+        last = await self._last_records(largest[:_ENDS], now)
+        if not last:
+            raise StreamestError(
+                "the records at the end of the log have no timestamps, or --max-bytes is too small"
+            )
+        newest, self._unit = max(last, key=lambda each: each[0])
+        later = await self._looked_up([newest + 1])
+        others = [p for p in largest[_ENDS:] if later[p][0] < self._held[p].stop]
+        others.sort(key=lambda p: later[p][0] - self._held[p].stop)
+        newest = max([newest, *(time for time, _ in await self._last_records(others[:_ENDS], now))])
+        times = (each.time for each in self._examples.within(self._held))
+        return min(time for time in times if time is not None), min(newest, now + DAY) + 1
+
+    async def _last_records(
+        self, partitions: Sequence[Partition], now: int
+    ) -> list[tuple[int, Unit | None]]:
+        """The times at the partitions' ends. One from the future counts only if most agree."""
+        await self._glance(tails := [Run(p, self._held[p][-_GLANCE:]) for p in partitions])
+        past = (e for e in self._examples.within(dict(tails)) if (e.time or 0) <= now)
+        found = (*map(self._typical, tails), *past)
+        return [(each.time, each.unit) for each in found if each and each.time is not None]
+
+    async def _looked_up(self, times: Sequence[int]) -> dict[Partition, list[int]]:
+        def look_up(time: int) -> dict[Partition, int | None]:
+            return self._reading.cluster.first_at(self._held, in_unit(time, self._unit)).complete()
+
+        if self._reading.cluster.is_built_in:
+            return {partition: [each.stop] * len(times) for partition, each in self._held.items()}
+        found = await asyncio.gather(*(asyncio.to_thread(look_up, time) for time in times))
+        return {
+            p: [held.stop if at[p] is None else _clamped(at[p] or 0, held) for at in found]
+            for p, held in self._held.items()
+        }
+
+    async def _disordered(self, timeline: Timeline) -> list[Partition]:
+        """Those whose records, at the places that look odd, are not of the time that Kafka said."""
+        checks = [
+            (Run(partition, offsets), earliest, latest)
+            for partition, edges in timeline.edges.items()
+            for offsets, earliest, latest in _odd_places(
+                self._held[partition], edges, timeline.times
+            )
+        ]
+        await self._glance([run for run, *_ in checks])
+        return sorted(
+            {
+                run.partition
+                for run, earliest, latest in checks
+                if (typical := self._typical(run))
+                and not earliest - timeline.slack <= (typical.time or 0) <= latest + timeline.slack
+            }
+        )
+
+    async def _by_records(
+        self, partitions: Iterable[Partition], times: Sequence[int]
+    ) -> dict[Partition, Sequence[int]]:
+        """From glances all over each log, and then from more of them in the part that matters."""
+        parts, edges = {partition: self._held[partition] for partition in partitions}, {}
+        fetched = Fetched(self._reading.ends)
+        for glances in 16, 96:
+            await self._glance(
+                [
+                    Run(partition, part[at : at + 1])
+                    for partition, part in parts.items()
+                    for at in (*range(0, len(part), len(part) // glances + 1), len(part) - 1)
+                ],
+                fetched,
+            )
+            for partition in parts:
+                held = self._held[partition]
+                edges[partition] = its = _interpolated(
+                    self._examples.within({partition: held}), held, times
+                )
+                margin = len(held) // glances
+                parts[partition] = range(
+                    _clamped(its[0] - margin, held), _clamped(its[-1] + margin, held)
+                )
+        return dict(edges)
+
+    async def _glance(self, runs: Sequence[Run], fetched: Fetched | None = None) -> None:
+        """Its examples have every record of these runs that was not `fetched` before."""
+        self._examples.wanted, most = runs, _SEARCH_SHARE * self._budget.max_bytes
+        fetched = fetched or Fetched(self._reading.ends)
+        await self._reading.carry_out(Glances(runs, fetched, self._budget, most))
+        self._examples.wanted = ()
+
+    def _typical(self, run: Run) -> Example | None:
+        """The record with the middle time, in a run that was glanced at."""
+        examples = self._examples.within({run.partition: run.offsets})
+        timed = sorted((e for e in examples if e.time is not None), key=lambda e: e.time or 0)
+        return timed[len(timed) // 2] if timed else None
+
+
+def _round_length(span: int) -> int:
+    fitting = (each for each in _ROUND_LENGTHS if span / each >= _FEWEST_SHOWN)
+    return max(fitting, default=_ROUND_LENGTHS[0])
+
+
+def _odd_places(
+    held: range, edges: Sequence[int], times: Sequence[int]
+) -> Iterator[tuple[range, float, float]]:
+    """Offsets to glance at, each with the earliest and the latest time that they should have."""
+    sizes = np.diff(edges)
+    if not sizes[0] and edges[0] > held.start:
+        yield range(max(held.start, edges[0] - _GLANCE), edges[0]), -np.inf, times[0]
+    if not sizes[-1] and edges[-1] < held.stop:
+        yield range(edges[-1], min(held.stop, edges[-1] + _GLANCE)), times[-2], np.inf
+    if sizes[at := int(sizes.argmax())] > max(
+        _GLANCE, min(_OUTSIZED * sizes.mean(), sizes.sum() / 2)
+    ):
+        quarter = edges[at] + int(sizes[at]) // 4
+        yield range(quarter, min(quarter + _GLANCE, edges[at + 1])), times[at], times[at + 1]
+
+
+def _interpolated(examples: Sequence[Example], held: range, times: Sequence[int]) -> list[int]:
+    rising = _longest_rise([each for each in examples if each.time is not None])
+    if not rising:
+        return [held.stop] * len(times)
+    known = [each.time or 0 for each in rising], [each.offset for each in rising]
+    return [round(at) for at in np.interp(times, *known, left=held.start, right=held.stop)]
+
+
+def _longest_rise(examples: Sequence[Example]) -> list[Example]:
+    """The most examples whose times never go back. The rest are from wrong clocks, or replayed."""
+    ends: list[int] = []  # of the best rise of each length
+    lengths = []
+    for each in examples:
+        lengths.append(at := bisect_right(ends, each.time or 0))
+        ends[at : at + 1] = [each.time or 0]
+    rise: list[Example] = []
+    for each, length in zip(examples[::-1], lengths[::-1], strict=True):
+        if length == len(ends) - 1 - len(rise):
+            rise.append(each)
+    return rise[::-1]
+
+
+def _clamped(offset: int, held: range) -> int:
+    return min(max(offset, held.start), held.stop)
