@@ -13,7 +13,7 @@ from streamest.cli import chart
 from streamest.probe.history.account import Episode, Frame, Side, Unjudged
 from streamest.probe.history.recall import History
 from streamest.probe.history.timeline import DAY, HOUR, MINUTE
-from streamest.text import counted, percent, printable, rounded, size
+from streamest.text import counted, figure, percent, printable, rounded, size
 
 _KEY_ROWS, _RECORD_ROWS = 7, 3
 _MOST_LISTED = 3  # stretches of windows that have one reason not to be judged
@@ -60,9 +60,8 @@ def lines(topic: str, found: History, noun: str) -> Iterator[str]:
         start, end, length = frames[0].start, frames[-1].end, frames[0].end - frames[0].start
         dates = _spelling(length, with_date=True)
         spelt = _spelling(length, with_date=end - start > DAY + length)
-        yield from _wrapped(
-            f"{topic}: {dates(start)} to {dates(end)} UTC, in windows of {_duration(length)}"
-        )
+        times = f"{dates(start)} to {dates(end)} UTC"
+        yield from _wrapped(f"{topic}: {times}, in windows of {_duration(length)}")
         yield ""
         yield from _chart(found, noun, spelt)
         yield ""
@@ -116,11 +115,14 @@ def _episode(
     episode: Episode, found: History, noun: str, spelt: Callable[[int], str]
 ) -> Iterator[str]:
     before, after = episode.before, episode.after
-    about = "about " * (found.is_sampled or before.distinct >= 1000)
-    among = " among those read" * found.is_of_parts
-    counts = f"{about}{rounded(before.distinct)} {noun}s became {rounded(after.distinct)}{among}"
+    about, shown = ("about ", rounded) if found.is_sampled else ("", figure)
+    usual, among = (
+        f"{about}{shown(before.distinct)} {noun}s",
+        " among those read" * found.is_of_parts,
+    )
+    counts = f"{usual} became {shown(after.distinct)}{among}"
     what = {
-        "replaced": f"{about}{rounded(before.distinct)} {noun}s{among} gave way to new ones",
+        "replaced": f"{usual}{among} gave way to new ones",
         "missing": f"{percent(after.no_symbol)} of the records have no {noun}, up from "
         f"{percent(before.no_symbol)}",
         "reshaped": f"the {noun}s took another shape",
