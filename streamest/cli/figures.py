@@ -44,7 +44,8 @@ def json_fields(found: Profile | None, *, sampled: bool = False) -> dict[str, ob
 
 
 def hot_fields(hot: Hot, names: Names) -> dict[str, object]:
-    return {"symbol": names.of(hot), **hot.known()}
+    likely = {"reading": reading} if (reading := names.reading(hot)) else {}
+    return {"symbol": names.of(hot), **likely, **hot.known()}
 
 
 def hot_symbols(found: Profile) -> list[Hot]:
@@ -75,7 +76,7 @@ def answer_rows(
     rows, sampled = [], bool(sampled_from)
     if found:
         rows.append((f"distinct {noun}s", _count_text(found.distinct_count, sampled_from)))
-        rows += _labelled(f"hot {noun}s", _hot_lines(noun, found, names, records, unit, sampled))
+        rows += labelled(f"hot {noun}s", _hot_lines(noun, found, names, records, unit, sampled))
     if without := records - (found.symbols if found else 0):
         scope = " in the sample" if sampled else ""
         share = f"{percent(without / records)} of the {unit}s"
@@ -90,7 +91,7 @@ def detail_rows(found: Profile) -> list[Row]:
         ("population", _population_text(found.population_size)),
         ("effective size", _text(found.effective_size)),
     ]
-    return rows + _labelled("pattern", [f"{flag}: {_PATTERNS[flag]}" for flag in found.flags or ()])
+    return rows + labelled("pattern", [f"{flag}: {_PATTERNS[flag]}" for flag in found.flags or ()])
 
 
 def explanation(noun: str, found: Profile, details: bool, *, sampled: bool = False) -> str:
@@ -134,7 +135,7 @@ def _hot_lines(
     with_symbol = found.symbols / records
     lines = []
     for hot in hot_symbols(found):
-        line = f"{_quoted(noun, hot, names)} has {percent(hot.share * with_symbol)} of the {unit}s"
+        line = f"{quoted(noun, hot, names)} has {percent(hot.share * with_symbol)} of the {unit}s"
         if hot.share_low is not None and hot.share_high and hot.share_low < hot.share_high:
             line += (
                 f" ({percent_interval(hot.share_low * with_symbol, hot.share_high * with_symbol)})"
@@ -154,11 +155,12 @@ def _hot_lines(
     return [f"none has 1% of {among}"]
 
 
-def _quoted(noun: str, hot: Hot, names: Names) -> str:
+def quoted(noun: str, hot: Hot, names: Names) -> str:
     if (name := names.of(hot)) is None:
         return f"the {noun} with digest {hot.digest}"
     is_json_string = len(name) > 1 and name[0] == name[-1] == '"'
-    return name if is_json_string else f'"{name}"'
+    likely = f" (likely {reading})" if (reading := names.reading(hot)) else ""
+    return (name if is_json_string else f'"{name}"') + likely
 
 
 def _text(size: Bounded) -> str:
@@ -173,5 +175,5 @@ def _with_bounds(name: str, size: Bounded) -> dict[str, object]:
     return {name: size.value, f"{name}_low": size.low, f"{name}_high": size.high}
 
 
-def _labelled(label: str, lines: list[str]) -> list[Row]:
+def labelled(label: str, lines: list[str]) -> list[Row]:
     return [("" if index else label, line) for index, line in enumerate(lines)]

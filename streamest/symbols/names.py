@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self, cast
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from streamest.estimators.hot import HOT_SHARE, Hot
 from streamest.estimators.sample import Words
 from streamest.symbols.digests import digest
+from streamest.symbols.readings import reading_of
 
 _KEPT = 1000
 _LONGEST = 200  # bytes
@@ -45,8 +46,8 @@ def is_binary(raw: bytes) -> bool:
 class Names:
     """A symbol that is hot in the whole stream is hot in some batch, so only those are kept."""
 
-    def __init__(self) -> None:
-        self._kept: dict[int, _Kept] = {}
+    def __init__(self, known: Iterable[bytes] = ()) -> None:
+        self._kept = {digest(each): _Kept.of(each) for each in known}
         self._counts: Counter[int] = Counter()
 
     def note(self, symbols: Sequence[object], digests: Words) -> None:
@@ -79,6 +80,15 @@ class Names:
         else:
             name = "…".join(part.decode(errors="ignore") for part in kept.parts)
         return name if len(kept.parts) == 1 else f"{name} #{hot.digest}"
+
+    def reading(self, hot: Hot) -> str | None:
+        """What a symbol that is not text is likely to say."""
+        kept, name = self._kept.get(int(hot.digest, 16)), self.of(hot) or ""
+        if not kept or len(kept.parts) > 1:
+            return None
+        # The length in front of an Avro string may happen to be a tab or a line break.
+        is_text = name.encode() == kept.parts[0] and name[:1].isprintable()
+        return None if is_text else reading_of(kept.parts[0])
 
 
 class _Kept(NamedTuple):
