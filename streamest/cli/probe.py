@@ -2,7 +2,6 @@ import asyncio
 import re
 import sys
 import threading
-import time
 from pathlib import Path
 
 import click
@@ -30,7 +29,7 @@ from streamest.symbols import Selector
 @click.option("--exclude", type=options.REGEX, help="Leave out these, unless they are named.")
 @options.symbol(click.option)
 @click.option("--cv", type=options.CV, default=Request.cv, help="The relative error to aim for.")
-@click.option("--since", type=options.duration(), help="Only records this recent, such as 1h.")
+@options.records_chosen
 @click.option(
     "--max-records",
     type=options.whole_number(200, 20_000_000),
@@ -56,7 +55,9 @@ def command(
     strip_schema_id: bool,
     schema_registry: str | None,
     cv: float,
-    since: float | None,
+    since: int | None,
+    until: int | None,
+    partitions: tuple[int, ...],
     max_records: int,
     max_bytes: int | None,
     full: bool,
@@ -77,9 +78,12 @@ def command(
         cv=cv,
         max_records=max_records,
         max_bytes=max_bytes or (None if full else Request.max_bytes),
-        cutoff=max(0, round(1000 * (time.time() - since))) if since else None,
+        cutoff=since,
+        until=until,
+        partitions=partitions,
         full=full,
         with_flags=details or as_json,
+        describes=alone or as_json,
     )
     interrupted = threading.Event()
     cluster = Cluster(connection)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import click
 
-from streamest.cli import figures, report
+from streamest.cli import figures, key_report, report
 from streamest.estimators.bounded import Bounded
 from streamest.kafka.troubles import Unreadable
 from streamest.probe.chunks import partition_and_offset
@@ -17,6 +17,12 @@ _LISTED_PARTITIONS = 12
 
 def noun_of(request: Request) -> str:
     return "key" if request.selector.is_whole_key else "symbol"
+
+
+def chosen_partitions(request: Request) -> str:
+    """Empty if the request is of all."""
+    numbers = request.partitions
+    return f"partition{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}" if numbers else ""
 
 
 def json_fields(topic: str, found: Findings | Unreadable) -> dict[str, object]:
@@ -39,6 +45,7 @@ def json_fields(topic: str, found: Findings | Unreadable) -> dict[str, object]:
         "live": live.value,
         "live_low": live.low,
         "live_high": live.high,
+        **key_report.json_fields(found),
         "tombstones": found.counts.tombstones,
         "skipped": {skip.reason: count for skip, count in found.counts.skipped.items()},
         "sampled": found.sampled,
@@ -55,6 +62,7 @@ def json_fields(topic: str, found: Findings | Unreadable) -> dict[str, object]:
                 "first_offset": offsets.start,
                 "end_offset": offsets.stop,
                 "share": shares.get(partition.partition),
+                "hot": key_report.hot_fields(found, partition.partition),
             }
             for partition, offsets in found.ranges.items()
         ],
@@ -66,8 +74,8 @@ def warn(found: Findings) -> None:
     report.warn_of(found.counts.skipped, found.counts.records, found.advice)
     if found.wrong_unit:
         click.echo(
-            f"Timestamps are in {found.wrong_unit}, and Kafka expects milliseconds. --since has "
-            "converted them; the producer should be mended.",
+            f"Timestamps are in {found.wrong_unit}, and Kafka expects milliseconds. They were "
+            "converted; the producer should be mended.",
             err=True,
         )
 
@@ -76,13 +84,17 @@ def print_report(
     topic: str, found: Findings, request: Request, stopped: bool, details: bool
 ) -> None:
     noun, counts = noun_of(request), found.counts
-    remarks = list(_caveats(found, request, stopped))
-    span = "" if request.cutoff is None else " in that time"
+    can_strip = not (request.selector.strip_schema_id or request.selector.span)
+    remarks = [*key_report.remarks(found, noun, can_strip=can_strip)]
+    remarks += _caveats(found, request, stopped)
+    span = " in that time" * request.is_timed
     if found.exact and not counts.records:
         readable = " that can be read" if found.held_back else ""
-        click.echo(f"{topic} has no records{span}{readable}.")
+        where = f" in {chosen_partitions(request)}" if request.partitions else ""
+        seen = " among those read" * found.is_lower_bound
+        click.echo(f"{topic} has no records{span}{where}{readable}{seen}.")
     else:
-        partitions = counted(len(found.ranges), "partition")
+        partitions = chosen_partitions(request) or counted(len(found.ranges), "partition")
         click.echo(f"{topic}: {_total(found)}{span}, in {partitions}")
         if stopped:
             scope = "the sample so far" if found.sampled else "only the records read so far"
@@ -90,7 +102,7 @@ def print_report(
         elif found.partial:
             click.echo("Partial: the figures are of only the records read, not of the topic.")
         click.echo()
-        report.print_rows(_rows(noun, found, details))
+        report.print_rows(_rows(found, request, details))
         if explanation := _explanation(noun, found, span, stopped, details):
             remarks.insert(0, explanation)
         if remarks:
@@ -117,8 +129,8 @@ def _total(found: Findings) -> str:
     return f"about {rounded(found.records)} records"
 
 
-def _rows(noun: str, found: Findings, details: bool) -> list[figures.Row]:
-    counts = found.counts
+def _rows(found: Findings, request: Request, details: bool) -> list[figures.Row]:
+    noun, counts = noun_of(request), found.counts
     rows = figures.answer_rows(
         noun, found.figures, found.names, counts.records, sampled_from=found.sampled * found.offsets
     )
@@ -126,14 +138,18 @@ def _rows(noun: str, found: Findings, details: bool) -> list[figures.Row]:
         rows[0] = rows[0][0], f"at least {figure(found.figures.distinct_count.low)}"
     if counts.tombstones:
         if found.live:
-            rows.insert(1, ("live keys", f"{_live_text(found.live)} (the last record has a value)"))
+            live = f"{_live_text(found.live)} (the last record has a value)"
+            scope = [("", line) for line in _live_scope(found, request)]
+            rows[1:1] = [("live keys", live), *key_report.stale_rows(found.stale), *scope]
         share = f"{percent(counts.tombstones / counts.records)} of the records"
         where = " in the sample; --full counts live keys" if found.sampled else ""
         rows.append(("tombstones", f"{share} ({counts.tombstones:,}{where})"))
+    rows += key_report.shape_rows(found)
     if found.figures and details:
         rows += figures.detail_rows(found.figures)
     if len(found.shares) > 1:
         rows.append(("partitions", _shares(found)))
+    rows += key_report.placement_rows(found)
     if found.is_lower_bound:
         part = "all that were not passed over"
     elif found.exact:
@@ -143,6 +159,14 @@ def _rows(noun: str, found: Findings, details: bool) -> list[figures.Row]:
         part = f"{percent(counts.offsets / found.offsets)} of the {unit}"
     read = f"{counted(counts.records, 'record')} ({part}), {size(found.bytes_fetched)} fetched"
     return [*rows, ("read", read)]
+
+
+def _live_scope(found: Findings, request: Request) -> Iterator[str]:
+    if request.is_timed:
+        read = "read" if found.is_lower_bound else "written"
+        yield f"this covers only the records {read} in that time"
+    if request.partitions:
+        yield f"this covers only {chosen_partitions(request)}"
 
 
 def _live_text(live: Bounded) -> str:
@@ -171,7 +195,7 @@ def _caveats(found: Findings, request: Request, stopped: bool) -> Iterator[str]:
     if found.passed_over:
         yield (
             f"{found.passed_over:,} offsets were passed over, because spot checks found only "
-            "older records there. --full checks every record."
+            "records from other times there. --full checks every record."
         )
     if found.limit == "max_bytes":
         what = "read" if request.full else "sample"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import click
 
 from streamest.cli import figures, report
-from streamest.cli.topic_report import noun_of
+from streamest.cli.topic_report import chosen_partitions, noun_of
 from streamest.estimators.profile import Profile
 from streamest.kafka.troubles import Unreadable
 from streamest.probe.findings import Findings
@@ -75,6 +75,8 @@ def print_table(rows: Sequence[Row], request: Request) -> None:
         aligned = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
         click.echo(printable("  ".join((name.ljust(widths[0]), *aligned, note)).rstrip()))
     click.echo()
+    if request.partitions:
+        report.say(f"Every figure is of only {chosen_partitions(request)}.")
     report.say(
         f"{counted(len(rows), 'topic')}, {size(sum(row.fetched for row in rows))} fetched. "
         f"A figure with ~ is an estimate, and its bounds follow it. The hottest {noun}'s share is "
@@ -93,7 +95,7 @@ def _records(found: Findings) -> str:
 
 def _count(found: Findings) -> str:
     if not found.figures:
-        return "0" if found.exact else _NOTHING
+        return "0" if found.exact and not found.is_lower_bound else _NOTHING
     count = found.figures.distinct_count
     if found.partial or found.is_lower_bound:
         return f"at least {figure(count.low)}"
@@ -141,16 +143,24 @@ def _notes(found: Findings, request: Request) -> Iterator[tuple[Attention, str]]
     if measured and measured.symbols > 1 and _no_repeats(measured, found.sampled):
         yield Attention.NONE, f"no {noun} seen twice"
     if counts.tombstones:
-        live = f" ({figure(found.live.value)} keys live)" if found.live else ""
-        yield Attention.NONE, f"tombstones{live}"
+        yield Attention.NONE, f"tombstones{_live(found, request)}"
     if found.partial:
         yield Attention.PARTIAL, "only a part was read; raise --max-bytes"
     elif found.limit == "max_bytes":
         yield Attention.NONE, "cut short by --max-bytes"
     if found.passed_over:
-        yield Attention.NONE, "old stretches passed over"
+        yield Attention.NONE, f"{'old ' * (request.until is None)}stretches passed over"
     if found.exact and not (counts.records or found.held_back):
-        yield Attention.NONE, "empty" if request.cutoff is None else "nothing in that time"
+        yield Attention.NONE, "nothing in that time" if request.is_timed else "empty"
+
+
+def _live(found: Findings, request: Request) -> str:
+    if not found.live:
+        return ""
+    words = f"{figure(found.live.value)} keys live{' of those in that time' * request.is_timed}"
+    if found.stale and (stale := found.stale.certain + found.stale.doubtful):
+        words += f"; {'at least ' * (not found.stale.is_of_all)}{stale:,} may be stale"
+    return f" ({words})"
 
 
 def _no_repeats(measured: Profile, sampled: bool) -> bool:

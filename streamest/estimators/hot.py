@@ -9,6 +9,7 @@ import numpy as np
 from streamest.estimators.sample import Indexes, Words
 
 HOT_SHARE = 0.01
+PARTITION_SHARE = 0.1  # for a key to be hot in one partition
 HOT_SYMBOLS = 5
 
 _TIMES_THE_OTHERS = 3

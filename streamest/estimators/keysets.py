@@ -33,7 +33,7 @@ class KeyCount:
         """With tombstones, a partition's records must come in log order."""
         if tombstones is None:
             tombstones = np.zeros(len(digests), np.bool_)
-        if self._threshold < 2**64 - 1:
+        if not self.is_exact:
             followed = digests <= np.uint64(self._threshold)
             digests, tombstones = digests[followed], tombstones[followed]
         self._changes.setdefault(partition, []).append((digests, tombstones))
@@ -41,9 +41,20 @@ class KeyCount:
         if self._waiting > self._most:
             self._apply()
 
+    @property
+    def is_exact(self) -> bool:
+        return self._threshold == 2**64 - 1
+
+    def digests(self, partition: int | None = None) -> Words:
+        """Of the followed keys that are live there, or anywhere. They are in rising order."""
+        if self._changes:
+            self._apply()
+        if partition is None:
+            return different(np.concatenate([NO_WORDS, *self._live.values()]))
+        return self._live.get(partition, NO_WORDS)
+
     def count(self) -> Bounded:
-        self._apply()
-        found = len(different(np.concatenate([NO_WORDS, *self._live.values()])))
+        found = len(self.digests())
         followed = (self._threshold + 1) / 2**64
         if followed == 1:
             return Bounded(found, found, found)

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right, insort
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from streamest.probe.findings import RecordCounts
 from streamest.records import Partition
 from streamest.symbols import Skip
 
-# What became of a record.
+# What became of a record. One that is too new for --until counts as too old.
 HAS_SYMBOL, TOO_OLD = 0, 1
 SKIPS = {skip: code for code, skip in enumerate(Skip, start=2)}
 
@@ -36,17 +36,37 @@ class Chunk:
     outcomes: NDArray[np.uint8]
     digests: Words  # 0 where there is no symbol
     tombstones: NDArray[np.bool_]
+    raw: Sequence[bytes] = ()  # of the records that have a symbol, if the request describes them
 
     @classmethod
     def empty(cls, run: Run) -> "Chunk":
         none = np.empty(0, np.uint64)
         return cls(*run, none, none.astype(np.uint8), none, none.astype(np.bool_))
 
+    @classmethod
+    def joined(cls, chunks: Sequence["Chunk"]) -> "Chunk":
+        """Of neighbours, in log order."""
+        if len(chunks) == 1:
+            return chunks[0]
+        return cls(
+            chunks[0].partition,
+            range(chunks[0].span.start, chunks[-1].span.stop),
+            np.concatenate([each.offsets for each in chunks]),
+            np.concatenate([each.outcomes for each in chunks]),
+            np.concatenate([each.digests for each in chunks]),
+            np.concatenate([each.tombstones for each in chunks]),
+            [symbol for each in chunks for symbol in each.raw],
+        )
+
     def cut(self, wanted: range) -> "Chunk":
         span = overlap(self.span, wanted)
         if span == self.span:
             return self
         inside = slice(*self.offsets.searchsorted(np.array([span.start, span.stop], np.uint64)))
+        raw = self.raw
+        if raw:
+            ends = inside.start, inside.stop
+            raw = raw[slice(*(end - np.count_nonzero(self.outcomes[:end]) for end in ends))]
         return Chunk(
             self.partition,
             span,
@@ -54,6 +74,7 @@ class Chunk:
             self.outcomes[inside],
             self.digests[inside],
             self.tombstones[inside],
+            raw,
         )
 
     def symbols(self) -> tuple[Words, Words, NDArray[np.bool_]]:

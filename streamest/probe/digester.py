@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 
 from streamest.estimators.sample import Words, words
 from streamest.probe.chunks import HAS_SYMBOL, SKIPS, TOO_OLD, Chunk
+from streamest.probe.packed import Packed
 from streamest.probe.request import Request
 from streamest.records import Batch, Record, offsets_of
-from streamest.symbols import Skip, digest_all
+from streamest.symbols import Skip, digest, digest_all
 from streamest.symbols.advice import advise
 from streamest.symbols.names import Names
+from streamest.symbols.shapes import LONGEST
 from streamest.timestamps import Unit, in_milliseconds, wrong_unit
 
 _EXAMPLES = 20
@@ -28,8 +30,7 @@ class Digester:
 
     def __init__(self, request: Request) -> None:
         self._selector = request.selector
-        self._cutoff = request.cutoff
-        self._is_for_report = request.for_report
+        self._request = request
         self._skipped: list[Record] = []
         self._symbols = 0
         self.names = Names()
@@ -40,8 +41,11 @@ class Digester:
         outcomes, digests = np.zeros(count, np.uint8), np.zeros(count, np.uint64)
         tombstones = np.zeros(count, np.bool_)
         recent: slice | NDArray[np.bool_] = slice(None)
-        if self._cutoff is not None:
-            recent = self._times(records) >= self._cutoff
+        if self._request.is_timed:
+            times = self._times(records)
+            recent = times >= (self._request.cutoff or 0)
+            if self._request.until is not None:
+                recent &= times < self._request.until
             outcomes[~recent] = TOO_OLD
             records = list(compress(records, recent.tolist()))
 
@@ -57,18 +61,26 @@ class Digester:
             digests[outcomes == HAS_SYMBOL] = found = digest_all(present)
             if not self._skipped:
                 self._skipped = list(compress(records, codes))[:_EXAMPLES]
-        if self._is_for_report:
+        if self._request.for_report:
             self._note_names(symbols, found)
 
         # A message is false if it has no value. Asking each for its value costs far more.
-        if self._is_for_report and not all(records):
+        if self._request.for_report and not all(records):
             tombstones[recent] = [r.value() is None and r.key() is not None for r in records]
         span, offsets = range(batch.start, batch.end), words(offsets_of(batch.records))
-        return Chunk(batch.partition, span, offsets, outcomes, digests, tombstones)
+        raw = self._kept(cast(Sequence[bytes], symbols)) if self._request.describes else ()
+        return Chunk(batch.partition, span, offsets, outcomes, digests, tombstones, raw)
 
     def advice(self) -> str | None:
         """A selector that would suit the records that had no symbol."""
         return advise(self._selector, self._skipped) if self._skipped else None
+
+    def _kept(self, symbols: Sequence[bytes]) -> Sequence[bytes]:
+        if self._request.full:  # which keeps no chunk
+            return symbols
+        if not self._request.is_of_placed_keys:  # a long value has no shape but its length
+            symbols = [s if len(s) <= LONGEST else s[:LONGEST] + b"%x" % digest(s) for s in symbols]
+        return Packed.of(symbols)
 
     def _note_names(self, symbols: Sequence[object], digests: Words) -> None:
         """A symbol that is hot in a long read is in thousands of records, so a part will do."""

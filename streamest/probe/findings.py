@@ -1,13 +1,17 @@
 """What was found in a topic."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from streamest.estimators.bounded import Bounded
+from streamest.estimators.hot import Hot
 from streamest.estimators.profile import Profile
 from streamest.estimators.sample import NO_WORDS, Words
+from streamest.estimators.spread import SplitKeys
+from streamest.probe.placement import PlacingRule
 from streamest.records import Partition
 from streamest.symbols import Skip
 from streamest.symbols.names import Names
@@ -15,6 +19,9 @@ from streamest.timestamps import Unit
 
 Ranges = Mapping[Partition, range]
 Limit = Literal["max_bytes", "max_records", "size"]  # `size`: a whole read would cost no more
+
+_OUTSIZED = 1.5  # times the average of the other partitions
+_STANDARD_ERRORS, _FEWEST_EXTRA = 5, 50  # above that average, so that it is not chance
 
 
 @dataclass
@@ -32,6 +39,42 @@ class RecordCounts:
         return self.records - self.skipped.total()
 
 
+class HotKey(NamedTuple):
+    key: bytes
+    hot: Hot  # its share is of all the records of its partition
+
+
+class StaleKeys(NamedTuple):
+    """Of the live keys, those that another partition has deleted."""
+
+    certain: int
+    doubtful: int  # which of the two partitions was written last is unknown
+    is_of_all: bool  # or else there may be more
+
+
+@dataclass(frozen=True)
+class Placing:
+    partitions: int  # of the topic, whichever were read
+    rules: Mapping[PlacingRule, float] | None  # None if there are too few keys or partitions
+    split: SplitKeys
+    hot: Mapping[int, list[HotKey] | None]  # by partition; None if too little of it was sampled
+
+    @property
+    def succession(self) -> list[PlacingRule]:
+        """The rules from the oldest to today's, if one partitioner is behind them all."""
+        rules = list(self.rules or ())
+        if len({rule.partitioner for rule in rules}) != 1:
+            return []
+        return sorted({*rules, rules[0]._replace(partitions=self.partitions)})
+
+
+@dataclass(frozen=True)
+class Description:
+    shapes: list[tuple[str, float]]
+    schema_ids: list[int]
+    placing: Placing | None  # only where the symbol is the key
+
+
 @dataclass(frozen=True, kw_only=True)
 class Findings:
     ranges: Ranges
@@ -43,6 +86,8 @@ class Findings:
     sketch: Words = field(default_factory=lambda: NO_WORDS)  # the theta sketch of those read
     live: Bounded | None = None  # after a whole read of the record key
     slots: int = 0  # of a sample
+    stale: StaleKeys | None = None  # with `live`, if every partition was read
+    description: Description | None = None  # if the request describes
     limit: Limit | None = None  # what cut the reading short
     names: Names = field(default_factory=Names)
     advice: str | None = None
@@ -86,6 +131,19 @@ class Findings:
         """Each partition's share of `sizes`. Empty if the topic is."""
         total = sum(self.sizes.values())
         return {p.partition: size / total for p, size in self.sizes.items()} if total else {}
+
+    @property
+    def outsized(self) -> list[Partition]:
+        """The partitions that are far larger than the others, the largest first."""
+        total, others = sum(self.sizes.values()), len(self.sizes) - 1
+
+        def is_outsized(partition: Partition) -> bool:
+            usual = (total - self.sizes[partition]) / others
+            by_chance = usual + max(_STANDARD_ERRORS * math.sqrt(usual), _FEWEST_EXTRA)
+            return self.sizes[partition] >= max(_OUTSIZED * usual, by_chance)
+
+        found = filter(is_outsized, self.sizes if others else ())
+        return sorted(found, key=lambda partition: -self.sizes[partition])
 
 
 def offsets_in(ranges: Ranges) -> int:

@@ -26,6 +26,7 @@ _PER_MILLISECOND: dict[Unit, float] = {"seconds": 0.001, "microseconds": 1e3, "n
 _TAIL = 16  # offsets: the very last may be a commit marker
 _GLANCES = 48  # over all partitions, and at least 4 in each
 _SHORT_STRETCH = 2000  # offsets; it is read rather than searched
+_LATE = 10_000  # offsets past the end of the time, over all partitions, where stragglers are likely
 _MOST_CHANGES = 3  # between old and recent, in a log that is not a mixture throughout
 
 
@@ -75,6 +76,36 @@ class Search:
                 odd = await first_at(cutoff * 100)
                 starts = {p: starts[p] if starts[p] < odd[p] else in_unit[p] for p in filled}
         return {p: each[max(0, starts.get(p, 0) - each.start) :] for p, each in ranges.items()}
+
+    async def pass_over_new(self, ranges: Ranges, until: int) -> tuple[Ranges, int]:
+        """The ranges without their ends that are too new, and the unread offsets of those ends.
+
+        The first record that is too new may have any number of earlier ones after it. So a range
+        ends at a spot check, and only if that check and all the later ones find none.
+        """
+        if offsets_in(ranges) <= SMALL_TOPIC:
+            return ranges, 0
+        filled = [p for p in ranges if ranges[p]]
+        await self._glance([Run(filled[0], ranges[filled[0]][-_TAIL:])])  # to learn the unit
+        if unit := self._reading.digester.wrong_unit:
+            until = int(until * _PER_MILLISECOND[unit])
+        firsts = await asyncio.to_thread(self._reading.cluster.first_at, filled, until)
+        margin, points = max(_TAIL, _LATE // len(filled)), {}
+        for p, first in firsts.complete().items():
+            if first is not None and (new := ranges[p][max(0, first - ranges[p].start) + margin :]):
+                points[p] = _points(Run(p, new), max(2, _GLANCES // 2 // len(filled)))
+        most_bytes = self._budget.spent + self._budget.left / 3
+        await self._glance([point for each in points.values() for point in each], most_bytes)
+        left, passed_over = dict(ranges), 0
+        for p, each in points.items():
+            for point in each:
+                end = Run(p, range(point.offsets.start, ranges[p].stop))
+                checked = self._fetched.totals([end])
+                if not (checked.recent or self._fetched.holes(point)):
+                    left[p] = range(ranges[p].start, end.offsets.start)
+                    passed_over += len(end.offsets) - checked.offsets
+                    break
+        return left, passed_over
 
     async def pass_over_old(self, ranges: Ranges) -> tuple[Ranges, int]:
         """The ranges that are left to read, and how many offsets count as fetched without being."""

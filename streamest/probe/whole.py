@@ -10,8 +10,17 @@ from streamest.estimators.keysets import KeyCount
 from streamest.estimators.profile import LARGE_SAMPLE, SAMPLE_SIZE, Profile, Profiler
 from streamest.estimators.sample import NO_WORDS, Words
 from streamest.probe.chunks import Chunk
-from streamest.probe.findings import Findings, Ranges, RecordCounts, offsets_in
+from streamest.probe.findings import (
+    Description,
+    Findings,
+    Ranges,
+    RecordCounts,
+    StaleKeys,
+    offsets_in,
+)
 from streamest.probe.request import Request
+from streamest.probe.stale import Deletions
+from streamest.probe.survey import Survey
 from streamest.records import Partition
 
 
@@ -29,6 +38,9 @@ class WholeRead:
         self._sizes = dict.fromkeys(ranges, 0)
         self._distinct = KeyCount()
         self._live = KeyCount() if request.selector.is_whole_key and request.for_report else None
+        self._survey = Survey(request, ranges) if request.describes else None
+        finds_stale = self._live and request.is_of_placed_keys and not request.left_out
+        self._deletions = Deletions() if finds_stale else None
         self.counts = RecordCounts()
 
     def feed(self, chunk: Chunk) -> None:
@@ -45,10 +57,15 @@ class WholeRead:
             self._distinct.feed(digests)
         if self._live:
             self._live.feed(digests, tombstones, chunk.partition.partition)
+        if self._deletions:
+            self._deletions.feed(chunk)
+        if self._survey:
+            self._survey.feed(chunk)
 
     def findings(self) -> Findings:
         complete = self.counts.offsets >= offsets_in(self._ranges)
         figures, sketch = self._figures()
+        description = self._survey.description(sampled=False) if self._survey else None
         return Findings(
             ranges=self._ranges,
             sizes=self._sizes if complete else {p: len(each) for p, each in self._ranges.items()},
@@ -58,7 +75,15 @@ class WholeRead:
             figures=figures,
             sketch=sketch,
             live=self._live_keys(figures) if figures and complete else None,
+            stale=self._stale_keys(description) if figures and complete else None,
+            description=description,
         )
+
+    def _stale_keys(self, description: Description | None) -> StaleKeys | None:
+        if not (self._deletions and self._live):
+            return None
+        placing = description.placing if description else None
+        return self._deletions.stale(self._live, placing.succession if placing else [])
 
     def _figures(self) -> tuple[Profile | None, Words]:
         if self._kept:

@@ -2,6 +2,8 @@ import time
 
 import pytest
 
+from tests.support.worker import streamest
+
 DAY, MINUTE = 86_400_000, 60_000
 
 
@@ -66,3 +68,38 @@ def test_timestamps_in_another_unit_are_named_and_converted(write, probe, unit, 
     assert (found["distinct"], found["timestamp_unit"]) == (10, unit)
     assert found["partitions"][0]["first_offset"] == 500
     assert f"Timestamps are in {unit}" in probe("--since", "1h", text=True)
+
+
+@pytest.mark.parametrize("flags", [(), ("--full",)])
+def test_until_leaves_out_newer_records_wherever_they_are(write, probe, flags):
+    new = stamped(50, 10, 0, "new")
+    write(stamped(7, 7, DAY, "old"), new, stamped(30, 3, 120 * MINUTE, "then"), new)
+    assert probe("--until", "1h30m", *flags)["distinct"] == 10
+    date = time.strftime("%Y-%m-%dT%H:%M", time.gmtime(time.time() - 3 * 3600))
+    found = probe("--since", date, "--until", "1h", *flags)
+    assert (found["distinct"], found["records"], found["complete"]) == (3, 30, True)
+
+
+@pytest.mark.parametrize("scale", [1, 0.001, 1000])
+@pytest.mark.parametrize("earlier", [1000, 100_000])
+def test_until_outlasts_a_fast_clock_and_says_what_it_passed_over(write, probe, earlier, scale):
+    fast, then = stamped(1, 1, 0, "fast", scale), stamped(earlier, 10, DAY, "then", scale)
+    write(fast, then, stamped(200_000, 5000, 0, "new", scale))
+    found = probe("--until", "1h")
+    assert found["estimated_distinct"] == 10
+    assert found["records"] == pytest.approx(earlier, rel=0.1)
+    assert found["passed_over_offsets"] > 50_000
+    assert found["sampled"] or not found["complete"]
+    assert probe("--until", "1h", "--full")["records"] == earlier
+
+
+def test_only_the_chosen_partitions_count(kafka, topic, probe):
+    kafka.create(topic, 4)
+    kafka.produce(topic, ({"key": str(n), "value": "v", "partition": n % 3} for n in range(300)))
+    found = probe("--partition", "2", "--partition", "0")
+    assert (found["distinct"], [p["partition"] for p in found["partitions"]]) == (200, [0, 2])
+    assert "100 records, in partition 1 " in probe("--partition", "1", text=True)
+    assert probe("--partition", "3", text=True) == f"{topic} has no records in partition 3."
+    done = streamest("probe", topic, "--brokers", kafka.address, "--partition", "4")
+    assert (done.returncode, done.stdout) == (1, "")
+    assert "has no partition 4; its partitions are 0 to 3" in done.stderr
