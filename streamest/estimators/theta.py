@@ -29,18 +29,34 @@ class Returning(NamedTuple):
         return self.shares[0] if self.shares else 0
 
 
+class Short:
+    """A sketch with only the first 40 bits of each digest, for those who keep thousands.
+
+    It can be compared only with others like it. Among windows of 250,000 keys, a key is then
+    mistaken for another in one comparison of 100.
+    """
+
+    def __init__(self, kept: Words) -> None:
+        self._high, self._low = (kept >> 32).astype(np.uint32), (kept >> 24).astype(np.uint8)
+
+    def __array__(self, dtype: object = None, copy: object = None) -> Words:
+        return (self._high.astype(np.uint64) << np.uint64(8) | self._low) << np.uint64(24)
+
+
+Sketch = Words | Short
+
+
 def sketch(digests: Words, so_far: Words = NO_WORDS) -> Words:
     """Of these digests, and of those that the sketch `so_far` was made from."""
     low = digests[digests <= np.uint64(_threshold(so_far))]
     return different(np.concatenate((so_far, low)))[:SIZE].copy() if len(low) else so_far
 
 
-def returning(present: Words, earlier: Sequence[Words]) -> Returning:
+def returning(present: Sketch, earlier: Sequence[Sketch]) -> Returning:
     """`earlier` has the oldest first. Every sketch is cut at the lowest of their thresholds."""
-    threshold = min(map(_threshold, (present, *earlier)))
-    ours, *theirs = (
-        each[: each.searchsorted(np.uint64(threshold), "right")] for each in (present, *earlier)
-    )
+    sketches = [np.asarray(each) for each in (present, *earlier)]
+    threshold = min(map(_threshold, sketches))
+    ours, *theirs = (each[: each.searchsorted(np.uint64(threshold), "right")] for each in sketches)
     found, shares = np.zeros(len(ours), np.bool_), []
     for other in theirs if len(ours) else ():
         if len(other):

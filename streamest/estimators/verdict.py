@@ -14,8 +14,8 @@ from statistics import median
 from typing import Literal, NamedTuple, Self
 
 from streamest.estimators.profile import Profile
-from streamest.estimators.sample import NO_WORDS, Words
-from streamest.estimators.theta import Returning
+from streamest.estimators.sample import NO_WORDS
+from streamest.estimators.theta import Returning, Sketch
 
 Kind = Literal["collapsed", "exploded", "replaced", "missing"]
 Verdict = Kind | Literal["normal"] | None  # None for a window that is not judged
@@ -32,7 +32,7 @@ class Window:
     distinct: float = 0  # d
     population: float | None = None
     population_high: float | None = None
-    sketch: Words = field(default_factory=lambda: NO_WORDS)
+    sketch: Sketch = field(default_factory=lambda: NO_WORDS)
     bounds: Sequence[float] | None = None  # of d, if that comes from a sample
     is_rough: bool = False  # the sample is so small that only those bounds can be believed
     read: int = 0  # records, or 0 if they came from only a few places
@@ -40,7 +40,7 @@ class Window:
     last_offset: int = 0
 
     @classmethod
-    def of(cls, records: int, symbols: int, found: Profile, sketch: Words) -> Self:
+    def of(cls, records: int, symbols: int, found: Profile, sketch: Sketch) -> Self:
         return cls(
             records, symbols, found.distinct, found.population, found.population_high, sketch
         )

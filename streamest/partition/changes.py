@@ -103,7 +103,7 @@ class Changes:
 
     def _sketches(self, origin: Origin) -> dict[bytes, Words]:
         windows = (past.window for name in _PASTS for past in getattr(self._judge, name))
-        return {self._key(origin, each.last_offset, "sketch"): each.sketch for each in windows}
+        return {self._key(origin, w.last_offset, "sketch"): np.asarray(w.sketch) for w in windows}
 
     def _key(self, origin: Origin, *name: object) -> bytes:
         """Offsets mean something else in another era, and so do windows of another size."""

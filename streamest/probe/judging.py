@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from streamest.estimators import theta
 from streamest.estimators.verdict import Window
 from streamest.probe.findings import Findings
 
@@ -15,7 +16,7 @@ def window_of(found: Findings) -> Window:
     if not (figures := found.figures):
         return Window(records)
     symbols = round(records * found.counts.symbols / found.counts.records)
-    window = Window.of(records, symbols, figures, found.sketch)
+    window = Window.of(records, symbols, figures, theta.Short(found.sketch))
     if not found.sampled:
         return replace(window, read=records)
     bounds = figures.distinct_low, figures.distinct_high

@@ -32,3 +32,14 @@ def test_windows_of_any_size_are_compared_fairly(earlier):
     )
     assert found.shares[0] == pytest.approx(earlier / 10 / 200_000, abs=0.04, rel=0.1)
     assert found.earlier_keys == pytest.approx(1.1 * earlier, rel=0.2)
+
+
+@pytest.mark.parametrize("keys", [50, 4096, 250_000])
+def test_short_sketches_give_what_whole_ones_do(keys):
+    starts = range(0, 3 * keys, keys // 3)
+    *earlier, present = (theta.sketch(digests_of(np.arange(at, at + keys))) for at in starts)
+    whole = theta.returning(present, earlier)
+    short = theta.returning(theta.Short(present), list(map(theta.Short, earlier)))
+    assert 0.6 < whole.share < 0.75
+    assert short[:2] == whole[:2]
+    assert short.earlier_keys == pytest.approx(whole.earlier_keys)
