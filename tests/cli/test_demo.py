@@ -45,6 +45,8 @@ def test_the_demo_tells_retries_from_a_collapse_even_if_its_worker_stalls():
     assert f"The keys collapsed: {keys:,} in a window, against a usual {usual:,}." in output
     assert usual == healthy
     assert "Done: 720,000 records, 23 windows, 1 change." in output
+    day = output.partition("streamest history")[2]
+    assert re.findall(r"^ *\d\d:\d\d  (\w+)  ", day, re.M) == ["collapsed", "replaced"]
     assert "/metrics" in output
     assert "\x1b" not in output
     with pytest.raises(ProcessLookupError):
