@@ -148,7 +148,7 @@ class Inputs:
             fields = [field[cut] for field in fields]
         if not selector.path:
             return fields
-        members = selector.path.in_each_json(fields)
+        members = selector.members(fields)
         if self._is_one_list(members):
             self.tally.note(
                 f"The list at {selector} was counted as one symbol. To count its items, pipe them "

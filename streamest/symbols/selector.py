@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Self
 
 from streamest.records import Record
-from streamest.symbols import framing
+from streamest.symbols import compound, framing
 from streamest.symbols.path import Path, check_spelling
 from streamest.symbols.registry import Registry
 from streamest.symbols.skip import Skip
@@ -26,7 +26,7 @@ class Selector:
     """
 
     kind: str  # key, value, header or json
-    argument: str = ""  # a header's name, or a path
+    argument: str = ""  # a header's name, a path, or paths with `,` or `|` between them
     strip_schema_id: bool = False
     span: tuple[int | None, int | None] | None = None
     registry: Registry | None = field(default=None, compare=False)
@@ -74,11 +74,12 @@ class Selector:
         With a registry this fetches the schemas that it lacks, and may raise `RegistryDown`.
         """
         fields = self.fields(records)
-        if not self.path:
-            return fields
-        if self.registry:
-            return self.registry.members(fields, self.path)
-        return self.path.in_each_json(fields)
+        return self.members(fields) if self.path else fields
+
+    def members(self, fields: framing.Fields) -> framing.Fields:
+        """What the path finds in each field, or what its several paths do."""
+        find = self.registry.members if self.registry else _in_json
+        return compound.members(fields, self.argument, find)
 
     def ready(self, records: Sequence[Record]) -> bool:
         """Whether `symbols` can answer for these records without asking the registry."""
@@ -106,3 +107,7 @@ class Selector:
         elif self.registry:
             fields = framing.with_header_ids(fields, records, of_key=self.kind == "key")
         return fields
+
+
+def _in_json(fields: framing.Fields, path: Path) -> framing.Fields:
+    return path.in_each_json(fields)
