@@ -9,6 +9,7 @@ from streamest.estimators.sample import Words
 from streamest.estimators.splitter import DEFAULT_CAP, BlockSplitter
 from streamest.files.counting import count
 from streamest.files.inputs import Format, Inputs
+from streamest.files.separators import parse_delimiter
 
 
 @click.command("estimate")
@@ -20,7 +21,16 @@ from streamest.files.inputs import Format, Inputs
     default="value",
     help="value for the whole line, value:PATH for a member of JSON, or a slice: value[0:8].",
 )
-@click.option("--column", metavar="NAME|N", help="Count this column of a CSV or TSV file.")
+@click.option(
+    "--column",
+    metavar="NAME|N",
+    help="Count this column of a table, or with A,B the pairs of two.",
+)
+@click.option(
+    "--delimiter",
+    type=options.Parsed("character", parse_delimiter),
+    help="With --column: a character, tab or space.  [default: by the file's name, or its looks]",
+)
 @click.option(
     "--header/--no-header",
     default=None,
@@ -96,4 +106,6 @@ def _checked(how: Format) -> Format:
         raise click.UsageError("--column needs a name, or a number from 1")
     if how.header is not None and not how.column:
         raise click.UsageError("--header and --no-header need --column")
+    if how.delimiter and not how.column:
+        raise click.UsageError("--delimiter needs --column, as in --column 1")
     return how

@@ -9,7 +9,7 @@ from streamest.cli.figures import Row
 from streamest.estimators.measurement import Estimate
 from streamest.files.counting import Counted
 from streamest.files.inputs import Inputs
-from streamest.files.tally import Tally
+from streamest.files.tally import LeftOut, Tally
 from streamest.text import counted, figure, interval, percent, printable, size
 
 _MANY_CLIPPED = 0.05
@@ -37,8 +37,8 @@ def warn(inputs: Inputs, coverage: Coverage, as_json: bool) -> None:
         most = tally.advice and 2 * tally.skipped.total() > tally.records
         advice = f": {tally.advice}" if most else ""
         lines.append(f"Skipped {counted(tally.skipped.total(), 'record')} ({reasons}){advice}.")
-    if tally.empty_rows:
-        lines.append(f"Left out {counted(tally.empty_rows, 'empty row')}.")
+    if as_json and tally.left_out.total() > tally.left_out[LeftOut.HEADER]:
+        lines.append(f"Left out {tally.rows_left_out()}.")
     if tally.blank and as_json:
         lines.append(f"Left out {_blanks(tally)}.")
     if coverage.interrupted:
@@ -56,6 +56,9 @@ def fields(found: Counted, inputs: Inputs, coverage: Coverage, full: bool) -> di
         "measured_symbols": measurement.symbols,
         "symbols_read": profile.symbols,
         "read_whole": coverage.whole,
+        "symbol": str(inputs.how.selector),
+        "columns": tally.columns or None,
+        "left_out": {kind.name.lower(): count for kind, count in (+tally.left_out).items()},
         "blank": tally.blank,
         "skipped": {skip.reason: count for skip, count in tally.skipped.most_common()},
         **figures.json_fields(profile),
@@ -70,14 +73,14 @@ def fields(found: Counted, inputs: Inputs, coverage: Coverage, full: bool) -> di
 
 def show(found: Counted, inputs: Inputs, coverage: Coverage, details: bool) -> None:
     tally, profile = inputs.tally, found.profile
-    title = printable(f"{inputs.title}, {tally.column}" if tally.column else inputs.title)
+    title = printable(_title(inputs))
     if coverage.only_measured:
         click.echo(f"{title}: the first {counted(profile.symbols, 'symbol')} only.\n")
         rows = [("distinct symbols", f"at least {profile.distinct_low:,}")]
         if without := tally.records - tally.symbols:  # in whole batches, so past the measurement
             among = f"the first {counted(tally.records, tally.unit)}"
             rows.append(("no symbol", f"{percent(without / tally.records)} of {among}"))
-        rows += [("", _blanks(tally))] if tally.blank else []
+        rows += _left_out_rows(tally)
         report.print_rows(rows + _measurement_rows(found.measurement))
         click.echo()
         report.say(
@@ -92,7 +95,7 @@ def show(found: Counted, inputs: Inputs, coverage: Coverage, details: bool) -> N
     scope = "all" if coverage.whole else "so far"
     click.echo(f"{title}: {counted(tally.records, tally.unit)} ({scope}).\n")
     rows = figures.answer_rows("symbol", profile, found.names, tally.records, tally.unit)
-    rows += [("", _blanks(tally))] if tally.blank else []
+    rows += _left_out_rows(tally)
     rows += figures.detail_rows(profile) if details else []
     if found.measurement.n_corrected is not None:  # without a repeat it adds nothing to the count
         rows += _measurement_rows(found.measurement)
@@ -100,6 +103,19 @@ def show(found: Counted, inputs: Inputs, coverage: Coverage, details: bool) -> N
     if explanation := figures.explanation("symbol", profile, details):
         click.echo()
         report.say(explanation)
+
+
+def _title(inputs: Inputs) -> str:
+    """What was counted. Whole lines need no name: the report goes on to say `lines`."""
+    how = inputs.how
+    width = how.width and f"{counted(how.width, 'byte')} at a time"
+    symbol = str(how.selector) if how.selector.path or how.selector.span else None
+    return ", ".join(filter(None, (inputs.title, inputs.tally.column, width or None, symbol)))
+
+
+def _left_out_rows(tally: Tally) -> list[Row]:
+    rows = [("", _blanks(tally))] if tally.blank else []
+    return [*rows, ("left out", tally.rows_left_out())] if tally.left_out.total() else rows
 
 
 def _measurement_rows(found: Estimate) -> list[Row]:
@@ -129,7 +145,8 @@ def _cap_advice(found: Estimate) -> str:
 
 
 def _blanks(tally: Tally) -> str:
-    blanks = counted(tally.blank, "empty cell" if tally.column else "blank line")
+    kind = "incomplete pair" if len(tally.columns) > 1 else "empty cell"
+    blanks = counted(tally.blank, kind if tally.columns else "blank line")
     return f"{blanks}, which --keep-empty would count"
 
 

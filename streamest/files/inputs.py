@@ -5,11 +5,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import orjson
 
 from streamest.errors import InputError
 from streamest.files import documents, lines, table
 from streamest.files.encoding import as_utf8, format_of
 from streamest.files.layout import HEAD_LINES, looks_like_table
+from streamest.files.separators import Known, extension_of
 from streamest.files.source import Source
 from streamest.files.spaces import Spaces, may_have_spaces, trimmed
 from streamest.files.tally import Tally
@@ -25,6 +27,7 @@ _CAUSES = {Skip.UNDECODABLE: "are not a whole JSON value", Skip.NULL: "have null
 class Format:
     selector: Selector
     column: str | None = None
+    delimiter: str | None = None
     header: bool | None = None  # None to tell by its looks
     width: int | None = None  # of a raw symbol, in bytes
     keep_empty: bool = False
@@ -39,7 +42,7 @@ class Inputs:
         self.title = self.sources[0].title if len(names) == 1 else f"{len(names):,} files"
         self.tally = Tally("symbol" if how.width else "row" if how.column else "line")
         self.spaces = Spaces()
-        self._how = how
+        self.how = how
 
     @property
     def size(self) -> int | None:
@@ -65,11 +68,14 @@ class Inputs:
             raise self._nothing_found()
 
     def _fields(self, source: Source) -> Iterator[list[bytes]]:
-        how, title = self._how, source.title
+        how, title = self.how, source.title
         if how.width:
             return self._raw(source, how.width)
         chunks = as_utf8(source.chunks(), title)
-        spread, chunks = documents.is_spread(chunks)
+        known = Known(how.delimiter, extension_of(source.name))
+        spread = False
+        if not (how.column and known.separator):
+            spread, chunks = documents.is_spread(chunks)
         if spread and how.column:
             raise table.is_json(title, how.column)
         if spread:
@@ -78,9 +84,9 @@ class Inputs:
             return found if how.selector.path else (self._scalars(each, title) for each in found)
         blocks = lines.blocks(chunks, title)
         if how.column:
-            cells = table.cells(blocks, how.column, how.header, title, self.tally)
-            return (self._tidied(each, b"\n".join(each)) for each in cells)
-        return self._lines(blocks, title)
+            cells = table.cells(blocks, how.column, how.header, known, title, self.tally)
+            return map(self._of_columns, cells)
+        return self._lines(blocks, known, title)
 
     def _raw(self, source: Source, width: int) -> Iterator[list[bytes]]:
         rest = b""
@@ -95,37 +101,59 @@ class Inputs:
             left = counted(len(rest), "byte")
             self.tally.note(f"{source.title} ends with {left} more, too few for a symbol.")
 
-    def _lines(self, blocks: Iterator[bytes], title: str) -> Iterator[list[bytes]]:
+    def _lines(self, blocks: Iterator[bytes], known: Known, title: str) -> Iterator[list[bytes]]:
         for number, block in enumerate(blocks):
             found = block.split(b"\n")
-            if number == 0 and not self._how.selector.span:
-                self._note_structure(found[:HEAD_LINES], title)
+            if number == 0 and not self.how.selector.span:
+                self._note_structure(found[:HEAD_LINES], known, title)
             yield self._tidied(found, block)
 
-    def _note_structure(self, head: list[bytes], title: str) -> None:
+    def _note_structure(self, head: list[bytes], known: Known, title: str) -> None:
         if members := advise_on_json(Selector("value"), [line for line in head if line.strip()]):
-            if not self._how.selector.path:
+            if not self.how.selector.path:
                 self.tally.note(
                     f"{title} looks like JSON Lines, and each whole line was counted. To count one "
                     f"member, pass --symbol value:PATH; {members}."
                 )
-        elif layout := looks_like_table(b"\n".join(head).decode(errors="surrogateescape")):
-            counting = "" if self._how.selector.path else ", and each whole line was counted"
+        elif layout := looks_like_table(b"\n".join(head).decode(errors="surrogateescape"), known):
+            counting = "" if self.how.selector.path else ", and each whole line was counted"
             self.tally.note(
                 f"{title} looks like a table{counting}. To count one column, pass --column with "
                 f"its {'name or ' * layout.has_header}number: {layout.columns()}."
             )
 
+    def _of_columns(self, columns: list[list[bytes]]) -> list[bytes]:
+        if len(columns) == 1:
+            return self._tidied(columns[0], b"\n".join(columns[0]))
+        if self.how.selector.path or self.how.selector.span:
+            raise InputError(f"--symbol looks inside one column, and not {self.tally.column}")
+        bare = [trimmed(cells, b"\n".join(cells)) for cells in columns]
+        pairs = self._paired(bare)
+        if bare != columns and not self.how.trim:
+            padded = self._paired(list(map(_with_blanks_emptied, columns, bare)))
+            self.spaces.note_padded(padded, pairs)
+            pairs = padded
+        return self._without_blanks(pairs)
+
+    def _paired(self, columns: list[list[bytes]]) -> list[bytes]:
+        """Spelt as a pair of JSON members is. A pair with an empty cell is blank."""
+        rows = zip(*(map(bytes.decode, cells) for cells in columns), strict=True)
+        keep_empty = self.how.keep_empty
+        return [orjson.dumps(row)[1:-1] if keep_empty or all(row) else b"" for row in rows]
+
     def _tidied(self, fields: list[bytes], text: bytes) -> list[bytes]:
         """Without the blank ones, or with each as the empty symbol. `text` holds them all."""
         if may_have_spaces(text) and (bare := trimmed(fields, text)) != fields:
-            if self._how.trim:
+            if self.how.trim:
                 fields = bare
             else:
-                fields = [field if rest else b"" for field, rest in zip(fields, bare, strict=True)]
-                if not self._how.selector.path:
+                fields = _with_blanks_emptied(fields, bare)
+                if not self.how.selector.path:
                     self.spaces.note_padded(fields, bare)
-        if self._how.keep_empty or all(fields):
+        return self._without_blanks(fields)
+
+    def _without_blanks(self, fields: list[bytes]) -> list[bytes]:
+        if self.how.keep_empty or all(fields):
             return fields
         kept = list(filter(None, fields))
         self.tally.blank += len(fields) - len(kept)
@@ -142,7 +170,7 @@ class Inputs:
         return self._tidied(fields, b"\n".join(fields))
 
     def _selected(self, fields: list[bytes]) -> list[bytes]:
-        selector = self._how.selector
+        selector = self.how.selector
         if selector.span:
             cut = slice(*selector.span)
             fields = [field[cut] for field in fields]
@@ -154,7 +182,7 @@ class Inputs:
                 f"The list at {selector} was counted as one symbol. To count its items, pipe them "
                 "in: jq -c '.PATH[]' FILE | streamest estimate --full"
             )
-        if self._how.keep_empty:
+        if self.how.keep_empty:
             members = [m if field else b"" for m, field in zip(members, fields, strict=True)]
         symbols = [member for member in members if isinstance(member, bytes)]
         if len(symbols) < len(members):
@@ -176,23 +204,26 @@ class Inputs:
         tally = self.tally
         if tally.skipped:
             skip, count = tally.skipped.most_common(1)[0]
-            where = f"at {self._how.selector}" if self._how.selector.path else "there"
+            where = f"at {self.how.selector}" if self.how.selector.path else "there"
             cause = _CAUSES.get(skip, "lack that path")
             return InputError(
                 f"no {tally.unit} of {self.title} has a symbol {where}: {count:,} of "
                 f"{tally.skipped.total():,} {cause}"
                 + "".join(f"; {each}" for each in (tally.advice, *tally.notes) if each)
             )
-        if self._how.width and self.position:
-            return InputError(
-                f"{self.title} is too short for a symbol of {self._how.width:,} bytes"
-            )
+        if self.how.width and self.position:
+            return InputError(f"{self.title} is too short for a symbol of {self.how.width:,} bytes")
         what = f"{tally.column} of {self.title}" if tally.column else self.title
         blanks = f", but for {tally.blank:,} blank that --keep-empty would count" * bool(
             tally.blank
         )
-        verb = "is" if len(self.sources) == 1 or tally.column else "are"
-        return InputError(f"{what} {verb} empty: there are no symbols to read{blanks}")
+        verb = "is" if (len(tally.columns) or len(self.sources)) == 1 else "are"
+        rows = f"; left out {tally.rows_left_out()}" if tally.left_out.total() else ""
+        return InputError(f"{what} {verb} empty: there are no symbols to read{blanks}{rows}")
+
+
+def _with_blanks_emptied(fields: list[bytes], bare: list[bytes]) -> list[bytes]:
+    return [field if rest else b"" for field, rest in zip(fields, bare, strict=True)]
 
 
 def _unquoted(string: bytes) -> bytes:

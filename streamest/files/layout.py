@@ -8,13 +8,14 @@ import difflib
 import re
 import statistics
 import unicodedata
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
+from typing import cast
 
 from streamest.errors import InputError
 from streamest.files.rows import NO_SEPARATOR, Dialect, Row, Rows
+from streamest.files.separators import Known
 
 HEAD_LINES = 300
 
@@ -31,7 +32,7 @@ class Layout:
     rows: list[Row]  # of the head
     width: int  # of most of them
     fitting: int  # rows of that width
-    start: int = 0  # the first row of the table itself, past any title
+    start: int = 0  # the header, past any title, or else the first row of data
     has_header: bool = False
     code_page: str = "cp1252"  # for cells that are not UTF-8
 
@@ -40,39 +41,81 @@ class Layout:
         return self.rows[self.start] if self.has_header else None
 
     def columns(self) -> str:
-        """For a message. Without a header, the first row stands in."""
-        cells = [as_text(cell, self.code_page).strip()[:40] for cell in self.rows[self.start]]
+        """For a message. Without a header, the first row that is wide enough stands in."""
+        rows = self.rows[self.start :] or [[]]
+        row = self.header or next((each for each in rows if len(each) >= self.width), rows[0])
+        cells = [as_text(cell, self.code_page).strip()[:40] for cell in row]
         listed = ", ".join(f'{n} "{cell}"' for n, cell in enumerate(cells[:_LISTED], 1))
         return listed + (f" and {len(cells) - _LISTED} more" if len(cells) > _LISTED else "")
 
 
-def looks_like_table(head: str) -> Layout | None:
-    best = _with_start(next(_layouts(head)), None)
+def looks_like_table(head: str, known: Known) -> Layout | None:
+    best = _with_start(_layouts(head, known)[0], None)
     rows = sum(map(any, best.rows[best.start :]))
     return best if best.width > 1 and rows > 2 and best.fitting >= 0.8 * rows else None
 
 
-def find_column(head: str, column: str, header: bool | None, title: str) -> tuple[Layout, int]:
-    """The layout, and the index of the column with that name or, from 1, that number."""
-    layouts = list(_layouts(head))
+def find_columns(
+    head: str, column: str, header: bool | None, known: Known, title: str
+) -> tuple[Layout, list[int]]:
+    """The layout, and the index of each column with that name or, from 1, that number.
+
+    Commas separate several columns, unless one column has that very name.
+    """
+    layouts = _layouts(head, known)
     guess = _with_start(layouts[0], header)
     # So much text holds spaces that they separate cells only if nothing else gives the column.
-    spaced = [_layout(head, " ")] if guess.width == 1 and " " in head else []
-    number = int(column) if column.isdecimal() and len(column) < 10 else 0
-    for layout in guess, *(_with_start(each, header) for each in spaced):
-        if 1 <= number <= max(layout.width, len(layout.rows[layout.start])):
-            return layout, number - 1
-    if not column.isdecimal() or column in guess.rows[guess.start]:
-        for layout in (*layouts, *spaced) if header is not False else ():
-            if found := _by_name(layout, column, title):
+    may_be_spaced = guess.width == 1 and " " in head and not known.separator
+    spaced = [_layout(head, " ")] if may_be_spaced else []
+    parts = [part.strip() for part in column.split(",")]
+    if is_numbered(column) and (len(parts) == 1 or column not in (guess.header or ())):
+        for layout in guess, *(_with_start(each, header) for each in spaced):
+            if None not in (indexes := [_by_number(layout, part) for part in parts]):
+                return layout, cast(list[int], indexes)
+    if header is not False and (not is_numbered(column) or column in guess.rows[guess.start]):
+        for layout in *layouts, *spaced:
+            if found := _by_names(layout, [column], title):
                 return found
+            if len(parts) > 1 and all(parts) and (found := _by_names(layout, parts, title)):
+                return found
+    raise _no_column(guess, column, parts, known, title)
+
+
+def is_numbered(column: str) -> bool:
+    return all(part.strip().isdecimal() for part in column.split(","))
+
+
+def rival_separator(head: str, layout: Layout, known: Known) -> str | None:
+    """Another that the table may have, when neither the user nor the file has said which."""
+    if known.delimiter or _DECLARED.match(head):
+        return None
+    if layout.width == 1:
+        spaces = " " * (head.count(" ") > head.count("\n") / 2)
+        others = (_separators_in(head) + spaces).replace(layout.dialect.separator, "")
+        return others[:1] or None
+    if known.separator:
+        return None
+    fitting = (each for each in _layouts(head, known)[:-1] if each.fitting >= layout.fitting)
+    return next(
+        (each.dialect.separator for each in fitting if each.dialect != layout.dialect), None
+    )
+
+
+def _no_column(
+    guess: Layout, column: str, parts: list[str], known: Known, title: str
+) -> InputError:
     names = {_folded(as_text(cell, guess.code_page)): cell for cell in guess.header or ()}
+    absent = [p for p in parts if _folded(p) not in names and _by_number(guess, p) is None]
+    if 0 < len(absent) < len(parts):
+        column = absent[0]
     close = difflib.get_close_matches(_folded(column), names, 1, 0.7)
     hint = (
         f" (did you mean {as_text(names[close[0]], guess.code_page).strip()!r}?)" if close else ""
     )
     what = "its columns are" if guess.has_header else "give a number; its first row has"
-    raise InputError(f"{title} has no column {column!r}{hint}; {what} {guess.columns()}")
+    is_unsplit = guess.width == 1 and not known.delimiter
+    mend = "; if it has more, pass their separator with --delimiter" * is_unsplit
+    return InputError(f"{title} has no column {column!r}{hint}; {what} {guess.columns()}{mend}")
 
 
 def as_text(cell: str, code_page: str) -> str:
@@ -84,15 +127,23 @@ def as_text(cell: str, code_page: str) -> str:
     return raw.decode("latin-1")
 
 
-def _layouts(head: str) -> Iterator[Layout]:
-    """One for each separator that makes a table of it, the best first, and then for none."""
+def _layouts(head: str, known: Known) -> list[Layout]:
+    """The best first. Those after it serve only if they have a column of the name asked for."""
+    if known.delimiter:
+        return [_layout(head, known.delimiter)]
     declared = _DECLARED.match(head)
-    separators = declared[1] if declared and declared[1] != '"' else _SEPARATORS
+    said = declared[1] if declared and declared[1] != '"' else known.separator
+    tried = [_layout(head, each) for each in _separators_in(head) if each != said]
+    tables = sorted(
+        (each for each in tried if each.width > 1),
+        key=lambda each: (-each.fitting, each.dialect.separator not in known.favoured, -each.width),
+    )
+    return [*([_layout(head, said)] if said else []), *tables, _layout(head, NO_SEPARATOR)]
+
+
+def _separators_in(head: str) -> str:
     unquoted = re.sub(r'"[^"\n]*"', "", head)
-    tried = [_layout(head, each) for each in separators if declared or each in unquoted]
-    tables = [each for each in tried if each.width > 1]
-    yield from sorted(tables, key=lambda each: (-each.fitting, -each.width))
-    yield _layout(head, NO_SEPARATOR)
+    return "".join(each for each in _SEPARATORS if each in unquoted)
 
 
 def _layout(head: str, separator: str) -> Layout:
@@ -112,8 +163,14 @@ def _layout(head: str, separator: str) -> Layout:
 
 
 def _with_start(layout: Layout, header: bool | None) -> Layout:
-    """The table starts at its first full row. That is a header if it is unlike those below."""
+    """The first full row is a header if it is unlike those below.
+
+    With `header` False, every row is data but for Excel's `sep=` line.
+    """
     rows = layout.rows
+    first = int(len(rows) > 1 and bool(_DECLARED.match(f"{''.join(rows[0])}\n")))
+    if header is False:
+        return replace(layout, start=first, has_header=False)
     usual = statistics.median_low([_filled(row) for row in rows if _filled(row)] or [0])
     start = 0
     for start, row in enumerate(rows):  # noqa: B007
@@ -126,8 +183,9 @@ def _with_start(layout: Layout, header: bool | None) -> Layout:
     )
     if header is None:
         header = _is_header(rows, start)
-    if not header:  # then a row with gaps may be data, unless it is a lone cell or only words
-        start = next((at for at in range(start) if _may_be_data(rows[at], layout.width)), start)
+    if not header:  # then a row with gaps is data, unless it is short and only words
+        above = range(first, start)
+        start = next((at for at in above if _may_be_data(rows[at], layout.width)), start)
     return replace(layout, start=start, has_header=header)
 
 
@@ -143,7 +201,7 @@ def _ends_title(rows: list[Row], at: int) -> bool:
 
 
 def _may_be_data(row: Row, width: int) -> bool:
-    return _filled(row) > 1 and (len(row) == width or any(map(str.isdigit, "".join(row))))
+    return _filled(row) > 0 and (len(row) == width or any(map(str.isdigit, "".join(row))))
 
 
 def _is_header(rows: list[Row], at: int) -> bool:
@@ -176,37 +234,49 @@ def _shape(cell: str) -> str:
     return re.sub(r"[^\W\d_]+", "a", re.sub(r"\d+", "0", cell[:100]))
 
 
-def _by_name(layout: Layout, column: str, title: str) -> tuple[Layout, int] | None:
-    wanted, top = _folded(column), _with_start(layout, True).start
+def _by_number(layout: Layout, column: str) -> int | None:
+    number = int(column) if column.isdecimal() and len(column) < 10 else 0
+    # One long row among wide ones is a fault. Among rows that hold only an id, it is a full one.
+    rows = layout.rows[layout.start :] if layout.width == 1 else [layout.rows[layout.start]]
+    return number - 1 if 1 <= number <= max(layout.width, *map(len, rows)) else None
+
+
+def _by_names(layout: Layout, columns: list[str], title: str) -> tuple[Layout, list[int]] | None:
+    """The names are in one row, the header. Numbers may stand beside them."""
+    top = _with_start(layout, True).start
+    numbers = {c: _by_number(layout, c) if len(columns) > 1 else None for c in columns}
+    names = [column for column in columns if numbers[column] is None]
     is_utf8 = not re.search("[\udc80-\udcff]", "".join(chain.from_iterable(layout.rows)))
     for page in _CODE_PAGES[:1] if is_utf8 else _CODE_PAGES:
-        matches = {
-            at: indexes
-            for at, row in enumerate(layout.rows)
-            if (indexes := [i for i, c in enumerate(row) if _folded(as_text(c, page)) == wanted])
-        }
+        folded = [[_folded(as_text(cell, page)) for cell in row] for row in layout.rows]
+        matches = [at for at, row in enumerate(folded) if all(_folded(n) in row for n in names)]
         # A title may be the same word, but the header has more cells.
         start = max(matches, key=lambda at: (_filled(layout.rows[at]), at == top), default=None)
-        if start is None or len(layout.rows[start]) == 1 < layout.width:
+        if not names or start is None or len(layout.rows[start]) == 1 < layout.width:
             continue
-        if _is_data(layout.rows, start, matches[start][0], top):
+        if all(_is_data(layout.rows, start, folded[start].index(_folded(n)), top) for n in names):
             continue
-        row = layout.rows[start]
-        if _lacks_names(row, layout.rows[start + 1 :]):
+        if _lacks_names(layout.rows[start], layout.rows[start + 1 :]):
             raise InputError(
                 f"most rows of {title} have more cells than its header has names, so give the "
                 "column's number; its first row has "
                 f"{replace(layout, start=start + 1, code_page=page).columns()}"
             )
-        exact = [i for i in matches[start] if as_text(row[i], page).strip() == column]
-        index, *others = exact or matches[start]
-        if others:
-            raise InputError(
-                f"{title} has more than one column {column!r}; "
-                f"pass --column {index + 1} or --column {others[0] + 1}"
-            )
-        return replace(layout, start=start, has_header=True, code_page=page), index
+        header = [as_text(cell, page).strip() for cell in layout.rows[start]]
+        indexes = [_index_of(c, header, title) if (n := numbers[c]) is None else n for c in columns]
+        return replace(layout, start=start, has_header=True, code_page=page), indexes
     return None
+
+
+def _index_of(name: str, header: list[str], title: str) -> int:
+    alike = [index for index, cell in enumerate(header) if _folded(cell) == _folded(name)]
+    index, *others = [index for index in alike if header[index] == name] or alike
+    if others:
+        raise InputError(
+            f"{title} has more than one column {name!r}; "
+            f"pass --column {index + 1} or --column {others[0] + 1}"
+        )
+    return index
 
 
 def _is_data(rows: list[Row], at: int, index: int, top: int) -> bool:

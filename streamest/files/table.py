@@ -1,14 +1,23 @@
-"""One column of a table."""
+"""Some columns of a table."""
 
 import re
 from collections.abc import Iterator
 from itertools import chain
 
 from streamest.errors import InputError
-from streamest.files.layout import HEAD_LINES, Layout, as_text, find_column
+from streamest.files.layout import (
+    HEAD_LINES,
+    Layout,
+    as_text,
+    find_columns,
+    is_numbered,
+    rival_separator,
+)
 from streamest.files.rows import Row, Rows
-from streamest.files.tally import Tally
+from streamest.files.separators import Known, flag_for
+from streamest.files.tally import LeftOut, Tally
 from streamest.symbols import Skip
+from streamest.text import counted
 
 # What the clients of databases print around a result.
 _DECORATION = re.compile(
@@ -19,37 +28,35 @@ _NULL = "\\N"  # as PostgreSQL and MySQL dump it
 
 
 def cells(
-    blocks: Iterator[bytes], column: str, header: bool | None, title: str, tally: Tally
-) -> Iterator[list[bytes]]:
-    """Batches of the column's cells, in UTF-8."""
+    blocks: Iterator[bytes],
+    column: str,
+    header: bool | None,
+    known: Known,
+    title: str,
+    tally: Tally,
+) -> Iterator[list[list[bytes]]]:
+    """Batches with a list of cells, in UTF-8, for each column that was asked for."""
     texts = (block.decode(errors="surrogateescape") for block in blocks)
-    head: list[str] = []
-    lines = 0
-    for text in texts:
-        if head or text.strip():
-            head.append(text if head else text.lstrip("\n"))
-            lines += head[-1].count("\n") + 1
-        if lines >= HEAD_LINES:
-            break
-    if not head:
+    if not (head := _head(texts, tally)):
         return
     start = "\n".join("\n".join(head).split("\n", HEAD_LINES)[:HEAD_LINES])
-    if _JSON_LINE.match(start) and "\t" not in start:
+    if (known.is_json or _JSON_LINE.match(start)) and "\t" not in start and not known.separator:
         raise is_json(title, column)
-    layout, index = find_column(start, column, header, title)
-    tally.column = tally.column or _described(layout, index)
-    if column.isdecimal() and header is None:
-        tally.note(_about_first_row(layout, index, title))
-    if column.isdecimal() and layout.width == 1 and start.count(" ") > start.count("\n") / 2:
-        tally.note(
-            f"{title} was read as one column, spaces and all. To count the first word of each "
-            "line, pipe it in: awk '{print $1}' FILE | streamest estimate --full"
-        )
+    layout, indexes = find_columns(start, column, header, known, title)
+    tally.columns = tally.columns or [_name(layout, index) for index in indexes]
+    if is_numbered(column) and header is None:
+        tally.note(_about_first_row(layout, indexes[0], title))
+    if is_numbered(column) and (rival := rival_separator(start, layout, known)):
+        tally.note(_about_separator(layout, rival, title))
+    above = layout.rows[: layout.start]
+    tally.left_out.update(LeftOut.TITLE if "".join(r).strip() else LeftOut.EMPTY for r in above)
+    tally.left_out[LeftOut.HEADER] += layout.has_header
     parser = Rows(layout.dialect, title)
-    above = layout.start + layout.has_header
+    to_pass = layout.start + layout.has_header
     for rows in parser.of(chain(head, texts)):
-        rows, above = rows[above:], max(0, above - len(rows))
-        yield _encoded(_column(rows, layout, index, title, tally), layout, title, tally)
+        rows, to_pass = rows[to_pass:], max(0, to_pass - len(rows))
+        rows = _records(rows, layout, indexes, title, tally)
+        yield [_encoded([row[index] for row in rows], layout, title, tally) for index in indexes]
         if parser.misquoted:
             tally.note(f"Some rows of {title} have a stray quote, and were split without quoting.")
         if parser.swallowed:
@@ -60,12 +67,36 @@ def cells(
 
 
 def is_json(title: str, column: str) -> InputError:
-    path = "PATH" if column.isdecimal() else column
-    return InputError(f"{title} is JSON, and not a table; pass --symbol value:{path}, not --column")
+    path = "PATH" if is_numbered(column) else column
+    return InputError(
+        f"{title} is JSON, and not a table; pass --symbol value:{path}, not --column, "
+        "or --delimiter if it is a table after all"
+    )
 
 
-def _column(rows: list[Row], layout: Layout, index: int, title: str, tally: Tally) -> list[str]:
-    header = layout.header
+def _head(texts: Iterator[str], tally: Tally) -> list[str]:
+    """Enough blocks to tell the layout by, from the first line that is not empty."""
+    head: list[str] = []
+    lines = 0
+    for text in texts:
+        if head:
+            head.append(text)
+        elif text.strip():
+            head.append(text.lstrip("\n"))
+            tally.left_out[LeftOut.EMPTY] += len(text) - len(head[0])
+        else:
+            tally.left_out[LeftOut.EMPTY] += text.count("\n") + 1
+            continue
+        if (lines := lines + head[-1].count("\n") + 1) >= HEAD_LINES:
+            break
+    return head
+
+
+def _records(
+    rows: list[Row], layout: Layout, indexes: list[int], title: str, tally: Tally
+) -> list[Row]:
+    """The rows that have a cell at each index. Every other row is counted in the tally."""
+    header, index, last, several = layout.header, indexes[0], max(indexes), len(indexes) > 1
     width = len(header) if header else layout.width
     name = header[index] if header and index < width else None
     spellings = {name, name.lower(), name.upper(), name.title()} if name and width > 1 else {name}
@@ -73,30 +104,35 @@ def _column(rows: list[Row], layout: Layout, index: int, title: str, tally: Tall
     for row in rows:
         cell = row[index] if index < len(row) else ""
         if header and (cell in spellings or name in row) and _is_header_again(row, header):
-            if cell not in spellings:
+            if any(_bare(row, at) != _bare(header, at) for at in indexes):
                 raise InputError(
                     f"{title} has a second header, with {tally.column} in another place; "
                     "pass the tables as separate files"
                 )
-            if width == 1:  # it could as well be a value
-                tally.note(f"Rows of {title} that repeat its header were left out.")
+            tally.left_out[LeftOut.REPEATED_HEADER] += 1
             continue
-        if len(row) != width or not cell.strip() or cell[0] in "-+=(\\:":
+        if len(row) != width or several or not cell.strip() or cell[0] in "-+=(\\:":
             if any(row) and _DECORATION.fullmatch("".join(row)):
+                tally.left_out[LeftOut.DECORATION] += 1
                 continue
             if width > 1 and not "".join(row).strip():
-                tally.empty_rows += 1
+                tally.left_out[LeftOut.EMPTY] += 1
                 continue
             if any(row[width:]) or (width > 1 and len(row) == 1):
                 tally.note(
-                    f"Some rows of {title} do not have {width} cells. If a cell holds a separator "
-                    "without quotes, the wrong cell of that row was counted."
+                    f"Some rows of {title} do not have {counted(width, 'cell')}. If a cell holds a "
+                    "separator without quotes, the wrong cell of that row was counted."
                 )
-            if cell == _NULL or (width > 1 and index >= len(row)):
-                tally.skipped[Skip.NULL if cell else Skip.MISSING] += 1
+            row = row or [""]
+            if last >= len(row) or _NULL in map(row.__getitem__, indexes):
+                tally.skipped[Skip.MISSING if last >= len(row) else Skip.NULL] += 1
                 continue
-        found.append(cell)
+        found.append(row)
     return found
+
+
+def _bare(row: Row, index: int) -> str:
+    return "".join(row[index : index + 1]).strip().lower()
 
 
 def _is_header_again(row: Row, header: Row) -> bool:
@@ -125,7 +161,15 @@ def _about_first_row(layout: Layout, index: int, title: str) -> str:
     return f"{row} is taken as data; --header leaves it out."
 
 
-def _described(layout: Layout, index: int) -> str:
-    header = layout.header
-    name = header[index].strip() if header and index < len(header) else ""
-    return f'column "{as_text(name, layout.code_page)}"' if name else f"column {index + 1}"
+def _about_separator(layout: Layout, rival: str, title: str) -> str:
+    if layout.width == 1:
+        return f"{title} was read as one column. If it has more, pass {flag_for(rival)}."
+    return (
+        f"{title} was read as with {flag_for(layout.dialect.separator)}, but "
+        f"{flag_for(rival)} fits it too. Pass the one that is right."
+    )
+
+
+def _name(layout: Layout, index: int) -> str | int:
+    name = "".join((layout.header or [])[index : index + 1]).strip()
+    return as_text(name, layout.code_page) or index + 1

@@ -7,6 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamest.errors import InputError
+from streamest.files.separators import parse_delimiter
+from streamest.files.tally import LeftOut
 from streamest.symbols import Skip
 from tests.support.files import read
 
@@ -56,6 +58,156 @@ SAVED = {
 def test_a_column_is_the_same_however_the_table_was_saved(how, column):
     found = read(SAVED[how], column=column)
     assert (found.texts, found.tally.records) == (CUSTOMERS, len(ROWS))
+
+
+@pytest.mark.parametrize("column", ["käufer", "2", "order,käufer"])
+@pytest.mark.parametrize("how", [how for how in SAVED if how != "pandas"])
+def test_every_row_is_a_record_or_is_reported_as_left_out(how, column):
+    tally = read(content := SAVED[how], column=column).tally
+    rows = content.count("\n" if isinstance(content, str) else b"\n")
+    assert (tally.symbols, tally.left_out.total()) == (1000, rows - 1000)
+
+
+def test_rows_that_are_left_out_are_reported_by_kind():
+    content = "\nOrders\n\n" + written([HEADER, *ROWS, [], HEADER, ["(1000 rows)"]])
+    assert read(content, column="order").tally.rows_left_out() == (
+        "1 row above the table, 1 header, 1 repeated header, 1 ruled line or footer, 3 empty rows"
+    )
+
+
+@pytest.mark.parametrize("header", [False, None])
+@pytest.mark.parametrize("gaps", [",,", ""])
+def test_first_rows_that_hold_only_an_id_are_no_title(gaps, header):
+    content = "".join(f"u{n}{gaps if n < 100 else ',x,7'}\n" for n in range(1000))
+    found = read(content, column="1", header=header)
+    assert (found.texts, found.tally.left_out.total()) == ([f"u{n}" for n in range(1000)], 0)
+
+
+def test_without_a_header_there_is_no_title():
+    content = "sep=;\nadmin\n" + "".join(f"u{n};x;7\n" for n in range(9))
+    assert read(content, column="1", header=False).texts[:2] == ["admin", "u0"]
+    assert read(content, column="1").tally.rows_left_out() == "2 rows above the table"
+
+
+def test_a_head_of_mostly_bare_ids_needs_the_delimiter():
+    content = "".join(f"u{n % 500}{'' if n < 200 else f',{n}'}\n" for n in range(1000))
+    assert "pass --delimiter ','" in read(content, column="1").notes
+    assert len(set(read(content, column="1", delimiter=",").texts)) == 500
+    second = read(content, column="2", delimiter=",").tally
+    assert (second.symbols, second.skipped) == (800, {Skip.MISSING: 200})
+
+
+def test_the_headers_of_many_files_are_all_reported():
+    found = read(*["id,n\n1,2\n3,4\n"] * 12, column="1")
+    assert (found.tally.left_out[LeftOut.HEADER], "more warnings" in found.notes) == (12, True)
+
+
+def dump(separator="\t", key="u{}"):
+    """As `kcat -K` writes it: 5,000 records of 500 keys."""
+    values = (f'{{"order":{n},"user":"u{n % 500}","qty":1}}' for n in range(5000))
+    return "".join(f"{key.format(n % 500)}{separator}{v}\n" for n, v in enumerate(values))
+
+
+@pytest.mark.parametrize("key", ["u{}", '{{"id":{},"shop":1}}', "[{}]"])
+@pytest.mark.parametrize(
+    ("separator", "how"),
+    [
+        ("\t", {"suffix": ".tsv"}),
+        ("\t", {"suffix": ".TSV.1.gz"}),
+        ("\t", {"suffix": ".tab"}),
+        ("|", {"suffix": ".psv"}),
+        ("\t", {"delimiter": "\t", "suffix": ".csv"}),
+        (" ", {"delimiter": " ", "suffix": ".tsv"}),
+        ("§", {"delimiter": "§", "suffix": ".json"}),
+    ],
+)
+def test_a_separator_that_is_known_wins(separator, how, key):
+    found = read(dump(separator, key), column="1", **how)
+    assert found.texts == [key.format(n % 500) for n in range(5000)]
+    assert "--delimiter" not in found.notes
+    assert len(set(read(dump(separator, key), column="2", symbol="value:user", **how).texts)) == 500
+
+
+def test_a_guess_between_separators_that_fit_equally_gets_a_warning():
+    assert "--delimiter ',', but --delimiter tab fits it too" in read(dump(), column="1").notes
+    assert "--delimiter" not in read(TABLE, column="1").notes
+
+
+def test_a_csv_file_is_not_split_at_the_bars_in_its_cells():
+    content = "".join(f"u{n % 5},{n}|a|b\n" for n in range(100))
+    assert len(set(read(content, column="1", suffix=".csv").texts)) == 5
+
+
+@pytest.mark.parametrize("how", ["semicolon", "tab", "bar"])
+def test_a_csv_file_may_have_another_separator(how):
+    assert read(SAVED[how], column="2", suffix=".csv").texts == CUSTOMERS
+
+
+def test_a_tsv_file_without_tabs_is_one_column_unless_a_name_shows_more():
+    found = read("Smith, J\nSmith, K\nLee, J\n", column="1", header=False, suffix=".tsv")
+    assert (len(set(found.texts)), "pass --delimiter ','" in found.notes) == (3, True)
+    assert read(TABLE, column="Käufer", suffix=".tsv").texts == CUSTOMERS
+    with pytest.raises(InputError, match=r"no column '2'.* --delimiter"):
+        read(TABLE, column="2", suffix=".tsv")
+
+
+def test_a_file_named_as_json_is_no_table():
+    with pytest.raises(InputError, match="is JSON"):
+        read("[1,2]\n[3,4]\n", column="1", suffix=".jsonl")
+
+
+def test_a_space_gives_the_clients_of_an_access_log():
+    line = '10.0.0.{} - - [01/May/2026:10:00:00 +0000] "GET /{} HTTP/1.1" 200 5 "-" "{}"\n'
+    agents = "Mozilla/5.0 (X11; Linux) (KHTML, like Gecko)", r"say \"hi\""
+    log = "".join(line.format(n % 200, n, agents[n % 2]) for n in range(3000))
+    assert read(log, column="1", delimiter=" ").texts == [f"10.0.0.{n % 200}" for n in range(3000)]
+
+
+def test_a_delimiter_is_a_character_its_name_or_an_escape():
+    typed = "\t", r"\t", "TAB", "space", r"\x01", ";", "\\"
+    assert "".join(map(parse_delimiter, typed)) == "\t\t\t \x01;\\"
+
+
+VISITS = [[f"t{n % 7}", n, f"u{n % 100}"] for n in range(5000)]
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("column", ["tenant,user", "Tenant, USER", "1,3", "tenant,3"])
+def test_two_columns_count_their_pairs(column, separator):
+    found = read(written([["tenant", "n", "user"], *VISITS], separator), column=column)
+    assert (len(set(found.texts)), found.texts[8]) == (700, '"t1","u8"')
+    assert found.tally.column == 'columns "tenant" and "user"'
+
+
+def test_pairs_do_not_run_together():
+    rows = [["a,b", "c"], ["a", "b,c"], ['a","b', "c"], ["a", 'b","c'], ["ab", "c"], ["a", "bc"]]
+    assert len(set(read(written([["x", "y"], *rows]), column="x,y").texts)) == 6
+
+
+@pytest.mark.parametrize("separator", ",;")
+@pytest.mark.parametrize("name", ["a,b", "1,2"])
+def test_a_column_of_that_very_name_wins(name, separator):
+    content = written([["a", "b", name], *([n, n, "x"] for n in range(9))], separator)
+    assert read(content, column=name).texts == ["x"] * 9
+
+
+def test_a_decimal_comma_in_the_data_is_no_columns_name():
+    assert read("1,2;5\n1,3;6\n1,4;7\n", column="1,2", delimiter=";").texts[0] == '"1,2","5"'
+
+
+def test_each_half_of_a_pair_may_be_empty_null_missing_or_padded():
+    content = "a,b\nx,y\nx,y \nx, \n,y\nx,\\N\nx\n"
+    found = read(content, column="a,b")
+    assert (found.texts, found.tally.blank) == (['"x","y"', '"x","y "'], 2)
+    assert found.tally.skipped == {Skip.NULL: 1, Skip.MISSING: 1}
+    assert "differ only by surrounding spaces" in found.notes
+    tidied = read(content, column="a,b", trim=True, keep_empty=True)
+    assert tidied.texts == ['"x","y"', '"x","y"', '"x",""', '"","y"']
+
+
+def test_a_path_cannot_look_inside_a_pair():
+    with pytest.raises(InputError, match="inside one column"):
+        read(TABLE, column="1,2", symbol="value:id")
 
 
 def test_each_file_has_its_own_layout():
@@ -116,7 +268,7 @@ def test_a_column_may_be_named_by_a_year():
 
 
 def test_the_first_of_cells_with_spaces_between_them_gets_a_warning():
-    assert "awk '{print $1}'" in read("a 1\nb 2\nc 3\n", column="1").notes
+    assert "pass --delimiter space" in read("a 1\nb 2\nc 3\n", column="1").notes
 
 
 def test_a_quote_may_be_escaped_with_a_backslash():
@@ -149,6 +301,10 @@ def test_quotes_that_never_close_are_refused_in_bounded_time():
         ('{"a": 1, "b": 2}\n' * 9, "b", "--symbol value:b"),
         ('{"a": 1, "b": 2}\n' * 9, "2", "--symbol value:PATH"),
         (TABLE, "9" * 5000, "no column"),
+        (TABLE, "order,amout", "no column 'amout' .did you mean 'amount'"),
+        (TABLE, "1,4", "no column '4'"),
+        (TABLE, "order,", "no column"),
+        (TABLE + "order,amount,Käufer\n1,2,Lee\n", "order,Käufer", "second header"),
         (TABLE, "4", "no column '4'"),
         (TABLE, "0", "no column '0'"),
         (written(ROWS), "id", "give a number"),
@@ -195,7 +351,11 @@ def test_what_the_csv_module_writes_is_read_back(
 
 
 @settings(max_examples=300)
-@given(st.text("a1,;\t\"'\\\n\r =-sep[{", max_size=40), st.sampled_from([None, "a", "1", "2"]))
-def test_any_text_is_read_or_refused_in_words(content, column):
+@given(
+    st.text("a1,;\t\"'\\\n\r =-sep[{", max_size=40),
+    st.sampled_from([None, "a", "1", "2", "1,2", "a,2", "a,a"]),
+    st.sampled_from([None, None, *" ,'\\="]),
+)
+def test_any_text_is_read_or_refused_in_words(content, column, delimiter):
     with suppress(InputError):
-        assert read(content, column=column, chunk=5).symbols
+        assert read(content, column=column, delimiter=delimiter, chunk=5).symbols

@@ -10,10 +10,10 @@ from streamest.files.inputs import Format, Inputs
 from streamest.symbols import Selector, digest_all
 
 
-def read(*contents, symbol="value", chunk=source.CHUNK, **how):
+def read(*contents, symbol="value", chunk=source.CHUNK, suffix="", **how):
     """The symbols of files with these contents, and what was said about them."""
     with tempfile.TemporaryDirectory() as directory, mock.patch.object(source, "CHUNK", chunk):
-        paths = [Path(directory, f"file-{number}") for number in range(len(contents))]
+        paths = [Path(directory, f"file-{number}{suffix}") for number in range(len(contents))]
         for path, content in zip(paths, contents, strict=True):
             path.write_bytes(content.encode() if isinstance(content, str) else content)
         inputs = Inputs(list(map(str, paths)), Format(Selector.parse(symbol), **how))
