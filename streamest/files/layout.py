@@ -168,14 +168,16 @@ def _with_start(layout: Layout, header: bool | None) -> Layout:
     With `header` False, every row is data but for Excel's `sep=` line.
     """
     rows = layout.rows
-    first = int(len(rows) > 1 and bool(_DECLARED.match(f"{''.join(rows[0])}\n")))
+    first = int(
+        len(rows) > 1 and bool(_DECLARED.match(layout.dialect.separator.join(rows[0]) + "\n"))
+    )
     if header is False:
         return replace(layout, start=first, has_header=False)
     usual = statistics.median_low([_filled(row) for row in rows if _filled(row)] or [0])
-    start = 0
-    for start, row in enumerate(rows):  # noqa: B007
+    start = first
+    for start, row in enumerate(rows[first:], first):  # noqa: B007
         unnamed = len(row) == layout.width > 2 and not row[0]  # as pandas heads its index
-        if _filled(row) + unnamed >= usual and not _DECLARED.match(f"{''.join(row)}\n"):
+        if _filled(row) + unnamed >= usual:
             break
     later = range(start + 1, min(start + _LONGEST_TITLE, len(rows) - 2))
     start = next(
