@@ -17,12 +17,13 @@ from streamest.files.separators import parse_delimiter
 @click.option(
     "--symbol",
     "selector",
-    type=options.SELECTOR,
-    default="value",
+    **options.SELECTOR,
+    default=["value"],
     help="value for the whole line, value:PATH for a member of JSON, or a slice: value[0:8].",
 )
 @click.option(
     "--column",
+    **options.last_wins(click.STRING, "A,B"),
     metavar="NAME|N",
     help="Count this column of a table, or with A,B the pairs of two.",
 )

@@ -21,6 +21,7 @@ from streamest.symbols import Selector
 from streamest.symbols.registry import Registry
 from streamest.symbols.schemas import Schemas
 from streamest.symbols.selector import FORMS
+from streamest.text import printable
 
 log = logging.getLogger(__name__)
 
@@ -52,6 +53,29 @@ class Parsed(click.ParamType):
 
     def split_envvar_value(self, rv: str) -> Sequence[str]:
         return [part.strip() for part in re.split(self._separator, rv) if part.strip()]
+
+
+class _Unsplit(click.types.StringParamType):
+    """A variable holds one value, spaces and all, although its flag may be repeated."""
+
+    def split_envvar_value(self, rv: str) -> Sequence[str]:
+        return [rv]
+
+
+def last_wins(kind: click.ParamType, together: str) -> dict[str, Any]:
+    """The attributes of a flag that warns if it is repeated. `together` is how to ask for both."""
+
+    def last(context: click.Context, flag: click.Parameter, given: tuple[str, ...]) -> Any:
+        value = kind.convert(given[-1], flag, context) if given else None
+        if len(set(given)) > 1:
+            warning = (
+                f"{flag.opts[0]} was given {len(given)} times, and only the last is counted: "
+                f"{given[-1]}. To count pairs, write {flag.opts[0]} {together}."
+            )
+            click.echo(printable(warning), err=True)
+        return value
+
+    return {"type": _Unsplit(), "multiple": True, "callback": last}
 
 
 def whole_number(lowest: int, highest: int = 10**15) -> Parsed:
@@ -169,7 +193,7 @@ BYTE_SIZE = Parsed("size", _byte_size)
 REGEX = Parsed("regex", _regex)
 ADDRESS = Parsed("host:port", _address)
 NAME = Parsed("name", _name, separator=r"[,\s]")
-SELECTOR = Parsed("symbol", Selector.parse)
+SELECTOR = last_wins(Parsed("symbol", Selector.parse), "value:A,B") | {"metavar": "SYMBOL"}
 
 
 def setting(flag: str, *names: str, **attributes: Any) -> Callable[[F], F]:
@@ -235,7 +259,7 @@ def symbol(option: Callable[..., Callable[[F], F]]) -> Callable[[F], F]:
                 help="Decode Avro, Protobuf and JSON Schema for key:PATH and value:PATH.",
             ),
             option("--strip-schema-id", is_flag=True, help=_STRIP_HELP),
-            option("--symbol", type=SELECTOR, help=f"What to count: {FORMS}.  [default: key]"),
+            option("--symbol", **SELECTOR, help=f"What to count: {FORMS}.  [default: key]"),
         ):
             command = add(command)
         return command
