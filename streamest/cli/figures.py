@@ -7,12 +7,22 @@ and waits for --details.
 import math
 
 import click
+import orjson
 
 from streamest.estimators.bounded import Bounded
 from streamest.estimators.hot import Hot, standing_out
 from streamest.estimators.profile import Profile
+from streamest.symbols import Selector
 from streamest.symbols.names import Names
-from streamest.text import counted, figure, interval, percent, percent_interval, to_digits
+from streamest.text import (
+    counted,
+    figure,
+    interval,
+    percent,
+    percent_interval,
+    printable,
+    to_digits,
+)
 
 Row = tuple[str, str]
 
@@ -158,9 +168,25 @@ def _hot_lines(
 def quoted(noun: str, hot: Hot, names: Names) -> str:
     if (name := names.of(hot)) is None:
         return f"the {noun} with digest {hot.digest}"
-    is_json_string = len(name) > 1 and name[0] == name[-1] == '"'
     likely = f" (likely {reading})" if (reading := names.reading(hot)) else ""
-    return (name if is_json_string else f'"{name}"') + likely
+    return (name if _has_own_quotes(name) else f'"{name}"') + likely
+
+
+def _has_own_quotes(name: str) -> bool:
+    """A JSON string does, and so does a pair such as `"acme",7`."""
+    if len(name) > 1 and name[0] == name[-1] == '"':
+        return True
+    try:
+        return '"' in name and len(orjson.loads(f"[{name}]")) > 1
+    except ValueError:
+        return False
+
+
+def counting(selector: Selector) -> str:
+    """A clause for a report's heading. Plain keys need none: the report calls them keys."""
+    if selector.strip_schema_id:
+        return printable(f", counting {selector} without the schema id")
+    return "" if selector.is_whole_key else printable(f", counting {selector}")
 
 
 def _text(size: Bounded) -> str:

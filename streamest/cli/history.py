@@ -72,11 +72,9 @@ def command(
         sys.exit(interrupts.EXIT_CODE)
     if as_json:
         history_report.warn(found)
-        report.print_json(history_report.json_fields(topic, found))
+        report.print_json(history_report.json_fields(topic, found, selector))
     else:
-        for line in history_report.lines(
-            topic, found, "key" if selector.is_whole_key else "symbol"
-        ):
+        for line in history_report.lines(topic, found, selector):
             click.echo(line)
     sys.exit(interrupts.EXIT_CODE if interrupted.is_set() else 0)
 

@@ -9,17 +9,18 @@ from statistics import fmean
 
 import click
 
-from streamest.cli import chart
+from streamest.cli import chart, figures
 from streamest.probe.history.account import Episode, Frame, Side, Unjudged
 from streamest.probe.history.recall import History
 from streamest.probe.history.timeline import DAY, HOUR, MINUTE
+from streamest.symbols import Selector
 from streamest.text import counted, figure, percent, printable, rounded, size
 
 _KEY_ROWS, _RECORD_ROWS = 7, 3
 _MOST_LISTED = 3  # stretches of windows that have one reason not to be judged
 
 
-def json_fields(topic: str, found: History) -> dict[str, object]:
+def json_fields(topic: str, found: History, selector: Selector) -> dict[str, object]:
     def count(distinct: int | None) -> dict[str, object]:
         return {"estimated_distinct": None if found.is_of_parts else distinct}
 
@@ -29,6 +30,7 @@ def json_fields(topic: str, found: History) -> dict[str, object]:
 
     return {
         "topic": topic,
+        "symbol": str(selector),
         "windows": [
             {"start": each.start, "end": each.end, "records": each.records}
             | count(each.distinct)
@@ -52,8 +54,8 @@ def warn(found: History) -> None:
         click.echo(caveat, err=True)
 
 
-def lines(topic: str, found: History, noun: str) -> Iterator[str]:
-    frames = found.frames
+def lines(topic: str, found: History, selector: Selector) -> Iterator[str]:
+    frames, noun = found.frames, "key" if selector.is_whole_key else "symbol"
     if not any(frame.records for frame in frames):
         yield f"{topic} has no records{' in that time' * bool(found.timeline)}."
     else:
@@ -61,7 +63,8 @@ def lines(topic: str, found: History, noun: str) -> Iterator[str]:
         dates = _spelling(length, with_date=True)
         spelt = _spelling(length, with_date=end - start > DAY + length)
         times = f"{dates(start)} to {dates(end)} UTC"
-        yield from _wrapped(f"{topic}: {times}, in windows of {_duration(length)}")
+        heading = f"{topic}: {times}, in windows of {_duration(length)}"
+        yield from _wrapped(heading + figures.counting(selector))
         yield ""
         yield from _chart(found, noun, spelt)
         yield ""

@@ -121,7 +121,7 @@ def _one(
     stopped = interrupted.is_set() and not found.complete
     topic_report.warn(found)
     if as_json:
-        report.print_json(topic_report.json_fields(topic, found))
+        report.print_json(topic_report.json_fields(topic, found, request))
     else:
         topic_report.print_report(topic, found, request, stopped, details)
     return interrupts.EXIT_CODE if stopped else 0
@@ -142,7 +142,7 @@ def _many(
 
         def note(row: topic_table.Row, found: Findings | Unreadable) -> None:
             rows.append(row)
-            objects[row.topic] = topic_report.json_fields(row.topic, found)
+            objects[row.topic] = topic_report.json_fields(row.topic, found, request)
             progress(len(rows), len(names) - len(own.left_out))
 
         async def visit(topic: Topic, extents: Extents, reading: TopicReading) -> None:

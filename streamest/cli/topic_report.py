@@ -25,7 +25,7 @@ def chosen_partitions(request: Request) -> str:
     return f"partition{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}" if numbers else ""
 
 
-def json_fields(topic: str, found: Findings | Unreadable) -> dict[str, object]:
+def json_fields(topic: str, found: Findings | Unreadable, request: Request) -> dict[str, object]:
     if isinstance(found, Unreadable):
         return {"topic": topic, "error": str(found), "reason": found.trouble.outline}
     hot = []
@@ -37,6 +37,7 @@ def json_fields(topic: str, found: Findings | Unreadable) -> dict[str, object]:
     unknown = ("records", "estimated_distinct", "estimated_distinct_high") if found.partial else ()
     return {
         "topic": topic,
+        "symbol": str(request.selector),
         "records": found.records,
         "symbols": found.counts.symbols,
         **figures.json_fields(found.figures, sampled=found.sampled),
@@ -95,7 +96,9 @@ def print_report(
         click.echo(f"{topic} has no records{span}{where}{readable}{seen}.")
     else:
         partitions = chosen_partitions(request) or counted(len(found.ranges), "partition")
-        click.echo(f"{topic}: {_total(found)}{span}, in {partitions}")
+        click.echo(
+            f"{topic}: {_total(found)}{span}, in {partitions}{figures.counting(request.selector)}"
+        )
         if stopped:
             scope = "the sample so far" if found.sampled else "only the records read so far"
             click.echo(f"Interrupted: the figures come from {scope}.")

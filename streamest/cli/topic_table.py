@@ -78,7 +78,8 @@ def print_table(rows: Sequence[Row], request: Request) -> None:
     if request.partitions:
         report.say(f"Every figure is of only {chosen_partitions(request)}.")
     report.say(
-        f"{counted(len(rows), 'topic')}, {size(sum(row.fetched for row in rows))} fetched. "
+        f"{counted(len(rows), 'topic')}, {size(sum(row.fetched for row in rows))} fetched"
+        f"{figures.counting(request.selector)}. "
         f"A figure with ~ is an estimate, and its bounds follow it. The hottest {noun}'s share is "
         "of all records. Skew is the largest partition over the average. "
         "To see more of a topic, name it alone."

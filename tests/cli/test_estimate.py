@@ -118,6 +118,58 @@ def test_a_table_is_noticed_and_its_column_counted(saved):
     assert 'column "customer": 5,000 rows (all). distinct symbols 50 ' in shown
 
 
+def test_a_dump_is_split_as_its_name_or_the_delimiter_says(saved):
+    rows = [b'u%d\t{"order":%d,"user":"u%d","qty":1}' % (n % 500, n, n % 500) for n in range(5000)]
+    assert result(saved(rows, "dump.tsv"), "--column", 1)["distinct"] == 500
+    piped = result("--full", "--column", 1, "--delimiter", r"\t", stdin=b"\n".join(rows))
+    assert (piped["distinct"], piped["columns"], piped["left_out"]) == (500, [1], {})
+
+
+def test_rows_that_are_left_out_are_in_both_reports(saved):
+    file = saved([b"Visits", b"id,n", b"a,1", b",", b"b,2", b"(2 rows)"])
+    words = "1 row above the table, 1 header, 1 ruled line or footer, 1 empty row"
+    assert f"left out {words}" in text(file, "--column", "id")
+    done = streamest("estimate", file, "--column", "id", "--json")
+    assert done.stderr == f"Left out {words}.\n"
+    left_out = json.loads(done.stdout)["left_out"]
+    assert left_out == {"title": 1, "header": 1, "decoration": 1, "empty": 1}
+
+
+VISITS = [(f"t{n % 7}", n % 100) for n in range(5000)] + [("t0", 0)] * 992
+
+
+def test_pairs_of_columns_are_counted_named_and_shown(saved):
+    file = saved([b"tenant,user", *(f"{tenant},{user}".encode() for tenant, user in VISITS)])
+    assert (
+        'columns "tenant" and "user": 5,992 rows (all). distinct symbols 700 '
+        'hot symbols "t0","0" has 16.7% of the rows'
+    ) in text(file, "--column", "tenant,user")
+    assert result(file, "--column", "tenant,user")["columns"] == ["tenant", "user"]
+
+
+def test_pairs_of_members_are_counted_named_and_shown(saved):
+    file = saved(json.dumps({"tenant": tenant, "user": user}).encode() for tenant, user in VISITS)
+    assert (
+        "value:tenant,user: 5,992 lines (all). distinct symbols 700 "
+        'hot symbols "t0",0 has 16.7% of the lines'
+    ) in text(file, "--symbol", "value:tenant,user")
+    assert result(file, "--symbol", "value:tenant,user")["symbol"] == "value:tenant,user"
+
+
+@pytest.mark.parametrize(
+    ("flag", "first", "last", "content"),
+    [
+        ("--column", "a", "b", b"a,b\n1,1\n1,2\n"),
+        ("--symbol", "value:a", "value:b", b'{"a":1,"b":1}\n{"a":1,"b":2}\n'),
+    ],
+)
+def test_a_repeated_flag_keeps_the_last_and_warns(flag, first, last, content):
+    done = streamest("estimate", "--json", flag, first, flag, last, stdin=content)
+    assert json.loads(done.stdout)["distinct"] == 2
+    assert f"{flag} was given 2 times, and only the last is counted: {last}." in done.stderr
+    assert streamest("estimate", flag, last, flag, last, stdin=content).stderr == ""
+
+
 def test_an_endless_source_of_raw_bytes_gives_its_size():
     found = result("--bytes", 2, "/dev/urandom")
     assert 65_536 / 2 < found["n_corrected"] < 65_536 * 2
@@ -191,6 +243,9 @@ def test_a_pipe_that_ends_before_a_measurement_was_read_whole():
         (["--symbol", "json:a[0]"], b"a", "write json:a.0"),
         (["nowhere.txt"], b"", "cannot read nowhere.txt"),
         (["--symbol", "json:id"], b'{"ID":1}', "lack that path"),
+        (["--delimiter", ";"], b"a", "--delimiter needs --column"),
+        (["--column", "1", "--delimiter", "::"], b"a", "not one character"),
+        (["--column", "1", "--delimiter", '"'], b"a", "cannot separate cells"),
         (["--symbol", "key"], b"a", "a line has no key"),
         (["--cv", "0.1", "--blocks", "9"], b"a", "give one of them"),
         (["--cap", "nan"], b"a", "not a whole number"),

@@ -140,6 +140,12 @@ def test_the_report_dates_a_change_and_says_what_the_keys_became(kafka, topic):
     assert log.changes("--change-factor", 20, "--symbol", "key[-1:]") == []
 
 
+def test_the_report_names_what_it_counted(kafka, topic):
+    log = Log(kafka, topic, 2).write(users(2))
+    assert "in windows of 5 minutes, counting key[-1:]" in log.text("--symbol", "key[-1:]")
+    assert log.found("--symbol", "key[-1:]")["symbol"] == "key[-1:]"
+
+
 def test_shifts_that_the_judge_cannot_see_are_listed_once(kafka, topic):
     log = Log(kafka, topic, 60, partitions=6).write(uuids(15) + uuids(5, str.upper) + uuids(10))
     log.write(uuids(6), JAVA | {"partitioner": "consistent_random"}).write(uuids(14))

@@ -228,6 +228,18 @@ def test_a_member_of_the_key_is_suggested_and_then_counted(kafka, topic, probe):
     assert (found["distinct"], found["live"]) == (7, None)
 
 
+def test_the_report_and_the_table_name_what_they_counted(kafka, topic, probe):
+    kafka.create(topic)
+    values = (json.dumps({"tenant": at % 7, "user": at % 10}) for at in range(500))
+    kafka.produce(topic, ({"key": "k", "value": value} for value in values))
+    pair = "--symbol", "value:tenant,user"
+    found = probe(*pair)
+    assert (found["symbol"], found["distinct"], probe()["symbol"]) == (pair[1], 70, "key")
+    assert "partition, counting value:tenant,user" in probe(*pair, text=True)
+    table = " ".join(probe(*pair, "--match", topic, text=True).split())
+    assert "fetched, counting value:tenant,user." in table
+
+
 def test_300_000_keys_and_10_tombstones_are_counted_exactly(kafka, topic, probe):
     kafka.create(topic, 3)
     values = [(key, "v") for key in range(300_000)] + [(key, None) for key in range(10)]
