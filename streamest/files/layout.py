@@ -15,7 +15,7 @@ from typing import cast
 
 from streamest.errors import InputError
 from streamest.files.rows import NO_SEPARATOR, Dialect, Row, Rows
-from streamest.files.separators import Known
+from streamest.files.separators import Known, flag_for
 
 HEAD_LINES = 300
 
@@ -69,6 +69,7 @@ def find_columns(
     spaced = [_layout(head, " ")] if may_be_spaced else []
     parts = [part.strip() for part in column.split(",")]
     if is_numbered(column) and (len(parts) == 1 or column not in (guess.header or ())):
+        _check_extension(head, guess, known, title)
         for layout in guess, *(_with_start(each, header) for each in spaced):
             if None not in (indexes := [_by_number(layout, part) for part in parts]):
                 return layout, cast(list[int], indexes)
@@ -99,6 +100,19 @@ def rival_separator(head: str, layout: Layout, known: Known) -> str | None:
     return next(
         (each.dialect.separator for each in fitting if each.dialect != layout.dialect), None
     )
+
+
+def _check_extension(head: str, layout: Layout, known: Known, title: str) -> None:
+    """A name that says one column, on text that says several, leaves nothing known."""
+    separator = layout.dialect.separator
+    if known.delimiter or separator != known.separator or separator in head:
+        return
+    if other := looks_like_table(head, Known()):
+        raise InputError(
+            f"{title} lacks the separator that .{known.extension} stands for; pass "
+            f"{flag_for(other.dialect.separator)} if it has several columns, or "
+            f"{flag_for(separator)} if it has one"
+        )
 
 
 def _no_column(
@@ -185,7 +199,7 @@ def _with_start(layout: Layout, header: bool | None) -> Layout:
     )
     if header is None:
         header = _is_header(rows, start)
-    if not header:  # then a row with gaps is data, unless it is short and only words
+    if not header:  # then a row with gaps is data, unless it is a comment, or short and only words
         above = range(first, start)
         start = next((at for at in above if _may_be_data(rows[at], layout.width)), start)
     return replace(layout, start=start, has_header=header)
@@ -203,7 +217,12 @@ def _ends_title(rows: list[Row], at: int) -> bool:
 
 
 def _may_be_data(row: Row, width: int) -> bool:
-    return _filled(row) > 0 and (len(row) == width or any(map(str.isdigit, "".join(row))))
+    is_comment = _filled(row) == 1 and row[0].startswith("# ")
+    return (
+        _filled(row) > 0
+        and not is_comment
+        and (len(row) == width or any(map(str.isdigit, "".join(row))))
+    )
 
 
 def _is_header(rows: list[Row], at: int) -> bool:

@@ -143,12 +143,18 @@ def test_a_csv_file_may_have_another_separator(how):
     assert read(SAVED[how], column="2", suffix=".csv").texts == CUSTOMERS
 
 
-def test_a_tsv_file_without_tabs_is_one_column_unless_a_name_shows_more():
-    found = read("Smith, J\nSmith, K\nLee, J\n", column="1", header=False, suffix=".tsv")
-    assert (len(set(found.texts)), "pass --delimiter ','" in found.notes) == (3, True)
+def test_a_tsv_file_of_commas_needs_a_name_or_the_delimiter():
+    with pytest.raises(InputError, match=r"--delimiter ',' if it has several .* tab if it has one"):
+        read(TABLE, column="1", suffix=".tsv")
     assert read(TABLE, column="Käufer", suffix=".tsv").texts == CUSTOMERS
-    with pytest.raises(InputError, match=r"no column '2'.* --delimiter"):
-        read(TABLE, column="2", suffix=".tsv")
+    assert read(TABLE, column="2", suffix=".tsv", delimiter=",").texts == CUSTOMERS
+    names = ["Smith, J", "Lee", "Kim"]
+    assert read("\n".join(names), column="1", header=False, suffix=".tsv").texts == names
+
+
+def test_comments_above_a_table_without_a_header_are_left_out_and_reported():
+    found = read("# Exported: 2026-05-01\n# v2\n" + dump(), column="1", suffix=".tsv")
+    assert (len(set(found.texts)), found.tally.rows_left_out()) == (500, "2 rows above the table")
 
 
 def test_a_file_named_as_json_is_no_table():
