@@ -15,7 +15,7 @@ from typing import cast
 
 from streamest.errors import InputError
 from streamest.files.rows import NO_SEPARATOR, Dialect, Row, Rows
-from streamest.files.separators import Known, flag_for
+from streamest.files.separators import Known
 
 HEAD_LINES = 300
 
@@ -69,7 +69,6 @@ def find_columns(
     spaced = [_layout(head, " ")] if may_be_spaced else []
     parts = [part.strip() for part in column.split(",")]
     if is_numbered(column) and (len(parts) == 1 or column not in (guess.header or ())):
-        _check_extension(head, guess, known, title)
         for layout in guess, *(_with_start(each, header) for each in spaced):
             if None not in (indexes := [_by_number(layout, part) for part in parts]):
                 return layout, cast(list[int], indexes)
@@ -102,17 +101,12 @@ def rival_separator(head: str, layout: Layout, known: Known) -> str | None:
     )
 
 
-def _check_extension(head: str, layout: Layout, known: Known, title: str) -> None:
-    """A name that says one column, on text that says several, leaves nothing known."""
-    separator = layout.dialect.separator
-    if known.delimiter or separator != known.separator or separator in head:
-        return
-    if other := looks_like_table(head, Known()):
-        raise InputError(
-            f"{title} lacks the separator that .{known.extension} stands for; pass "
-            f"{flag_for(other.dialect.separator)} if it has several columns, or "
-            f"{flag_for(separator)} if it has one"
-        )
+def despite_name(head: str, known: Known) -> str | None:
+    """The separator of a table that has none of those that its name stands for."""
+    if known.delimiter or not known.separator or known.separator in head:
+        return None
+    other = looks_like_table(head, Known())
+    return other.dialect.separator if other else None
 
 
 def _no_column(

@@ -9,6 +9,7 @@ from streamest.files.layout import (
     HEAD_LINES,
     Layout,
     as_text,
+    despite_name,
     find_columns,
     is_numbered,
     rival_separator,
@@ -40,6 +41,12 @@ def cells(
     if not (head := _head(texts, tally)):
         return
     start = "\n".join("\n".join(head).split("\n", HEAD_LINES)[:HEAD_LINES])
+    if (other := despite_name(start, known)) and known.separator:
+        tally.note(
+            f"{title} lacks the separator that .{known.extension} stands for, and was read as with "
+            f"{flag_for(other)}. If it has only one column, pass {flag_for(known.separator)}."
+        )
+        known = Known()
     if (known.is_json or _JSON_LINE.match(start)) and "\t" not in start and not known.separator:
         raise is_json(title, column)
     layout, indexes = find_columns(start, column, header, known, title)

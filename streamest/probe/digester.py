@@ -68,14 +68,14 @@ class Digester:
         if self._request.for_report and not all(records):
             tombstones[recent] = [r.value() is None and r.key() is not None for r in records]
         span, offsets = range(batch.start, batch.end), words(offsets_of(batch.records))
-        raw = self._kept(cast(Sequence[bytes], symbols)) if self._request.describes else ()
+        raw = self._to_keep(cast(Sequence[bytes], symbols)) if self._request.describes else ()
         return Chunk(batch.partition, span, offsets, outcomes, digests, tombstones, raw)
 
     def advice(self) -> str | None:
         """A selector that would suit the records that had no symbol."""
         return advise(self._selector, self._skipped) if self._skipped else None
 
-    def _kept(self, symbols: Sequence[bytes]) -> Sequence[bytes]:
+    def _to_keep(self, symbols: Sequence[bytes]) -> Sequence[bytes]:
         if self._request.full:  # which keeps no chunk
             return symbols
         if not self._request.is_of_placed_keys:  # a long value has no shape but its length

@@ -12,9 +12,9 @@ from streamest.estimators.sample import NO_WORDS
 from streamest.estimators.slots import FIRST_SLOTS, SlotSample
 from streamest.probe.chunks import Chunk, Fetched, Run
 from streamest.probe.costs import SLOT_OFFSETS
+from streamest.probe.describer import Describer
 from streamest.probe.findings import Findings, Ranges, RecordCounts, offsets_in
 from streamest.probe.request import Request
-from streamest.probe.survey import Survey
 
 _EMPTY_ALLOWANCE = 4  # times the slots that would hold --max-records, for logs that are mostly gaps
 _FEWEST_SLOTS, _FEWEST_STRATIFIED = 4, 24  # four for each stratum
@@ -44,7 +44,7 @@ class Sampler:
         self._order = self._sample.order(min(sum(slots), most, 100_000), chance)
         self._summary = self._sample.summary()
         self._counts = RecordCounts()
-        self._survey = Survey(request, ranges) if request.describes else None
+        self._describer = Describer(request, ranges) if request.describes else None
         self._fewest = _FEWEST_STRATIFIED if stratified else _FEWEST_SLOTS
         self.wanted = self._next_round()
         """The next round, or nothing at the end. Any first few of these are a fair choice."""
@@ -65,8 +65,8 @@ class Sampler:
                 found = chunk.symbols()
                 digests.append(found[0])
                 positions.append(found[1])
-            if self._survey and chunks:
-                self._survey.feed(Chunk.joined(chunks))
+            if self._describer and chunks:
+                self._describer.feed(Chunk.joined(chunks))
             slot = self._order[self.slots]
             self._sample.add(slot, np.concatenate(digests), np.concatenate(positions))
         self._summary = self._sample.summary()
@@ -85,7 +85,7 @@ class Sampler:
             figures=profile and profile.with_count(self._possible(profile)),
             sketch=self._sample.sketch(),
             slots=self.slots,
-            description=self._survey.description(sampled=True) if self._survey else None,
+            description=self._describer.description(sampled=True) if self._describer else None,
             limit=None if complete or not self._counts.symbols else "max_records",
         )
 

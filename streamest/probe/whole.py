@@ -10,6 +10,7 @@ from streamest.estimators.keysets import KeyCount
 from streamest.estimators.profile import LARGE_SAMPLE, SAMPLE_SIZE, Profile, Profiler
 from streamest.estimators.sample import NO_WORDS, Words
 from streamest.probe.chunks import Chunk
+from streamest.probe.describer import Describer
 from streamest.probe.findings import (
     Description,
     Findings,
@@ -20,7 +21,6 @@ from streamest.probe.findings import (
 )
 from streamest.probe.request import Request
 from streamest.probe.stale import Deletions
-from streamest.probe.survey import Survey
 from streamest.records import Partition
 
 
@@ -38,7 +38,7 @@ class WholeRead:
         self._sizes = dict.fromkeys(ranges, 0)
         self._distinct = KeyCount()
         self._live = KeyCount() if request.selector.is_whole_key and request.for_report else None
-        self._survey = Survey(request, ranges) if request.describes else None
+        self._describer = Describer(request, ranges) if request.describes else None
         finds_stale = self._live and request.is_of_placed_keys and not request.left_out
         self._deletions = Deletions() if finds_stale else None
         self.counts = RecordCounts()
@@ -59,13 +59,13 @@ class WholeRead:
             self._live.feed(digests, tombstones, chunk.partition.partition)
         if self._deletions:
             self._deletions.feed(chunk)
-        if self._survey:
-            self._survey.feed(chunk)
+        if self._describer:
+            self._describer.feed(chunk)
 
     def findings(self) -> Findings:
         complete = self.counts.offsets >= offsets_in(self._ranges)
         figures, sketch = self._figures()
-        description = self._survey.description(sampled=False) if self._survey else None
+        description = self._describer.description(sampled=False) if self._describer else None
         return Findings(
             ranges=self._ranges,
             sizes=self._sizes if complete else {p: len(each) for p, each in self._ranges.items()},

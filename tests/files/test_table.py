@@ -143,9 +143,10 @@ def test_a_csv_file_may_have_another_separator(how):
     assert read(SAVED[how], column="2", suffix=".csv").texts == CUSTOMERS
 
 
-def test_a_tsv_file_of_commas_needs_a_name_or_the_delimiter():
-    with pytest.raises(InputError, match=r"--delimiter ',' if it has several .* tab if it has one"):
-        read(TABLE, column="1", suffix=".tsv")
+def test_a_tsv_file_without_a_tab_is_split_as_it_looks_with_a_warning():
+    found = read(TABLE, column="2", suffix=".tsv")
+    assert found.texts == CUSTOMERS
+    assert "as with --delimiter ','. If it has only one column, pass --delimiter tab" in found.notes
     assert read(TABLE, column="Käufer", suffix=".tsv").texts == CUSTOMERS
     assert read(TABLE, column="2", suffix=".tsv", delimiter=",").texts == CUSTOMERS
     names = ["Smith, J", "Lee", "Kim"]

@@ -18,7 +18,7 @@ _RECORDS = 1500  # for the partitioners, whose shares are then good to a few poi
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴/φ: its multiples are spread as evenly as any can be
 
 
-class Survey:
+class Describer:
     def __init__(self, request: Request, ranges: Ranges) -> None:
         self._partitions = len(ranges) + request.left_out
         self._is_of_keys = request.is_of_placed_keys
