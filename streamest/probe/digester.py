@@ -49,8 +49,9 @@ class Digester:
             outcomes[~recent] = TOO_OLD
             records = list(compress(records, recent.tolist()))
 
-        while not self._selector.ready(records):  # the registry must not hold up other topics
-            await asyncio.to_thread(self._selector.prepare, records)
+        unasked = self._selector.unasked(records)
+        while unasked:  # the registry must not hold up other topics
+            await asyncio.to_thread(self._selector.fetch, unasked)
         symbols = self._selector.symbols(records)
         try:
             digests[recent] = found = digest_all(cast(Sequence[bytes], symbols))

@@ -14,6 +14,7 @@ import orjson
 from streamest.records import Record
 from streamest.symbols.framing import frames_of
 from streamest.symbols.selector import Selector
+from streamest.symbols.skip import Skip
 from streamest.text import printable
 
 _LOOKED_AT = 50  # records
@@ -28,8 +29,6 @@ _FRAMINGS = ((0, 9, "Apicurio's"), (3, 18, "AWS Glue's"))
 def advise(selector: Selector, records: Sequence[Record]) -> str | None:
     """A clause that names a selector that would work, or the members that are there. No I/O."""
     records = records[: 10 * _LOOKED_AT]
-    if not selector.ready(records):
-        return None
     symbols = selector.symbols(records)
     skipped = [r for r, symbol in zip(records, symbols, strict=True) if type(symbol) is not bytes]
     if not (skipped := skipped[:_LOOKED_AT]):
@@ -41,6 +40,11 @@ def advise(selector: Selector, records: Sequence[Record]) -> str | None:
         if _works(Selector(own), skipped):
             return f"the {own}s have no Schema Registry prefix; try without --strip-schema-id"
         return _about_nulls(own, other, selector, skipped)
+    reasons = Counter(selector.symbols(skipped))
+    if 2 * reasons[Skip.ENCRYPTED] > len(skipped):
+        return Skip.ENCRYPTED.value
+    if (wider := selector.with_aliases(selector.subject(skipped))) and _works(wider, skipped):
+        return f"a schema gives {printable(selector.argument)} an alias; {_try(wider)}"
     for part in own, other:
         if found := _another_way_in(replace(selector, kind=part), selector, skipped):
             return found
@@ -48,6 +52,8 @@ def advise(selector: Selector, records: Sequence[Record]) -> str | None:
         return _about_members(selector, members, f"the {own}s")
     if not _works(Selector(own), skipped):
         return _about_nulls(own, other, selector, skipped)
+    if selector.registry and _works(whole := replace(selector, argument="."), skipped):
+        return f"the {own}s have no members; {_try(whole)}"
     return _about_framing(own, selector, skipped)
 
 
@@ -105,12 +111,15 @@ def _another_way_in(start: Selector, tried: Selector, records: Sequence[Record])
     """The same path, past some framing or in the other half of the record."""
     plain = replace(start, span=None, strip_schema_id=False, registry=None)
     same = start.kind == tried.kind or "key" not in (start.kind, tried.kind)
+    unregistered = " without --schema-registry" if tried.registry and not tried.span else ""
     if not same and _works(start, records):
         return _try(start)
     if _works(plain, records):
-        return _try(plain) + (" without --strip-schema-id" if tried.strip_schema_id else "")
+        return _try(plain) + (
+            " without --strip-schema-id" if tried.strip_schema_id else unregistered
+        )
     if _works(replace(plain, strip_schema_id=True), records):
-        return f"{_try(plain)} --strip-schema-id"
+        return f"{_try(plain)} --strip-schema-id{unregistered}"
     for _, length, whose in _FRAMINGS:
         if _works(sliced := replace(plain, span=(length, None)), records):
             without = " without --strip-schema-id" if tried.strip_schema_id else ""
@@ -121,7 +130,8 @@ def _another_way_in(start: Selector, tried: Selector, records: Sequence[Record])
 def _about_members(selector: Selector, members: list[str], whose: str) -> str:
     if selector.argument in members:
         return f"{selector.argument} is null in those; {whose} have these members: {_list(members)}"
-    if selector.argument and (close := _closest(selector.argument, members)):
+    is_one_path = selector.argument and not {",", "|"}.intersection(selector.argument)
+    if is_one_path and (close := _closest(selector.argument, members)):
         return _try(replace(selector, argument=close))
     return f"{whose} have these members: {_list(members)}"
 
@@ -144,15 +154,13 @@ def _about_framing(own: str, selector: Selector, records: Sequence[Record]) -> s
 
 
 def _works(selector: Selector, records: Sequence[Record]) -> bool:
-    if not selector.ready(records):
-        return False
     return 2 * sum(type(symbol) is bytes for symbol in selector.symbols(records)) > len(records)
 
 
 def _shared_members(selector: Selector, records: Sequence[Record]) -> list[str]:
     fields = [f for f in selector.fields(records) if type(f) is bytes and len(f) <= _LONGEST_BODY]
-    registry = selector.registry
-    members = _members(_json(f) or (registry and registry.document(f)) for f in fields)
+    registry, subject = selector.registry, selector.subject(records)
+    members = _members(_json(f) or (registry and registry.document(subject, f)) for f in fields)
     if len(fields) > 2:
         return members
     # So few records cannot show which of the inner names are the keys of a map, and so are data.

@@ -3,28 +3,33 @@
 import io
 import json
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 import fastavro
 
 from streamest.symbols import avro_bulk
 from streamest.symbols.avro_schema import Rewriter
-from streamest.symbols.decoded import LONGEST_BODY, spell, symbol_of
+from streamest.symbols.decoded import LONGEST_BODY, decimal, spell, symbol_of
 from streamest.symbols.path import Path, follow, spell_plain
 from streamest.symbols.schemas import Schema, UnusableSchema
 from streamest.symbols.skip import Skip
 
 MOST_READS = 250_000  # about one for each number, and two for each string
 _FEWEST_IN_BULK = 64  # bodies
+_MOST_SPELLINGS = 20
 
 
 class AvroDecoder:
     def __init__(self, schema: Schema) -> None:
+        self._encryption = schema.encryption
+        self._spellings: dict[tuple[str, ...], list[str]] = {}
         try:
-            rewriter = Rewriter()
+            self._types = rewriter = Rewriter()
             for text in schema.references.values():
                 rewriter.declare(json.loads(text), "")
-            self._safe = rewriter.rewritten(rewriter.declare(json.loads(schema.text), ""))
+            self._root = rewriter.declare(json.loads(schema.text), "")
+            self._safe = rewriter.rewritten(self._root)
             self._named = rewriter.types
             parsed: dict[str, Any] = {}
             for each in self._named.values():
@@ -36,10 +41,18 @@ class AvroDecoder:
             )
         except Exception as error:  # a malformed schema fails in as many ways as it has parts
             raise UnusableSchema(f"it is not valid Avro: {error!r}") from None
+        kind = self._safe["type"] if isinstance(self._safe, dict) else self._safe
+        self._is_bytes = kind == "bytes"
 
     def members(self, bodies: Sequence[bytes], path: Path) -> Sequence[bytes | Skip]:
+        if self._encryption.covers(self._root, self._types.branches, path.steps):
+            return [Skip.ENCRYPTED] * len(bodies)
         found: list[Any] = [...] * len(bodies)
-        if len(bodies) >= _FEWEST_IN_BULK and max(map(len, bodies)) < MOST_READS:
+        if (
+            not self._is_bytes
+            and len(bodies) >= _FEWEST_IN_BULK
+            and max(map(len, bodies)) < MOST_READS
+        ):
             found = avro_bulk.members(bodies, self._safe, self._named, path.steps)
         return spell_plain(found) or [
             symbol_of(lambda body: follow(self._read(body), path.steps), body)
@@ -54,10 +67,19 @@ class AvroDecoder:
         except ValueError:
             return None
 
+    def spellings(self, path: Path) -> Sequence[str]:
+        if (steps := tuple(path.steps)) not in self._spellings:
+            others = islice(self._types.spellings(self._root, steps), _MOST_SPELLINGS)
+            self._spellings[steps] = [".".join(each) for each in others if each != path.steps]
+        return self._spellings[steps]
+
     def _read(self, body: bytes) -> Any:
         """All of it, so that a body that is cut short or belongs to another schema is noticed."""
         if len(body) > LONGEST_BODY:
             raise ValueError("too long")
+        if self._is_bytes:  # Confluent's serializers write these with no length before them
+            is_decimal = isinstance(self._safe, dict) and "scale" in self._safe
+            return decimal(body, self._safe["scale"]) if is_decimal else body
         stream = io.BytesIO(body) if len(body) < MOST_READS else _Metered(body)
         try:
             # A string that is not UTF-8 matters only if it is the member, and then has no JSON.

@@ -1,13 +1,14 @@
 """Rewriting an Avro schema, so that fastavro can be given any bytes with it."""
 
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import count
 from typing import Any, cast
 
 from fastavro.read import LOGICAL_READERS
 
 from streamest.symbols.decoded import LONGEST_BODY, decimal
+from streamest.symbols.encryption import Branch
 
 DEEPEST = 32  # times that a recursive type may hold itself
 _PRIMITIVES = ("null", "boolean", "int", "long", "float", "double", "bytes", "string")
@@ -17,6 +18,7 @@ cast(dict[str, Any], LOGICAL_READERS).update(
     {
         "bytes-streamest-decimal": lambda data, schema, _: decimal(data, schema["scale"]),
         "fixed-streamest-decimal": lambda data, schema, _: decimal(data, schema["scale"]),
+        "enum-streamest-names": lambda data, schema, _: schema["names"][data],
         "fixed-streamest-uuid": lambda data, *_: str(uuid.UUID(bytes=data)),
     }
 )
@@ -57,6 +59,7 @@ class Rewriter:
         if kind in ("record", "error"):
             space = name.rpartition(".")[0]
             fields = schema["fields"]
+            declared["written"] = fields
             declared["fields"] = {f["name"]: self.declare(f["type"], space) for f in fields}
         return name
 
@@ -69,6 +72,35 @@ class Rewriter:
             for name in wanted:
                 self._named(name, (), depth)
         return safe
+
+    def branches(self, schema: Any) -> Iterator[Branch]:
+        """The steps down from a type that `declare` gave."""
+        if isinstance(schema, list):
+            yield from (Branch("", each) for each in schema)
+        elif isinstance(schema, dict):
+            yield from (
+                Branch(None, schema[part]) for part in ("items", "values") if part in schema
+            )
+        else:
+            for field in self._declared.get(schema, {}).get("written", ()):
+                name, tags = field["name"], _strings(field.get("confluent:tags"))
+                yield Branch(name, self._declared[schema]["fields"][name], f"{schema}.{name}", tags)
+
+    def spellings(self, schema: Any, steps: Sequence[str]) -> Iterator[list[str]]:
+        """The steps as they are, and under each alias of the fields that they pass."""
+        if not steps:
+            yield []
+        elif isinstance(schema, list):
+            for each in schema:
+                yield from self.spellings(each, steps)
+        elif isinstance(schema, dict):
+            inner = schema.get("items") or schema.get("values") or "null"
+            yield from ([steps[0], *rest] for rest in self.spellings(inner, steps[1:]))
+        else:
+            for field in self._declared.get(schema, {}).get("written", ()):
+                if steps[0] in (names := [field["name"], *_strings(field.get("aliases"))]):
+                    inner = self._declared[schema]["fields"][field["name"]]
+                    yield from ([n, *r] for r in self.spellings(inner, steps[1:]) for n in names)
 
     def _safe(self, schema: Any, within: tuple[str, ...], depth: int) -> Any:
         """`within` names the records of this depth that enclose the type."""
@@ -97,7 +129,9 @@ class Rewriter:
         declared = self._declared[name]
         safe = {"type": declared["type"], "name": new_name}
         if declared["type"] == "enum":
-            safe["symbols"] = declared["symbols"]
+            # Java allows any letter in a symbol, and fastavro only those of ASCII.
+            names = {f"s{number}": each for number, each in enumerate(declared["symbols"])}
+            safe |= {"symbols": list(names), "logicalType": "streamest-names", "names": names}
         elif declared["type"] == "fixed":
             if not 0 <= declared["size"] <= LONGEST_BODY:
                 raise ValueError(f"{name} has an impossible size")
@@ -118,6 +152,10 @@ class Rewriter:
 
     def _impossible(self) -> dict[str, Any]:
         return {"type": "enum", "name": next(self._names), "symbols": []}
+
+
+def _strings(items: Any) -> list[str]:
+    return list(map(str, items)) if isinstance(items, list) else []
 
 
 def _logical(schema: dict[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import orjson
 
 from streamest.symbols.names import is_binary
-from streamest.symbols.path import Path, exact_json, follow
+from streamest.symbols.path import Path
 from streamest.symbols.skip import Skip
 
 LONGEST_BODY = 16 << 20
@@ -22,18 +22,8 @@ class Decoder(Protocol):
     def document(self, body: bytes) -> Any:
         """The whole body as dicts and lists, or None."""
 
-
-class JsonDecoder:
-    def members(self, bodies: Sequence[bytes], path: Path) -> Sequence[bytes | Skip]:
-        return path.plain_members(map(orjson.loads, bodies)) or [
-            symbol_of(lambda body: follow(_checked_json(body), path.steps), body) for body in bodies
-        ]
-
-    def document(self, body: bytes) -> Any:
-        try:
-            return orjson.loads(body)
-        except ValueError:
-            return None
+    def spellings(self, path: Path) -> Sequence[str]:
+        """The other paths that the schema's aliases give to the same member."""
 
 
 def symbol_of(find: Callable[[bytes], Any], body: bytes) -> bytes | Skip:
@@ -79,8 +69,3 @@ def _as_json(found: Any) -> Any:
     if type(found) is Decimal:
         return orjson.Fragment(f"{found:f}".rstrip("0"))
     return found
-
-
-def _checked_json(body: bytes) -> Any:
-    orjson.loads(body)  # it is the stricter, about NaN, encodings and depth
-    return exact_json(body)

@@ -2,21 +2,16 @@
 
 import base64
 import importlib
-import importlib.util
 import re
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
 
-from google.protobuf.descriptor_pb2 import FileDescriptorProto, FileDescriptorSet
+from google.protobuf.descriptor_pb2 import FieldDescriptorProto, FileDescriptorProto
 
-from streamest.symbols.schemas import RegistryDown, Schema, UnusableSchema
+from streamest.symbols import protoc
+from streamest.symbols.schemas import BUILT_IN, Schema, UnusableSchema
 
 _ROOT = "streamest-root.proto"
-_BUILT_IN = re.compile(r"(?:google/protobuf|google/type|confluent|confluent/types?)/\w+\.proto")
-_IMPORT = re.compile(rf"""import\s+(?:public\s+)?["']({_BUILT_IN.pattern})["']""")
-_COMPILE_SECONDS = 60
+_IMPORT = re.compile(rf"""import\s*(?:public|weak|option)?\s*["']({BUILT_IN.pattern})["']""")
+_DECIMAL = "confluent/type/decimal.proto"
 
 Files = dict[str, FileDescriptorProto]
 
@@ -25,14 +20,16 @@ def files_of(schema: Schema) -> list[FileDescriptorProto]:
     """Each comes after those that it imports, so the schema's own is the last."""
     files: Files = {}
     for name, text in (*schema.references.items(), (_ROOT, schema.text)):
-        if "{" in text or ";" in text:  # the registry ignored ?format=serialized
-            for imported in _IMPORT.findall(text):
-                _add_built_in(imported, files)
-            file = _compiled(text, files)
-        else:
-            file = FileDescriptorProto.FromString(base64.b64decode(text))
-        _add(name, file, files)
+        _add(name, _parsed(text, files), files)
     return list(files.values())
+
+
+def _parsed(text: str, files: Files) -> FileDescriptorProto:
+    if "{" not in text and ";" not in text:  # a descriptor in base64
+        return FileDescriptorProto.FromString(base64.b64decode(text))
+    for imported in _IMPORT.findall(text):
+        _add_built_in(imported, files)
+    return protoc.compiled(text, files.values())
 
 
 def _add(name: str, file: FileDescriptorProto, files: Files) -> None:
@@ -43,39 +40,36 @@ def _add(name: str, file: FileDescriptorProto, files: Files) -> None:
 
 
 def _add_built_in(name: str, files: Files) -> None:
-    """A file that every registry takes as given, from the package that ships it."""
     if name in files:
         return
-    if not _BUILT_IN.fullmatch(name):
+    if not BUILT_IN.fullmatch(name):
         raise UnusableSchema(f"it imports {name}, which is not among its references")
+    _add(name, _built_in(name, files), files)
+
+
+def _built_in(name: str, files: Files) -> FileDescriptorProto:
+    """A file that every registry takes as given, from the package that ships it."""
+    # Which of its two names confluent-kafka has for this one depends on its version.
+    if name == _DECIMAL:
+        return _decimal()
+    if name == "confluent/types/decimal.proto":
+        return FileDescriptorProto(dependency=[_DECIMAL], public_dependency=[0], syntax="proto3")
     module = name.removesuffix(".proto").replace("/", ".") + "_pb2"
     if module.startswith("confluent."):
         module = f"confluent_kafka.schema_registry.{module}"
-    serialized = importlib.import_module(module).DESCRIPTOR.serialized_pb
-    _add(name, FileDescriptorProto.FromString(serialized), files)
-
-
-def _compiled(text: str, files: Files) -> FileDescriptorProto:
-    """What is amiss with this machine is no reason to skip records, so it is a `RegistryDown`."""
-    if not importlib.util.find_spec("grpc_tools"):
-        raise RegistryDown(
-            "the schema registry gives Protobuf as .proto text, which needs the extra named "
-            "protoc; in streamest's folder, run: pip install '.[protoc]'"
-        )
     try:
-        with tempfile.TemporaryDirectory() as directory:
-            Path(directory, _ROOT).write_text(text, "utf-8")
-            imports = FileDescriptorSet(file=files.values())
-            Path(directory, "in").write_bytes(imports.SerializeToString())
-            protoc = [sys.executable, "-m", "grpc_tools.protoc", "-I.", "--descriptor_set_in=in"]
-            done = subprocess.run(
-                [*protoc, "--descriptor_set_out=out", _ROOT],
-                cwd=directory,
-                capture_output=True,
-                timeout=_COMPILE_SECONDS,
-            )
-            if done.returncode == 1:
-                raise UnusableSchema(f"protoc says: {done.stderr.decode(errors='replace')}")
-            return FileDescriptorSet.FromString(Path(directory, "out").read_bytes()).file[0]
-    except (OSError, subprocess.TimeoutExpired) as error:
-        raise RegistryDown(f"cannot compile the registry's .proto text: {error}") from None
+        serialized = importlib.import_module(module).DESCRIPTOR.serialized_pb
+    except ImportError:
+        # Such as java_features.proto. A descriptor that takes only options from it needs nothing.
+        text = protoc.shipped_text(name)
+        return _parsed(text, files) if text else FileDescriptorProto()
+    return FileDescriptorProto.FromString(serialized)
+
+
+def _decimal() -> FileDescriptorProto:
+    file = FileDescriptorProto(package="confluent.type", syntax="proto3")
+    fields, kinds = file.message_type.add(name="Decimal").field, FieldDescriptorProto
+    fields.add(name="value", number=1, type=kinds.TYPE_BYTES, label=kinds.LABEL_OPTIONAL)
+    fields.add(name="precision", number=2, type=kinds.TYPE_UINT32, label=kinds.LABEL_OPTIONAL)
+    fields.add(name="scale", number=3, type=kinds.TYPE_INT32, label=kinds.LABEL_OPTIONAL)
+    return file

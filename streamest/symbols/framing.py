@@ -6,6 +6,7 @@ a header of the record.
 
 import functools
 import logging
+import uuid
 from collections.abc import Sequence
 
 from streamest.records import Record
@@ -34,6 +35,11 @@ def frames_of(fields: Fields) -> list[bytes | None]:
 def schema_id(frame: bytes) -> int | None:
     """None for a GUID."""
     return int.from_bytes(frame) if len(frame) == ID_FRAME else None
+
+
+def name_of_frame(frame: bytes) -> str:
+    """The id or the GUID, as the registry's API spells it."""
+    return str(int.from_bytes(frame) if len(frame) == ID_FRAME else uuid.UUID(bytes=frame[1:]))
 
 
 def stripped(fields: Fields) -> Fields:

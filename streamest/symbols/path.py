@@ -18,10 +18,10 @@ Loads = Callable[[bytes | str], Any]
 
 
 class Path:
-    """Names and list indexes with dots between them: `items.0.sku`."""
+    """Names and list indexes with dots between them: `items.0.sku`. A dot alone is the whole."""
 
     def __init__(self, text: str) -> None:
-        self.steps = text.split(".")
+        self.steps = [] if text == "." else text.split(".")
 
     def in_json(self, document: bytes) -> bytes | Skip:
         """The JSON at the path, in one spelling whatever its spacing and member order."""

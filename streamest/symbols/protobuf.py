@@ -1,20 +1,25 @@
 """Protobuf bodies, read by message classes that are built from the registry's descriptors."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from operator import attrgetter
 from typing import Any, cast
 
+from confluent_kafka.schema_registry.confluent import meta_pb2
 from google.protobuf import descriptor_pool, json_format, message_factory
+from google.protobuf.descriptor_pb2 import FieldOptions
 from google.protobuf.message import DecodeError, Message
+from google.protobuf.unknown_fields import UnknownFieldSet
 
 from streamest.symbols.decoded import LONGEST_BODY, decimal, symbol_of
 from streamest.symbols.descriptors import files_of
+from streamest.symbols.encryption import Branch
 from streamest.symbols.path import Path, follow, spell_plain
 from streamest.symbols.schemas import Schema, UnusableSchema
 from streamest.symbols.skip import Skip
 
 _DEEPEST_INDEX = 32
+_LOWEST_TAG = 8  # a message starts with no lower byte, as there is no field 0
 _DYNAMIC = {f"google.protobuf.{name}" for name in ("Struct", "Value", "ListValue")}
 
 
@@ -22,6 +27,8 @@ class ProtobufDecoder:
     def __init__(self, schema: Schema) -> None:
         self._pool = descriptor_pool.DescriptorPool()
         self._classes: dict[tuple[int, ...], type[Message]] = {}
+        self._encryption = schema.encryption
+        self._covered: dict[tuple[str, ...], bool] = {}
         try:
             *imported, self._file = files_of(schema)
             for file in *imported, self._file:
@@ -38,6 +45,9 @@ class ProtobufDecoder:
         except (ValueError, RecursionError):
             return None
 
+    def spellings(self, path: Path) -> Sequence[str]:
+        return ()
+
     def _plain_members(self, bodies: Sequence[bytes], path: Path) -> list[bytes | Skip] | None:
         """The usual batch: one message type, and a string or an integer at the path."""
         with suppress(DecodeError, ValueError):
@@ -46,7 +56,7 @@ class ProtobufDecoder:
             alike = {body[:start] for body in bodies} == {bodies[0][:start]}
             if not alike or max(map(len, bodies)) > LONGEST_BODY:
                 return None
-            if not _is_scalar(kind.DESCRIPTOR, path.steps):
+            if not _is_scalar(kind.DESCRIPTOR, path.steps) or self._is_encrypted(kind, path):
                 return None
             messages = map(kind.FromString, [body[start:] for body in bodies])
             found = list(map(attrgetter(".".join(path.steps)), messages))
@@ -59,16 +69,41 @@ class ProtobufDecoder:
         return None
 
     def _member(self, body: bytes, path: Path) -> bytes | Skip:
-        return symbol_of(lambda body: _follow(self._read(body), path.steps), body)
+        if self._encryption.everything:
+            return Skip.ENCRYPTED
+        try:
+            message = self._read(body)
+        except ValueError:
+            return Skip.UNDECODABLE
+        if self._is_encrypted(type(message), path):
+            return Skip.ENCRYPTED
+        return symbol_of(lambda _: _follow(message, path.steps), body)
+
+    def _is_encrypted(self, kind: type[Message], path: Path) -> bool:
+        if not self._encryption:
+            return False
+        if (asked := (kind.DESCRIPTOR.full_name, *path.steps)) not in self._covered:
+            self._covered[asked] = self._encryption.covers(kind.DESCRIPTOR, _branches, path.steps)
+        return self._covered[asked]
 
     def _read(self, body: bytes) -> Message:
-        if len(body) > LONGEST_BODY:
-            raise ValueError("too long")
-        indexes, start = _indexes(body)
+        if not 0 < len(body) <= LONGEST_BODY:
+            raise ValueError("empty or too long")
         try:
-            return self._class(indexes).FromString(body[start:])
+            try:
+                indexes, start = _indexes(body)
+                return self._class(indexes).FromString(body[start:])
+            except ValueError:
+                if body[0] < _LOWEST_TAG:
+                    raise
+            # Node's producers write no indexes. Nothing then says that this is the file's first
+            # message, so it may have no field which that message lacks.
+            message = self._class((0,)).FromString(body)
         except DecodeError as error:
             raise ValueError("not of this schema") from error
+        if len(UnknownFieldSet(message)):
+            raise ValueError("not the first message")
+        return message
 
     def _class(self, indexes: tuple[int, ...]) -> type[Message]:
         """[1, 0] is the first message inside the file's second."""
@@ -103,6 +138,22 @@ def _zigzag(body: bytes, start: int) -> tuple[int, int]:
         if byte < 0x80:
             return number >> 1 ^ -(number & 1), start + place + 1
     raise ValueError("not a varint")
+
+
+def _branches(node: Any) -> Iterator[Branch]:
+    """A node is a message's descriptor, a list of one for a repeated field, or None."""
+    if isinstance(node, list):
+        yield Branch(None, node[0])
+    elif node is not None:
+        for field in node.fields:
+            inner = field.message_type
+            if inner and inner.GetOptions().map_entry:
+                inner = inner.fields_by_name["value"].message_type
+            # Parsed again, since the options may have been read before the extension was known.
+            options: Any = FieldOptions.FromString(field.GetOptions().SerializeToString())
+            tags = options.Extensions[cast(Any, meta_pb2).field_meta].tags
+            for name in {field.name, field.camelcase_name}:
+                yield Branch(name, [inner] if field.is_repeated else inner, field.full_name, tags)
 
 
 def _is_scalar(descriptor: Any, steps: Sequence[str]) -> bool:

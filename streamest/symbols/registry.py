@@ -1,138 +1,176 @@
-"""Members of framed keys and values, by the schemas that a registry holds."""
+"""Members of framed keys and values, by the schemas that a registry holds.
+
+A schema is kept for good. That an id is unknown is never kept: the registry is asked again for each
+batch that has the id, so no record is skipped because of an answer that is older than the record.
+"""
 
 import logging
 import threading
 import time
-from collections import Counter, OrderedDict, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count
 from typing import Any, cast
 
-from streamest.symbols.decoded import Decoder, JsonDecoder
-from streamest.symbols.framing import Fields, frames_of, schema_id
+from streamest.symbols.decoded import Decoder
+from streamest.symbols.framing import ID_FRAME, Fields, frames_of, name_of_frame
+from streamest.symbols.json_schema import JsonDecoder
 from streamest.symbols.path import Path
-from streamest.symbols.schemas import RegistryDown, Schema, Schemas, UnusableSchema
+from streamest.symbols.schemas import (
+    NoCompiler,
+    NoSuchSchema,
+    RegistryDown,
+    Schemas,
+    UnusableSchema,
+)
 from streamest.symbols.skip import Skip
-from streamest.symbols.unknown_ids import UnknownIds
 
 log = logging.getLogger(__name__)
 
-_MISS_SECONDS = 60  # then an id that did not exist is asked about again
-_READY_SECONDS = 20  # how long the answer of `knows` holds
-_MOST_MISSES = 100_000
-_LEARN_SECONDS = 5
-_FLOODED_PAUSE = 0.05  # seconds between requests that miss
+_FETCH_SECONDS = 5
+_FLOOD = 30  # new ids in a batch, above which a listing costs less than asking about each
+_ALWAYS_ASKED = 3  # the commonest ids of a flood, which can show that a listing is not whole
+_IDS_A_PAGE = 10  # that a page of the listing must save us from asking about
+# Junk ids slow the reader down, since to skip one without asking could lose a real record.
+_REST_AFTER_MISS, _REST_AFTER_BATCH = 0.01, 0.1  # seconds
+_PAST_JAVAS_INT = (2**31).to_bytes(ID_FRAME)  # no id is as high
+_MOST_NAMED = 5  # unknown ids of one subject in the log
+
+
+@dataclass
+class Unasked:
+    """The frames of one batch that the registry has yet to be asked about."""
+
+    subject: str
+    frames: list[bytes]  # the commonest is the last
+
+    def __bool__(self) -> bool:
+        return bool(self.frames)
 
 
 class Registry:
-    """Keeps each schema's decoder, and for a while each id that has none. Threads may share it."""
+    """Each subject has its own decoders, as an id means something only in the subject's context.
 
-    def __init__(self, schemas: Schemas, clock: Callable[[], float] = time.monotonic) -> None:
+    Only `fetch` makes requests. Threads may share a registry.
+    """
+
+    def __init__(self, schemas: Schemas) -> None:
         self.down: str | None = None  # why the last request failed
         self._schemas = schemas
-        self._clock = clock
-        self._unknown = UnknownIds(schemas.ids, clock)
-        self._decoders: dict[bytes, Decoder] = {}
-        self._misses: OrderedDict[bytes, tuple[Skip, float]] = OrderedDict()
-        self._warned: set[bytes] = set()
+        self._decoders: dict[str, dict[bytes, Decoder | Skip]] = defaultdict(dict)
+        self._named: dict[str, set[bytes]] = defaultdict(set)
+        self._warned: set[tuple[str, str]] = set()
         self._asking = threading.Lock()
 
-    def knows(self, fields: Fields) -> bool:
-        """Whether `members` needs no request for these fields."""
-        return not self._lacking(set(frames_of(fields)), _READY_SECONDS)
+    def unasked(self, subject: str, fields: Fields) -> Unasked:
+        known, frames = self._decoders[subject], frames_of(fields)
+        new = [f for f in set(frames) if f and f not in known and not _PAST_JAVAS_INT <= f < b"\1"]
+        return Unasked(subject, sorted(new, key=Counter(frames).__getitem__) if new else new)
 
-    def learn(self, fields: Fields) -> None:
-        """Stops after a few seconds, so that the caller can show that it is alive."""
-        self._learn(frames_of(fields), 2 * _READY_SECONDS, self._clock() + _LEARN_SECONDS)
+    def fetch(self, unasked: Unasked) -> None:
+        """Take frames off the list for a few seconds, so that the caller can show it is alive."""
+        with self._asking:
+            deadline, frames = time.monotonic() + _FETCH_SECONDS, set(unasked.frames)
+            try:
+                for asked in count(1):
+                    self._settle(unasked.subject, unasked.frames[-1])
+                    unasked.frames.pop()
+                    if asked == _ALWAYS_ASKED and len(unasked.frames) > _FLOOD:
+                        self._drop_unlisted(unasked)
+                    if not unasked or time.monotonic() > deadline:
+                        break
+            except RegistryDown as error:
+                self.down = str(error)
+                raise
+            self.down = None
+            if not unasked and not frames.issubset(self._decoders[unasked.subject]):
+                time.sleep(_REST_AFTER_BATCH)
 
     def forget_outage(self) -> None:
         """Nothing waits for a schema any more, so no request will show that it has ended."""
         self.down = None
 
-    def members(self, fields: Fields, path: Path) -> Fields:
+    def members(self, subject: str, fields: Fields, path: Path) -> Fields:
         """Fields without a frame are read as plain JSON: a topic may be changing over."""
         frames = frames_of(fields)
-        distinct = set(frames)
-        if self._lacking(distinct, 0):
-            self._learn(frames, _READY_SECONDS, float("inf"))
-        if len(distinct) == 1:
-            return self._members(frames[0], fields, path)
+        if len(set(frames)) == 1:
+            return self._members(subject, frames[0], fields, path)
         places = defaultdict(list)
         for place, frame in enumerate(frames):
             places[frame].append(place)
         symbols = list(fields)
         for frame, group in places.items():
-            found = self._members(frame, [fields[place] for place in group], path)
+            found = self._members(subject, frame, [fields[place] for place in group], path)
             for place, symbol in zip(group, found, strict=True):
                 symbols[place] = symbol
         return symbols
 
-    def document(self, field: bytes) -> Any:
-        """A framed field as dicts and lists, or None. It makes no request."""
+    def document(self, subject: str, field: bytes) -> Any:
+        """A framed field as dicts and lists, or None."""
         (frame,) = frames_of([field])
-        decoder = self._decoders.get(frame or b"")
-        return decoder.document(field[len(frame) :]) if frame and decoder else None
+        decoder = self._decoders[subject].get(frame or b"", Skip.UNKNOWN_SCHEMA)
+        return None if isinstance(decoder, Skip) else decoder.document(field[len(frame or b"") :])
 
-    def _members(self, frame: bytes | None, fields: Fields, path: Path) -> Fields:
+    def spellings(self, subject: str, path: Path) -> list[str]:
+        """What the path is called in other versions, by the aliases in the schemas read so far."""
+        decoders = [d for d in list(self._decoders[subject].values()) if not isinstance(d, Skip)]
+        return sorted({each for decoder in decoders for each in decoder.spellings(path)})
+
+    def warn_once(self, subject: str, words: str) -> None:
+        if (subject, words) not in self._warned:
+            self._warned.add((subject, words))
+            log.warning("%s: %s", subject, words)
+
+    def _members(self, subject: str, frame: bytes | None, fields: Fields, path: Path) -> Fields:
         if frame is None:
             return path.in_each_json(fields)
-        if decoder := self._decoders.get(frame):
-            start = len(frame)
-            return decoder.members([each[start:] for each in cast(Sequence[bytes], fields)], path)
-        skip, _ = self._misses.get(frame, (Skip.UNKNOWN_SCHEMA, 0))
-        return [skip] * len(fields)
+        decoder = self._decoders[subject].get(frame, Skip.UNKNOWN_SCHEMA)
+        if isinstance(decoder, Skip):
+            return [decoder] * len(fields)
+        start = len(frame)
+        return decoder.members([each[start:] for each in cast(Sequence[bytes], fields)], path)
 
-    def _lacking(self, frames: Iterable[bytes | None], margin: float) -> list[bytes]:
-        """Those with no decoder, and no miss that is remembered for `margin` more seconds."""
-        then = self._clock() + margin
-        unread = (frame for frame in frames if frame and frame not in self._decoders)
-        return [frame for frame in unread if self._misses.get(frame, (None, then))[1] <= then]
+    def _drop_unlisted(self, unasked: Unasked) -> None:
+        """Binary data with no framing can name a new id in every record."""
+        listed = self._schemas.frames(most_pages=len(unasked.frames) // _IDS_A_PAGE)
+        # One that lacks an id that we have read is filtered, and proves nothing.
+        if listed and listed >= {f for f in self._decoders[unasked.subject] if len(f) == ID_FRAME}:
+            unasked.frames = [frame for frame in unasked.frames if frame in listed]
 
-    def _learn(self, frames: Sequence[bytes | None], margin: float, deadline: float) -> None:
-        counts = Counter(frames)
-        with self._asking:
-            try:
-                for frame in self._lacking((frame for frame, _ in counts.most_common()), margin):
-                    self._settle(frame, counts[frame], len(frames))
-                    if self._clock() > deadline:
-                        break
-            except RegistryDown as error:
-                self.down = str(error)
-                raise
+    def _settle(self, subject: str, frame: bytes) -> None:
+        if frame in self._decoders[subject]:  # another batch has fetched it meanwhile
+            return
+        name = f"schema {name_of_frame(frame)}"
+        try:
+            self._decoders[subject][frame] = self._decoder(subject, frame)
+        except UnusableSchema as error:
+            self._decoders[subject][frame] = Skip.UNUSABLE_SCHEMA
+            self.warn_once(subject, f"skipping the records of {name}: {error!s:.300}")
+        except NoSuchSchema as error:
+            if len(named := self._named[subject]) < _MOST_NAMED:
+                named.add(frame)
+                self.warn_once(subject, f"skipping the records of {name}: {error}")
+            time.sleep(_REST_AFTER_MISS)
 
-    def _settle(self, frame: bytes, records: int, batch: int) -> None:
-        skip = Skip.UNKNOWN_SCHEMA
-        if self._unknown.worth_asking(frame, records, batch):
-            try:
-                schema = self._schemas.fetch(frame)
-                self.down = None
-                self._unknown.note(frame, exists=schema is not None)
-                if schema:
-                    self._decoders[frame] = _decoder_for(schema)
-                    return
-            except UnusableSchema as error:
-                skip, self.down = Skip.UNUSABLE_SCHEMA, None
-                if frame not in self._warned:
-                    self._warned.add(frame)
-                    name = schema_id(frame) or frame[1:].hex()
-                    log.warning("skipping the records of schema %s: %.300s", name, error)
-            if self._unknown.flooded:
-                time.sleep(_FLOODED_PAUSE)
-        self._misses[frame] = skip, self._clock() + _MISS_SECONDS
-        self._misses.move_to_end(frame)
-        if len(self._misses) > _MOST_MISSES:
-            self._misses.popitem(last=False)
+    def _decoder(self, subject: str, frame: bytes) -> Decoder:
+        """The libraries are an extra, so they are imported only here."""
+        schema = self._schemas.fetch(subject, frame)
+        if schema.kind == "AVRO":
+            from streamest.symbols.avro import AvroDecoder
 
-
-def _decoder_for(schema: Schema) -> Decoder:
-    """The libraries are an extra, so they are imported only here."""
-    if schema.kind == "AVRO":
-        from streamest.symbols.avro import AvroDecoder
-
-        return AvroDecoder(schema)
-    if schema.kind == "PROTOBUF":
+            return AvroDecoder(schema)
+        if schema.kind == "JSON":
+            return JsonDecoder(schema)
+        if schema.kind != "PROTOBUF":
+            raise UnusableSchema(f"its type is {schema.kind}, and not AVRO, PROTOBUF or JSON")
         from streamest.symbols.protobuf import ProtobufDecoder
 
-        return ProtobufDecoder(schema)
-    if schema.kind == "JSON":
-        return JsonDecoder()
-    raise UnusableSchema(f"its type is {schema.kind}, and not AVRO, PROTOBUF or JSON")
+        try:
+            return ProtobufDecoder(schema)
+        except (NoCompiler, UnusableSchema) as with_text:
+            # Some registries can compile the text themselves, and are less strict than protoc.
+            try:
+                return ProtobufDecoder(self._schemas.fetch(subject, frame, serialized=True))
+            except (NoSuchSchema, UnusableSchema):
+                raise with_text from None

@@ -2,27 +2,39 @@
 
 import importlib
 import logging
+import random
 import re
 import ssl
+import time
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
+from urllib.parse import quote
 
 from streamest.errors import InputError, StreamestError
-from streamest.symbols.framing import schema_id
+from streamest.symbols.encryption import Encryption
+from streamest.symbols.framing import ID_FRAME, name_of_frame, schema_id
 
 log = logging.getLogger(__name__)
 
-T = TypeVar("T")
+# Protobuf files that a schema may import without a reference.
+BUILT_IN = re.compile(r"(?:google/(?:protobuf|type)/[\w/]+|confluent/(?:meta|types?/\w+))\.proto")
 
 _LIBRARIES = ("confluent_kafka.schema_registry", "fastavro", "google.protobuf", "google.type")
 _TIMEOUT_SECONDS = 5
 _MOST_REFERENCES = 500
 _PAGE = 1000  # the most that Confluent's registry lists at once
-_MOST_PAGES = 100
-_OUTAGES = (401, 408, 429, 502, 503, 504)
+_MOST_TRIED = 5  # subjects, to find one that this login may read
+_RETRIED = (408, 429, 500, 502, 503, 504)  # as by Confluent's clients
+_RETRY_SECONDS = (1, 2, 4)  # the longest wait before each retry
 _STORE_FAULTS = (50001, 50002, 50003)  # a bare 500 may only mean that there is no such route
+_MENDS = {
+    200: ", but not as a Schema Registry does; check the URL",
+    401: "; check basic.auth.user.info=USER:PASSWORD in the client file",
+    403: "; this user may not read schemas",
+    404: ", and not as a Schema Registry does; check the path in the URL",
+}
 _USER_INFO = re.compile(r"(?<=//)[^,]*@")
 _PASSED_ON = ("basic.auth.user.info", "bearer.auth.", "proxy", "ssl.key.password")
 _TLS_FILES = ("ssl.ca.location", "ssl.certificate.location", "ssl.key.location")
@@ -30,6 +42,14 @@ _TLS_FILES = ("ssl.ca.location", "ssl.certificate.location", "ssl.key.location")
 
 class RegistryDown(StreamestError):
     """The registry gave no answer that can be believed. Nothing was skipped for it."""
+
+
+class NoCompiler(RegistryDown):
+    """What is amiss with this machine is no reason to skip records."""
+
+
+class NoSuchSchema(Exception):
+    """The registry answered that it has no such schema for us."""
 
 
 class UnusableSchema(Exception):
@@ -41,6 +61,29 @@ class Schema:
     kind: str  # AVRO, PROTOBUF or JSON
     text: str
     references: Mapping[str, str] = field(default_factory=dict)  # each after those that it uses
+    encryption: Encryption = field(default_factory=Encryption)
+
+
+@dataclass(frozen=True)
+class _Answer:
+    status: int
+    body: Any = None
+    code: int | None = None  # the API's own, if it was the registry that refused
+
+    @property
+    def is_absent(self) -> bool:
+        """A proxy or a wrong path also gives 404, but without one of the API's own codes."""
+        return self.status == 404 and str(self.code).startswith("4040")
+
+    @property
+    def is_outage(self) -> bool:
+        return self.code in _STORE_FAULTS or (
+            self.status in (401, *_RETRIED) and self.status != 500
+        )
+
+    @property
+    def is_schema(self) -> bool:
+        return isinstance(self.body, dict) and isinstance(self.body.get("schema"), str)
 
 
 class Schemas:
@@ -56,7 +99,7 @@ class Schemas:
         if not all(re.match(r"\s*https?://[^/\s]", each) for each in url.split(",")):
             raise InputError("--schema-registry takes a URL such as http://HOST:8081")
         self._refusal = library.SchemaRegistryError
-        # Retrying is the caller's business: the worker shows that it waits, and a probe gives up.
+        # `_get` retries. The client would also retry a timeout, before it tried the next URL.
         config = {"url": url, "timeout": _TIMEOUT_SECONDS, "max.retries": 0}
         config |= _client_settings(url, properties)
         try:
@@ -75,86 +118,138 @@ class Schemas:
                 cause = "check the URL, and that the proxy is http://[USER:PASSWORD@]HOST:PORT"
             raise InputError(f"bad schema registry setting: {cause}") from None
 
-    def fetch(self, frame: bytes) -> Schema | None:
-        """The schema that the frame names, with all that it refers to. None if there is none."""
-        if (number := schema_id(frame)) is None:
-            guid = str(uuid.UUID(bytes=frame[1:]))
-            found = self._ask(lambda: self._client.get_schema_by_guid(guid, fmt="serialized"), "")
-        else:
-            found = self._ask(lambda: self._client.get_schema(number, fmt="serialized"))
-        if found is None:
-            return None
-        if not isinstance(found.schema_str, str):
-            raise self._down("answers, but not as a Schema Registry does; check the URL")
-        kind = found.schema_type or "AVRO"
-        references: dict[str, str] = {}
-        if kind != "JSON":  # JSON is read without its schema
-            self._follow(found, references, set())
-        return Schema(kind, found.schema_str, references)
+    def fetch(self, subject: str, frame: bytes, *, serialized: bool = False) -> Schema:
+        """The schema that the frame names in the subject's context, with all that it refers to.
 
-    def ids(self) -> set[int] | None:
-        """Every schema's id. None if this registry does not list them, or not for this user."""
-        ids: set[int] = set()
+        Few registries give a good `serialized` form, so ask for it only if the plain one fails.
+        """
+        form = {"format": "serialized"} if serialized else {}
+        try:
+            found = self._by_frame(subject, frame, form)
+            kind, encryption = found.get("schemaType") or "AVRO", Encryption.of(found)
+            references: dict[str, str] = {}
+            if found.get("references") and (kind != "JSON" or encryption):
+                owner = found.get("subject") or self._owner(subject, frame)
+                self._follow(found, owner, form, references, set())
+        except (AttributeError, LookupError, TypeError):
+            raise self._refused(_Answer(200)) from None
+        return Schema(kind, found["schema"], references, encryption)
+
+    def frames(self, most_pages: int) -> set[bytes] | None:
+        """Those of every schema, in any context. None if the registry gives no whole list."""
+        # A registry that has no contexts may take the wildcard for a name, and list nothing.
+        return self._listing(most_pages, {"subjectPrefix": ":*:"}) or self._listing(most_pages, {})
+
+    def _listing(self, most_pages: int, query: Mapping[str, str]) -> set[bytes] | None:
+        frames: set[bytes] = set()
         offset, before = 0, None
-        for _ in range(_MOST_PAGES):
-            query = {"deleted": "true", "offset": offset, "limit": _PAGE}
-            try:  # the client has no method for this documented route
-                listed = self._client._rest_client.get("schemas", query)
-                ids.update(int(each["id"]) for each in listed)
-            except self._refusal as error:
-                if error.http_status_code in _OUTAGES or error.error_code in _STORE_FAULTS:
-                    raise self._down(f"answers HTTP {error.http_status_code}") from None
+        for _ in range(most_pages):
+            page = {**query, "deleted": "true", "offset": offset, "limit": _PAGE}
+            listed = self._get("schemas", page, is_optional=True).body
+            if not isinstance(listed, list):
                 return None
-            except (LookupError, TypeError, ValueError):
-                return None
-            except Exception as error:
-                raise self._unreachable(error) from None
             # A short page may not be the last, as a registry can be set to a lower limit.
-            if not listed or listed == before:
-                return ids
+            if not listed or (listed == before and len(listed) != _PAGE):
+                return frames
+            try:
+                frames.update(int(each["id"]).to_bytes(ID_FRAME) for each in listed)
+                frames.update(b"\1" + uuid.UUID(s["guid"]).bytes for s in listed if s.get("guid"))
+            except (AttributeError, LookupError, OverflowError, TypeError, ValueError):
+                return None
             offset, before = offset + len(listed), listed
         return None
 
-    def _follow(self, schema: Any, texts: dict[str, str], seen: set[str]) -> None:
-        for reference in schema.references or ():
-            name = reference.name
-            if name in seen or name.startswith(("google/protobuf/", "google/type/", "confluent/")):
+    def _by_frame(self, subject: str, frame: bytes, form: Mapping[str, str]) -> Any:
+        name, number = name_of_frame(frame), schema_id(frame)
+        if number is None:
+            answer = self._get(f"schemas/guids/{name}", form, is_optional=bool(form))
+        else:
+            route = f"schemas/ids/{name}"
+            answer = self._get(route, {"subject": subject, **form}, is_optional=bool(form))
+            if answer.is_absent or answer.status == 403:
+                # Under another naming strategy, the schema is not in the topic's subject.
+                answer = self._get(route, form, is_optional=bool(form))
+        if answer.is_schema:
+            return answer.body
+        # An older registry has no route for GUIDs, and says so with a code of no particular kind.
+        no_route = number is None and answer.status == 404 and answer.code is not None
+        if answer.is_absent or no_route or form:
+            raise NoSuchSchema("the registry does not have it")
+        if answer.status == 403 and self._may_read(subject):
+            raise NoSuchSchema(
+                "the registry answers HTTP 403, so it does not exist or this user may not read it"
+            )
+        raise self._refused(answer, f" for schema {name}")
+
+    def _may_read(self, subject: str) -> bool:
+        """Redpanda gives 403 for an unknown id too. It does so for no id that we may read."""
+        if self._reads_latest(subject):
+            return True
+        others = self._get("subjects", {}, is_optional=True).body
+        if not isinstance(others, list) or subject in others:
+            return False
+        topic = subject.rpartition("-")[0]
+        others.sort(key=lambda other: not other.startswith(topic))
+        return any(map(self._reads_latest, others[:_MOST_TRIED]))
+
+    def _reads_latest(self, subject: str) -> bool:
+        latest = self._get(f"subjects/{quote(subject, '')}/versions/latest", {}, is_optional=True)
+        if not latest.is_schema:
+            return False
+        route = f"schemas/ids/{latest.body['id']}"
+        return self._get(route, {"subject": subject}, is_optional=True).is_schema
+
+    def _owner(self, subject: str, frame: bytes) -> str:
+        """A subject that has the schema, named with its context. Older registries must be asked."""
+        route = f"schemas/ids/{name_of_frame(frame)}/versions"
+        versions = self._get(route, {"subject": subject}, is_optional=True).body
+        return str(versions[0]["subject"]) if versions and isinstance(versions, list) else subject
+
+    def _follow(
+        self, found: Any, owner: str, form: Mapping[str, str], texts: dict[str, str], seen: set[str]
+    ) -> None:
+        """A reference is to a subject in the context of its `owner`, unless it names another."""
+        context = re.match(r"(:\.[^:]*:)?", owner)
+        for reference in found.get("references") or ():
+            name, subject = reference["name"], reference["subject"]
+            if name in seen or BUILT_IN.fullmatch(name):
                 continue
             seen.add(name)
             if len(seen) > _MOST_REFERENCES:
                 raise UnusableSchema(f"it refers to more than {_MOST_REFERENCES} other schemas")
-            version = self._version(reference.subject, reference.version)
-            if version is None:
+            if context and not subject.startswith(":."):
+                subject = context[0] + subject
+            route = f"subjects/{quote(subject, '')}/versions/{reference['version']}"
+            answer = self._get(route, {"deleted": "true", **form}, is_optional=bool(form))
+            if answer.is_absent or (form and not answer.is_schema):
                 raise UnusableSchema(f"it refers to {name}, which the registry does not have")
-            self._follow(version.schema, texts, seen)
-            texts[name] = version.schema.schema_str
+            if not answer.is_schema:
+                raise self._refused(answer, f" for the subject {subject}")
+            self._follow(answer.body, subject, form, texts, seen)
+            texts[name] = answer.body["schema"]
 
-    def _version(self, subject: str, version: int) -> Any:
-        return self._ask(lambda: self._client.get_version(subject, version, True, "serialized"))
+    def _get(self, route: str, query: Mapping[str, Any], *, is_optional: bool) -> _Answer:
+        """Raises `RegistryDown` for an outage. Not every registry has an optional route or form."""
+        for seconds in (*_RETRY_SECONDS, None):
+            try:  # the client's own methods cache, drop fields, and lack some routes
+                return _Answer(200, self._client._rest_client.get(route, dict(query)))
+            except self._refusal as error:
+                code = None if error.error_code == -1 else error.error_code
+                answer = _Answer(error.http_status_code, code=code)
+                if not answer.is_outage and (answer.status != 500 or is_optional):
+                    return answer
+                failure, may_pass = self._refused(answer), answer.status in _RETRIED
+            except ValueError:  # the body is not JSON
+                return _Answer(200)
+            except Exception as error:  # which HTTP library raises it depends on the client
+                failure, may_pass = self._unreachable(error), "Timeout" not in type(error).__name__
+            if seconds is None or not may_pass:
+                break
+            time.sleep(random.uniform(seconds / 2, seconds))
+        raise failure
 
-    def _ask(self, request: Callable[[], T], code: str = "4040") -> T | None:
-        """None only if the registry says that it has no such thing, by an error with this code.
-
-        A proxy or a wrong path also gives 404, but without one of the API's own codes. Any code
-        will do for a GUID, as an older registry has no such route.
-        """
-        try:
-            return request()
-        except self._refusal as error:
-            status = error.http_status_code
-            coded = error.error_code not in (None, -1) and str(error.error_code).startswith(code)
-            if status == 404 and coded:
-                return None
-            mends = {
-                401: "; check basic.auth.user.info=USER:PASSWORD in the client file",
-                403: "; this user may not read schemas",
-                404: ", and not as a Schema Registry does; check the path in the URL",
-            }
-            raise self._down(f"answers HTTP {status}{mends.get(status, '')}") from None
-        except (AttributeError, LookupError, TypeError, ValueError):
-            raise self._down("answers, but not as a Schema Registry does; check the URL") from None
-        except Exception as error:  # which HTTP library raises it depends on the client's version
-            raise self._unreachable(error) from None
+    def _refused(self, answer: _Answer, what: str = "") -> RegistryDown:
+        return self._down(f"answers HTTP {answer.status}{what}{_MENDS.get(answer.status, '')}")
 
     def _unreachable(self, error: Exception) -> RegistryDown:
         cause = type(error).__name__

@@ -1,16 +1,18 @@
 """From a record to its symbol."""
 
 import re
+import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Self
 
 from streamest.records import Record
 from streamest.symbols import compound, framing
 from streamest.symbols.path import Path, check_spelling
-from streamest.symbols.registry import Registry
+from streamest.symbols.registry import Registry, Unasked
 from streamest.symbols.skip import Skip
+from streamest.text import printable
 
 FORMS = "key, value, header:NAME, key:PATH, value:PATH or a slice such as key[:-8]"
 _BOUND = r"\s*(-?[0-9]{1,10})?\s*"
@@ -37,7 +39,8 @@ class Selector:
         if kind == "header" and name:
             return cls(kind, name)
         form = _FORM.fullmatch(text)
-        if not form or (form[5] is not None and not form[5].strip(".")):
+        is_whole = form and form[5] == "." and kind != "json"
+        if not form or (form[5] is not None and not form[5].strip(".") and not is_whole):
             raise ValueError(f"{text!r} is not {FORMS}")
         kind, sliced, first, last, path = form.groups()
         if path:
@@ -71,24 +74,51 @@ class Selector:
     def symbols(self, records: Sequence[Record]) -> Sequence[bytes | Skip | None]:
         """Each record's symbol, or why it has none. None stands for `Skip.NULL`.
 
-        With a registry this fetches the schemas that it lacks, and may raise `RegistryDown`.
+        It makes no request. With a registry, first `fetch` what is `unasked` for the batch.
         """
         fields = self.fields(records)
-        return self.members(fields) if self.path else fields
+        if not self.path:
+            return fields
+        if not self.registry:
+            return self.members(fields)
+        subject = self.subject(records)
+        found = compound.members(fields, self.argument, partial(self.registry.members, subject))
+        if (wider := self.with_aliases(subject)) and Skip.MISSING in found:
+            advice = f"some records lack {self.argument}, and it has an alias; try --symbol"
+            self.registry.warn_once(subject, printable(f"{advice} {shlex.quote(str(wider))}"))
+        return found
 
     def members(self, fields: framing.Fields) -> framing.Fields:
-        """What the path finds in each field, or what its several paths do."""
-        find = self.registry.members if self.registry else _in_json
-        return compound.members(fields, self.argument, find)
+        """What the path finds in each JSON field, or what its several paths do."""
+        return compound.members(fields, self.argument, _in_json)
 
-    def ready(self, records: Sequence[Record]) -> bool:
-        """Whether `symbols` can answer for these records without asking the registry."""
-        return not self.registry or self.registry.knows(self.fields(records))
+    def subject(self, records: Sequence[Record]) -> str:
+        """The name that Confluent's serializers give by default. The records are of one topic."""
+        topic = records[0].topic() if records else ""
+        return f"{topic}-{'key' if self.kind == 'key' else 'value'}"
 
-    def prepare(self, records: Sequence[Record]) -> None:
-        """Fetch schemas for a few seconds at most, or raise `RegistryDown`. Any thread may."""
-        if self.registry:
-            self.registry.learn(self.fields(records))
+    def unasked(self, records: Sequence[Record]) -> Unasked | None:
+        """The schemas to `fetch` for a batch. It is false once there are none left."""
+        if not self.registry:
+            return None
+        return self.registry.unasked(self.subject(records), self.fields(records))
+
+    def fetch(self, unasked: Unasked) -> None:
+        """Ask the registry for a few seconds at most, or raise `RegistryDown`. Any thread may."""
+        assert self.registry, "nothing is unasked without one"
+        self.registry.fetch(unasked)
+
+    def with_aliases(self, subject: str) -> Self | None:
+        """One that also takes the other names of a renamed field, if this one lacks any."""
+        if not self.registry:
+            return None
+        parts = []
+        for part in self.argument.split(","):
+            paths = part.split("|")
+            others = [s for path in paths for s in self.registry.spellings(subject, Path(path))]
+            parts.append("|".join(paths + [s for s in dict.fromkeys(others) if s not in paths]))
+        wider = ",".join(parts)
+        return None if wider == self.argument else replace(self, argument=wider)
 
     def fields(self, records: Sequence[Record]) -> Sequence[bytes | Skip | None]:
         """The bytes of each record that the path, if there is one, starts from."""

@@ -8,15 +8,16 @@ class Skip(Enum):
 
     NULL = "the symbol is null; try another --symbol: key, value, header:NAME or value:PATH"
     MISSING = "the header or the path is not there; check the name in --symbol"
-    UNDECODABLE = (
-        "the bytes are not JSON, or do not fit their schema; try --symbol value, "
-        "or --schema-registry URL if they are Avro, Protobuf or JSON Schema"
-    )
-    UNKNOWN_SCHEMA = "the registry has no schema with the record's id; check --schema-registry"
+    UNDECODABLE = "the bytes are not JSON, or do not fit their schema; try --symbol with no path"
+    UNKNOWN_SCHEMA = "the registry has no schema with that id; check that the producer uses it"
     UNUSABLE_SCHEMA = "the registry's schema cannot be read; the log says why, once for each schema"
     UNFRAMED = "there is no Schema Registry prefix; try without --strip-schema-id"
     NO_KEY = "the record has no key; try --per partition"
     MAX_KEYS = "there are more keys than places; raise --max-keys or try --per partition"
+    ENCRYPTED = (
+        "a rule of the schema encrypts that member, so equal values have different bytes; "
+        "count a member that is not encrypted"
+    )
 
     @property
     def reason(self) -> str:

@@ -10,7 +10,7 @@ from streamest.symbols import RegistryDown, Selector
 
 log = logging.getLogger(__name__)
 
-_ATTEMPT_SECONDS = 20  # the longest that one call to the registry takes
+_ATTEMPT_SECONDS = 40  # the longest that one call to the registry takes, with its retries
 
 
 class RegistryWait:
@@ -21,7 +21,8 @@ class RegistryWait:
 
     async def ready(self, batch: Batch, is_wanted: Callable[[Partition], bool]) -> bool:
         """Fetch the schemas of the batch. False if its partition was taken away meanwhile."""
-        while not self._selector.ready(batch.records):
+        unasked = self._selector.unasked(batch.records)
+        while unasked:
             if not is_wanted(batch.partition):
                 assert self._selector.registry
                 self._selector.registry.forget_outage()
@@ -30,7 +31,7 @@ class RegistryWait:
                 return False
             self._health.excuse(_ATTEMPT_SECONDS)
             try:
-                await asyncio.to_thread(self._selector.prepare, batch.records)
+                await asyncio.to_thread(self._selector.fetch, unasked)
             except RegistryDown as error:
                 if not self._is_down:
                     log.warning("%s; waiting for it, and skipping nothing", error)

@@ -14,6 +14,21 @@ from streamest.cli import options
 from streamest.symbols import Selector, descriptors, schemas
 from tests.support.streams import FakeRecord
 
+# As Java's serializer prints `map<string, int32> counts = 2`.
+JAVA_MAP = """syntax = "proto3";
+package shop;
+message Order {
+  string id = 1;
+  repeated .shop.Order.CountsEntry counts = 2;
+  message CountsEntry {
+    option map_entry = true;
+
+    string key = 1;
+    int32 value = 2;
+  }
+}
+"""
+
 
 def record(name, /, **fields):
     """An Avro record type."""
@@ -73,4 +88,19 @@ def selector(text, url, properties=None):
 
 
 def symbols(selector, values):
-    return list(selector.symbols([FakeRecord(v=value) for value in values]))
+    return symbols_of(selector, [FakeRecord(v=value) for value in values])
+
+
+def symbols_of(selector, records):
+    """As the worker and the probe read a batch."""
+    unasked = selector.unasked(records)
+    while unasked:
+        selector.fetch(unasked)
+    return list(selector.symbols(records))
+
+
+def varint(number):
+    """As Avro writes a long."""
+    number = number << 1 ^ number >> 63
+    digits = [number >> shift & 0x7F for shift in range(0, max(1, number.bit_length()), 7)]
+    return bytes([0x80 | digit for digit in digits[:-1]] + digits[-1:])

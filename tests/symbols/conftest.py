@@ -1,7 +1,13 @@
 import pytest
 
+from streamest.symbols import schemas
 from tests.support.registry import SmallRegistry
 from tests.support.schemas import Writers, selector, symbols
+
+
+@pytest.fixture(autouse=True)
+def quick_retries(monkeypatch):
+    monkeypatch.setattr(schemas, "_RETRY_SECONDS", (0.001,) * len(schemas._RETRY_SECONDS))
 
 
 @pytest.fixture

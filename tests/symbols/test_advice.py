@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from streamest.symbols import Selector
+from streamest.symbols import Selector, Skip
 from streamest.symbols.advice import advise
-from tests.support.schemas import record, selector
+from tests.support.schemas import record, selector, symbols_of, varint
 from tests.support.streams import FakeRecord
 
 
@@ -53,5 +53,55 @@ def test_advice_reads_avro_but_never_asks_the_registry(registry, writers):
     chosen, records = selector("value:userid", registry.url), [FakeRecord(v=value)]
     registry.requests.clear()
     assert (advise(chosen, records), registry.requests) == (None, [])
-    chosen.prepare(records)
+    symbols_of(chosen, records)
     assert advise(chosen, records) == "try --symbol value:user_id"
+
+
+def advice_on(chosen, values):
+    records = [FakeRecord(v=value) for value in values]
+    return advise(chosen, records) or symbols_of(chosen, records)[0].value
+
+
+def read(chosen, values):
+    return symbols_of(chosen, [FakeRecord(v=value) for value in values])
+
+
+@pytest.mark.parametrize("body", [b"\xff", b"", b'{"id":1}'])
+@pytest.mark.parametrize("kind", ["PROTOBUF", "AVRO", "unknown"])
+def test_advice_never_suggests_the_registry_that_was_given(registry, kind, body):
+    schema = 'syntax = "proto3"; message A { int32 id = 1; }'
+    frame = registry.add(record("A", id="long") if kind == "AVRO" else schema, kind)
+    chosen = selector("value:id", registry.url)
+    values = [(CONFLUENT if kind == "unknown" else frame) + body] * 20
+    assert isinstance(read(chosen, values)[0], Skip)
+    assert "--schema-registry" not in advice_on(chosen, values).replace("without --schema-", "")
+
+
+@pytest.mark.parametrize(("path", "wider"), [("id", "id|cust"), ("cust", "cust|id")])
+def test_an_alias_shows_the_way_to_both_names_of_a_field(registry, caplog, path, wider):
+    renamed = record("A", id="long")
+    renamed["fields"][0]["aliases"] = ["cust"]
+    old, new = registry.add(record("A", cust="long")), registry.add(renamed)
+    values = [(old if n % 4 else new) + varint(n) for n in range(2000)]
+    assert len(set(read(selector(f"value:{wider}", registry.url), values))) == 2000
+    assert not caplog.records
+    chosen = selector(f"value:{path}", registry.url)
+    for _ in range(2):
+        assert read(chosen, values).count(Skip.MISSING) == {"id": 1500, "cust": 500}[path]
+    assert advice_on(chosen, values).endswith(f"try --symbol 'value:{wider}'")
+    assert [f"'value:{wider}'" in line for line in caplog.messages] == [True]
+
+
+def test_an_alias_is_followed_inside_a_path_and_a_pair(registry):
+    renamed = record("A", shop="long", buyer=["null", record("U", id="long")])
+    renamed["fields"][1]["aliases"] = ["cust"]
+    old = registry.add(record("A", shop="long", cust=record("U", id="long")))
+    values = [old + b"\2\2", registry.add(renamed) + b"\2\2\2"]
+    read(chosen := selector("value:shop,buyer.id", registry.url), values)
+    assert advice_on(chosen, values).endswith("'value:shop,buyer.id|cust.id'")
+
+
+def test_advice_shows_how_to_select_a_bare_value(registry):
+    values = [registry.add('"string"') + b"\2a"] * 3
+    read(chosen := selector("value:id", registry.url), values)
+    assert advice_on(chosen, values) == "the values have no members; try --symbol value:."

@@ -11,7 +11,15 @@ from hypothesis import strategies as st
 
 from streamest.symbols import Skip
 from tests.support.registry import SmallRegistry
-from tests.support.schemas import Writers, message_class, record, selector, symbols
+from tests.support.schemas import (
+    Writers,
+    message_class,
+    record,
+    selector,
+    symbols,
+    symbols_of,
+    varint,
+)
 from tests.support.streams import FakeRecord
 
 NODE = record("Node", id="long", next=["null", "Node"])
@@ -40,12 +48,6 @@ ORDERS = """
 def proto(name):
     common = "package common; message User { int64 id = 1; }"
     return message_class(f"shop.{name}", ORDERS, common=common)
-
-
-def varint(number):
-    number = number << 1 ^ number >> 63
-    digits = [number >> shift & 0x7F for shift in range(0, max(1, number.bit_length()), 7)]
-    return bytes([0x80 | digit for digit in digits[:-1]] + digits[-1:])
 
 
 def test_one_id_is_one_symbol_in_every_format_and_version(writers, at):
@@ -151,7 +153,7 @@ def test_the_schema_may_be_named_in_a_header(registry, writers):
     config = {"schema.id.serializer": header_schema_id_serializer}
     write = writers.avro(record("A", id="long", pad="string"), **config)
     value = write({"id": 0, "pad": "12345"}, headers := [])
-    found = selector("value:id", registry.url).symbols([FakeRecord(v=value, h=headers)])
+    found = symbols_of(selector("value:id", registry.url), [FakeRecord(v=value, h=headers)])
     assert list(found) == [b"0"]
 
 
@@ -275,3 +277,51 @@ def test_any_body_is_a_symbol_or_a_skip():
                 assert together == [symbols(chosen, [value])[0] for value in values]
 
         check()
+
+
+def test_a_dot_selects_a_bare_value_whatever_its_schemas_id(registry, writers, at):
+    texts = [
+        writers.avro({"type": "string"})("ab"),
+        writers.avro(["null", "string"])("ab"),
+        writers.avro({"type": "bytes"})(b"ab"),
+        registry.add('"bytes"') + b"ab",
+        b'"ab"',
+    ]
+    assert set(at(".", *texts)) == {b'"ab"'}
+    assert at(".", writers.avro({"type": "long"})(7), writers.avro({"type": "int"})(7)) == [
+        b"7",
+        b"7",
+    ]
+    chosen, frame = selector("key:.", registry.url), registry.add('"long"')
+    keys = [FakeRecord(k=frame + varint(n)) for n in range(500)]
+    assert symbols_of(chosen, keys) == [b"%d" % n for n in range(500)]
+
+
+def test_top_level_bytes_have_no_length(registry, writers, at):
+    write = writers.avro({"type": "bytes"})
+    assert at(".", *[write(b"\2\xff")] * 70) == [b"\2\xff"] * 70
+    assert at("id", write(b'{"id":7}')) == [b"7"]
+    money = {"type": "bytes", "logicalType": "decimal", "precision": 9, "scale": 1}
+    assert at(".", registry.add(money) + b"\x0f") == [b"1.5"]
+
+
+def test_avro_names_may_have_any_letter(registry, at):
+    colour = {"type": "enum", "name": "Färbung", "symbols": ["ROT", "GRÜN"]}
+    value = registry.add(record("Größe", länge="long", farbe=colour)) + b"\2\2"
+    assert at("länge,farbe", *[value] * 70) == ['1,"GRÜN"'.encode()] * 70
+
+
+def test_protobuf_with_no_message_index_is_the_first_message(writers, at):
+    write = writers.protobuf(proto("First"))
+    fields = [{"id": n % 7, "name": "bot" if n % 5 == 0 else "u" * n} for n in range(1, 201)]
+    values = [
+        value[:5] + value[6:] if n % 5 in (0, 4) else value
+        for n, value in enumerate(map(write, fields))
+    ]
+    assert at("name", *values) == [b'"%s"' % each["name"].encode() for each in fields]
+    assert at("name", *values).count(b'"bot"') == 40
+
+
+def test_another_message_with_no_index_is_not_taken_for_the_first(writers, at):
+    order = writers.protobuf(proto("Order"))({"card": "a"})
+    assert at("name", order[:5] + order[7:]) == [Skip.UNDECODABLE]

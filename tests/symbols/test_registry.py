@@ -2,14 +2,13 @@ import random
 import ssl
 import subprocess
 import sys
-from types import SimpleNamespace
+import uuid
 
 import pytest
 
 from streamest.cli import options
 from streamest.errors import InputError
-from streamest.symbols import RegistryDown, Selector, Skip
-from streamest.symbols.registry import Registry
+from streamest.symbols import RegistryDown, Selector, Skip, protoc
 from streamest.symbols.schemas import Schemas
 from tests.support.registry import SmallRegistry
 from tests.support.schemas import record, selector, symbols
@@ -27,17 +26,15 @@ def test_a_schema_is_fetched_once_and_an_unknown_id_is_a_skip(registry):
     chosen, values = selector("value:id", registry.url), [registry.add(SCHEMA) + b"\2", framed(9)]
     for _ in range(3):
         assert symbols(chosen, [*values, None]) == [b"1", Skip.UNKNOWN_SCHEMA, None]
-    assert len(registry.requests) == 2
+    assert [each for each in registry.requests if "/9" not in each] == [
+        "/schemas/ids/1?subject=t-value"
+    ]
 
 
-def test_an_unknown_id_is_asked_about_again_after_a_minute(registry):
-    clock = SimpleNamespace(now=0)
-    chosen = Selector(
-        "value", "id", registry=Registry(Schemas(registry.url, {}), lambda: clock.now)
-    )
+def test_a_stray_id_does_not_hide_the_schema_that_gets_that_id_next(registry):
+    chosen = selector("value:id", registry.url)
     assert symbols(chosen, [framed(1)]) == [Skip.UNKNOWN_SCHEMA]
     registry.add(SCHEMA)
-    clock.now = 61
     assert symbols(chosen, [framed(1)]) == [b"1"]
 
 
@@ -48,55 +45,75 @@ JUNK = {
 }
 
 
+@pytest.mark.parametrize("junk", JUNK)
+def test_junk_ids_neither_flood_the_registry_nor_hide_a_new_schema(registry, junk):
+    registry.next_id = 777_000
+    chosen, old = selector("value:id", registry.url), registry.add(SCHEMA) + b"\2"
+    for start in range(0, 20_000, 2000):
+        registry.next_id += 1000
+        # Records of the old schema, and one record of a schema that is registered just now.
+        new = registry.add(record(f"V{start}", id="long"), subject=":.dr:t-value") + b"\4"
+        found = symbols(chosen, [*JUNK[junk][start : start + 2000], old, old, old, new])
+        assert found == [Skip.UNKNOWN_SCHEMA] * 2000 + [b"1", b"1", b"1", b"2"]
+    assert len(registry.requests) < 100
+
+
 @pytest.mark.parametrize("lists", [True, False])
 @pytest.mark.parametrize("junk", JUNK)
-def test_junk_ids_neither_flood_the_registry_nor_hide_a_new_schema(registry, junk, lists):
-    registry.lists, registry.next_id = lists, 777_000
-    chosen, old = selector("value:id", registry.url), registry.add(SCHEMA) + b"\2"
-    for start in range(0, 20_000, 500):
-        # Records of the old schema, and one record of a schema that is registered just now.
-        new = registry.add(record(f"V{start}", id="long")) + b"\4"
-        found = symbols(chosen, [*JUNK[junk][start : start + 500], old, old, old, new])
-        if start:
-            assert found == [Skip.UNKNOWN_SCHEMA] * 500 + [b"1", b"1", b"1", b"2"]
-    assert len(registry.requests) < 200
+def test_a_rare_schema_is_found_among_junk_and_after_it(registry, junk, lists):
+    registry.lists, registry.next_id = lists, 500_000
+    chosen, flood = selector("value:id", registry.url), JUNK[junk][:80]
+    by_id = registry.add(SCHEMA) + b"\2"
+    by_guid = b"\1" + uuid.UUID(registry.subjects["s"][0]["guid"]).bytes + b"\4"
+    assert symbols(chosen, [*flood, by_id, by_guid])[-2:] == [b"1", b"2"]
+    registry.next_id = 900_000
+    assert symbols(chosen, [registry.add(record("B", id="long")) + b"\6"]) == [b"3"]
 
 
-def test_a_listing_finds_a_rare_old_schema_among_junk(registry):
-    registry.next_id = 5000
-    rare = registry.add(SCHEMA) + b"\2"
-    found = symbols(selector("value:id", registry.url), [*JUNK["random ids"][:500], rare])
-    assert found[-1] == b"1"
+def test_a_listing_that_lacks_a_real_schema_is_not_believed(registry, monkeypatch):
+    common, rare = (registry.add(record(name, id="long")) + b"\2" for name in "AB")
+    monkeypatch.setattr(Schemas, "frames", lambda *_, **__: {framed(7)[:5]})
+    values = [*JUNK["serial ids"][:50], common, common, rare]
+    assert symbols(selector("value:id", registry.url), values)[-3:] == [b"1"] * 3
 
 
-def test_a_listing_goes_on_past_a_short_page(registry):
+def test_a_listing_goes_on_past_a_short_page_and_is_whole_or_nothing(registry):
     registry.longest_list = 2
-    for number in range(5):
-        registry.add(record(f"V{number}", id="long"))
-    assert Schemas(registry.url, {}).ids() == {1, 2, 3, 4, 5}
+    frames = {registry.add(record(f"V{number}", id="long")) for number in range(5)}
+    assert {f for f in Schemas(registry.url, {}).frames(4) if len(f) == 5} == frames
+    assert Schemas(registry.url, {}).frames(2) is None
 
 
 def test_a_login_that_is_refused_for_a_listing_is_an_outage(registry):
     registry.login = f"me:{SECRET}"
     with pytest.raises(RegistryDown, match="401"):
-        Schemas(registry.url, {}).ids()
+        Schemas(registry.url, {}).frames(1)
 
 
 @pytest.mark.parametrize("status", [200, 401, 403, 404, 429, 500, 503])
 def test_no_answer_but_the_registrys_own_makes_a_skip(registry, status):
     chosen = selector("value:id", registry.url)
     records = [FakeRecord(v=registry.add(SCHEMA) + b"\2")]
-    registry.status = status
-    for call in chosen.prepare, chosen.symbols:
-        with pytest.raises(RegistryDown, match=registry.url):
-            call(records)
+    registry.status, unasked = status, chosen.unasked(records)
+    with pytest.raises(RegistryDown, match=registry.url):
+        chosen.fetch(unasked)
     assert chosen.registry.down
-    assert not chosen.ready(records)
+    assert unasked
     registry.status = None
-    chosen.prepare(records)
+    chosen.fetch(unasked)
     registry.status = status
-    assert (chosen.ready(records), chosen.registry.down) == (True, None)
+    assert (bool(chosen.unasked(records)), chosen.registry.down) == (False, None)
     assert chosen.symbols(records) == [b"1"]
+
+
+@pytest.mark.parametrize("status", [408, 429, 500, 502, 503, 504])
+def test_a_passing_fault_is_retried_three_times(registry, status):
+    value = registry.add(SCHEMA) + b"\2"
+    registry.statuses = [status] * 3
+    assert symbols(selector("value:id", registry.url), [value]) == [b"1"]
+    registry.statuses = [status] * 4
+    with pytest.raises(RegistryDown, match=f"HTTP {status}"):
+        symbols(selector("value:id", registry.url), [value])
 
 
 def test_a_wrong_path_is_not_taken_for_an_unknown_id(registry):
@@ -158,6 +175,7 @@ def test_a_bad_setting_is_named_at_once(registry, scheme, properties, cause):
 
 def test_a_missing_extra_is_named_with_its_install_command(registry, monkeypatch):
     text = registry.add("message A {}", "PROTOBUF") + b"\0"
+    protoc._run.cache_clear()
     monkeypatch.setitem(sys.modules, "grpc_tools", None)
     with pytest.raises(RegistryDown, match=r"pip install '\.\[protoc\]'"):
         symbols(selector("value:id", registry.url), [text])

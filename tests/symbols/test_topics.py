@@ -5,10 +5,19 @@ import random
 from collections import Counter
 
 import pytest
+from confluent_kafka.schema_registry import Schema, SchemaRegistryClient
 
 from streamest.symbols import digest
-from tests.support.registry import apicurio
-from tests.support.schemas import Writers, message_class, record
+from tests.support.registry import Redpanda, apicurio
+from tests.support.schemas import (
+    JAVA_MAP,
+    Writers,
+    message_class,
+    record,
+    selector,
+    symbols,
+    varint,
+)
 from tests.support.streams import START
 from tests.support.waiting import stays
 from tests.support.worker import streamest
@@ -99,3 +108,52 @@ def test_a_registry_that_is_down_is_waited_for_and_nothing_is_skipped(
     worker.has_read(len(USERS))
     assert (worker.total("schema_registry_up"), worker.total("records_skipped_total")) == (1, 1)
     assert first_window(worker, workers, kafka)["distinct"] == len(COUNTS)
+
+
+def test_the_real_apicurio_gives_a_map_as_java_writes_it(real_registry):
+    client = SchemaRegistryClient({"url": real_registry})
+    number = client.register_schema("t-value", Schema(JAVA_MAP, "PROTOBUF"))
+    value = number.to_bytes(5) + bytes.fromhex("00 0a0178 1205 0a0161 1007")
+    assert symbols(selector("value:id,counts.a", real_registry), [value]) == [b'"x",7']
+
+
+def test_each_command_reads_an_id_in_its_topics_context(kafka, topic, workers, registry):
+    other = f"{topic}-refunds"
+    frame = registry.add(record("Refund", customer="long", n="long"), subject=f"{other}-value")
+    registry.next_id = 1
+    order = record("Order", n="long", customer="long")
+    assert registry.add(order, subject=f":.dr:{topic}-value") == frame
+    values = [frame + varint(n % 3) + varint(n) for n in range(2000)]
+    for name in topic, other:
+        kafka.create(name)
+        kafka.produce(name, [{"value": value, "timestamp": START} for value in values])
+    flags = ["--schema-registry", registry.url, "--symbol", "value:customer"]
+    registry.statuses = [429]
+    done = streamest("probe", topic, other, "--brokers", kafka.address, "--json", *flags)
+    found = {each["topic"]: each["distinct"] for each in map(json.loads, done.stdout.splitlines())}
+    assert (done.returncode, found) == (0, {topic: 2000, other: 3})
+
+    registry.requests.clear()
+    streamest("history", topic, "--brokers", kafka.address, *flags)
+    assert registry.requests == [f"/schemas/ids/1?subject={topic}-value"]
+
+    worker = workers.start(kafka, *flags).has_read(2000)
+    kafka.produce(topic, [{"value": values[0], "timestamp": START + 900_000}] * 200)
+    window = worker.until(lambda: workers.events(kafka, "window"), "a window")[0]
+    assert window["distinct"] == 2000
+
+
+def test_a_stray_value_stops_nothing_where_an_unknown_id_is_forbidden(kafka, topic, workers):
+    with Redpanda() as registry:
+        registry.readable = [f"{topic}-value"]
+        frame = registry.add(record("A", id="long"), subject=f"{topic}-value")
+        values = [(77 << 24).to_bytes(8), *(frame + varint(n % 500) for n in range(5000))]
+        kafka.create(topic)
+        kafka.produce(topic, [{"value": value} for value in values])
+        flags = ["--schema-registry", registry.url, "--symbol", "value:id"]
+        done = streamest("probe", topic, "--brokers", kafka.address, "--json", *flags)
+        found = json.loads(done.stdout)
+        assert (done.returncode, found["symbols"], found["distinct"]) == (0, 5000, 500)
+        assert "schema 77" in done.stderr
+        worker = workers.start(kafka, *flags).has_read(5000)
+        assert worker.total("records_skipped_total", reason="unknown_schema") == 1
