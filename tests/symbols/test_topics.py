@@ -20,6 +20,7 @@ from tests.support.schemas import (
 )
 from tests.support.streams import START
 from tests.support.waiting import stays
+from tests.support.watching import Watch
 from tests.support.worker import streamest
 
 pytestmark = pytest.mark.xdist_group("registry")
@@ -117,7 +118,7 @@ def test_the_real_apicurio_gives_a_map_as_java_writes_it(real_registry):
     assert symbols(selector("value:id,counts.a", real_registry), [value]) == [b'"x",7']
 
 
-def test_each_command_reads_an_id_in_its_topics_context(kafka, topic, workers, registry):
+def test_each_command_reads_an_id_in_its_topics_context(kafka, topic, workers, registry, tmp_path):
     other = f"{topic}-refunds"
     frame = registry.add(record("Refund", customer="long", n="long"), subject=f"{other}-value")
     registry.next_id = 1
@@ -136,6 +137,10 @@ def test_each_command_reads_an_id_in_its_topics_context(kafka, topic, workers, r
     registry.requests.clear()
     streamest("history", topic, "--brokers", kafka.address, *flags)
     assert registry.requests == [f"/schemas/ids/1?subject={topic}-value"]
+
+    with Watch(kafka.address, tmp_path, "--match", f"{topic}.*", *flags) as watch:
+        assert watch.shows(topic, records=2000)["estimated_distinct"] == 2000
+        assert watch.shows(other, records=2000)["estimated_distinct"] == 3
 
     worker = workers.start(kafka, *flags).has_read(2000)
     kafka.produce(topic, [{"value": values[0], "timestamp": START + 900_000}] * 200)
@@ -157,3 +162,16 @@ def test_a_stray_value_stops_nothing_where_an_unknown_id_is_forbidden(kafka, top
         assert "schema 77" in done.stderr
         worker = workers.start(kafka, *flags).has_read(5000)
         assert worker.total("records_skipped_total", reason="unknown_schema") == 1
+
+
+def test_a_probe_of_an_encrypted_field_gives_the_reason_and_no_count(kafka, topic, registry):
+    rules = {"domainRules": [{"type": "ENCRYPT", "mode": "WRITEREAD", "tags": ["PII"]}]}
+    tags = {"tags": {"A.id": ["PII"]}}
+    frame = registry.add(record("A", id="string"), ruleSet=rules, metadata=tags)
+    kafka.create(topic)
+    kafka.produce(topic, [{"value": frame + b"\x08%04d" % n} for n in range(5000)])
+    flags = ["--schema-registry", registry.url, "--symbol", "value:id"]
+    done = streamest("probe", topic, "--brokers", kafka.address, *flags)
+    assert "(encrypted: 5,000): a rule of the schema encrypts that member" in done.stderr
+    assert "100% of the records (5,000 of 5,000)" in done.stdout
+    assert "distinct" not in done.stdout
