@@ -111,7 +111,7 @@ def test_the_image_measures_a_topic_read_only_and_stops_as_process_1(image, kafk
     assert kafka.committed(topic, topic) == 50_000, "saved on SIGTERM"
 
 
-def test_the_image_watches_an_avro_field_and_has_every_extra(image, kafka, topic):
+def test_the_image_watches_avro_and_proto_text_read_only_and_has_every_extra(image, kafka, topic):
     config, port = image[1], free_port()
     imports = "import aws_msk_iam_sasl_signer, fastavro, google.protobuf, grpc_tools.protoc"
     assert start(image, ["python3", "-c", imports], {}).wait(60) == 0
@@ -119,6 +119,9 @@ def test_the_image_watches_an_avro_field_and_has_every_extra(image, kafka, topic
         avro = schemas.Writers(registry.url).avro(schemas.record("Order", user="long"))
         kafka.create(topic, 2)
         kafka.produce(topic, [{"value": avro({"user": n % 321})} for n in range(2000)])
+        # This registry gives only the text, which the image has no directory to compile in.
+        text = registry.add(schemas.JAVA_MAP.replace("string id", "int32 user"), "PROTOBUF")
+        kafka.produce(topic, [{"value": text + bytes([0, 8, 0x80 | n, 3])} for n in range(100)])
         variables = {
             "STREAMEST_BROKERS": kafka.address,
             "STREAMEST_TOPIC": topic,
@@ -128,7 +131,7 @@ def test_the_image_watches_an_avro_field_and_has_every_extra(image, kafka, topic
         }
         container = start(image, [*config["Entrypoint"], "watch"], variables)
         try:
-            counted = f'streamest_topic_estimated_distinct{{topic="{topic}"}} 321.0'
+            counted = f'streamest_topic_estimated_distinct{{topic="{topic}"}} 421.0'
             wait_until(lambda: counted in http_get(f"http://127.0.0.1:{port}/metrics")[1], "users")
             assert start(image, config["Healthcheck"]["Test"][1:], variables).wait(30) == 0
             os.kill(process_1(container), signal.SIGTERM)
