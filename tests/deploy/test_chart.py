@@ -11,10 +11,12 @@ from tests.support.prometheus import DEPLOY, GROUPS
 
 CHART = DEPLOY / "helm/streamest"
 LEAST = {"image": {"repository": "example/streamest"}, "settings": {"brokers": "kafka:9092"}}
+ROLE = {"eks.amazonaws.com/role-arn": "arn:aws:iam::123456789012:role/streamest"}
 EVERYTHING = {
     "image": {"repository": "example/streamest", "tag": "7", "pullSecrets": ["pull"]},
     "replicas": 2,
     "credentialsSecret": "kafka",
+    "serviceAccount": {"create": True, "annotations": ROLE},
     "monitoring": {"serviceMonitor": True, "rules": True, "labels": {"release": "prometheus"}},
     "settings": {"brokers": "kafka:9092", "topic": ["a", "b"], "id": "x", "strip-schema-id": True},
 }
@@ -41,7 +43,7 @@ def test_each_daemon_is_valid_and_gets_its_flags_and_its_job(mode, command, job,
     built = render(EVERYTHING | {"mode": mode})
     monitor, rule = built.pop("ServiceMonitor"), built.pop("PrometheusRule")
     (tmp_path / "core.yaml").write_text(yaml.safe_dump_all(built.values()))
-    assert tool("kubernetes-validate", "--strict", tmp_path / "core.yaml").count(" passed ") == 2
+    assert tool("kubernetes-validate", "--strict", tmp_path / "core.yaml").count(" passed ") == 3
 
     _, container = pod_of(built["Deployment"])
     assert container["args"][0] == mode
@@ -70,8 +72,23 @@ def test_the_defaults_run_watch_as_the_manifests_run_a_worker():
         assert pod[name] == their_pod[name]
     for name in "securityContext", "livenessProbe", "readinessProbe", "resources":
         assert container[name] == their_container[name]
+    assert "serviceAccountName" not in pod
     assert container["args"] == ["watch", "--brokers=kafka:9092"]
     assert container["image"] == f"example/streamest:{__version__}"
+
+
+@pytest.mark.parametrize(("given", "name"), [({}, "keys"), ({"name": "007"}, "007")])
+def test_the_pods_run_as_a_new_service_account_with_its_role(given, name):
+    built = render(LEAST | {"serviceAccount": {"create": True, "annotations": ROLE, **given}})
+    account = built["ServiceAccount"]["metadata"]
+    assert (account["name"], account["annotations"]) == (name, ROLE)
+    assert pod_of(built["Deployment"])[0]["serviceAccountName"] == name
+
+
+def test_the_pods_can_run_as_a_service_account_that_exists():
+    built = render(LEAST | {"serviceAccount": {"name": "theirs"}})
+    assert "ServiceAccount" not in built
+    assert pod_of(built["Deployment"])[0]["serviceAccountName"] == "theirs"
 
 
 def test_values_reach_the_flags_as_they_were_written():
@@ -89,6 +106,7 @@ def test_values_reach_the_flags_as_they_were_written():
         ({"mode": "probe"}, "mode"),
         ({"replicas": 2}, "need settings.id"),
         ({"replica": 2}, "replica"),
+        ({"serviceAccount": {"annotations": ROLE}}, "needs serviceAccount.create"),
     ],
 )
 def test_a_release_that_could_not_work_is_refused(values, complaint):

@@ -17,6 +17,13 @@ settings: {}
 # A Secret whose files appear in /etc/streamest.
 credentialsSecret: ""
 
+# The pods' identity, to which a cloud can tie a role.
+serviceAccount:
+  create: false  # if false and there is no name, the pods use the namespace's default account
+  name: ""  # the release's name if it is created and this is empty
+  annotations: {}
+  #  eks.amazonaws.com/role-arn: arn:aws:iam::123456789012:role/streamest
+
 # The limit is above the worst case that `run` logs for 64 partitions at the default settings.
 resources:
   requests: {cpu: 250m, memory: 256Mi}

@@ -11,6 +11,11 @@ labels:
   {{- include "streamest.labels" . | nindent 2 }}
 {{- end }}
 
+{{/* Empty for the namespace's default account. */}}
+{{- define "streamest.serviceAccount" -}}
+{{ .Values.serviceAccount.name | default (.Values.serviceAccount.create | ternary .Release.Name "") }}
+{{- end }}
+
 {{- define "streamest.monitoringMetadata" -}}
 {{ include "streamest.metadata" . }}
   {{- with .Values.monitoring.labels }}

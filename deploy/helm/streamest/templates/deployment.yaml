@@ -24,6 +24,9 @@ spec:
         {{- include "streamest.labels" . | nindent 8 }}
     spec:
       {{- toYaml $shared.pod | nindent 6 }}
+      {{- with include "streamest.serviceAccount" . }}
+      serviceAccountName: {{ quote . }}
+      {{- end }}
       {{- with .Values.image.pullSecrets }}
       imagePullSecrets:
         {{- range . }}
