@@ -11,6 +11,7 @@ MSK_IAM = "AWS_MSK_IAM"
 MSK_OPTIONS = {  # we name them, as librdkafka has no such properties
     "awsProfileName": "aws.profile",
     "awsRoleArn": "aws.role.arn",
+    "awsRoleExternalId": "aws.role.external.id",
     "awsRoleSessionName": "aws.role.session.name",
 }
 

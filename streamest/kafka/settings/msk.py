@@ -6,6 +6,7 @@ import re
 import threading
 import time
 from collections.abc import Mapping
+from typing import Any
 
 from streamest.errors import InputError, StreamestError
 
@@ -47,15 +48,38 @@ class Tokens:
             return self._token, self._expiry
 
     def _sign(self) -> tuple[str, int]:
+        from botocore.credentials import CredentialProvider
+
+        provider = CredentialProvider()
+        provider.load = lambda: _credentials(self._region, self._options)
         signed: tuple[str, int]
-        if role := self._options.get("aws.role.arn"):
-            session = self._options.get("aws.role.session.name", "streamest")
-            signed = self._signer.generate_auth_token_from_role_arn(self._region, role, session)
-        elif profile := self._options.get("aws.profile"):
-            signed = self._signer.generate_auth_token_from_profile(self._region, profile)
-        else:
-            signed = self._signer.generate_auth_token(self._region)
+        signed = self._signer.generate_auth_token_from_credentials_provider(self._region, provider)
         return signed
+
+
+def _credentials(region: str, options: Mapping[str, str]) -> Any:
+    """From AWS's usual sources, with a fixed name for the session of any role that is assumed.
+
+    The name is part of the principal, which MSK does not let a connection change. Left alone,
+    botocore makes a new one from the time.
+    """
+    from botocore.credentials import Credentials
+    from botocore.session import Session
+
+    role, name = options.get("aws.role.arn"), options.get("aws.role.session.name") or "streamest"
+    session = Session(profile=None if role else options.get("aws.profile") or None)
+    profiles = session.full_config["profiles"]
+    profiles.setdefault("default", {})  # a pod's role has no profile, and takes its name from here
+    for settings in profiles.values():
+        settings.setdefault("role_session_name", name)
+        settings.setdefault("region", region)  # botocore does not read AWS_REGION
+    if not role:
+        return session.get_credentials()
+    request = {"RoleArn": role, "RoleSessionName": name}
+    if external_id := options.get("aws.role.external.id"):
+        request["ExternalId"] = external_id
+    given = session.create_client("sts").assume_role(**request)["Credentials"]
+    return Credentials(given["AccessKeyId"], given["SecretAccessKey"], given["SessionToken"])
 
 
 def _region(brokers: str) -> str:
