@@ -1,11 +1,14 @@
 """SASL: a password, OAuth's client credentials, or AWS IAM, as Java or librdkafka spells them."""
 
+import logging
 import re
 from collections.abc import Mapping
 from urllib.parse import quote_plus
 
 from streamest.errors import InputError
 from streamest.kafka.settings import properties, tls
+
+log = logging.getLogger(__name__)
 
 MSK_IAM = "AWS_MSK_IAM"
 MSK_OPTIONS = {  # we name them, as librdkafka has no such properties
@@ -18,6 +21,8 @@ MSK_OPTIONS = {  # we name them, as librdkafka has no such properties
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", MSK_IAM)
 _CLIENT_ID, _SECRET = "sasl.oauthbearer.client.id", "sasl.oauthbearer.client.secret"
 _ISSUER = "sasl.oauthbearer.token.endpoint.url"
+_EXTENSIONS = "sasl.oauthbearer.extensions"
+_EXTENSION = re.compile(r"(?:\\.|[^,\\])+")  # librdkafka splits at a comma with no backslash
 _JAAS_OPTION = re.compile(
     r"""([\w.]+)\s*=\s*(?:"((?:\\.|[^"\\])*)"|'((?:\\.|[^'\\])*)'|([^\s;]+))"""
 )
@@ -113,6 +118,12 @@ def settle(given: dict[str, str]) -> None:
         _settle_oidc(given, url_encode=url_encode)
 
 
+def extensions(given: Mapping[str, str]) -> dict[str, str]:
+    """The SASL extensions of an OAuth login, by name."""
+    pairs = (each.partition("=") for each in _EXTENSION.findall(given.get(_EXTENSIONS, "")))
+    return {name.strip(): properties.unescape(value).strip() for name, _, value in pairs}
+
+
 def mend(mechanism: str | None) -> str:
     """What to check when a login fails."""
     if mechanism == "OAUTHBEARER":
@@ -134,18 +145,19 @@ def without_issuers_words(error: str, given: Mapping[str, str]) -> str:
 
 
 def _from_token_options(options: dict[str, str]) -> dict[str, str]:
-    translated, extensions = {}, []
+    translated, pairs = {}, []
     for option, value in options.items():
         if option in _TOKEN_OPTIONS:
             translated[_TOKEN_OPTIONS[option]] = value
         elif option.startswith("extension_"):
-            extensions.append(f"{option.removeprefix('extension_')}={value}")
+            escaped = re.sub(r"[,\\]", r"\\\g<0>", properties.filled_in(value))
+            pairs.append(f"{option.removeprefix('extension_')}={escaped}")
         elif option in _ISSUER_TRUST_OPTIONS:
             translated["https.ca.location"] = tls.pem_trust_store(properties.filled_in(value))
         elif not _HARMLESS_OPTIONS.fullmatch(option):
             raise InputError(f"sasl.jaas.config: the option {option} is not supported")
-    if extensions:
-        translated["sasl.oauthbearer.extensions"] = ",".join(extensions)
+    if pairs:
+        translated[_EXTENSIONS] = ",".join(pairs)
     return translated
 
 
@@ -158,5 +170,12 @@ def _settle_oidc(given: dict[str, str], *, url_encode: bool) -> None:
         raise InputError(f"OAUTHBEARER needs {' and '.join(missing)}")
     if not given[_ISSUER].lower().startswith(("https://", "http://")):
         raise InputError(f"{_ISSUER} must start with https:// or http://")
+    pairs = _EXTENSION.findall(given.get(_EXTENSIONS, ""))
+    if any(pair.strip() and "=" not in pair for pair in pairs):
+        log.warning(
+            "no extension is sent, as a part of %s is not NAME=VALUE; "
+            "put a backslash before a comma inside a value",
+            _EXTENSIONS,
+        )
     if url_encode:
         given |= {name: quote_plus(given[name]) for name in (_CLIENT_ID, _SECRET) if name in given}
