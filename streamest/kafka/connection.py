@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 from confluent_kafka import KafkaError, KafkaException
 
 from streamest.errors import InputError
-from streamest.kafka.settings import login, msk, names, properties, tls
+from streamest.kafka.settings import login, msk, names, properties, registry, timers, tls
 
 log = logging.getLogger(__name__)
 
@@ -45,13 +45,14 @@ class Connection:
             raise InputError("no brokers are named; pass --brokers HOST:PORT")
         if "kafka://" in brokers:  # Faust's way
             raise InputError("--brokers takes HOST:PORT, without kafka://")
+        for_registry = registry.take(given)  # first, as settling may URL-encode the client's secret
         login.settle(given)
-        registry = {n: given.pop(n) for n in list(given) if n.startswith(names.REGISTRY_PREFIXES)}
+        timers.fit(given)
         if given.get("sasl.mechanism") != login.MSK_IAM:
-            return cls(brokers, given, registry)
+            return cls(brokers, given, for_registry)
         options = {name: given.pop(name) for name in given.keys() & login.MSK_OPTIONS.values()}
         given["sasl.mechanism"] = "OAUTHBEARER"
-        return cls(brokers, given, registry, msk.Tokens(brokers, options))
+        return cls(brokers, given, for_registry, msk.Tokens(brokers, options))
 
     @property
     def login_mend(self) -> str:
@@ -75,7 +76,7 @@ class Connection:
             "client.id": "streamest",
             "allow.auto.create.topics": False,
             "socket.keepalive.enable": True,
-            "reconnect.backoff.max.ms": 2000,
+            "reconnect.backoff.max.ms": timers.LONGEST_RECONNECT_WAIT_MS,
             # Errors come back through callbacks, which say them once and in context.
             "log_level": 7 if "debug" in self.properties else 0,
             **defaults,
@@ -119,7 +120,9 @@ def _debug_log(given: Mapping[str, str]) -> logging.Logger:
 
 
 def _renamed(given: Mapping[str, str]) -> dict[str, str]:
-    return {names.RENAMED.get(name, name): value for name, value in given.items()}
+    """Of two names for one property, the later wins, unless it is empty."""
+    in_order = sorted(given, key=lambda name: bool(given[name]))
+    return {names.usual(name): given[name] for name in in_order}
 
 
 def _for_librdkafka(given: Mapping[str, str]) -> dict[str, str]:
@@ -131,8 +134,6 @@ def _for_librdkafka(given: Mapping[str, str]) -> dict[str, str]:
     if jaas := kept.pop("sasl.jaas.config", None):
         kept |= login.from_jaas(jaas)  # before the references: a secret may hold quotes
     kept = {name: properties.filled_in(value) for name, value in kept.items()}
-    if kept.get("connections.max.idle.ms") == "-1":  # Java's way to say never
-        kept["connections.max.idle.ms"] = "0"
     if kept.get("client.dns.lookup") == "default":  # as Java before 3.0 allowed
         del kept["client.dns.lookup"]
     tls.translate(kept)

@@ -71,6 +71,9 @@ def test_the_command_line_wins(load):
         (SASL, 'sasl.jaas.config=OAuthBearerLoginModule required pin="hunter2";', "option pin"),
         ("ssl.engine.factory.class=com.example.Hsm", "a=b", "ssl.engine.factory.class is a secu"),
         ("sasl.mechanism=AWS_MSK_IAM", "a=b", "needs security.protocol"),
+        ("use.schema.idd=5", "client.id=x", 'No such configuration property: "use.schema.idd"'),
+        ("", "reconnect.backoff.ms=soon", "reconnect.backoff.ms"),
+        ("", "request.timeout.ms=-5", "request.timeout.ms"),
         ("linger.mss=5", "client.id=x", 'No such configuration property: "linger.mss"'),
         (SASL, 'sasl.jaas.config=a.Krb5LoginModule required x="hunter2";', "Krb5LoginModule"),
         (SASL, "sasl.password=${env:NO_SUCH_VARIABLE}", "NO_SUCH_VARIABLE"),
@@ -127,6 +130,77 @@ def test_an_applications_tuning_is_ignored_with_one_line(load, caplog):
     (line,) = caplog.messages
     assert line.endswith(", ".join(sorted(tuning)))
     Writer(connection, 16_384, print)
+
+
+@pytest.mark.parametrize(
+    ("text", "assignments", "first", "longest"),
+    [
+        ("reconnect.backoff.ms=5000", [], 5000, 5000),
+        ("reconnect.backoff.ms=50", [], 50, 2000),
+        ("reconnect.backoff.ms=5000", ["reconnect.backoff.max.ms=9000"], 5000, 9000),
+        ("reconnect.backoff.ms=5000\nreconnect.backoff.max.ms=1000", [], 1000, 1000),
+        ("reconnect.backoff.max.ms=50", [], 50, 50),
+        (f"reconnect.backoff.ms={2**63 - 1}", [], 3_600_000, 3_600_000),
+    ],
+)
+def test_the_waits_before_reconnecting_follow_javas_rule(load, text, assignments, first, longest):
+    connection = load(text, *assignments)
+    config = connection.open(dict, {})
+    assert int(config["reconnect.backoff.ms"]) == first
+    assert int(config["reconnect.backoff.max.ms"]) == longest
+    connection.open(AdminClient, {})
+
+
+@pytest.mark.parametrize(
+    ("name", "asked", "used"),
+    [
+        ("connections.max.idle.ms", 2**63 - 1, 2**31 - 1),
+        ("metadata.max.age.ms", 0, 1),
+        ("metadata.max.age.ms", 2**63 - 1, 86_400_000),
+        ("metadata.recovery.rebootstrap.trigger.ms", 2**63 - 1, 2**31 - 1),
+        ("request.timeout.ms", 2**31 - 1, 900_000),
+        ("sasl.kerberos.min.time.before.relogin", 10**9, 86_400_000),
+        ("socket.connection.setup.timeout.ms", 500, 1000),
+    ],
+)
+def test_a_timer_that_only_java_allows_gets_the_nearest_value(load, caplog, name, asked, used):
+    with caplog.at_level(logging.INFO):
+        connection = load(f"{name}={asked}")
+    assert connection.properties == {name: str(used)}
+    assert f"using {name}={used}," in caplog.text
+    Writer(connection, 16_384, print)
+
+
+@pytest.mark.parametrize(
+    "line",
+    """
+    context.name.strategy=io.confluent.kafka.serializers.context.NullContextNameStrategy
+    use.schema.id=7 id.compatibility.strict=false use.latest.with.metadata=major=2
+    latest.cache.ttl.sec=60 max.schemas.per.subject=1000 http.read.timeout.ms=60000 max.retries=3
+    rule.executors._default_.disabled=true value.schema.id.serializer=a.HeaderSchemaIdSerializer
+    specific.avro.value.type=a.Order avro.remove.java.properties=true json.oneof.for.nullables=true
+    derive.type=true skip.known.types=false apicurio.registry.auto-register=true
+    processing.guarantee=exactly_once_v2
+    """.split(),
+)
+def test_a_setting_of_javas_serializers_reaches_no_client(load, caplog, line):
+    with caplog.at_level(logging.WARNING):
+        connection = load(line)
+    assert (connection.properties, connection.registry, caplog.messages) == ({}, {}, [])
+
+
+@pytest.mark.parametrize(
+    ("ciphers", "is_used"),
+    [
+        ("TLS_AES_256_GCM_SHA384, TLS_CHACHA20_POLY1305_SHA256", False),
+        ("TLS_AES_256_GCM_SHA384,TLS_ECDHE_RSA_WITH_AES_256_GCM_SHA384", True),
+    ],
+)
+def test_javas_ciphers_are_used_unless_all_are_for_tls_13(load, caplog, ciphers, is_used):
+    connection = load(f"security.protocol=SSL\nssl.cipher.suites={ciphers}")
+    assert connection.properties.get("ssl.cipher.suites") == (ciphers if is_used else None)
+    assert ("ignoring ssl.cipher.suites" in caplog.text) != is_used
+    connection.open(AdminClient, {})
 
 
 def test_tuning_on_the_command_line_is_meant_for_us(load):

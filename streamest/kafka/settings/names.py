@@ -1,6 +1,7 @@
 """What each property's name means to us. Any name that is not listed goes to librdkafka as it is.
 
-The lists cover every property of the producer, consumer and admin client of Apache Kafka 4.1.
+The lists cover every property of the producer, consumer and admin client of Apache Kafka 4.1, and
+those of Confluent's serializers.
 """
 
 
@@ -8,7 +9,7 @@ def _names(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-RENAMED = {
+_RENAMED = {
     "fetch.max.wait.ms": "fetch.wait.max.ms",
     "metadata.broker.list": "bootstrap.servers",
     "sasl.mechanisms": "sasl.mechanism",
@@ -20,7 +21,15 @@ RENAMED = {
     "ssl.truststore.certificates": "ssl.ca.pem",
 }
 
-REGISTRY_PREFIXES = "schema.registry.", "basic.auth.", "bearer.auth."
+# Java's registry client takes these with or without "schema.registry." in front.
+_REGISTRY_ALSO_BARE = (
+    "basic.auth.",
+    "bearer.auth.",
+    "context.name.strategy",
+    "proxy.host",
+    "proxy.port",
+    "request.header.",
+)
 
 # The guarantees rest on these, so they are ignored in a file and refused in -X.
 RESERVED = _names("""
@@ -69,16 +78,33 @@ _JAVA_TUNING = _names("""
     sasl.oauthbearer.scope.claim.name ssl.enabled.protocols ssl.keymanager.algorithm ssl.protocol
     ssl.trustmanager.algorithm
 
-    application.id auto.register.schemas avro.use.logical.type.converters default.key.serde
-    default.value.serde json.fail.invalid.schema json.key.type json.value.type
-    key.subject.name.strategy latest.compatibility.strict normalize.schemas specific.avro.reader
-    specific.protobuf.key.type specific.protobuf.value.type use.latest.version
-    value.subject.name.strategy
+    auto.register.schemas derive.type http.connect.timeout.ms http.read.timeout.ms
+    id.compatibility.strict key.schema.id.deserializer key.schema.id.serializer
+    key.subject.name.strategy latest.cache.size latest.cache.ttl.sec latest.compatibility.strict
+    max.retries max.schemas.per.subject missing.cache.size missing.id.cache.ttl.sec
+    missing.schema.cache.ttl.sec missing.version.cache.ttl.sec normalize.schemas
+    propagate.schema.tags reference.lookup.only reference.subject.name.strategy
+    retries.max.wait.ms retries.wait.ms schema.format schema.reflection skip.known.types
+    subject.name.strategy type.property url.randomize use.deprecated.format use.latest.version
+    use.latest.with.metadata use.schema.guid use.schema.id value.schema.id.deserializer
+    value.schema.id.serializer value.subject.name.strategy
+
+    application.id application.server cache.max.bytes.buffering commit.interval.ms
+    default.deserialization.exception.handler default.key.serde
+    default.production.exception.handler default.timestamp.extractor default.value.serde
+    num.standby.replicas num.stream.threads processing.guarantee replication.factor state.dir
+    statestore.cache.max.bytes topology.optimization
 """)
 _JAVA_TUNING_PREFIXES = (
+    "apicurio.registry.",
+    "avro.",
     "config.providers.",
     "confluent.monitoring.interceptor.",
+    "json.",
     "metrics.context.",
+    "rule.",
+    "specific.avro.",
+    "specific.protobuf.",
     "spring.deserializer.",
     "spring.json.",
 )
@@ -96,6 +122,16 @@ _JAVA_SECURITY = _names("""
     ssl.truststore.location ssl.truststore.password ssl.truststore.type
     basic.auth.credentials.source basic.auth.user.info schema.registry.url
 """)
+
+
+def usual(name: str) -> str:
+    """The one name that we use for a property that has several."""
+    bare = name.removeprefix("schema.registry.")
+    return bare if bare.startswith(_REGISTRY_ALSO_BARE) else _RENAMED.get(name, name)
+
+
+def is_registrys(name: str) -> bool:
+    return name.startswith(("schema.registry.", *_REGISTRY_ALSO_BARE))
 
 
 def is_java_tuning(name: str) -> bool:

@@ -1,5 +1,6 @@
 """Trust stores and key stores, in the forms that Java takes."""
 
+import logging
 import re
 import shlex
 import textwrap
@@ -9,7 +10,10 @@ from pathlib import Path
 from streamest.errors import InputError
 from streamest.kafka.settings.properties import read_bytes
 
+log = logging.getLogger(__name__)
+
 _PEM = re.compile(r"-----BEGIN ([A-Z0-9 ]+)-----([A-Za-z0-9+/=\s\\]+)-----END \1-----")
+_TLS_13_CIPHERS = re.compile(r"(TLS_(AES|CHACHA20)_\w+\b[\s,]*)+")
 _JKS = b"\xfe\xed\xfe\xed"
 
 
@@ -18,6 +22,9 @@ def translate(properties: dict[str, str]) -> None:
         properties.pop(name, None)  # a store's content shows its type, and PEM has no password
     if properties.get("ssl.endpoint.identification.algorithm") == "":
         properties["ssl.endpoint.identification.algorithm"] = "none"
+    if _TLS_13_CIPHERS.fullmatch(properties.get("ssl.cipher.suites", "")):
+        log.warning("ignoring ssl.cipher.suites: librdkafka cannot choose among TLS 1.3's ciphers")
+        del properties["ssl.cipher.suites"]
     for name in properties:
         if name.endswith(".pem"):
             properties[name] = _PEM.sub(_in_lines, properties[name])
