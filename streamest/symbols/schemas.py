@@ -270,8 +270,8 @@ def _client_settings(url: str, properties: Mapping[str, str]) -> dict[str, Any]:
     source = given.pop("basic.auth.credentials.source", "USER_INFO").upper()
     if source == "SASL_INHERIT" and "basic.auth.user.info" not in given:
         raise InputError(
-            "basic.auth.credentials.source=SASL_INHERIT is not supported; "
-            "set basic.auth.user.info=USER:PASSWORD"
+            "basic.auth.credentials.source=SASL_INHERIT needs a Kafka user and password; "
+            "without them, set basic.auth.user.info=USER:PASSWORD"
         )
     if _USER_INFO.search(url):
         given.pop("basic.auth.user.info", None)
