@@ -1,5 +1,5 @@
-# Kafka, producers whose ids collapse, both daemons, Prometheus and Grafana. For trying it out:
-# nothing here has a password. The dashboards are at http://127.0.0.1:3000.
+# Kafka, producers whose ids collapse, both daemons, Prometheus, Alertmanager and Grafana. For trying
+# it out: nothing here has a password. The dashboards are at http://127.0.0.1:3000.
 name: streamest
 
 services:
@@ -76,6 +76,11 @@ services:
     image: prom/prometheus:v3.5.0
     volumes: ["./prometheus:/etc/prometheus:ro"]
     ports: ["127.0.0.1:9090:9090"]
+
+  alertmanager:
+    image: prom/alertmanager:v0.28.1
+    volumes: ["./prometheus/alertmanager.yml:/etc/alertmanager/alertmanager.yml:ro"]
+    ports: ["127.0.0.1:9093:9093"]
 
   grafana:
     image: grafana/grafana:11.6.0

@@ -1,6 +1,7 @@
 """What both dashboards are built from."""
 
 import re
+from itertools import count
 from typing import Any
 
 from grafana_foundation_sdk.builders import common, prometheus, stat, timeseries
@@ -74,10 +75,11 @@ def board(
     )
     for each in variables:
         built.with_variable(each)
+    ids = count(1)  # Grafana 12 has dropped panels that lack one
     for row, panels in rows.items():
-        built.with_row(build.Row(row))
+        built.with_row(build.Row(row).id(next(ids)))
         for panel in panels:
-            built.with_panel(panel)
+            built.with_panel(panel.id(next(ids)))
     return built
 
 

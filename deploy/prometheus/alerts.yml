@@ -14,6 +14,9 @@ groups:
             {{ with print "window:streamest_distinct_symbols:max" $here | query }}{{ first . | value | printf "%.0f" }}{{ else }}none counted{{ end }}.
             Usual:
             {{ with print "last_over_time(window:streamest_usual_distinct:max" $here "[60m])" | query }}{{ first . | value | printf "%.0f" }}{{ else }}not known{{ end }}.
+            {{ $info := printf "symbol!='key',job=%q,namespace=%q" $labels.job $labels.namespace -}}
+            See when and into what: streamest history {{ $labels.topic }} --since 6h --window 5m
+            {{- range printf "topk(1, streamest_info{%s,topic=%q} or streamest_watch_info{%s})" $info $labels.topic $info | query }} --symbol '{{ label "symbol" . }}'{{ end }}
           runbook_url: docs/runbook.md#streamestalphabetcollapsed
 
       - alert: StreamestAlphabetExploded

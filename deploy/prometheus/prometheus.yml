@@ -4,6 +4,11 @@ global:
 
 rule_files: [recording.yml, alerts.yml]
 
+alerting:
+  alertmanagers:
+    - static_configs:
+        - targets: ["alertmanager:9093"]
+
 # StreamestWorkerDown and StreamestWatchDown look for these two job names.
 scrape_configs:
   - job_name: streamest

@@ -13,6 +13,7 @@ from confluent_kafka import Producer
 
 from streamest.demo.script import COLLAPSED_IDS
 from tests.support import streams
+from tests.support.alertmanager import alertmanager, needs_alertmanager
 from tests.support.prometheus import (
     ALERTS,
     DASHBOARDS,
@@ -205,6 +206,29 @@ def test_watch_pages_once_for_each_change_and_never_for_retries_or_traffic(kafka
             assert watch.total("usual_distinct", topic=traffic.topics[case]) == USUAL_KEYS
 
 
+@needs_prometheus
+@needs_alertmanager
+def test_a_collapse_reaches_a_webhook_once_for_the_topic(kafka, topic, tmp_path):
+    traffic = Traffic(kafka, topic, {"collapsed": 4})
+    (name,) = traffic.topics.values()
+    for _ in range(12):
+        traffic.send()
+    with Workers(name, tmp_path) as workers, alertmanager(tmp_path) as (address, received):
+        worker = workers.start(kafka, "--window", f"{WINDOW_MS}ms", "--from", "earliest").ready()
+        with Prometheus(tmp_path, [worker.port], alertmanager=address):
+            for _ in range(3):
+                traffic.send(changed=True)
+            wait_until(lambda: received, "the page")
+    (page,) = received
+    assert page["groupLabels"] == {
+        "alertname": "StreamestAlphabetCollapsed",
+        "job": "streamest",
+        "topic": name,
+    }
+    assert sorted(alert["labels"]["partition"] for alert in page["alerts"]) == list("0123")
+    assert page["commonAnnotations"]["description"] == description(name, 10)
+
+
 def test_the_producer_of_compose_makes_its_topic_and_ends_in_a_collapse(kafka, topic):
     done = streamest("demo", "--brokers", kafka.address, "--produce-to", topic, "--seconds", 1)
     assert done.returncode == 0, done.stderr
@@ -235,14 +259,21 @@ def wait_for_recovery(step, prometheus, followed):
     go_on_until_none(step, lacking, 50)  # after 60 s with no news, a page would end by itself
 
 
+def description(topic, keys):
+    return (
+        f"Keys in the last window: {keys}. Usual: {USUAL_KEYS}. "
+        f"See when and into what: streamest history {topic} --since 6h --window 5m"
+    )
+
+
 def assert_paged(prometheus, traffic, changing, *, resolved):
     """These cases and partitions have each had one page, and no other alert has been sent."""
     expected = []
     for case, partition in changing:
         alert, words, keys = PAGES[case]
         where = traffic.topics[case] + ("" if partition is None else f"/{partition}")
-        counts = f"Keys in the last window: {keys}. Usual: {USUAL_KEYS}."
-        expected.append((f"{where} {words}", alert, "critical", counts, resolved))
+        text = description(traffic.topics[case], keys)
+        expected.append((f"{where} {words}", alert, "critical", text, resolved))
     sent = [
         (p.summary, p.labels["alertname"], p.labels["severity"], p.description, p.resolved)
         for p in prometheus.pages

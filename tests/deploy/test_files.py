@@ -74,6 +74,12 @@ def test_every_panel_has_a_unit_a_sentence_and_one_line_a_partition(board):
             )
 
 
+@pytest.mark.parametrize("board", DASHBOARDS)
+def test_the_panels_are_numbered(board):
+    ids = [panel["id"] for panel in DASHBOARDS[board]["panels"]]
+    assert ids == list(range(1, len(ids) + 1))
+
+
 def test_every_series_of_a_topic_is_filtered_by_job():
     for board in DASHBOARDS:
         for expression, _ in queries(board):

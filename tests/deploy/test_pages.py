@@ -196,34 +196,42 @@ def test_a_change_pages_unless_it_also_came_yesterday(case):
     assert_pages(pages("days", 1)[case], DAYS[case][1], late=0)
 
 
+SEE = "See when and into what: streamest history t --since 6h --window 5m"
 TEXTS = [
     (
         "AlphabetCollapsed",
         windows((21, COLLAPSED)) + windows((21, pool(9)), partition=1) + samples((21, pool(7))),
         {"kind": "collapsed"},
         "t/0 has far fewer keys than usual",
-        "Keys in the last window: 200. Usual: 15000.",
+        f"Keys in the last window: 200. Usual: 15000. {SEE}",
     ),
     (
         "AlphabetExploded",
         samples((21, changed("exploded", 49_999.7))),
         {"kind": "exploded", "job": "streamest-watch", "partition": None},
         "t has far more keys than usual",
-        "Keys in the last window: 50000. Usual: 15000.",
+        f"Keys in the last window: 50000. Usual: 15000. {SEE}",
     ),
     (
         "KeysReplaced",
         windows((21, REPLACED), namespace="shop") + windows((21, pool(9)), namespace="bank"),
         {"kind": "replaced", "namespace": "shop"},
         "t/0 has new keys in place of its usual ones",
-        "Keys in the last window: 200. Usual: 15000.",
+        f"Keys in the last window: 200. Usual: 15000. {SEE}",
     ),
     (
         "KeysMissing",
         samples((21, {"keys_judged": 1, "missing": 1})),
         {"kind": "missing", "job": "streamest-watch", "partition": None},
         "t has far more records with no key than usual",
-        "Keys in the last window: none counted. Usual: not known.",
+        f"Keys in the last window: none counted. Usual: not known. {SEE}",
+    ),
+    (
+        "AlphabetCollapsed",
+        [*windows((21, COLLAPSED)), process("info", "1x21", topic="t", symbol="value:a|b")],
+        {"kind": "collapsed"},
+        "t/0 has far fewer keys than usual",
+        f"Keys in the last window: 200. Usual: 15000. {SEE} --symbol 'value:a|b'",
     ),
     (
         "AlphabetCollapsed",

@@ -106,7 +106,7 @@ def first_firing(inputs, minutes):
 
 def shortened(rules):
     """Minutes become seconds, and a day 24 minutes."""
-    return re.sub(r"\b1d\b", "24m", re.sub(r"\b(\d+)m\b", r"\1s", rules))
+    return re.sub(r"\b1d\b", "24m", re.sub(r"(?<!--window )\b(\d+)m\b", r"\1s", rules))
 
 
 @dataclass
@@ -147,7 +147,7 @@ class _Alerts(BaseHTTPRequestHandler):
 class Prometheus:
     """Scrapes `run` and `watch` on these ports, and runs the rules at sixty times their speed."""
 
-    def __init__(self, directory, ports, watch_ports=()):
+    def __init__(self, directory, ports, watch_ports=(), alertmanager=None):
         self._directory, self._targets = directory, len(ports) + len(watch_ports)
         for file in RULE_FILES:
             (directory / file.name).write_text("groups: []")
@@ -156,8 +156,8 @@ class Prometheus:
         for job, its_ports in zip(config["scrape_configs"], (ports, watch_ports), strict=True):
             job["static_configs"][0]["targets"] = [f"127.0.0.1:{port}" for port in its_ports]
         self._pager = Pager()
-        pager = {"targets": [f"127.0.0.1:{self._pager.server_port}"]}
-        config["alerting"] = {"alertmanagers": [{"static_configs": [pager]}]}
+        self._sent_to = alertmanager or f"127.0.0.1:{self._pager.server_port}"
+        config["alerting"]["alertmanagers"][0]["static_configs"][0]["targets"] = [self._sent_to]
         (directory / "prometheus.yml").write_text(yaml.safe_dump(config))
         self._address = f"127.0.0.1:{free_port()}"
         flags = "--config.file=prometheus.yml", "--storage.tsdb.path=data", "--log.level=warn"
@@ -169,12 +169,13 @@ class Prometheus:
             wait_until(lambda: self._get("/-/ready")[0] == 200, "Prometheus")
             # It takes five seconds to find its targets, and at this speed that is an outage.
             wait_until(lambda: sum(up for _, up in self.query("up")) == self._targets, "scrapes")
-            pager = f":{self._pager.server_port}/"
-            wait_until(lambda: pager in self._get("/api/v1/alertmanagers")[1], "the pager")
             for file in RULE_FILES:
                 (self._directory / file.name).write_text(shortened(file.read_text()))
             self._process.send_signal(signal.SIGHUP)
             wait_until(lambda: ALERTS[0]["alert"] in self._get("/api/v1/rules")[1], "the rules")
+            # A reload forgets the pager for a while, and an alert is sent only once a minute.
+            pager = f"{self._sent_to}/"
+            wait_until(lambda: pager in self._get("/api/v1/alertmanagers")[1], "the pager")
         except BaseException:
             self.__exit__()
             raise

@@ -168,7 +168,10 @@ groups:
         $labels.topic $labels.partition -}} Keys in the last window: {{ with print "window:streamest_distinct_symbols:max"
         $here | query }}{{ first . | value | printf "%.0f" }}{{ else }}none counted{{ end }}. Usual: {{
         with print "last_over_time(window:streamest_usual_distinct:max" $here "[60m])" | query }}{{ first
-        . | value | printf "%.0f" }}{{ else }}not known{{ end }}.'
+        . | value | printf "%.0f" }}{{ else }}not known{{ end }}. {{ $info := printf "symbol!=''key'',job=%q,namespace=%q"
+        $labels.job $labels.namespace -}} See when and into what: streamest history {{ $labels.topic }}
+        --since 6h --window 5m {{- range printf "topk(1, streamest_info{%s,topic=%q} or streamest_watch_info{%s})"
+        $info $labels.topic $info | query }} --symbol ''{{ label "symbol" . }}''{{ end }}'
       runbook_url: docs/runbook.md#streamestalphabetcollapsed
   - alert: StreamestAlphabetExploded
     expr: window:streamest_change:paging{kind="exploded"}
@@ -182,7 +185,10 @@ groups:
         $labels.topic $labels.partition -}} Keys in the last window: {{ with print "window:streamest_distinct_symbols:max"
         $here | query }}{{ first . | value | printf "%.0f" }}{{ else }}none counted{{ end }}. Usual: {{
         with print "last_over_time(window:streamest_usual_distinct:max" $here "[60m])" | query }}{{ first
-        . | value | printf "%.0f" }}{{ else }}not known{{ end }}.'
+        . | value | printf "%.0f" }}{{ else }}not known{{ end }}. {{ $info := printf "symbol!=''key'',job=%q,namespace=%q"
+        $labels.job $labels.namespace -}} See when and into what: streamest history {{ $labels.topic }}
+        --since 6h --window 5m {{- range printf "topk(1, streamest_info{%s,topic=%q} or streamest_watch_info{%s})"
+        $info $labels.topic $info | query }} --symbol ''{{ label "symbol" . }}''{{ end }}'
       runbook_url: docs/runbook.md#streamestalphabetexploded
   - alert: StreamestKeysReplaced
     expr: window:streamest_change:paging{kind="replaced"}
@@ -196,7 +202,10 @@ groups:
         $labels.topic $labels.partition -}} Keys in the last window: {{ with print "window:streamest_distinct_symbols:max"
         $here | query }}{{ first . | value | printf "%.0f" }}{{ else }}none counted{{ end }}. Usual: {{
         with print "last_over_time(window:streamest_usual_distinct:max" $here "[60m])" | query }}{{ first
-        . | value | printf "%.0f" }}{{ else }}not known{{ end }}.'
+        . | value | printf "%.0f" }}{{ else }}not known{{ end }}. {{ $info := printf "symbol!=''key'',job=%q,namespace=%q"
+        $labels.job $labels.namespace -}} See when and into what: streamest history {{ $labels.topic }}
+        --since 6h --window 5m {{- range printf "topk(1, streamest_info{%s,topic=%q} or streamest_watch_info{%s})"
+        $info $labels.topic $info | query }} --symbol ''{{ label "symbol" . }}''{{ end }}'
       runbook_url: docs/runbook.md#streamestkeysreplaced
   - alert: StreamestKeysMissing
     expr: window:streamest_change:paging{kind="missing"}
@@ -210,7 +219,10 @@ groups:
         $labels.topic $labels.partition -}} Keys in the last window: {{ with print "window:streamest_distinct_symbols:max"
         $here | query }}{{ first . | value | printf "%.0f" }}{{ else }}none counted{{ end }}. Usual: {{
         with print "last_over_time(window:streamest_usual_distinct:max" $here "[60m])" | query }}{{ first
-        . | value | printf "%.0f" }}{{ else }}not known{{ end }}.'
+        . | value | printf "%.0f" }}{{ else }}not known{{ end }}. {{ $info := printf "symbol!=''key'',job=%q,namespace=%q"
+        $labels.job $labels.namespace -}} See when and into what: streamest history {{ $labels.topic }}
+        --since 6h --window 5m {{- range printf "topk(1, streamest_info{%s,topic=%q} or streamest_watch_info{%s})"
+        $info $labels.topic $info | query }} --symbol ''{{ label "symbol" . }}''{{ end }}'
       runbook_url: docs/runbook.md#streamestkeysmissing
   - alert: StreamestAlphabetCollapsed
     expr: partition:streamest_alphabet_size:ratio_to_usual < 0.25 unless on (job, namespace, topic) last_over_time(topic:streamest_windowed:info[5m])
