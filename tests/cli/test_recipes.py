@@ -27,7 +27,9 @@ ROOT = Path(__file__).parents[2]
 PAGES = ROOT / "README.md", ROOT / "docs/recipes.md"
 BLOCK = re.compile(r"(?<=```console\n).*?(?=```)", re.DOTALL)
 NUMBER = re.compile(r"\d[\d,]*(?:\.\d+)?(?:e\+\d+)?")
-ANSWER = re.compile(rf"^(?:  (?:distinct|live) \w+|\w+\{{)\D*({NUMBER.pattern})", re.MULTILINE)
+# A count follows its name in a report, its labels in a gauge, and the records in a table.
+_BEFORE_A_COUNT = r"  (?:distinct|live) \w+|\w+\{|\w+  +[\d,]+  "
+ANSWER = re.compile(rf"^(?:{_BEFORE_A_COUNT})\D*({NUMBER.pattern})", re.MULTILINE)
 
 
 def fill(kafka, registry):
@@ -110,6 +112,7 @@ def answers(block):
 def test_a_command_prints_what_its_page_shows(rerun, block):
     fresh = rerun(block)
     assert words(fresh) == words(block)
+    assert answers(block), "no count would be compared"
     assert answers(fresh) == pytest.approx(answers(block), rel=0.2)
 
 
