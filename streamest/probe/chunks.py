@@ -1,9 +1,11 @@
 """Stretches of a log, reduced to the few numbers of each record that the figures need."""
 
-from bisect import bisect_right, insort
+from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ from streamest.symbols import Skip
 HAS_SYMBOL, TOO_OLD = 0, 1
 SKIPS = {skip: code for code, skip in enumerate(Skip, start=2)}
 
+_START, _STOP = attrgetter("span.start"), attrgetter("span.stop")
 _OFFSET_BITS = 47  # leaves room for 131,072 partitions
 
 
@@ -26,7 +29,7 @@ class Run(NamedTuple):
     offsets: range
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Chunk:
     """Every committed record in a `span` of offsets. The arrays have an entry for each."""
 
@@ -59,9 +62,9 @@ class Chunk:
         )
 
     def cut(self, wanted: range) -> "Chunk":
-        span = overlap(self.span, wanted)
-        if span == self.span:
+        if wanted.start <= self.span.start and self.span.stop <= wanted.stop:
             return self
+        span = overlap(self.span, wanted)
         inside = slice(*self.offsets.searchsorted(np.array([span.start, span.stop], np.uint64)))
         raw = self.raw
         if raw:
@@ -83,7 +86,7 @@ class Chunk:
         positions = self.offsets[kept] + np.uint64(self.partition.partition << _OFFSET_BITS)
         return self.digests[kept], positions, self.tombstones[kept]
 
-    @property
+    @cached_property
     def recent(self) -> int:
         """The records that are not too old."""
         return int(np.count_nonzero(self.outcomes != TOO_OLD))
@@ -114,19 +117,20 @@ class Fetched:
 
     def add(self, chunk: Chunk) -> None:
         for hole in self.holes(Run(chunk.partition, chunk.span)):
-            insort(self._chunks[chunk.partition], chunk.cut(hole), key=lambda new: new.span.start)
+            insort(self._chunks[chunk.partition], chunk.cut(hole), key=_START)
 
     def first_holes(self, runs: Iterable[Run]) -> list[Run]:
         """Of each run that has one."""
         return [Run(run.partition, holes[0]) for run in runs if (holes := self.holes(run))]
 
     def totals(self, runs: Iterable[Run]) -> Totals:
-        chunks = [chunk for run in runs for chunk in self.chunks(run)]
-        return Totals(
-            sum(len(chunk.span) for chunk in chunks),
-            sum(len(chunk.offsets) for chunk in chunks),
-            sum(chunk.recent for chunk in chunks),
-        )
+        offsets = records = recent = 0
+        for run in runs:
+            for chunk in self.chunks(run):
+                offsets += len(chunk.span)
+                records += len(chunk.offsets)
+                recent += chunk.recent
+        return Totals(offsets, records, recent)
 
     def holes(self, run: Run) -> list[range]:
         """The parts of the run that have not been fetched."""
@@ -140,12 +144,11 @@ class Fetched:
         """The parts that have, in log order."""
         return [chunk.cut(run.offsets) for chunk in self._touching(run)]
 
-    def _touching(self, run: Run) -> Iterator[Chunk]:
+    def _touching(self, run: Run) -> list[Chunk]:
         chunks = self._chunks[run.partition]
-        at = bisect_right(chunks, run.offsets.start, key=lambda each: each.span.stop)
-        while run.offsets and at < len(chunks) and chunks[at].span.start < run.offsets.stop:
-            yield chunks[at]
-            at += 1
+        at = bisect_right(chunks, run.offsets.start, key=_STOP)
+        stop = bisect_left(chunks, run.offsets.stop, key=_START)
+        return chunks[at:stop] if run.offsets else []
 
 
 def overlap(first: range, second: range) -> range:

@@ -55,7 +55,10 @@ class ConsumerKind(NamedTuple):
 
 
 class MeteredConsumer:
-    def __init__(self, open_reader: Callable[[Tuning], Reader], kind: ConsumerKind) -> None:
+    def __init__(
+        self, open_reader: Callable[[Tuning], Reader], kind: ConsumerKind, askers: int
+    ) -> None:
+        """Statistics are dear, so they are rarer while many `askers` keep the loop busy."""
         self.kind = kind
         self.questions: dict[Partition, Question] = {}  # that have no answer yet
         self.heard_at = time.monotonic()  # when records last came, or passed by as aborted
@@ -64,7 +67,8 @@ class MeteredConsumer:
         self._counts: dict[str, tuple[int, int]] = {}  # a reader opens a client for huge batches
         self._unbilled = 0
         self._is_counted = False  # the count is newer than the last answer
-        self._reader = open_reader({**_tuning(kind), "stats_cb": self._note_statistics})
+        counting = {"statistics.interval.ms": _count_ms(kind, askers)}
+        self._reader = open_reader({**_tuning(kind), **counting, "stats_cb": self._note_statistics})
 
     @property
     def is_idle(self) -> bool:
@@ -107,13 +111,14 @@ class MeteredConsumer:
                 question.asker.settle(question, trouble)
         if batches:
             self._is_counted, self.heard_at = False, time.monotonic()
-        elif self._answered and (self._is_counted or time.monotonic() > self.heard_at + 2):
+        elif not self._answered:
+            if self.kind.size and self._unbilled > 2 * _RESPONSE_BYTES and self.questions:
+                self._bill(list(self.questions.values()))  # a long stretch of aborted records
+        elif self._is_counted or time.monotonic() > self.heard_at + 2:
             self._bill(self._answered)  # after 2 s, the user must have turned the statistics off
             answered, self._answered = self._answered, []
             for question in answered:
                 question.asker.settle(question)
-        elif self.kind.size and self._unbilled > 2 * _RESPONSE_BYTES and self.questions:
-            self._bill(list(self.questions.values()))  # a long stretch of aborted records
         return bool(batches)
 
     def close(self) -> None:
@@ -163,15 +168,16 @@ class MeteredConsumer:
             self.heard_at = time.monotonic()
 
 
+def _count_ms(kind: ConsumerKind, askers: int) -> int:
+    """An answer waits this long for its cost. A consumer that serves one asker waits with it."""
+    return 100 if kind.size is None else min(max(15, askers // (3 if kind.alone else 1)), 100)
+
+
 def _tuning(kind: ConsumerKind) -> Tuning:
     if kind.size is None:
-        return {
-            "fetch.wait.max.ms": kind.wait_ms,
-            "statistics.interval.ms": 100,
-        }
+        return {"fetch.wait.max.ms": kind.wait_ms}
     return {
         "fetch.wait.max.ms": kind.wait_ms,
-        "statistics.interval.ms": 15,
         "queued.min.messages": 1,
         "fetch.queue.backoff.ms": _BACKOFF_MS,
         "max.partition.fetch.bytes": kind.size,

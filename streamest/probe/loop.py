@@ -136,7 +136,8 @@ class FetchLoop:
                 (each for each in free if partition not in each.questions), None
             )
             if not consumer and count < (_FOR_ONE_PARTITION if free else most):
-                count, consumer = count + 1, MeteredConsumer(self._open_reader, kind)
+                count += 1
+                consumer = MeteredConsumer(self._open_reader, kind, len(self._steps))
                 self._consumers.append(consumer)
                 free.append(consumer)
             if consumer:

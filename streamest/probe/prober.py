@@ -28,6 +28,8 @@ Fail = Callable[[str, Unreadable, int], None]
 
 _QUICK_SECONDS = 2
 _NAMED_PARTITIONS = 3
+_AT_ONCE = 48  # topics, each of which holds its digests in memory
+_TURN_SECONDS = 3  # then a slow topic makes room for another
 
 
 class Prober:
@@ -42,21 +44,29 @@ class Prober:
         self._request = request
         self._interrupted = interrupted
         self._tuning = tuning or {}
-        self._looking_up: set[str] = set()
+        self._waiting: set[str] = set()  # for their offsets, or for a turn
 
     async def probe(self, names: Collection[str], visit: Visit, fail: Fail, own: OwnTopics) -> None:
         """Look up the topics' offsets, and visit them all side by side, but for our `own`.
 
-        A topic whose offsets an earlier call is still waiting for is left to that call.
+        A topic that an earlier call has yet to visit is left to that call.
         """
-        loop = FetchLoop(self._open_reader, self._interrupted)
+        loop, turns = FetchLoop(self._open_reader, self._interrupted), asyncio.Semaphore(_AT_ONCE)
+
+        async def in_turn(topic: Topic, extents: Extents) -> None:
+            async with turns:
+                self._waiting.discard(topic.name)
+                task = asyncio.create_task(self._visit(topic, extents, loop, visit, fail, own))
+                tasks.append(task)
+                await asyncio.wait([task], timeout=_TURN_SECONDS)
+            await task
 
         async def attempt(names: Collection[str], seconds: float) -> None:
-            names = set(names) - self._looking_up
-            self._looking_up |= names
+            names = set(names) - self._waiting
+            self._waiting |= names
             ready, failed = await asyncio.to_thread(self._look_up, names, seconds)
-            self._looking_up -= names
-            work = [self._visit(topic, extents, loop, visit, fail, own) for topic, extents in ready]
+            self._waiting -= names - {topic.name for topic, _ in ready}
+            work = [in_turn(*each) for each in ready]
             late = [name for name, why in failed.items() if isinstance(why, Unavailable)]
             if late and seconds < PATIENCE_SECONDS and not self._interrupted.is_set():
                 work.append(attempt(late, PATIENCE_SECONDS))
@@ -66,9 +76,9 @@ class Prober:
             await asyncio.gather(*work)
 
         seconds = _QUICK_SECONDS if len(names) > 1 else PATIENCE_SECONDS
-        tasks = asyncio.create_task(loop.run()), asyncio.create_task(attempt(names, seconds))
+        tasks = [asyncio.create_task(loop.run()), asyncio.create_task(attempt(names, seconds))]
         try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            done, _ = await asyncio.wait(tasks[:2], return_when=asyncio.FIRST_COMPLETED)
             done.pop().result()
         finally:
             for task in tasks:
