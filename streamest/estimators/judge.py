@@ -78,7 +78,9 @@ class Judge:
             return self._go_on(now, ruling, self.change)
         if ruling.verdict is None or ruling.verdict == "normal":
             self._break_streaks()
-            self._join(self.usual, [now])
+            # The first window after a pause may be only the last seconds of one.
+            is_sliver = ruling.usual_distinct and self.number - self.busy[-2] > 1
+            self._join(self.usual, [] if is_sliver and not ruling.verdict else [now])
             return ruling
         self.odd, self.lasted = [*self.odd, now], self.lasted + 1
         if self.lasted < 2:
@@ -115,7 +117,11 @@ class Judge:
             return ruling
         if usual is self.former:
             self.accepted, self.former = None, []
-        self._join(usual, self.calm)
+        # Devices that missed their turn in a pause look new at the next one, and at every later
+        # one unless they join.
+        hole = usual[-1].number - usual[0].number + 1 - len(usual)
+        is_echo = change.kind == "replaced" and hole and self.lasted <= hole + 2
+        self._join(usual, [*(self.odd if is_echo else ()), *self.calm])
         self.change = None
         self._break_streaks()
         return ruling._replace(news=("recovered", change))

@@ -144,6 +144,28 @@ def test_a_collapse_during_an_outage_is_seen_when_the_traffic_is_back():
     assert story((12, healthy), (30, silence), (2, few)) == [(43, "began", "collapsed")]
 
 
+@pytest.mark.parametrize("records", [50, 200, 2000])
+def test_the_first_seconds_after_an_outage_do_not_end_the_usual(records):
+    news = story((12, healthy), (6, silence), (1, lambda s: s.pool(50, records)), (2, few))
+    assert [each[1:] for each in news] == [("began", "collapsed")]
+
+
+def test_devices_that_missed_their_hourly_turn_look_new_only_once():
+    def turn(number):
+        return 1, lambda _: np.arange(0 if number in (40, 41) else 1000) + 1000 * (number % 12)
+
+    news = story(*map(turn, range(110)))
+    assert [each[1] for each in news] == ["began", "recovered"]
+
+
+def test_a_spelling_that_was_rolled_back_is_a_change_when_it_comes_again():
+    def respelt(source):
+        return source.pool(500, first=500)
+
+    news = story((12, healthy), (3, respelt), (4, healthy), (2, respelt))
+    assert [each[1] for each in news] == ["began", "recovered", "began"]
+
+
 def test_new_keys_after_a_night_are_no_change():
     assert story((12, healthy), (100, silence), (20, lambda s: s.pool(500, first=500))) == []
 

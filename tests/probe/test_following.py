@@ -78,7 +78,7 @@ def test_every_new_offset_is_judged_exactly_once(records, monkeypatch):
     watched = Watched(np.arange(0))
     for number in range(60):
         watched.round(number * records + np.arange(records))
-    digests = np.concatenate([window.sketch for window in judged])
+    digests = np.concatenate([np.asarray(window.sketch) for window in judged])
     assert 60 * records - 100 < len(digests) == len(set(digests.tolist()))
     assert min(window.records for window in judged) >= 100
 
@@ -119,3 +119,30 @@ def test_a_poor_sample_is_no_change_but_still_shows_a_stuck_key(pattern, peak, p
     verdicts = [watched.round(window(number)).verdict for number in range(133, 146)]
     assert verdicts[1:] == ["normal"] * 12
     assert watched.round(0 * window(146)).verdict == "collapsed"
+
+
+def test_a_past_whose_busy_partition_was_cut_by_size_is_a_fair_usual():
+    def three_quarters_one_key(records):
+        return np.where(DRAW.random(records) < 0.75, 0, pool(10**9, records))
+
+    watched = Watched(three_quarters_one_key(240_000))
+    watched.topic.trim(keep=24_000)
+    rulings = [watched.round(three_quarters_one_key(3000)) for _ in range(4)]
+    assert [each.verdict for each in rulings[1:]] == ["normal"] * 3
+    assert rulings[-1].usual_distinct == pytest.approx(750, rel=0.1)
+
+
+def test_an_error_while_the_past_is_read_loses_none_of_it(monkeypatch):
+    watched = Watched(pool(1000, 30_000))
+    plans, carry_out = [], watched.topic.carry_out
+
+    def failing_once(plan):
+        plans.append(plan)
+        if len(plans) == 3:
+            raise TimeoutError
+        carry_out(plan)
+
+    monkeypatch.setattr(watched.topic, "carry_out", failing_once)
+    with pytest.raises(TimeoutError):
+        watched.round(pool(1000, 2000))
+    assert watched.round(pool(50, 2000)).verdict == "collapsed"

@@ -102,23 +102,27 @@ class Follower:
         self._pace, self._rounds = max(1, self._rounds), 0
 
     def _read_past(self, round_: Round, new: Ranges, shown: Findings) -> Iterator[Plan]:
-        past, self._past, is_last_round = self._past, [], self._past is not None
-        if past is None:
+        """What an error or the budget leaves unread gets one more round."""
+        is_last_round = self._past is not None
+        if self._past is None:
             self._density = max(0.1, _density(shown))
             size = max(offsets_in(new), _SMALLEST_PAST / self._density)
-            past = _windows_before(new, size, self.offsets.held)
+            self._past = _windows_before(new, size, self.offsets.held)
             self._pace = max(self._pace, round(size / offsets_in(new)))
-        dearest = 0.0
-        for done, ranges in enumerate(past):
+        past, dearest = self._past, 0.0
+        if is_last_round:
+            self._past = []
+        for done, ranges in enumerate(past.copy()):
             if done >= _PAST_IN_A_ROUND and round_.left < 2 * dearest:
-                self._past = [] if is_last_round else past[done:]
                 return
             left = round_.left
             found = yield from round_.read(ranges, 1 / max(1, _PAST_IN_A_ROUND - done))
             if found.partial or _density(found) < _THINNED * self._density:
-                return
+                break
             self._waiting.appendleft((window_of(found), 0))
+            del past[0]
             dearest = max(dearest, left - round_.left)
+        past.clear()
 
     def _forget(self) -> None:
         self._judge, self._ruling = Judge(self._factor), Ruling()
@@ -131,14 +135,30 @@ def _density(found: Findings) -> float:
 
 
 def _windows_before(new: Ranges, size: float, held: Ranges) -> list[Ranges]:
-    """Of `size` offsets, the newest first. Each takes the same share of every partition's past."""
+    """Of `size` offsets, the newest first, and as many as the busy partitions still hold."""
     past = {p: range(each.start, new[p].start) for p, each in held.items()}
-    windows = offsets_in(past) / size
+    if not offsets_in(past):
+        return []
+    # Retention by size cuts the busy partitions short, and their end offsets still show how busy
+    # they are. The present only chooses between the two, since it may be a change.
+    now = _shares(new)
+    shares = min(
+        map(_shares, (past, {p: range(each.stop) for p, each in past.items()})),
+        key=lambda shares: sum(abs(shares[p] - now[p]) for p in now),
+    )
+    busy = (p for p in past if shares[p] >= 0.5 / len(past))
+    windows = min(len(past[p]) / (size * shares[p]) for p in busy)
 
-    def back(each: range, steps: int) -> int:
-        return each.stop - round(len(each) * steps / windows)
+    def back(partition: Partition, steps: int) -> int:
+        each = past[partition]
+        return max(each.start, each.stop - round(size * shares[partition] * steps))
 
     return [
-        {p: range(back(each, steps + 1), back(each, steps)) for p, each in past.items()}
-        for steps in range(min(USUAL_WINDOWS, int(windows)))
+        {p: range(back(p, steps + 1), back(p, steps)) for p in past}
+        for steps in range(min(USUAL_WINDOWS, int(round(windows, 6))))
     ]
+
+
+def _shares(ranges: Ranges) -> dict[Partition, float]:
+    total = offsets_in(ranges)
+    return {partition: len(each) / total for partition, each in ranges.items()}
