@@ -61,7 +61,7 @@ class Facts:
     """Of the topic and the request."""
 
     partitions: int
-    is_key: bool  # the symbol is the whole key
+    is_key: bool  # the symbol is the very bytes that partitioners hash and compaction compares
     may_be_compacted: bool
     factor: float
 

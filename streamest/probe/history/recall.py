@@ -48,7 +48,7 @@ async def recall(
     # Without the right to see the topic's settings, only the gaps in its log can tell.
     (config,) = (await asyncio.to_thread(reading.cluster.configs, [topic.name])).values()
     may_be_compacted = "compact" in config.get("cleanup.policy", "compact")
-    facts = Facts(topic.partition_count, request.selector.is_whole_key, may_be_compacted, factor)
+    facts = Facts(topic.partition_count, request.is_of_placed_keys, may_be_compacted, factor)
     return History(
         timeline,
         *account(timeline, survey, examples, facts),
