@@ -7,7 +7,7 @@ partition whose windows look odd is checked, and if need be is cut by the record
 
 import asyncio
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,10 +23,12 @@ from streamest.probe.since import Glances
 from streamest.records import Partition
 from streamest.timestamps import Unit, in_unit
 
-MINUTE, HOUR, DAY = 60_000, 3_600_000, 86_400_000
+SECOND, MINUTE, HOUR, DAY = 1000, 60_000, 3_600_000, 86_400_000
 MOST_WINDOWS = 5000
 
-_ROUND_LENGTHS = [1000 * n for n in (1, 2, 5, 10, 15, 30)] + [MINUTE * n for n in (1, 2, 5, 10, 15)]
+_ROUND_LENGTHS = [SECOND * n for n in (1, 2, 5, 10, 15, 30)] + [
+    MINUTE * n for n in (1, 2, 5, 10, 15)
+]
 _ROUND_LENGTHS += [30 * MINUTE] + [HOUR * n for n in (1, 2, 3, 6, 12, 24, 48, 120, 240, 720)]
 _FEWEST_SHOWN = 50
 _ENDS = 4  # the largest partitions, whose first and last records show how long the log is
@@ -75,6 +77,7 @@ class Cutter:
         self, held: Ranges, reading: TopicReading, examples: ExampleKeeper, budget: Budget
     ) -> None:
         self._held = {partition: offsets for partition, offsets in held.items() if offsets}
+        self._largest = sorted(self._held, key=lambda partition: -len(self._held[partition]))
         self._reading, self._examples, self._budget = reading, examples, budget
         self._unit: Unit | None = None
 
@@ -108,18 +111,20 @@ class Cutter:
 
     async def _oldest_and_newest(self, now: int) -> tuple[int, int]:
         """The newest is just after the last record."""
-        largest = sorted(self._held, key=lambda partition: -len(self._held[partition]))
-        await self._glance([Run(p, self._held[p][:1]) for p in largest[:_ENDS]])
+        largest = self._largest
+        await self._ends(largest[:_ENDS], lambda held, reach: held[:reach])
         last = await self._last_records(largest[:_ENDS], now)
         if not last:
             raise StreamestError(
-                "the records at the end of the log have no timestamps, or --max-bytes is too small"
+                "the log ends in no committed record with a timestamp, or --max-bytes is too small"
             )
         newest, self._unit = max(last, key=lambda each: each[0])
         later = await self._looked_up([newest + 1])
         others = [p for p in largest[_ENDS:] if later[p][0] < self._held[p].stop]
         others.sort(key=lambda p: later[p][0] - self._held[p].stop)
         newest = max([newest, *(time for time, _ in await self._last_records(others[:_ENDS], now))])
+        if any(later[p][0] < held.stop for p, held in self._held.items()):
+            newest = await self._before_replay(newest, now)
         times = (each.time for each in self._examples.within(self._held))
         return min(time for time in times if time is not None), min(newest, now + DAY) + 1
 
@@ -127,10 +132,48 @@ class Cutter:
         self, partitions: Sequence[Partition], now: int
     ) -> list[tuple[int, Unit | None]]:
         """The times at the partitions' ends. One from the future counts only if most agree."""
-        await self._glance(tails := [Run(p, self._held[p][-_GLANCE:]) for p in partitions])
+        tails = await self._ends(partitions, lambda held, reach: held[-_GLANCE * reach :])
         past = (e for e in self._examples.within(dict(tails)) if (e.time or 0) <= now)
         found = (*map(self._typical, tails), *past)
         return [(each.time, each.unit) for each in found if each and each.time is not None]
+
+    async def _ends(
+        self, partitions: Sequence[Partition], end: Callable[[range, int], range]
+    ) -> list[Run]:
+        """Glance at an end of each, and further in while aborted records leave nothing to see."""
+        runs, fetched, reach = {}, Fetched(self._reading.ends), 1
+        while partitions:
+            runs |= (wider := {p: Run(p, end(self._held[p], reach)) for p in partitions})
+            await self._glance(list(wider.values()), fetched)
+            blank = (p for p, run in wider.items() if not self._examples.within({p: run.offsets}))
+            partitions, reach = [p for p in blank if wider[p].offsets != self._held[p]], 2 * reach
+        return list(runs.values())
+
+    async def _before_replay(self, last: int, now: int) -> int:
+        """The newest time of a log that ends at `last`, perhaps in a replay of old records."""
+        if last + SECOND >= now:
+            return last
+        future = await self._looked_up([now + 1])  # where a fast clock answers for every time
+
+        async def reaching(time: int) -> list[Run]:
+            firsts = await self._looked_up([time])
+            return [
+                Run(p, range(self._held[p].start, firsts[p][0] + 1)[-_GLANCE:])
+                for p in self._largest
+                if firsts[p][0] < future[p][0]
+            ]
+
+        low, high = last + SECOND, now
+        runs = await reaching(low)
+        while runs and high - low > SECOND:
+            if later := await reaching(middle := (low + high) // 2):
+                low, runs = middle, later
+            else:
+                high = middle
+        await self._glance(runs := runs[:_ENDS])
+        # A lone record is from a clock that was fast back then.
+        is_borne_out = any((each := self._typical(r)) and (each.time or 0) > last for r in runs)
+        return low if is_borne_out else last
 
     async def _looked_up(self, times: Sequence[int]) -> dict[Partition, list[int]]:
         def look_up(time: int) -> dict[Partition, int | None]:
