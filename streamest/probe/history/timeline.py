@@ -2,7 +2,7 @@
 
 Kafka gives the first offset at or after a time. One record from a fast clock is the answer for
 every time up to its own, and a timestamp in the wrong unit is the answer for all or for none. So a
-partition whose windows look odd is checked, and if need be is cut by the records' own times.
+partition's windows are spot-checked, and if need be it is cut by the records' own times.
 """
 
 import asyncio
@@ -35,6 +35,10 @@ _ENDS = 4  # the largest partitions, whose first and last records show how long 
 _GLANCE = 16  # offsets
 _OUTSIZED = 4  # times the average window
 _SEARCH_SHARE = 0.25  # of the budget
+
+_Place = tuple[range, float, float]  # offsets, and the earliest and latest time they should have
+_Places = Callable[[range, Sequence[int], Sequence[int]], Iterator[_Place]]
+_Check = tuple[Run, float, float]
 
 
 @dataclass(frozen=True)
@@ -188,23 +192,35 @@ class Cutter:
         }
 
     async def _disordered(self, timeline: Timeline) -> list[Partition]:
-        """Those whose records, at the places that look odd, are not of the time that Kafka said."""
-        checks = [
-            (Run(partition, offsets), earliest, latest)
-            for partition, edges in timeline.edges.items()
-            for offsets, earliest, latest in _odd_places(
-                self._held[partition], edges, timeline.times
-            )
-        ]
+        """Those whose records are not of the time that Kafka said.
+
+        A clock that is always fast shifts every edge alike, and no place looks odd. So the middle
+        of the largest partitions is always checked, and that of the rest if one of them fails.
+        """
+
+        def checks(partitions: Iterable[Partition], places: _Places) -> list[_Check]:
+            return [
+                (Run(p, offsets), earliest, latest)
+                for p in partitions
+                for offsets, earliest, latest in places(
+                    self._held[p], timeline.edges[p], timeline.times
+                )
+            ]
+
+        first = checks(self._held, _odd_places) + checks(self._largest[:_ENDS], _middle)
+        if failed := await self._failing(first, timeline.slack):
+            rest = (p for p in self._largest[_ENDS:] if p not in failed)
+            failed |= await self._failing(checks(rest, _middle), timeline.slack)
+        return sorted(failed)
+
+    async def _failing(self, checks: Sequence[_Check], slack: int) -> set[Partition]:
         await self._glance([run for run, *_ in checks])
-        return sorted(
-            {
-                run.partition
-                for run, earliest, latest in checks
-                if (typical := self._typical(run))
-                and not earliest - timeline.slack <= (typical.time or 0) <= latest + timeline.slack
-            }
-        )
+        return {
+            run.partition
+            for run, earliest, latest in checks
+            if (typical := self._typical(run))
+            and not earliest - slack <= (typical.time or 0) <= latest + slack
+        }
 
     async def _by_records(
         self, partitions: Iterable[Partition], times: Sequence[int]
@@ -251,10 +267,7 @@ def _round_length(span: int) -> int:
     return max(fitting, default=_ROUND_LENGTHS[0])
 
 
-def _odd_places(
-    held: range, edges: Sequence[int], times: Sequence[int]
-) -> Iterator[tuple[range, float, float]]:
-    """Offsets to glance at, each with the earliest and the latest time that they should have."""
+def _odd_places(held: range, edges: Sequence[int], times: Sequence[int]) -> Iterator[_Place]:
     sizes = np.diff(edges)
     if not sizes[0] and edges[0] > held.start:
         yield range(max(held.start, edges[0] - _GLANCE), edges[0]), -np.inf, times[0]
@@ -265,6 +278,13 @@ def _odd_places(
     ):
         quarter = edges[at] + int(sizes[at]) // 4
         yield range(quarter, min(quarter + _GLANCE, edges[at + 1])), times[at], times[at + 1]
+
+
+def _middle(_: range, edges: Sequence[int], times: Sequence[int]) -> Iterator[_Place]:
+    """The first offsets of the window that has the middle record."""
+    if edges[0] < edges[-1]:
+        at = bisect_right(edges, (edges[0] + edges[-1]) // 2) - 1
+        yield range(edges[at], edges[at + 1])[:_GLANCE], times[at], times[at + 1]
 
 
 def _interpolated(examples: Sequence[Example], held: range, times: Sequence[int]) -> list[int]:
