@@ -159,6 +159,8 @@ def _caveats(found: History, noun: str) -> Iterator[str]:
     reasons = {frame.unjudged for frame in found.frames}
     if Unjudged.COMPACTED in reasons:
         yield "The topic is compacted, so it has lost its past: old windows keep a key only once."
+    if Unjudged.TRIMMED in reasons:
+        yield f"The first windows lack records that retention removed, so no {noun}s were counted."
     if found.timeline and (unit := found.timeline.unit):
         yield f"Timestamps are in {unit}, and Kafka expects milliseconds. They were converted."
     if found.timeline and (disordered := found.timeline.disordered):

@@ -25,6 +25,7 @@ class Unjudged(Enum):
     FEW_RECORDS = "too few records"
     NOT_READ = "not read"
     COMPACTED = "compaction has removed records"
+    TRIMMED = "retention has removed records"
     OUT_OF_ORDER = "timestamps out of order"
 
 
@@ -86,6 +87,7 @@ def account(
     judged: list[_Judged] = []
     episodes: list[Episode] = []
     rulings: dict[int, tuple[Verdict, Unjudged | None]] = {}
+    rulings |= dict.fromkeys(range(timeline.trimmed), (None, Unjudged.TRIMMED))
     for group in survey.groups:
         if why := barred.get(group):
             rulings |= dict.fromkeys(group, (None, why))
@@ -124,7 +126,7 @@ def _frame(
     timeline: Timeline, survey: Survey, at: int, verdict: Verdict, why: Unjudged | None
 ) -> Frame:
     records = offsets_in(timeline.ranges(range(at, at + 1)))
-    distinct = None if records else 0
+    distinct = None if records or why is Unjudged.TRIMMED else 0
     if (found := survey.found.get(range(at, at + 1))) and found.counts.offsets:
         records = round(records * _density(found))
         if survey.is_of_parts or not found.partial:

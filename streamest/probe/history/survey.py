@@ -75,11 +75,11 @@ class Surveyor:
         self._timeline, self._reading, self._request = timeline, reading, request
         self._budget, self._progress = budget, progress
         self._survey = Survey(list(_groups(timeline)))
-        self._done = 0
+        self._done = timeline.trimmed
 
     async def survey(self, examples: ExampleKeeper) -> Survey:
         timeline, groups = self._timeline, self._survey.groups
-        everything = timeline.ranges(range(timeline.windows))
+        everything = timeline.ranges(range(timeline.trimmed, timeline.windows))
         if not groups or not (costs := await self._look(everything)):
             return self._survey
         usual = median(offsets_in(timeline.ranges(group)) for group in groups)
@@ -171,8 +171,8 @@ class Surveyor:
 
 def _groups(timeline: Timeline) -> Iterator[range]:
     """As in `watch`, slow windows gather until there are enough offsets to judge."""
-    start = 0
-    for stop in range(1, timeline.windows + 1):
+    start = timeline.trimmed
+    for stop in range(start + 1, timeline.windows + 1):
         offsets = offsets_in(timeline.ranges(range(start, stop)))
         if offsets >= FEWEST_RECORDS or (offsets and stop == timeline.windows):
             yield range(start, stop)

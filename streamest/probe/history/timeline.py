@@ -7,7 +7,7 @@ partition's windows are spot-checked, and if need be it is cut by the records' o
 
 import asyncio
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,6 +34,7 @@ _FEWEST_SHOWN = 50
 _ENDS = 4  # the largest partitions, whose first and last records show how long the log is
 _GLANCE = 16  # offsets
 _OUTSIZED = 4  # times the average window
+_TRIMMED = 0.05  # of an average window's records: a smaller loss is let pass
 _SEARCH_SHARE = 0.25  # of the budget
 
 _Place = tuple[range, float, float]  # offsets, and the earliest and latest time they should have
@@ -58,6 +59,7 @@ class Timeline:
     lead_in: int  # the first windows, which are read only to give the judge a usual
     unit: Unit | None = None  # of the newest timestamps, if that is wrong
     disordered: Sequence[Partition] = ()  # their edges are estimates
+    trimmed: int = 0  # the first windows, which retention has taken records from
 
     @property
     def windows(self) -> int:
@@ -109,9 +111,8 @@ class Cutter:
         if self._reading.cluster.is_built_in:  # it cannot look up a time
             return Timeline(times, await self._by_records(self._held, times), lead_in)
         odd = await self._disordered(timeline)
-        return Timeline(
-            times, {**edges, **await self._by_records(odd, times)}, lead_in, self._unit, odd
-        )
+        cut = {**edges, **await self._by_records(odd, times)}
+        return Timeline(times, cut, lead_in, self._unit, odd, _trimmed(self._held, cut))
 
     async def _oldest_and_newest(self, now: int) -> tuple[int, int]:
         """The newest is just after the last record."""
@@ -265,6 +266,20 @@ class Cutter:
 def _round_length(span: int) -> int:
     fitting = (each for each in _ROUND_LENGTHS if span / each >= _FEWEST_SHOWN)
     return max(fitting, default=_ROUND_LENGTHS[0])
+
+
+def _trimmed(held: Ranges, edges: Mapping[Partition, Sequence[int]]) -> int:
+    """How many of the first windows begin before the start of logs that matter.
+
+    A quiet partition also starts late. So each is taken to have lost only what it has in an average
+    window, and no more than the offsets before its start.
+    """
+    sizes = {p: (at[-1] - at[0]) / (len(at) - 1) for p, at in edges.items()}
+    lost = sum(
+        (np.array(at[:-1]) == held[p].start) * min(sizes[p], held[p].start)
+        for p, at in edges.items()
+    )
+    return int(np.count_nonzero(lost > _TRIMMED * sum(sizes.values())))
 
 
 def _odd_places(held: range, edges: Sequence[int], times: Sequence[int]) -> Iterator[_Place]:
