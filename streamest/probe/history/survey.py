@@ -6,6 +6,7 @@ few, the same part of each window is read whole: its first records in the same p
 """
 
 import asyncio
+from collections import Counter
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from statistics import median
@@ -124,10 +125,14 @@ class Surveyor:
         partitions = min(max(1, fetches // 8), len(self._timeline.edges))
         # A part starts anywhere in a batch, so it takes one fetch more than its length.
         offsets = int(costs.reach * max(1, fetches // partitions - 1))
+        # Another partition has other keys, so all windows use those with the fewest lulls.
+        whole = self._timeline.ranges(range(self._timeline.windows))
+        windows = map(self._timeline.ranges, self._survey.groups)
+        lulls = Counter(p for each in windows for p in each if len(each[p]) < FEWEST_RECORDS)
+        busy = sorted(self._timeline.edges, key=lambda p: (lulls[p], -len(whole[p])))[:partitions]
 
         async def read(group: range, budget: Budget) -> None:
             ranges = self._timeline.ranges(group)
-            busy = sorted(ranges, key=lambda p: (len(ranges[p]) < FEWEST_RECORDS, p))[:partitions]
             part, fetched = {p: ranges[p][:offsets] for p in busy}, self._new()
             await self._reading.carry_out(InOrder(part, fetched, budget, costs))
             self._survey.found[group] = Plan(part, self._request, fetched, budget).findings()
