@@ -14,7 +14,7 @@ from statistics import median
 from streamest.estimators.verdict import FEWEST_RECORDS
 from streamest.probe.budget import Budget
 from streamest.probe.chunks import Chunk, Fetched, Run
-from streamest.probe.costs import SHORT_FETCH, Costs, Want
+from streamest.probe.costs import LONG_FETCH, SHORT_FETCH, Costs, Want
 from streamest.probe.findings import Findings, Ranges, offsets_in
 from streamest.probe.history.examples import ExampleKeeper
 from streamest.probe.history.timeline import Timeline
@@ -89,7 +89,9 @@ class Surveyor:
         if offsets_in(everything) * costs.per_offset <= _WHOLE_SHARE * self._budget.left:
             await self._read_whole(costs)
         elif share >= FEWEST_SLOTS * costs.slot_price(costs.width(share)):
-            await self._side_by_side(share, lambda group, its: self._read(group, self._new(), its))
+            await self._side_by_side(
+                share, 1, lambda group, its: self._read(group, self._new(), its)
+            )
         else:
             self._survey.is_of_parts = True
             await self._read_parts(costs, share)
@@ -138,20 +140,27 @@ class Surveyor:
             self._survey.found[group] = Plan(part, self._request, fetched, budget).findings()
             self._count(group)
 
-        await self._side_by_side(fetches * price, read)
+        await self._side_by_side(fetches * price, partitions, read)
 
     async def _side_by_side(
-        self, share: float, read: Callable[[range, Budget], Awaitable[None]]
+        self, share: float, fetches: int, read: Callable[[range, Budget], Awaitable[None]]
     ) -> None:
-        """The newest first, in case the bytes or the user's patience run out."""
-        groups = reversed(self._survey.groups)
+        """The newest first, in case the bytes or the user's patience run out.
+
+        A window starts with so many `fetches`, and each may meet a far larger batch than the look
+        did. So the budget must cover that for all the windows that are read at once.
+        """
+        groups, budget = list(self._survey.groups), self._budget
+        at_worst, at_least, under_way = max(share, fetches * LONG_FETCH), share / 2, 0
 
         async def work() -> None:
-            for group in groups:
-                if self._budget.left >= share / 2:
-                    self._budget.spent += share  # until its cost is known
-                    await read(group, its := Budget(share))
-                    self._budget.spent += its.spent - share
+            nonlocal at_least, under_way
+            while groups and budget.left >= ((under_way + 1) * at_worst if under_way else at_least):
+                under_way += 1
+                await read(groups.pop(), its := Budget(share))
+                under_way -= 1
+                budget.spent += its.spent
+                at_least = max(at_least, its.spent - share)
 
         await asyncio.gather(*(work() for _ in range(_AT_ONCE)))
 
