@@ -1,6 +1,6 @@
 """From the windows that were read to their verdicts and their changes. It does no I/O."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 from statistics import median
@@ -15,6 +15,8 @@ from streamest.probe.history.timeline import Timeline
 from streamest.probe.judging import missed, window_of
 
 _MARKERS = 0.45  # records for each offset: commit markers alone leave at least a half
+_GAPLESS = 0.99  # records for each offset
+_UNIQUE = 0.97  # keys for each record
 _STRAYS = 0.1  # of a window's records, beyond the share that is usually out of order
 
 
@@ -148,19 +150,24 @@ def _barred(
     strays = {group: _strays(timeline, group, examples) for group in read}
     most = min(0.5, median(strays.values() or [0]) + _STRAYS)
     barred |= {group: Unjudged.OUT_OF_ORDER for group, share in strays.items() if share > most}
-    thinned = [at for at, found in enumerate(read.values()) if _is_thinned(found, facts)]
-    if thinned:  # the cleaner goes from the oldest on, and stops in the middle of a window
-        groups = sorted(read, key=lambda group: group.start)
-        barred |= dict.fromkeys(groups[: thinned[-1] + 2], Unjudged.COMPACTED)
+    if facts.may_be_compacted:
+        barred |= dict.fromkeys(_compacted(read, facts.is_key), Unjudged.COMPACTED)
     return barred
 
 
-def _is_thinned(found: Findings, facts: Facts) -> bool:
-    """Offsets lack their records, and unlike with transactions, no key is left twice."""
-    if not facts.may_be_compacted or (density := _density(found)) > 0.99:
-        return False
-    has_repeats = found.figures and found.figures.distinct < 0.97 * window_of(found).symbols
-    return density < _MARKERS or not (facts.is_key and has_repeats)
+def _compacted(read: Mapping[range, Findings], is_key: bool) -> list[range]:
+    """The cleaner goes from the oldest on, leaves no key twice, and stops within a window."""
+    count = 0
+    for at, found in enumerate(read.values()):
+        window, density = window_of(found), _density(found)
+        if density < _MARKERS:
+            is_thinned = found.counts.offsets >= FEWEST_RECORDS
+        elif is_key and window.distinct < _UNIQUE * window.symbols:
+            break  # it has not come this far, so later gaps are from transactions
+        else:
+            is_thinned = is_key and density <= _GAPLESS and window.symbols >= FEWEST_RECORDS
+        count = at + 2 if is_thinned else count
+    return list(read)[:count]
 
 
 def _strays(timeline: Timeline, group: range, examples: ExampleKeeper) -> float:
