@@ -97,6 +97,7 @@ def account(
         filled = [at for at in group if offsets_in(timeline.ranges(range(at, at + 1)))]
         start = timeline.times[filled[0]]
         window = replace(window_of(survey.found[group]), start=start)
+        accepted = judge.accepted
         ruling = judge.feed(window, missed(group.stop - last, pace))
         pace, last = group.stop - last, group.stop
         partitions = facts.partitions if facts.is_key else None
@@ -110,7 +111,12 @@ def account(
             kind: str = ruling.news[1].kind
             episodes.append(Episode(kind, judged[-2].start, None, usual, judged[-1].side))
         elif ruling.news and ruling.news[0] == "recovered":
-            episodes[-1] = replace(episodes[-1], end=judged[-2].start)
+            over = {ruling.news[1].start}
+            if accepted and not judge.accepted:  # it is back at the usual from before that one
+                over.add(accepted.start)
+            episodes = [
+                replace(e, end=judged[-2].start) if e.start in over else e for e in episodes
+            ]
     for kind, differ in ("reshaped", is_reshaped), ("moved", is_moved):
         for before, first, second, after in shifts([each.appearance for each in judged], differ):
             start, end = judged[first].start, None if after is None else judged[after].start
