@@ -1,6 +1,7 @@
 """From the windows that were read to their verdicts and their changes. It does no I/O."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 from statistics import median
@@ -17,6 +18,7 @@ from streamest.probe.judging import missed, window_of
 _MARKERS = 0.45  # records for each offset: commit markers alone leave at least a half
 _GAPLESS = 0.99  # records for each offset
 _UNIQUE = 0.97  # keys for each record
+_NEAR = 2  # windows, between two signs of one event
 _STRAYS = 0.1  # of a window's records, beyond the share that is usually out of order
 
 
@@ -118,16 +120,37 @@ def account(
                 replace(e, end=judged[-2].start) if e.start in over else e for e in episodes
             ]
     for kind, differ in ("reshaped", is_reshaped), ("moved", is_moved):
-        for before, first, second, after in shifts([each.appearance for each in judged], differ):
-            start, end = judged[first].start, None if after is None else judged[after].start
-            near = {each.start for each in judged[max(0, first - 2) : first + 3]}
-            if not any({each.start, each.end} & near for each in episodes):
-                episodes.append(Episode(kind, start, end, judged[before].side, judged[second].side))
+        for shift in shifts([each.appearance for each in judged], differ):
+            if episode := _apart(kind, differ, shift, judged, episodes):
+                episodes.append(episode)
     frames = [
         _frame(timeline, survey, at, *rulings.get(at, (None, Unjudged.FEW_RECORDS)))
         for at in range(timeline.lead_in, timeline.windows)
     ]
     return frames, sorted(episodes, key=lambda episode: episode.start)
+
+
+def _apart(
+    kind: str,
+    differ: Callable[[Appearance, Appearance], bool],
+    shift: tuple[int, int, int, int | None],
+    judged: Sequence[_Judged],
+    known: Sequence[Episode],
+) -> Episode | None:
+    """The shift as a change, unless it is only the start of a known one or its recovery."""
+    before, first, second, after = shift
+    index = {each.start: at for at, each in enumerate(judged)}
+    for other in sorted(known, key=lambda each: each.start):
+        over = math.inf if other.end is None else index[other.end]
+        if abs(index[other.start] - first) <= _NEAR:  # only what outlasts it is another change
+            if over + _NEAR >= (after or len(judged)):
+                return None
+            first, second = int(over), int(over) + 1
+        looks = judged[second].appearance
+        if abs(over - first) <= _NEAR and not differ(other.before.appearance, looks):
+            return None
+    end = None if after is None else judged[after].start
+    return Episode(kind, judged[first].start, end, judged[before].side, judged[second].side)
 
 
 def _frame(
