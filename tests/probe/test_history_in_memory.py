@@ -67,9 +67,9 @@ def test_aborted_transactions_at_the_ends_of_the_log_are_passed_over(aborted):
 
 @pytest.mark.parametrize("ahead", [10 * MINUTE, HOUR])
 def test_a_clock_that_is_always_fast_hides_no_change(ahead):
-    windows = users(30, 600) + [2 * keys for keys in digits(6)] + users(24, 600)
-    log = MemoryLog(6).write(windows, stamp=lambda time: time + ahead * (DRAW.random() < 0.02))
-    ((kind, start, end),) = log.changes(since=20)
+    windows = users(30, 900) + [3 * keys for keys in digits(6)] + users(24, 900)
+    log = MemoryLog(3).write(windows, stamp=lambda time: time + ahead * (DRAW.random() < 0.02))
+    ((kind, start, end),) = log.changes(since=24, until=46)
     assert (kind, start, end) == ("collapsed", pytest.approx(30, abs=1), pytest.approx(36, abs=1))
 
 
@@ -149,6 +149,12 @@ def test_a_move_that_begins_as_another_change_ends_is_listed():
 def test_the_shape_of_a_change_and_of_its_recovery_are_not_listed_again(windows):
     log = MemoryLog().write(users(12) + uuids(windows) + users(6))
     assert log.changes() == [("exploded", 12, 12 + windows)]
+
+
+def test_a_recovery_to_too_few_keys_to_tell_their_shape_is_no_new_shape():
+    before = [[b"%d" % (100_000 + n % 60) for n in range(300)]] * 12
+    after = [[b"%d" % (100_000 + n % 45) for n in range(300)]] * 8
+    assert MemoryLog().write(before + uuids(4) + after).changes() == [("exploded", 12, 16)]
 
 
 @pytest.mark.parametrize("between", [0, 6])

@@ -84,7 +84,7 @@ class MemoryLog:
             self.records[partition] = sorted(last.values()) + records[len(old) :]
         return self
 
-    def history(self, selector=KEY, max_bytes=MAX_BYTES, since=None):
+    def history(self, selector=KEY, max_bytes=MAX_BYTES, since=None, until=None):
         self.bytes_fetched = 0
         self._latest = {
             partition: list(accumulate((each.time for each in records), max))
@@ -92,7 +92,8 @@ class MemoryLog:
         }
         topic = Topic("t", None, (0,) * len(self.partitions))
         extents = {p: Extent(self.starts[p], end, end) for p, end in self.ends.items()}
-        span = Span(START + self.written * WINDOW, since and START + since * WINDOW, None, WINDOW)
+        since, until = (window and START + window * WINDOW for window in (since, until))
+        span = Span(START + self.written * WINDOW, since, until, WINDOW)
         request = request_for(selector, max_bytes)
         return asyncio.run(recall(topic, extents, self, request, span, FACTOR, lambda *_: None))
 

@@ -146,8 +146,8 @@ def _apart(
             if over + _NEAR >= (after or len(judged)):
                 return None
             first, second = int(over), int(over) + 1
-        looks = judged[second].appearance
-        if abs(over - first) <= _NEAR and not differ(other.before.appearance, looks):
+        across = [each.appearance for each in (other.before, *judged[first : second + _NEAR])]
+        if abs(over - first) <= _NEAR and not any(shifts(across, differ)):
             return None
     end = None if after is None else judged[after].start
     return Episode(kind, judged[first].start, end, judged[before].side, judged[second].side)
