@@ -146,7 +146,7 @@ def _apart(
             if over + _NEAR >= (after or len(judged)):
                 return None
             first, second = int(over), int(over) + 1
-        across = [each.appearance for each in (other.before, *judged[first : second + _NEAR])]
+        across = [other.before.appearance, *(e.appearance for e in judged[first : second + _NEAR])]
         if abs(over - first) <= _NEAR and not any(shifts(across, differ)):
             return None
     end = None if after is None else judged[after].start

@@ -146,7 +146,8 @@ class Cutter:
         self, partitions: Sequence[Partition], end: Callable[[range, int], range]
     ) -> list[Run]:
         """Glance at an end of each, and further in while aborted records leave nothing to see."""
-        runs, fetched, reach = {}, Fetched(self._reading.ends), 1
+        runs: dict[Partition, Run] = {}
+        fetched, reach = Fetched(self._reading.ends), 1
         while partitions:
             runs |= (wider := {p: Run(p, end(self._held[p], reach)) for p in partitions})
             await self._glance(list(wider.values()), fetched)
