@@ -7,12 +7,11 @@ import os
 import statistics
 import sys
 from collections import Counter
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.drill.streams import streams as drill_streams
 from benchmarks.tables import print_table, print_targets
 from streamest import theory
 from streamest.files.lines import read_lines
@@ -94,9 +93,26 @@ def uniform_window(n, retries, seed):
     return shapes.window(np.unique(symbols[:100_000], return_inverse=True)[1], seed)
 
 
+def sampled_streams(files, most):
+    """Pairs of a name and up to `most` keys, one pair at a time because they are large."""
+    yield "flights", shapes.numbered(streams.flights()[:most])
+    for file in files:
+        lines = chain.from_iterable(read_lines(file))
+        yield Path(file).name.partition(".")[0], shapes.numbered(islice(lines, most))
+    made_up = {
+        "uniform, 10³": lambda draw, count: draw.integers(1000, size=count),
+        **{name: make for name, (make, _) in shapes.SHAPES.items()},
+        # As with orders: a key has about ten records, spread over the next 50,000.
+        "drifting": lambda draw, n: (np.arange(n) + draw.integers(50_000, size=n)) // 10,
+        "all unique": lambda _, count: np.arange(count),
+    }
+    for name, make in made_up.items():
+        yield name, make(np.random.default_rng(0), most)
+
+
 def distinct(*files):
     rows, factors, held = [], [], []
-    for name, stream in drill_streams(files, SAMPLED_RECORDS, seed=0):
+    for name, stream in sampled_streams(files, SAMPLED_RECORDS):
         true = len(np.unique(stream))
         found = [probe(stream, seed).figures.distinct_count for seed in range(SAMPLED_RUNS)]
         value, low, high = np.median([(e.value, e.low, e.high) for e in found], axis=0) / true
