@@ -77,5 +77,5 @@ def test_describing_a_topic_leaks_nothing(filled, cluster):
         gc.collect()
         return sys.getallocatedblocks()
 
-    before = blocks_after(100)
+    before = blocks_after(600)  # the first calls fill caches
     assert blocks_after(600) - before < 300
