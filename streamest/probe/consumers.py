@@ -23,6 +23,9 @@ Tuning = Mapping[str, object]
 
 _RESPONSE_BYTES = 2 * LONG_FETCH  # as records in memory, that is many times as much
 _BACKOFF_MS = 15
+# On a busy machine the wait can end before we unassign, and a second fetch then doubles the cost.
+# The cost of a lone fetch sets the size of a whole sample, so it waits longer.
+_LONE_BACKOFF_MS = 150
 _DRAIN_RECORDS = 1000  # the last handful is in our hands while the queue is already empty
 _MOST_QUESTIONS = 64
 # The byte count comes in the client's statistics, which list every partition that it ever read.
@@ -179,7 +182,7 @@ def _tuning(kind: ConsumerKind) -> Tuning:
     return {
         "fetch.wait.max.ms": kind.wait_ms,
         "queued.min.messages": 1,
-        "fetch.queue.backoff.ms": _BACKOFF_MS,
+        "fetch.queue.backoff.ms": _LONE_BACKOFF_MS if kind.alone else _BACKOFF_MS,
         "max.partition.fetch.bytes": kind.size,
         "fetch.max.bytes": _RESPONSE_BYTES,
     }

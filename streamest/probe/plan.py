@@ -77,8 +77,9 @@ class Plan:
             self._looks = self._looks + 1 if costs.size == SHORT_FETCH else 0
             self._look = costs if self._looks else self._look
             return
+        is_large = costs.bytes > 2.5 * costs.size  # twice may only be the client fetching again
         self._slot_reach += costs.reach * len(wants)
-        if self._look and costs.is_one_batch and costs.bytes > 2 * self._look.bytes:
+        if self._look and is_large and costs.bytes > 2 * self._look.bytes:
             # The look met a small batch among large ones. A slot starts halfway through its batch.
             _, cost, *halves = costs
             self._costs = self._look = Costs(SHORT_FETCH, cost, *(2 * half for half in halves))

@@ -77,3 +77,15 @@ def test_the_figures_are_the_same_without_the_flags():
     full, brief = its.probe().figures, its.probe(with_flags=False).figures
     assert (full.flags, brief.flags) == ((), None)
     assert vars(brief) == vars(full) | {"flags": None}
+
+
+def test_one_fetch_that_cost_double_does_not_throw_the_sample_away(monkeypatch):
+    topic = ArrayTopic([np.arange(1500) % 100] * 2, record_bytes=10_000, batch=1)
+    fetch = topic._fetch
+
+    def twice_for_a_moment(want):
+        chunk, cost = fetch(want)
+        return chunk, cost * (2 if topic.fetches in (70, 71) else 1)
+
+    monkeypatch.setattr(topic, "_fetch", twice_for_a_moment)
+    assert topic.probe(max_bytes=12_000_000).counts.records > 400
