@@ -20,9 +20,8 @@ from streamest.probe.findings import Ranges, offsets_in
 from streamest.probe.plan import SMALL_TOPIC
 from streamest.probe.reading import TopicReading
 from streamest.records import Partition
-from streamest.timestamps import Unit
+from streamest.timestamps import in_unit
 
-_PER_MILLISECOND: dict[Unit, float] = {"seconds": 0.001, "microseconds": 1e3, "nanoseconds": 1e6}
 _TAIL = 16  # offsets: the very last may be a commit marker
 _GLANCES = 48  # over all partitions, and at least 4 in each
 _SHORT_STRETCH = 2000  # offsets; it is read rather than searched
@@ -57,8 +56,8 @@ class Search:
         """From each partition's first recent record, in whatever unit its timestamps are."""
         filled = sorted((p for p in ranges if ranges[p]), key=lambda p: -len(ranges[p]))
 
-        async def first_at(time: float) -> dict[Partition, int]:
-            found = await asyncio.to_thread(self._reading.cluster.first_at, filled, int(time))
+        async def first_at(time: int) -> dict[Partition, int]:
+            found = await asyncio.to_thread(self._reading.cluster.first_at, filled, time)
             return {p: ranges[p].stop if at is None else at for p, at in found.complete().items()}
 
         starts = await first_at(cutoff)
@@ -69,12 +68,12 @@ class Search:
             words = "--max-bytes ran out before --since had found the recent records; raise it"
             raise StreamestError(words)
         if unit := self._reading.digester.wrong_unit:
-            in_unit = await first_at(cutoff * _PER_MILLISECOND[unit])
+            converted = await first_at(in_unit(cutoff, unit))
             if unit == "seconds":
-                starts = {p: min(starts[p], in_unit[p]) for p in filled}
+                starts = {p: min(starts[p], converted[p]) for p in filled}
             else:  # unless a record in milliseconds comes first
                 odd = await first_at(cutoff * 100)
-                starts = {p: starts[p] if starts[p] < odd[p] else in_unit[p] for p in filled}
+                starts = {p: starts[p] if starts[p] < odd[p] else converted[p] for p in filled}
         return {p: each[max(0, starts.get(p, 0) - each.start) :] for p, each in ranges.items()}
 
     async def pass_over_new(self, ranges: Ranges, until: int) -> tuple[Ranges, int]:
@@ -87,8 +86,7 @@ class Search:
             return ranges, 0
         filled = [p for p in ranges if ranges[p]]
         await self._glance([Run(filled[0], ranges[filled[0]][-_TAIL:])])  # to learn the unit
-        if unit := self._reading.digester.wrong_unit:
-            until = int(until * _PER_MILLISECOND[unit])
+        until = in_unit(until, self._reading.digester.wrong_unit)
         firsts = await asyncio.to_thread(self._reading.cluster.first_at, filled, until)
         margin, points = max(_TAIL, _LATE // len(filled)), {}
         for p, first in firsts.complete().items():
