@@ -65,11 +65,6 @@ def shapes_of(symbols: Collection[bytes]) -> list[tuple[str, float]]:
     return [(shape, count / len(different)) for shape, count in ranked]
 
 
-def shape_of(symbol: bytes) -> str:
-    """It shows none of the symbol's text, since nothing says that others share it."""
-    return shapes_of([symbol])[0][0]
-
-
 def schema_ids(symbols: Collection[bytes]) -> dict[bytes, int]:
     """Of the symbols that begin with Schema Registry's frame.
 

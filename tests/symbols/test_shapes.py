@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamest.symbols.shapes import shape_of, shapes_of
+from streamest.symbols.shapes import shapes_of
 
 
 def an_id(draw):
@@ -63,7 +63,7 @@ def test_shares_are_of_the_different_symbols():
     ],
 )
 def test_a_stuck_key_shows_none_of_its_content(key, shape):
-    assert shape_of(key) == shape
+    assert shapes_of([key]) == [(shape, 1)]
     assert shapes_of([key] * 500) == [(shape, 1)]
 
 
