@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from streamest.kafka.cluster import Topic
 from streamest.probe.budget import Budget
 from streamest.probe.history.account import Episode, Facts, Frame, account
+from streamest.probe.history.cutter import Cutter
 from streamest.probe.history.examples import ExampleKeeper
 from streamest.probe.history.survey import Surveyor
-from streamest.probe.history.timeline import Cutter, Span, Timeline
+from streamest.probe.history.timeline import Span, Timeline
 from streamest.probe.judging import is_rough
 from streamest.probe.prober import Extents
 from streamest.probe.reading import TopicReading
