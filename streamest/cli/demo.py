@@ -7,7 +7,7 @@ import click
 from rich.console import Console
 from rich.live import Live
 
-from streamest.cli import history, history_report, options
+from streamest.cli import history, history_report, values
 from streamest.demo import script as scripts
 from streamest.demo.day import write_day
 from streamest.demo.play import play, worker_flags
@@ -34,7 +34,7 @@ def _seconds(text: str) -> float:
 @click.command("demo")
 @click.option(
     "--seconds",
-    type=options.Parsed("seconds", _seconds),
+    type=values.Parsed("seconds", _seconds),
     default=45,
     help="How long it runs. A slow machine takes longer.",
 )
@@ -44,10 +44,10 @@ def _seconds(text: str) -> float:
     metavar="HOST:PORT",
     help="Use this cluster, and delete the demo's topics afterwards.  [default: a built-in broker]",
 )
-@click.option("--listen", type=options.ADDRESS, help="The address of the worker's /metrics.")
+@click.option("--listen", type=values.ADDRESS, help="The address of the worker's /metrics.")
 @click.option(
     "--produce-to",
-    type=options.NAME,
+    type=values.NAME,
     help="Only send the records, to this topic of --brokers, for a worker of your own.",
 )
 def command(

@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from streamest.cli import estimate_report, figures, interrupts, options, report
+from streamest.cli import estimate_report, figures, interrupts, options, report, values
 from streamest.cli.estimate_report import Coverage
 from streamest.estimators.sample import Words
 from streamest.estimators.splitter import DEFAULT_CAP, BlockSplitter
@@ -17,19 +17,19 @@ from streamest.files.separators import parse_delimiter
 @click.option(
     "--symbol",
     "selector",
-    **options.SELECTOR,
+    **values.SELECTOR,
     default=["value"],
     help="value for the whole line, value:PATH for a member of JSON, or a slice: value[0:8].",
 )
 @click.option(
     "--column",
-    **options.last_wins(click.STRING, "A,B"),
+    **values.last_wins(click.STRING, "A,B"),
     metavar="NAME|N",
     help="Count this column of a table, or with A,B the pairs of two.",
 )
 @click.option(
     "--delimiter",
-    type=options.Parsed("character", parse_delimiter),
+    type=values.Parsed("character", parse_delimiter),
     help="With --column: a character, tab or space.  [default: by the file's name, or its looks]",
 )
 @click.option(
@@ -40,7 +40,7 @@ from streamest.files.separators import parse_delimiter
 @click.option(
     "--bytes",
     "width",
-    type=options.whole_number(1, 1 << 20),
+    type=values.whole_number(1, 1 << 20),
     help="Read raw symbols of this many bytes, as from a random number generator.",
 )
 @click.option("--keep-empty", is_flag=True, help="Count blank lines or cells as the empty symbol.")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from streamest.cli import history_report, interrupts, options, report
+from streamest.cli import history_report, interrupts, options, report, values
 from streamest.kafka.cluster import Cluster, Topic
 from streamest.kafka.connection import Connection
 from streamest.kafka.troubles import Unreadable
@@ -24,17 +24,17 @@ MAX_BYTES = 200_000_000
 
 
 @click.command("history")
-@click.argument("topic", type=options.NAME)
+@click.argument("topic", type=values.NAME)
 @options.connection
 @options.symbol(click.option)
 @options.records_chosen
 @click.option(
     "--window",
-    type=options.duration(1),
+    type=values.duration(1),
     help="The length of a window.  [default: one that gives 50 to 150]",
 )
 @options.change_factor
-@click.option("--max-bytes", type=options.BYTE_SIZE, help="The most to fetch.  [default: 200MB]")
+@click.option("--max-bytes", type=values.BYTE_SIZE, help="The most to fetch.  [default: 200MB]")
 @options.as_json
 def command(
     topic: str,

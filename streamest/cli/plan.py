@@ -1,17 +1,17 @@
 import click
 
 from streamest import theory
-from streamest.cli import options, report
+from streamest.cli import options, report, values
 from streamest.estimators.splitter import BYTES_PER_SYMBOL
 from streamest.text import size
 
 
 @click.command("plan")
-@click.option("--n", type=options.whole_number(1), required=True, help="The N to expect.")
-@click.option("--cv", type=options.CV, default=0.1, help="The relative error to aim for.")
+@click.option("--n", type=values.whole_number(1), required=True, help="The N to expect.")
+@click.option("--cv", type=values.CV, default=0.1, help="The relative error to aim for.")
 @click.option(
     "--cap",
-    type=options.whole_number(2, options.MAX_CAP),
+    type=values.whole_number(2, options.MAX_CAP),
     help="The most symbols that a block holds.  [default: 2.9√N]",
 )
 @options.as_json

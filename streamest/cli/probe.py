@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from streamest.cli import figures, interrupts, options, report, topic_report, topic_table
+from streamest.cli import figures, interrupts, options, report, topic_report, topic_table, values
 from streamest.errors import StreamestError
 from streamest.kafka.cluster import Cluster, Topic
 from streamest.kafka.connection import Connection
@@ -23,22 +23,22 @@ from streamest.symbols import Selector
 
 
 @click.command("probe")
-@click.argument("topics", metavar="[TOPIC]...", type=options.NAME, nargs=-1)
+@click.argument("topics", metavar="[TOPIC]...", type=values.NAME, nargs=-1)
 @options.connection
-@click.option("--match", type=options.REGEX, help="The topics whose whole name matches.")
-@click.option("--exclude", type=options.REGEX, help="Leave out these, unless they are named.")
+@click.option("--match", type=values.REGEX, help="The topics whose whole name matches.")
+@click.option("--exclude", type=values.REGEX, help="Leave out these, unless they are named.")
 @options.symbol(click.option)
-@click.option("--cv", type=options.CV, default=Request.cv, help="The relative error to aim for.")
+@click.option("--cv", type=values.CV, default=Request.cv, help="The relative error to aim for.")
 @options.records_chosen
 @click.option(
     "--max-records",
-    type=options.whole_number(200, 20_000_000),
+    type=values.whole_number(200, 20_000_000),
     default=Request.max_records,
     help="Stop sampling here, even if --cv is not met.",
 )
 @click.option(
     "--max-bytes",
-    type=options.BYTE_SIZE,
+    type=values.BYTE_SIZE,
     help="The most to fetch from a topic.  [default: 50MB; no limit with --full]",
 )
 @click.option("--full", is_flag=True, help="Read everything, and count the distinct symbols.")

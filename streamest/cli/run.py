@@ -5,7 +5,8 @@ from typing import Any
 import click
 
 from streamest.cli import options
-from streamest.cli.options import NAME, duration, setting, whole_number
+from streamest.cli.options import setting
+from streamest.cli.values import NAME, duration, whole_number
 from streamest.kafka.connection import Connection
 from streamest.partition.resume import RECENT_RECORDS
 from streamest.partition.settings import PER_KEY_CAP, PER_KEY_SYMBOL, Settings

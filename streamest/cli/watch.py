@@ -3,8 +3,9 @@ from pathlib import Path
 
 import click
 
-from streamest.cli import options
-from streamest.cli.options import NAME, setting
+from streamest.cli import options, values
+from streamest.cli.options import setting
+from streamest.cli.values import NAME
 from streamest.kafka.connection import Connection
 from streamest.probe.choice import Choice
 from streamest.probe.request import Request
@@ -16,14 +17,14 @@ from streamest.symbols import Selector
 @click.command("watch")
 @options.connection
 @setting("--topic", "topics", type=NAME, multiple=True, help="Repeat for more.  [default: all]")
-@setting("--match", type=options.REGEX, help="The topics whose whole name matches.")
-@setting("--exclude", type=options.REGEX, help="Leave out these, unless they are named.")
+@setting("--match", type=values.REGEX, help="The topics whose whole name matches.")
+@setting("--exclude", type=values.REGEX, help="Leave out these, unless they are named.")
 @options.symbol(setting)
-@setting("--every", type=options.duration(1), default="5m", help="How often to sample each topic.")
+@setting("--every", type=values.duration(1), default="5m", help="How often to sample each topic.")
 @options.change_factor
 @setting(
     "--max-bytes",
-    type=options.BYTE_SIZE,
+    type=values.BYTE_SIZE,
     help="The most to fetch from a topic in a round.  [default: 50MB]",
 )
 @setting("--id", "name", type=NAME, help="Processes with one id share the topics among them.")

@@ -5,15 +5,8 @@ from collections.abc import Iterator
 from itertools import chain
 
 from streamest.errors import InputError
-from streamest.files.layout import (
-    HEAD_LINES,
-    Layout,
-    as_text,
-    despite_name,
-    find_columns,
-    is_numbered,
-    rival_separator,
-)
+from streamest.files.columns import find_columns, is_numbered
+from streamest.files.layout import HEAD_LINES, Layout, as_text, despite_name, rival_separator
 from streamest.files.rows import Row, Rows
 from streamest.files.separators import Known, flag_for
 from streamest.files.tally import LeftOut, Tally

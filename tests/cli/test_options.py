@@ -5,7 +5,7 @@ import click
 import pytest
 from click.testing import CliRunner
 
-from streamest.cli import options
+from streamest.cli import options, values
 
 
 def chosen(*flags):
@@ -20,7 +20,7 @@ def chosen(*flags):
 
 @pytest.mark.parametrize(("text", "seconds"), [("1h30m", 5400), ("1m500ms", 60.5), ("2d", 172_800)])
 def test_a_duration_may_have_several_units(text, seconds):
-    assert options.duration().convert(text, None, None) == seconds
+    assert values.duration().convert(text, None, None) == seconds
     assert chosen("--since", text)["since"] / 1000 == pytest.approx(time.time() - seconds, abs=5)
 
 

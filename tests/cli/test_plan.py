@@ -3,7 +3,7 @@ import json
 import click
 import pytest
 
-from streamest.cli import options
+from streamest.cli import values
 from tests.support.worker import streamest
 
 
@@ -16,13 +16,13 @@ def test_the_plan_for_a_million_is_the_papers():
 
 @pytest.mark.parametrize("text", ["1,000,000", "1 000 000", "1_000_000", "1e6"])
 def test_a_number_may_be_grouped(text):
-    assert options.whole_number(1).convert(text, None, None) == 10**6
+    assert values.whole_number(1).convert(text, None, None) == 10**6
 
 
 @pytest.mark.parametrize("text", ["1,5", "10,00", "1,000,00", ",000", "1.5", "nan", "inf"])
 def test_a_decimal_comma_is_not_taken_for_a_group(text):
     with pytest.raises(click.BadParameter, match="not a whole number"):
-        options.whole_number(1).convert(text, None, None)
+        values.whole_number(1).convert(text, None, None)
 
 
 def test_a_small_cap_shows_its_cost():
