@@ -33,10 +33,7 @@ def warn(inputs: Inputs, coverage: Coverage, as_json: bool) -> None:
     tally = inputs.tally
     lines = [*tally.notes, inputs.spaces.warning()]
     if tally.skipped:
-        reasons = ", ".join(f"{skip.reason}: {n:,}" for skip, n in tally.skipped.most_common())
-        most = tally.advice and 2 * tally.skipped.total() > tally.records
-        advice = f": {tally.advice}" if most else ""
-        lines.append(f"Skipped {counted(tally.skipped.total(), 'record')} ({reasons}){advice}.")
+        lines.append(report.skipped_line(tally.skipped, tally.records, tally.advice))
     if as_json and tally.left_out.total() > tally.left_out[LeftOut.HEADER]:
         lines.append(f"Left out {tally.rows_left_out()}.")
     if tally.blank and as_json:

@@ -1,4 +1,3 @@
-import asyncio
 import sys
 import threading
 import time
@@ -13,7 +12,6 @@ from streamest.kafka.troubles import Unreadable
 from streamest.probe.choice import only
 from streamest.probe.history.recall import History, recall
 from streamest.probe.history.timeline import Span
-from streamest.probe.own_topics import OwnTopics
 from streamest.probe.prober import Extents, Prober
 from streamest.probe.reading import TopicReading
 from streamest.probe.request import Request
@@ -92,15 +90,10 @@ def look_back(
     partitions: tuple[int, ...] = (),
     interrupted: threading.Event | None = None,
 ) -> History:
-    results: list[History | Unreadable] = []
     with report.progress_bar(name, shown=True, unit="windows") as progress:
 
-        async def visit(topic: Topic, extents: Extents, reading: TopicReading) -> None:
+        async def visit(topic: Topic, extents: Extents, reading: TopicReading) -> History:
             chosen = only(extents, partitions)
-            results.append(await recall(topic, chosen, reading, request, span, factor, progress))
+            return await recall(topic, chosen, reading, request, span, factor, progress)
 
-        prober, own = Prober(cluster, request, interrupted or threading.Event()), OwnTopics([name])
-        asyncio.run(prober.probe([name], visit, lambda _, why, __: results.append(why), own))
-    if isinstance(found := results[0], Unreadable):
-        raise found
-    return found
+        return Prober(cluster, request, interrupted or threading.Event()).probe_one(name, visit)

@@ -106,18 +106,15 @@ def _one(
     details: bool,
     as_json: bool,
 ) -> int:
-    results: list[Findings | Unreadable] = []
-    with report.progress_bar(topic, shown=request.full) as progress:
-
-        async def visit(_: Topic, extents: Extents, reading: TopicReading) -> None:
-            results.append(await examine(extents, reading, request, progress))
-
-        own = OwnTopics([topic])
-        asyncio.run(prober.probe([topic], visit, lambda _, why, __: results.append(why), own))
-    if isinstance(found := results[0], Unreadable):
+    try:
+        with report.progress_bar(topic, shown=request.full) as progress:
+            found = prober.probe_one(
+                topic, lambda _, extents, reading: examine(extents, reading, request, progress)
+            )
+    except Unreadable:
         if interrupted.is_set():
             return interrupts.EXIT_CODE
-        raise found
+        raise
     stopped = interrupted.is_set() and not found.complete
     topic_report.warn(found)
     if as_json:

@@ -11,7 +11,7 @@ import click
 import orjson
 
 from streamest.symbols import Skip
-from streamest.text import printable
+from streamest.text import counted, printable
 
 _WIDTH = 80
 
@@ -32,13 +32,11 @@ def say(paragraph: str) -> None:
     click.echo(textwrap.fill(paragraph, _WIDTH, break_on_hyphens=False))
 
 
-def warn_of(skipped: Counter[Skip], records: int | None = None, advice: str | None = None) -> None:
-    """With the number of `records` read, add advice if most of them were skipped."""
-    if skipped:
-        reasons = ", ".join(f"{skip.reason}: {count:,}" for skip, count in skipped.most_common())
-        most = records and 2 * skipped.total() > records
-        mend = f": {advice or skipped.most_common(1)[0][0].value}" if most else ""
-        click.echo(f"Skipped {skipped.total():,} records ({reasons}){mend}.", err=True)
+def skipped_line(skipped: Counter[Skip], records: int, advice: str | None) -> str:
+    """Of so many `records`. It has the advice only if most of them were skipped."""
+    reasons = ", ".join(f"{skip.reason}: {count:,}" for skip, count in skipped.most_common())
+    mend = f": {advice}" if advice and 2 * skipped.total() > records else ""
+    return f"Skipped {counted(skipped.total(), 'record')} ({reasons}){mend}."
 
 
 @contextmanager

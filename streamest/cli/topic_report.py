@@ -72,7 +72,9 @@ def json_fields(topic: str, found: Findings | Unreadable, request: Request) -> d
 
 def warn(found: Findings) -> None:
     """On standard error, so that it is seen with --json too."""
-    report.warn_of(found.counts.skipped, found.counts.records, found.advice)
+    if skipped := found.counts.skipped:
+        advice = found.advice or skipped.most_common(1)[0][0].value
+        click.echo(report.skipped_line(skipped, found.counts.records, advice), err=True)
     if found.wrong_unit:
         click.echo(
             f"Timestamps are in {found.wrong_unit}, and Kafka expects milliseconds. They were "

@@ -5,7 +5,7 @@ import random
 
 from confluent_kafka import Producer
 
-from streamest.errors import StreamestError
+from streamest.demo.producer import flush
 from streamest.kafka.connection import Connection
 
 _MINUTES = 24 * 60
@@ -29,5 +29,4 @@ def write_day(connection: Connection, topic: str, now_ms: int) -> None:
             producer.produce(topic, b"", key, timestamp=stamp)
         while len(producer) > 50_000:
             producer.poll(0.1)
-    if producer.flush(15):
-        raise StreamestError("the broker does not take the demo's records")
+    flush(producer)

@@ -48,11 +48,11 @@ def _send(
             producer.produce(topic, b"", key, partition, timestamp=stamp)
         producer.poll(0)
         if len(producer) > _MOST_UNSENT:
-            _flush(producer)
+            flush(producer)
         yield min(sent + step, count)
-    _flush(producer)
+    flush(producer)
 
 
-def _flush(producer: Producer) -> None:
+def flush(producer: Producer) -> None:
     if producer.flush(15):
         raise StreamestError("the broker does not take the demo's records")

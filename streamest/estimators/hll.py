@@ -15,7 +15,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from streamest.estimators.sample import Words
+from streamest.estimators.sample import Words, different
 
 REGISTERS = 1 << 16
 
@@ -112,9 +112,8 @@ class Sketch:
             self._raise(self._registers, coupons)
             return
         stream = np.concatenate((self._coupons, coupons))
-        different = _different(stream)
-        if len(different) <= _MOST_COUPONS:
-            self._coupons = different
+        if len(kept := different(stream)) <= _MOST_COUPONS:
+            self._coupons = kept
             return
         # Change over at the very coupon that is one too many, wherever in the batch it is.
         firsts = np.sort(np.unique(stream, return_index=True)[1])
@@ -149,12 +148,6 @@ def _highest_before(places: NDArray[np.int64], ranks: NDArray[np.uint8]) -> NDAr
     before = np.zeros(len(places), np.uint8)
     before[order[1:]] = np.maximum(highest[:-1] - floors[1:], 0)
     return before
-
-
-def _different(coupons: Coupons) -> Coupons:
-    """`np.unique`, which takes ten times as long."""
-    ordered = np.sort(coupons)
-    return np.concatenate((ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]))
 
 
 def _room_in(registers: NDArray[np.uint8]) -> float:

@@ -1,6 +1,7 @@
 """A uniform sample of records that is the same on every replay."""
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 Words = NDArray[np.uint64]
 Indexes = NDArray[np.int64]
 Floats = NDArray[np.float64]
+_Unsigned = TypeVar("_Unsigned", np.uint32, np.uint64)
 
 NO_WORDS: Words = np.empty(0, np.uint64)
 
@@ -70,7 +72,7 @@ def words(numbers: Sequence[int] | Words) -> Words:
     return np.fromiter(numbers, np.uint64, len(numbers))
 
 
-def different(digests: Words) -> Words:
+def different(digests: NDArray[_Unsigned]) -> NDArray[_Unsigned]:
     """Sorted. `np.unique` hashes, which takes many times as long as this."""
     ranked = np.sort(digests)
     first = np.ones(len(ranked), np.bool_)

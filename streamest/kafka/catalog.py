@@ -25,7 +25,6 @@ class Topic:
     name: str
     id: str | None  # changes when the topic is deleted and made again
     leaders: tuple[int | None, ...]  # each partition's broker
-    internal: bool = False
     fewest_in_sync: int | None = None  # replicas of one partition, if any lacks some
 
     @property
@@ -115,8 +114,7 @@ def _topic(description: TopicDescription) -> Topic:
     leaders = {p.id: p.leader.id if p.leader else -1 for p in description.partitions}
     in_order = tuple(leaders[p] if leaders[p] >= 0 else None for p in sorted(leaders))
     in_sync = (len(p.isr) for p in description.partitions if len(p.isr) < len(p.replicas))
-    name, internal = description.name, description.is_internal
-    return Topic(name, _take_id(description), in_order, internal, min(in_sync, default=None))
+    return Topic(description.name, _take_id(description), in_order, min(in_sync, default=None))
 
 
 def _take_id(description: TopicDescription) -> str | None:

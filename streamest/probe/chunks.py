@@ -92,10 +92,8 @@ class Chunk:
         return int(np.count_nonzero(self.outcomes != TOO_OLD))
 
     def add_to(self, counts: RecordCounts) -> None:
-        recent = self.recent
         counts.offsets += len(self.span)
-        counts.records += recent
-        counts.too_old += len(self.outcomes) - recent
+        counts.records += self.recent
         counts.tombstones += int(np.count_nonzero(self.tombstones))
         if self.outcomes.any():
             found = np.bincount(self.outcomes, minlength=len(SKIPS) + 2).tolist()

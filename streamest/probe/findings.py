@@ -30,7 +30,6 @@ class RecordCounts:
 
     offsets: int = 0
     records: int = 0  # without those that are too old
-    too_old: int = 0
     tombstones: int = 0
     skipped: Counter[Skip] = field(default_factory=Counter)
 

@@ -5,6 +5,7 @@ import logging
 import threading
 import traceback
 from collections.abc import Awaitable, Callable, Collection, Mapping
+from typing import TypeVar
 
 from streamest.errors import InputError, StreamestError
 from streamest.kafka.cluster import Cluster, Extent, Topic
@@ -21,6 +22,7 @@ from streamest.symbols import RegistryDown
 
 log = logging.getLogger(__name__)
 
+T = TypeVar("T")
 Extents = Mapping[Partition, Extent]
 Visit = Callable[[Topic, Extents, TopicReading], Awaitable[None]]
 Fail = Callable[[str, Unreadable, int], None]
@@ -83,6 +85,22 @@ class Prober:
         finally:
             for task in tasks:
                 task.cancel()
+
+    def probe_one(
+        self, name: str, visit: Callable[[Topic, Extents, TopicReading], Awaitable[T]]
+    ) -> T:
+        """What `visit` returns for this topic. Raises `Unreadable` if it cannot be read."""
+        results: list[T | Unreadable] = []
+
+        async def keep(topic: Topic, extents: Extents, reading: TopicReading) -> None:
+            results.append(await visit(topic, extents, reading))
+
+        asyncio.run(
+            self.probe([name], keep, lambda _, why, __: results.append(why), OwnTopics([name]))
+        )
+        if isinstance(found := results[0], Unreadable):
+            raise found
+        return found
 
     def _open_reader(self, tuning: Tuning) -> Reader:
         return Reader(self._cluster.connection, "streamest-probe", {**self._tuning, **tuning})

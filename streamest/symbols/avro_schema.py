@@ -8,7 +8,7 @@ from typing import Any, cast
 from fastavro.read import LOGICAL_READERS
 
 from streamest.symbols.decoded import LONGEST_BODY, decimal
-from streamest.symbols.encryption import Branch
+from streamest.symbols.encryption import Branch, strings
 
 DEEPEST = 32  # times that a recursive type may hold itself
 _PRIMITIVES = ("null", "boolean", "int", "long", "float", "double", "bytes", "string")
@@ -83,7 +83,7 @@ class Rewriter:
             )
         else:
             for field in self._declared.get(schema, {}).get("written", ()):
-                name, tags = field["name"], _strings(field.get("confluent:tags"))
+                name, tags = field["name"], strings(field.get("confluent:tags"))
                 yield Branch(name, self._declared[schema]["fields"][name], f"{schema}.{name}", tags)
 
     def spellings(self, schema: Any, steps: Sequence[str]) -> Iterator[list[str]]:
@@ -98,7 +98,7 @@ class Rewriter:
             yield from ([steps[0], *rest] for rest in self.spellings(inner, steps[1:]))
         else:
             for field in self._declared.get(schema, {}).get("written", ()):
-                if steps[0] in (names := [field["name"], *_strings(field.get("aliases"))]):
+                if steps[0] in (names := [field["name"], *strings(field.get("aliases"))]):
                     inner = self._declared[schema]["fields"][field["name"]]
                     yield from ([n, *r] for r in self.spellings(inner, steps[1:]) for n in names)
 
@@ -152,10 +152,6 @@ class Rewriter:
 
     def _impossible(self) -> dict[str, Any]:
         return {"type": "enum", "name": next(self._names), "symbols": []}
-
-
-def _strings(items: Any) -> list[str]:
-    return list(map(str, items)) if isinstance(items, list) else []
 
 
 def _logical(schema: dict[str, Any]) -> dict[str, Any]:

@@ -68,6 +68,11 @@ class Encryption:
         return bool(is_named or self.tags.intersection(branch.tags))
 
 
+def strings(items: Any) -> list[str]:
+    """A schema's list of tags or aliases. Anything but a list has none."""
+    return list(map(str, items)) if isinstance(items, list) else []
+
+
 def _scrambles(rule: Mapping[str, Any]) -> bool:
     if rule.get("disabled") or rule.get("mode") == "READ":
         return False

@@ -7,7 +7,7 @@ from urllib.parse import unquote
 import orjson
 
 from streamest.symbols.decoded import symbol_of
-from streamest.symbols.encryption import Branch
+from streamest.symbols.encryption import Branch, strings
 from streamest.symbols.path import Path, exact_json, follow
 from streamest.symbols.schemas import Schema, UnusableSchema
 from streamest.symbols.skip import Skip
@@ -55,7 +55,7 @@ class JsonDecoder:
             yield from (Branch("", (each, file, name, via)) for each in node)
         if not isinstance(node, dict):
             return
-        yield Branch("", (None, file, name, via), tags=_strings(node.get("confluent:tags")))
+        yield Branch("", (None, file, name, via), tags=strings(node.get("confluent:tags")))
         if isinstance(target := node.get("$ref"), str) and via.count(target) < _MOST_TURNS:
             yield Branch("", (*self._resolve(target, file), name, (*via, target)))
         yield from (Branch("", (node[w], file, name, via)) for w in _SAME_PLACE if w in node)
@@ -71,10 +71,6 @@ class JsonDecoder:
             step = unquote(step).replace("~1", "/").replace("~0", "~")
             node = node.get(step) if isinstance(node, dict) else None
         return node, other or file
-
-
-def _strings(tags: Any) -> list[str]:
-    return list(map(str, tags)) if isinstance(tags, list) else []
 
 
 def _checked_json(body: bytes) -> Any:

@@ -72,17 +72,10 @@ def test_each_key_measured_alone_leaves_the_partition_judged_as_a_whole():
 @settings(max_examples=40)
 @given(st.data())
 def test_torn_checkpoints_and_zombies_change_no_change_event(data):
-    bench, written, events = Bench(SETTINGS, RECORDS), [], {}
+    bench, events = Bench(SETTINGS, RECORDS), {}
     for _ in range(data.draw(st.integers(3, 14))):
         events |= changes(bench.run(data.draw(st.integers(0, 12 * WINDOW))))
-        written.append(rows := list(bench.monitor.checkpoint().items()))
-        fate = data.draw(st.sampled_from(["goes on", "restarts", "is killed", "has a zombie"]))
-        bench.store(rows[: data.draw(st.integers(0, len(rows)))] if fate == "is killed" else rows)
-        if fate == "has a zombie":
-            stale = data.draw(st.sampled_from(written))
-            bench.store(stale[: data.draw(st.integers(0, len(stale)))])
-        if fate != "goes on":
-            bench.restart()
+        bench.save_and_maybe_crash(data.draw)
     assert events | changes(bench.run()) == undisturbed()
     assert not bench.counts.resets
 

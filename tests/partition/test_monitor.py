@@ -44,19 +44,11 @@ def test_events_are_the_reference(records, settings):
 
 @given(logs(), st.sampled_from([PER_PARTITION, replace(PER_KEY, key_idle=0.1)]), st.data())
 def test_batches_torn_checkpoints_and_zombies_change_no_event(records, settings, data):
-    bench, written, events = Bench(settings, records), [], {}
+    bench, events = Bench(settings, records), {}
     for _ in range(data.draw(st.integers(0, 12))):
         for event in bench.run(data.draw(st.integers(0, 60))):
             assert events.setdefault(event.id, event) == event
-        rows = list(bench.monitor.checkpoint().items())
-        written.append(rows)
-        fate = data.draw(st.sampled_from(["goes on", "restarts", "is killed", "has a zombie"]))
-        bench.store(rows[: data.draw(st.integers(0, len(rows)))] if fate == "is killed" else rows)
-        if fate == "has a zombie":
-            stale = data.draw(st.sampled_from(written))
-            bench.store(stale[: data.draw(st.integers(0, len(stale)))])
-        if fate != "goes on":
-            bench.restart()
+        bench.save_and_maybe_crash(data.draw)
     for event in bench.run():
         assert events.setdefault(event.id, event) == event
     assert events == {event.id: event for event in Bench(settings, records).run()}

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from hypothesis import strategies as st
+
 from streamest.partition.monitor import Counts
 from streamest.partition.resume import Log, resume
 from streamest.partition.settings import Settings
@@ -26,7 +28,7 @@ class Bench:
 
     def __init__(self, settings, records, table=None):
         self.settings, self.records, self.table = settings, records, table or {}
-        self.counts = Counts()
+        self.counts, self._written = Counts(), []
         self.restart()
 
     def restart(self, topic_id="id", **facts):
@@ -40,6 +42,17 @@ class Bench:
             self.table[key] = row
             if row is None:
                 del self.table[key]
+
+    def save_and_maybe_crash(self, draw):
+        """A kill tears the checkpoint, and a zombie writes a part of an older one after it."""
+        self._written.append(rows := list(self.monitor.checkpoint().items()))
+        fate = draw(st.sampled_from(["goes on", "restarts", "is killed", "has a zombie"]))
+        self.store(rows[: draw(st.integers(0, len(rows)))] if fate == "is killed" else rows)
+        if fate == "has a zombie":
+            stale = draw(st.sampled_from(self._written))
+            self.store(stale[: draw(st.integers(0, len(stale)))])
+        if fate != "goes on":
+            self.restart()
 
     def run(self, count=None):
         """Feed the next records as one batch."""
