@@ -13,7 +13,12 @@ from streamest import __version__
 from streamest.errors import StreamestError
 from streamest.text import printable
 
-_COMMANDS = ["probe", "history", "watch", "run", "estimate", "plan", "demo"]
+_SECTIONS = {
+    "Ask once": ["probe", "history"],
+    "Keep watching, for alerts": ["watch", "run"],
+    "Without a cluster": ["demo", "estimate", "plan"],
+}
+_COMMANDS = [name for names in _SECTIONS.values() for name in names]
 
 
 class _Commands(click.Group):
@@ -23,10 +28,17 @@ class _Commands(click.Group):
         return _COMMANDS
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in _COMMANDS:
-            return None
-        command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
-        return command
+        return _command(cmd_name) if cmd_name in _COMMANDS else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for heading, names in _SECTIONS.items():
+            with formatter.section(heading):
+                formatter.write_dl([(n, _command(n).get_short_help_str(100)) for n in names])
+
+
+def _command(name: str) -> click.Command:
+    command: click.Command = importlib.import_module(f"{__name__}.{name}").command
+    return command
 
 
 class _OneLine(logging.Formatter):
@@ -39,7 +51,7 @@ class _OneLine(logging.Formatter):
 )
 @click.version_option(__version__, prog_name="streamest")
 def cli() -> None:
-    """Estimate how many different symbols a Kafka topic carries."""
+    """How many keys does a Kafka topic have, did they change, and is one hot?"""
 
 
 def main() -> None:

@@ -57,7 +57,7 @@ def command(
     listen: tuple[str, int] | None,
     produce_to: str | None,
 ) -> None:
-    """Watch a real worker tell retries from a collapse, and then see `history`. Needs no Kafka."""
+    """See a worker find a collapse, and `history` date two changes."""
     for number in signal.SIGTERM, signal.SIGHUP:  # so that the worker is stopped too
         signal.signal(number, signal.default_int_handler)
     script = scripts.replay(file, seconds) if file else scripts.collapse(seconds)

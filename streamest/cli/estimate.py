@@ -5,14 +5,22 @@ import click
 
 from streamest.cli import estimate_report, figures, interrupts, options, report, values
 from streamest.cli.estimate_report import Coverage
+from streamest.cli.sections import SectionedCommand
 from streamest.estimators.sample import Words
 from streamest.estimators.splitter import DEFAULT_CAP, BlockSplitter
 from streamest.files.counting import count
 from streamest.files.inputs import Format, Inputs
 from streamest.files.separators import parse_delimiter
 
+_SECTIONS = {
+    "What to count": "--column --symbol --bytes --keep-empty --trim",
+    "Reading a table": "--delimiter --header",
+    "How much to read": "--full --first",
+    "The estimate N̂, which no count depends on": "--cv --blocks --cap --max-n",
+}
 
-@click.command("estimate")
+
+@click.command("estimate", cls=SectionedCommand, sections=_SECTIONS)
 @click.argument("files", nargs=-1, metavar="[FILE]...")
 @click.option(
     "--symbol",
@@ -62,7 +70,7 @@ def command(
     as_json: bool,
     **flags: Any,
 ) -> None:
-    """Count the different symbols in files or a pipe, and find the hot ones.
+    """Count the different lines or cells of a file, and find hot ones.
 
     Each line is a symbol, unless --column, --symbol or --bytes says otherwise. Files are read
     whole. A pipe may be endless, so it is read for one measurement unless --full is given.

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from streamest.cli import history_report, interrupts, options, report, values
+from streamest.cli.sections import CONNECTING, WHAT_TO_COUNT, SectionedCommand
 from streamest.kafka.cluster import Cluster, Topic
 from streamest.kafka.connection import Connection
 from streamest.kafka.troubles import Unreadable
@@ -21,7 +22,15 @@ from streamest.symbols import Selector
 MAX_BYTES = 200_000_000
 
 
-@click.command("history")
+_SECTIONS = {
+    **CONNECTING,
+    "Which records": "--since --until --partition",
+    **WHAT_TO_COUNT,
+    "Finding changes": "--window --change-factor",
+}
+
+
+@click.command("history", cls=SectionedCommand, sections=_SECTIONS)
 @click.argument("topic", type=values.NAME)
 @options.connection
 @options.symbol(click.option)
@@ -50,9 +59,9 @@ def command(
     max_bytes: int | None,
     as_json: bool,
 ) -> None:
-    """Say when a topic's keys changed, and into what, from samples of its log.
+    """Say when a topic's keys changed, and into what.
 
-    It covers the last 24 hours unless --since says otherwise.
+    It samples the last 24 hours of the log, unless --since says otherwise.
     """
     connection = Connection.load(brokers, client_config, properties)
     symbol = symbol or Selector("key")

@@ -16,7 +16,7 @@ from streamest.text import size
 )
 @options.as_json
 def command(n: int, cv: float, cap: int | None, as_json: bool) -> None:
-    """Work out what measuring an alphabet of N symbols takes."""
+    """Work out what the estimate N̂ takes for N different keys."""
     blocks = theory.blocks_for_cv(cv)
     cap = cap or theory.cap_for_n(n)
     clip_rate, bias = theory.survival(n, cap), theory.clip_bias(n, cap)

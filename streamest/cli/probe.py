@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from streamest.cli import figures, interrupts, options, report, topic_report, topic_table, values
+from streamest.cli.sections import CONNECTING, WHAT_TO_COUNT, SectionedCommand
 from streamest.errors import StreamestError
 from streamest.kafka.cluster import Cluster, Topic
 from streamest.kafka.connection import Connection
@@ -21,8 +22,15 @@ from streamest.probe.request import Request
 from streamest.service import daemon
 from streamest.symbols import Selector
 
+_SECTIONS = {
+    **CONNECTING,
+    "Which records": "--match --exclude --since --until --partition",
+    **WHAT_TO_COUNT,
+    "How much to read": "--full --max-bytes --max-records --cv",
+}
 
-@click.command("probe")
+
+@click.command("probe", cls=SectionedCommand, sections=_SECTIONS)
 @click.argument("topics", metavar="[TOPIC]...", type=values.NAME, nargs=-1)
 @options.connection
 @click.option("--match", type=values.REGEX, help="The topics whose whole name matches.")
@@ -41,7 +49,7 @@ from streamest.symbols import Selector
     type=values.BYTE_SIZE,
     help="The most to fetch from a topic.  [default: 50MB; no limit with --full]",
 )
-@click.option("--full", is_flag=True, help="Read everything, and count the distinct symbols.")
+@click.option("--full", is_flag=True, help="Read every record. The count is exact up to a million.")
 @figures.details_flag
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object for each topic.")
 def command(
@@ -64,9 +72,9 @@ def command(
     details: bool,
     as_json: bool,
 ) -> None:
-    """Say how many keys a topic has, and whether one is hot, from a small sample.
+    """Say how many keys a topic has, and whether one is hot.
 
-    One TOPIC gets a report. Several, a pattern or none at all get a table.
+    It reads a small sample. One TOPIC gets a report. Several, a pattern or none get a table.
     """
     alone = len(topics) == 1 and not match
     if details and not (alone or as_json):

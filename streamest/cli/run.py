@@ -6,6 +6,7 @@ import click
 
 from streamest.cli import options
 from streamest.cli.options import setting
+from streamest.cli.sections import CONNECTING, WHAT_TO_COUNT, SectionedCommand
 from streamest.cli.values import NAME, duration, whole_number
 from streamest.kafka.connection import Connection
 from streamest.partition.resume import RECENT_RECORDS
@@ -19,7 +20,18 @@ def _spelt(seconds: float) -> str:
     return f"{seconds / size:g}{unit}"
 
 
-@click.command("run")
+_SECTIONS = {
+    **CONNECTING,
+    "Which topics": "--topic --from --output-topic",
+    **WHAT_TO_COUNT,
+    "Finding changes": "--window --change-factor",
+    "Running": "--id --listen --checkpoint-interval --stall-timeout",
+    "The estimate N̂, which no count depends on": "--cv --blocks --cap --max-n --min-records",
+    "N̂ for each key, or from fewer records": "--per --max-keys --key-idle --key-gauges --every",
+}
+
+
+@click.command("run", cls=SectionedCommand, sections=_SECTIONS)
 @options.connection
 @setting("--topic", "topics", type=NAME, multiple=True, required=True, help="Repeat for more.")
 @setting("--id", type=NAME, default=Settings.id, help="The consumer group. Workers share it.")
@@ -96,7 +108,7 @@ def command(
     listen: tuple[str, int],
     **flags: Any,
 ) -> None:
-    """Read every record of some topics, and publish their figures as events and gauges.
+    """Read every record of some topics, and publish events and gauges.
 
     Every flag is also a variable: --max-n is STREAMEST_MAX_N.
     """

@@ -5,6 +5,7 @@ import click
 
 from streamest.cli import options, values
 from streamest.cli.options import setting
+from streamest.cli.sections import CONNECTING, WHAT_TO_COUNT, SectionedCommand
 from streamest.cli.values import NAME
 from streamest.kafka.connection import Connection
 from streamest.probe.choice import Choice
@@ -13,8 +14,15 @@ from streamest.probe.watch import process
 from streamest.service import daemon
 from streamest.symbols import Selector
 
+_SECTIONS = {
+    **CONNECTING,
+    "Which topics": "--topic --match --exclude",
+    **WHAT_TO_COUNT,
+    "Finding changes": "--every --change-factor",
+}
 
-@click.command("watch")
+
+@click.command("watch", cls=SectionedCommand, sections=_SECTIONS)
 @options.connection
 @setting("--topic", "topics", type=NAME, multiple=True, help="Repeat for more.  [default: all]")
 @setting("--match", type=values.REGEX, help="The topics whose whole name matches.")
@@ -45,9 +53,9 @@ def command(
     name: str | None,
     listen: tuple[str, int],
 ) -> None:
-    """Sample every topic on a timer, and serve Prometheus gauges. It writes nothing.
+    """Sample every topic on a timer, and serve Prometheus gauges.
 
-    Every flag is also a variable: --max-bytes is STREAMEST_MAX_BYTES.
+    It writes nothing. Every flag is also a variable: --max-bytes is STREAMEST_MAX_BYTES.
     """
     daemon.exit_on_signals()
     connection = Connection.load(brokers, client_config, properties)

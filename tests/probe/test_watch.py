@@ -10,7 +10,6 @@ from confluent_kafka.admin import (
     ResourceType,
 )
 
-from streamest.probe.watch.gauges import METRICS
 from tests.support import streams
 from tests.support.watching import Watch
 
@@ -128,11 +127,6 @@ def test_the_documented_acls_are_enough_and_each_is_needed(new_kafka, tmp_path):
         allow(ResourceType.GROUP, "team-watch")
         with start("--id", "team") as watch:
             watch.shows("open", estimated_distinct=10)
-
-
-def test_the_manual_lists_every_metric():
-    manual = MANUAL + (DOCS / "changes.md").read_text()
-    assert not [name for name in METRICS if f"`streamest_{name}`" not in manual]
 
 
 def test_a_restarted_watch_finds_a_change_from_the_offsets_before(kafka, topic, tmp_path):

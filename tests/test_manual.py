@@ -1,0 +1,63 @@
+"""The manual names what the product has, and its links lead somewhere."""
+
+import re
+from pathlib import Path
+
+import click
+import pytest
+from click.testing import CliRunner
+
+from streamest.cli import cli
+from streamest.probe.watch import gauges
+from streamest.symbols import Skip
+from streamest.worker import metrics
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path: path.read_text() for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
+MANUAL = "\n".join(PAGES.values())
+COMMANDS = cli.list_commands(click.Context(cli))
+
+
+def flags_of(name):
+    command = cli.get_command(click.Context(cli), name)
+    options = (each for each in command.params if isinstance(each, click.Option))
+    return [flag for each in options for flag in each.opts]
+
+
+def anchors(text):
+    headings = re.findall(r"^#+ (.*)", re.sub(r"```.*?```", "", text, flags=re.DOTALL), re.M)
+    return {re.sub(r"[^\w\u0302 -]", "", each.lower()).replace(" ", "-") for each in headings}
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_lists_each_flag_once_and_the_manual_has_it(name):
+    done = CliRunner().invoke(cli, [name, "--help"])
+    listed = re.findall(r"^  (-[\w-]+)", done.output.partition("\n\n")[2], re.M)
+    assert sorted(listed) == sorted([*flags_of(name), "-h"])
+    assert [flag for flag in flags_of(name) if not re.search(rf"`{flag}[` ]", MANUAL)] == []
+
+
+def test_the_first_help_lists_every_command():
+    assert (
+        re.findall(r"^  ([a-z]+)  ", CliRunner().invoke(cli, ["--help"]).output, re.M) == COMMANDS
+    )
+
+
+def test_the_manual_has_every_metric_and_skip_reason():
+    names = {*metrics.METRICS, *gauges.METRICS, *(skip.reason for skip in Skip)}
+    named = set(re.findall(r"`(?:streamest_)?(\w+)[`{]", MANUAL))
+    assert names - named == set()
+
+
+def test_every_link_leads_to_a_file_and_a_heading():
+    links = [
+        (page, link) for page, text in PAGES.items() for link in re.findall(r"\]\((.*?)\)", text)
+    ]
+    broken = []
+    for page, link in links:
+        file, _, anchor = link.partition("#")
+        target = (page.parent / file).resolve() if file else page
+        is_sound = target.exists() and (not anchor or anchor in anchors(target.read_text()))
+        broken += [] if is_sound or link.startswith("https://") else [f"{page.name}: {link}"]
+    assert len(links) > 100
+    assert broken == []
