@@ -5,6 +5,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from statistics import median
 from typing import Literal, NamedTuple
 
@@ -141,4 +142,9 @@ class Judge:
 
 
 def _returning(window: Window, usual: Sequence[Past]) -> theta.Returning:
-    return theta.returning(window.sketch, [each.window.sketch for each in usual[:-_TOO_NEW]])
+    return _compared(window, *(each.window for each in usual[:-_TOO_NEW]))
+
+
+@lru_cache(maxsize=1)  # a normal window is compared when it is judged, and again when it joins
+def _compared(window: Window, *earlier: Window) -> theta.Returning:
+    return theta.returning(window.sketch, [each.sketch for each in earlier])

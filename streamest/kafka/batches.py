@@ -33,6 +33,7 @@ class BatchConsumer:
     def __init__(self, consumer: Consumer) -> None:
         self._consumer = consumer
         self.places: dict[Partition, Place] = {}
+        self.is_drained = True  # the last poll took all that had arrived
         self._unchecked: set[Partition] = set()  # their marks have yet to go to the broker
         self._at_mark: set[Partition] = set()  # fetching from their marks, not their positions
         self._topics: set[str] = set()
@@ -53,7 +54,9 @@ class BatchConsumer:
         if self._unchecked:
             self._check_marks()
         arrived: dict[Partition, list[Message]] = {}
-        for partition, run in self._runs(self._consumer.consume(limit, timeout)):
+        consumed = self._consumer.consume(limit, timeout)
+        self.is_drained = len(consumed) < limit
+        for partition, run in self._runs(consumed):
             arrived.setdefault(partition, []).extend(run)
         batches, stops = [], {}
         for partition, messages in arrived.items():

@@ -73,6 +73,11 @@ class Reader:
         """Those of them whose log has lost records that were read, whatever its length now."""
         return {p for p, why in self.stopped.items() if why.trouble is Trouble.TRUNCATED}
 
+    @property
+    def is_drained(self) -> bool:
+        """Whether the last poll took all that had arrived."""
+        return self._ordinary.is_drained and (not self._large or self._large.is_drained)
+
     def read(
         self, positions: Mapping[Partition, int], marks: Mapping[Partition, Mark] | None = None
     ) -> None:

@@ -1,8 +1,8 @@
 """A consumer that fetches only what it is asked for, and says what each answer cost.
 
 librdkafka reads ahead whenever its queue is empty. Once a response has filled the queue, though, it
-does not look again for `fetch.queue.backoff.ms`. In that time we take the whole response and
-unassign its partitions, so one question costs one fetch.
+looks again only every `fetch.queue.backoff.ms`. We unassign a partition as soon as we have taken
+its last record, so one question nearly always costs one fetch.
 
 The client counts its bytes only in all. So each count is shared out among the answers that it
 covers, by the most that each can have cost.
@@ -12,7 +12,7 @@ import re
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, cast
+from typing import NamedTuple, Protocol
 
 from streamest.kafka.reader import Reader
 from streamest.kafka.troubles import Unreadable
@@ -26,7 +26,7 @@ _BACKOFF_MS = 15
 # On a busy machine the wait can end before we unassign, and a second fetch then doubles the cost.
 # The cost of a lone fetch sets the size of a whole sample, so it waits longer.
 _LONE_BACKOFF_MS = 150
-_DRAIN_RECORDS = 1000  # the last handful is in our hands while the queue is already empty
+_HANDFUL = 2000  # records. A whole response outgrows the CPU's cache, and each then costs far more.
 _MOST_QUESTIONS = 64
 # The byte count comes in the client's statistics, which list every partition that it ever read.
 _WORN_PARTITIONS = 192
@@ -65,6 +65,7 @@ class MeteredConsumer:
         self.kind = kind
         self.questions: dict[Partition, Question] = {}  # that have no answer yet
         self.heard_at = time.monotonic()  # when records last came, or passed by as aborted
+        self.midway: Partition | None = None  # whose answer has begun, and may go on
         self._answered: list[Question] = []  # and waiting for the count
         self._known: set[Partition] = set()
         self._counts: dict[str, tuple[int, int]] = {}  # a reader opens a client for huge batches
@@ -100,19 +101,27 @@ class MeteredConsumer:
         partitions = {question.want.run.partition for question in questions}
         self._reader.drop(partitions)
         self.questions = {p: each for p, each in self.questions.items() if p not in partitions}
+        self.midway = None if self.midway in partitions else self.midway
 
     def poll(self) -> bool:
         """Hand out what has arrived. Returns whether anything had."""
-        batches = self._drain() if self.kind.size else self._reader.poll_each()
-        for batch in batches:
-            self._answer(batch)
+        batches = (
+            self._reader.poll_each(limit=_HANDFUL) if self.kind.size else self._reader.poll_each()
+        )
+        answers = [(q, batch) for batch in batches if (q := self.questions.get(batch.partition))]
+        if ended := self._ended(answers):
+            self.withdraw(ended)
+            self._answered += ended
+        for question, batch in answers:
+            question.payload += _payload(batch.records)
+            question.asker.answer(batch)
         for partition, trouble in self._reader.stopped.copy().items():
             self._reader.drop([partition])
             about = [p for p in self.questions if _is_about(partition, p)]
             self.withdraw(failed := [self.questions[p] for p in about])
             for question in failed:
                 question.asker.settle(question, trouble)
-        if batches:
+        if batches or ended:
             self._is_counted, self.heard_at = False, time.monotonic()
         elif not self._answered:
             if self.kind.size and self._unbilled > 2 * _RESPONSE_BYTES and self.questions:
@@ -127,25 +136,14 @@ class MeteredConsumer:
     def close(self) -> None:
         self._reader.close()
 
-    def _drain(self) -> list[Batch]:
-        """A partition's records come together, so all but the last partition can go at once."""
-        joined: dict[Partition, Batch] = {}
-        while batches := self._reader.poll_each(limit=_DRAIN_RECORDS):
-            for batch in batches:
-                joined[batch.partition] = _joined(joined.get(batch.partition), batch)
-            if len(batches) > 1:
-                self._reader.drop(joined.keys() - {batches[-1].partition})
-        if joined:
-            self._reader.drop(joined)
-        return list(joined.values())
-
-    def _answer(self, batch: Batch) -> None:
-        if question := self.questions.get(batch.partition):
-            question.asker.answer(batch)
-            if self.kind.size or batch.end >= question.want.run.offsets.stop:
-                question.payload = _payload(batch.records)
-                self.withdraw([question])
-                self._answered.append(question)
+    def _ended(self, answers: Sequence[tuple[Question, Batch]]) -> list[Question]:
+        """A partition's records come together, so only the last answer of a handful can go on."""
+        if not self.kind.size:
+            return [q for q, batch in answers if batch.end >= q.want.run.offsets.stop]
+        begun = [self.midway] if self.midway else []
+        begun += [batch.partition for _, batch in answers if batch.partition != self.midway]
+        self.midway = begun.pop() if begun and not self._reader.is_drained else None
+        return [self.questions[partition] for partition in begun]
 
     def _bill(self, questions: Sequence[Question]) -> None:
         total, self._unbilled = self._unbilled, 0
@@ -191,15 +189,6 @@ def _tuning(kind: ConsumerKind) -> Tuning:
 def _is_about(stopped: Partition, partition: Partition) -> bool:
     is_general = stopped.partition < 0 and stopped.topic in ("", partition.topic)
     return is_general or stopped == partition
-
-
-def _joined(earlier: Batch | None, batch: Batch) -> Batch:
-    """One batch for each answer: numpy's fixed costs are high."""
-    if earlier is None:
-        return batch
-    records = cast(list[Record], earlier.records or [])
-    records += batch.records
-    return Batch(batch.partition, earlier.start, batch.end, records)
 
 
 def _payload(records: Sequence[Record]) -> float:

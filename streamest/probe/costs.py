@@ -46,6 +46,11 @@ class Costs(NamedTuple):
     def is_one_batch(self) -> bool:
         return self.bytes > _OVERHEAD * self.size
 
+    @property
+    def may_be_doubled(self) -> bool:
+        """On a busy machine the client sometimes fetches twice, which looks like a larger batch."""
+        return self.is_one_batch and self.bytes <= 2 * _OVERHEAD * self.size
+
     def width(self, budget: float) -> int:
         """Of a slot, in offsets.
 

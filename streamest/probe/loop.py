@@ -97,9 +97,11 @@ class FetchLoop:
                     questions[:] = self._deal(kind, questions)
                 is_busy = False
                 for consumer in self._consumers.copy():
-                    if self._is_keeping_up(consumer) and consumer.poll():
+                    while self._is_keeping_up(consumer) and consumer.poll():
                         is_busy = True
                         await asyncio.sleep(0)  # to digest the records while they are in the cache
+                        if not consumer.midway:
+                            break
                     self._look_after(consumer)
                 if self._interrupted.is_set():
                     for step in self._steps:

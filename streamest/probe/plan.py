@@ -46,6 +46,7 @@ class Plan:
         self._costs: Costs | None = None  # by the last step that read in order
         self._look: Costs | None = None  # by the last short fetch, which shows a batch's size
         self._looks = 0  # such fetches in a row
+        self._is_in_doubt = False  # the last of them may have been made twice
         self._sampler: Sampler | None = None
         self._is_sampling = False  # in the step that is under way
         self._slot_reach = 0.0  # the offsets that the sample's fetches have brought
@@ -73,11 +74,15 @@ class Plan:
     def pay(self, wants: Sequence[Want], cost: float) -> None:
         costs = self.budget.pay(wants, cost)
         if not self._is_sampling:
+            was_in_doubt = self._is_in_doubt
+            self._is_in_doubt = costs.size == SHORT_FETCH and costs.may_be_doubled
+            if self._is_in_doubt and not was_in_doubt:
+                return  # it takes two such looks in a row
             self._costs = costs
             self._looks = self._looks + 1 if costs.size == SHORT_FETCH else 0
             self._look = costs if self._looks else self._look
             return
-        is_large = costs.bytes > 2.5 * costs.size  # twice may only be the client fetching again
+        is_large = costs.is_one_batch and not costs.may_be_doubled
         self._slot_reach += costs.reach * len(wants)
         if self._look and is_large and costs.bytes > 2 * self._look.bytes:
             # The look met a small batch among large ones. A slot starts halfway through its batch.

@@ -79,13 +79,15 @@ def test_the_figures_are_the_same_without_the_flags():
     assert vars(brief) == vars(full) | {"flags": None}
 
 
-def test_one_fetch_that_cost_double_does_not_throw_the_sample_away(monkeypatch):
+@pytest.mark.parametrize("doubled", [(0,), (1,), (2,), (0, 2), (70, 71)], ids=str)
+def test_a_fetch_that_cost_double_does_not_shrink_the_sample(monkeypatch, doubled):
+    """The first three are the looks."""
     topic = ArrayTopic([np.arange(1500) % 100] * 2, record_bytes=10_000, batch=1)
     fetch = topic._fetch
 
     def twice_for_a_moment(want):
         chunk, cost = fetch(want)
-        return chunk, cost * (2 if topic.fetches in (70, 71) else 1)
+        return chunk, cost * (2 if topic.fetches in doubled else 1)
 
     monkeypatch.setattr(topic, "_fetch", twice_for_a_moment)
     assert topic.probe(max_bytes=12_000_000).counts.records > 400
