@@ -1,8 +1,10 @@
 PYTHON ?= python3
 PINNED = --quiet --disable-pip-version-check --constraint constraints.txt
 DEV = .venv-dev/bin
+# Prometheus 3.x.y is the Go module v0.3xx.y.
+PROMETHEUS ?= v0.316.0
 
-.PHONY: demo test lint kafka chaos soak bench accuracy drill image-test install-test generate picture
+.PHONY: demo test lint kafka chaos soak bench accuracy drill image-test install-test rules-test generate picture
 
 demo: .venv/installed
 	@.venv/bin/streamest demo $(ARGS)
@@ -39,6 +41,10 @@ image-test: .venv-dev/installed
 install-test: .venv-dev/installed
 	PYTHON=$(PYTHON) $(DEV)/pytest tests/deploy/install.py
 
+rules-test: .venv-dev/installed .cache/promtool/promtool
+	PATH="$(CURDIR)/.cache/promtool:$$PATH" REQUIRE_ALL_TESTS=1 $(DEV)/pytest --numprocesses 2 \
+		$(addprefix tests/deploy/,test_rules.py test_pages.py test_recorded.py test_files.py)
+
 generate: .venv-dev/installed
 	$(DEV)/python -m deploy.generate
 
@@ -68,3 +74,10 @@ endef
 	$(new_environment)
 	@$(@D)/bin/pip install --quiet --disable-pip-version-check --requirement $<
 	@touch $@
+
+# `go install` refuses a module that has replace directives, so this builds it as a dependency.
+.cache/promtool/promtool: Makefile
+	@mkdir -p $(@D)
+	cd $(@D) && rm -f go.mod go.sum && go mod init promtool \
+		&& go get github.com/prometheus/prometheus/cmd/promtool@$(PROMETHEUS) \
+		&& go build -o promtool github.com/prometheus/prometheus/cmd/promtool

@@ -1,5 +1,6 @@
 """The manual names what the product has, and its links lead somewhere."""
 
+import doctest
 import re
 from pathlib import Path
 
@@ -61,3 +62,8 @@ def test_every_link_leads_to_a_file_and_a_heading():
         broken += [] if is_sound or link.startswith("https://") else [f"{page.name}: {link}"]
     assert len(links) > 100
     assert broken == []
+
+
+def test_the_python_example_prints_what_it_shows():
+    failed, tried = doctest.testfile(str(ROOT / "docs/n-hat.md"), module_relative=False)
+    assert (failed, tried) == (0, 4)

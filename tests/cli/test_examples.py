@@ -1,6 +1,6 @@
-"""The commands in the README and the recipes print what those pages show.
+"""The commands in the manual print what their pages show.
 
-`python -m tests.cli.test_recipes` writes their current output into the pages.
+`python -m tests.cli.test_examples` writes their current output into the pages.
 """
 
 import os
@@ -21,10 +21,10 @@ from tests.support.registry import SmallRegistry
 from tests.support.waiting import free_port, wait_until
 from tests.support.worker import http_get
 
-pytestmark = pytest.mark.xdist_group("recipes")
+pytestmark = pytest.mark.xdist_group("examples")
 
 ROOT = Path(__file__).parents[2]
-PAGES = ROOT / "README.md", ROOT / "docs/recipes.md"
+PAGES = ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))
 BLOCK = re.compile(r"(?<=```console\n).*?(?=```)", re.DOTALL)
 NUMBER = re.compile(r"\d[\d,]*(?:\.\d+)?(?:e\+\d+)?")
 # A count follows its name in a report, its labels in a gauge, and the records in a table.
@@ -91,7 +91,7 @@ def terminal(kafka, directory):
 
 @pytest.fixture(scope="module")
 def rerun(new_kafka, tmp_path_factory):
-    with new_kafka() as kafka, terminal(kafka, tmp_path_factory.mktemp("recipes")) as run:
+    with new_kafka() as kafka, terminal(kafka, tmp_path_factory.mktemp("examples")) as run:
         yield run
 
 
