@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import threading
+import time
 import traceback
 from collections.abc import Awaitable, Callable, Collection, Mapping
 from typing import TypeVar
@@ -31,7 +32,7 @@ Fail = Callable[[str, Unreadable, int], None]
 _QUICK_SECONDS = 2
 _NAMED_PARTITIONS = 3
 _AT_ONCE = 48  # topics, each of which holds its digests in memory
-_TURN_SECONDS = 3  # then a slow topic makes room for another
+_TURN_SECONDS = 3  # of waiting, and then a slow topic makes room for another
 
 
 class Prober:
@@ -60,7 +61,9 @@ class Prober:
                 self._waiting.discard(topic.name)
                 task = asyncio.create_task(self._visit(topic, extents, loop, visit, fail, own))
                 tasks.append(task)
-                await asyncio.wait([task], timeout=_TURN_SECONDS)
+                turn_ends = _waited() + _TURN_SECONDS
+                while not task.done() and _waited() < turn_ends:
+                    await asyncio.wait([task], timeout=0.25)
             await task
 
         async def attempt(names: Collection[str], seconds: float) -> None:
@@ -161,6 +164,11 @@ class Prober:
             log.error("%s while reading %r:\n%s", words, topic.name, where)
             why = Unreadable(words, Trouble.CORRUPT)
         return fail(topic.name, why, reading.bytes_fetched)
+
+
+def _waited() -> float:
+    """A clock that stands still while we work. More topics at once would not make that faster."""
+    return time.monotonic() - time.thread_time()
 
 
 def _summed_up(troubles: Mapping[Partition, Trouble]) -> Unreadable:
