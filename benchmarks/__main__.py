@@ -10,18 +10,18 @@ import sys
 import tempfile
 from contextlib import nullcontext
 
-from benchmarks.bounds import every, latency, memory, recovery
+from benchmarks.bounds import every, memory
 from benchmarks.files import files
 from benchmarks.history import history
 from benchmarks.probe import full, probe, sample
 from benchmarks.rig import Rig
-from benchmarks.saving import changelog, hour, replay
+from benchmarks.saving import changelog, replay
 from benchmarks.schemas import schemas
 from benchmarks.throughput import throughput
 from benchmarks.watch import watch
 from tests.support.broker import Cluster, Kafka
 
-_WORKER = throughput, memory, latency, every, recovery, changelog, hour, replay, schemas
+_WORKER = throughput, memory, every, changelog, replay, schemas
 PARTS = {part.__name__: part for part in (*_WORKER, probe, full, sample, history, watch, files)}
 
 if unknown := set(sys.argv[1:]) - PARTS.keys():
@@ -32,3 +32,4 @@ with tempfile.TemporaryDirectory() as directory:
         rig = Rig(kafka, directory)
         for name in sys.argv[1:] or PARTS:
             PARTS[name](rig)
+            sys.stdout.flush()

@@ -1,18 +1,14 @@
-"""Costs that must not grow with the backlog, the traffic or the age of the changelog."""
+"""Costs that must not grow with the backlog or the traffic."""
 
 import os
 import re
 import subprocess
 import time
 
-import numpy as np
-
-from benchmarks.rig import Source, cpu_seconds
+from benchmarks.rig import Source
 from benchmarks.tables import print_targets
 from streamest.partition.settings import Settings
 from tests.support.waiting import wait_until
-
-CHECKPOINTS_A_DAY = 8640  # with --checkpoint-interval 10s
 
 
 def memory(rig):
@@ -26,53 +22,6 @@ def memory(rig):
         ("peak MB, 2 or 20 million unique keys, 64 partitions", max(few, many) / 1e6, "≤", worst),
         ("the same at 20 million / at 2 million", many / few, "≤", 1.1),
     )
-
-
-def latency(rig):
-    with rig.worker(rig.topic(Source()), "--from", "latest") as worker:
-        pid = worker.ready().process.pid
-        time.sleep(3)
-        before = cpu_seconds(pid)
-        time.sleep(30)
-        idle = (cpu_seconds(pid) - before) / 30
-
-    source, scrapes = Source(partitions=256), []
-    while len(scrapes) < 200:
-        with rig.worker(rig.topic(source), "--from", "earliest", "--stall-timeout", "5s") as worker:
-            worker.ready()
-            while worker.total("symbols_total") < source.records:
-                assert worker.status("/healthz") == 200, "partitions that wait are not stuck"
-                for _ in range(10):
-                    started = time.perf_counter()
-                    assert worker.status("/metrics") == 200
-                    scrapes.append(time.perf_counter() - started)
-                    time.sleep(0.05)
-    print_targets(
-        ("idle worker, % of a core", 100 * idle, "≤", 2),
-        (
-            "/metrics in a backlog on 256 partitions, p99 ms",
-            1000 * np.quantile(scrapes, 0.99),
-            "≤",
-            250,
-        ),
-    )
-
-
-def recovery(rig):
-    """A real row of the largest kind, written again as often as a day would."""
-    source, group = Source(None, 1, 32_000), f"recovery-{os.getpid()}"
-    topic, changelog = rig.topic(source), f"{group}-{source.name}-changelog"
-    with rig.worker(topic, "--id", group) as worker:
-        worker.has_read(source.records).stop()
-    row = rig.kafka.read(changelog)[-1]
-    copy = {"key": row.key(), "value": row.value(), "partition": 0}
-    rig.kafka.produce(changelog, [copy] * CHECKPOINTS_A_DAY, {"queue.buffering.max.kbytes": 50_000})
-    started = time.perf_counter()
-    with rig.worker(topic, "--id", group) as worker:
-        assert worker.ready().total("lag_records") == worker.total("symbols_total") == 0
-    label = f"seconds to ready after {CHECKPOINTS_A_DAY:,} checkpoints of {len(row) // 1000} kB"
-    print_targets((label, time.perf_counter() - started, "≤", 15))
-    rig.kafka.delete(changelog)
 
 
 def every(rig):

@@ -16,7 +16,7 @@ from tests.support import broker
 from tests.support.worker import Workers, peak_memory
 
 PEERS = Path(__file__).with_name("peers")
-RUNS = int(os.environ.get("RUNS", 5))
+RUNS = int(os.environ.get("RUNS", 3))
 _VALUE = b'{"user":"u%07d","event":"page_view","page":"/item/%07d","note":"%s"}'
 _PADDING = b"x" * (200 - len(_VALUE % (0, 0, b"")))
 

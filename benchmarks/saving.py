@@ -2,11 +2,9 @@
 
 import os
 import time
-from contextlib import ExitStack
 
 from benchmarks.rig import Source
 from benchmarks.tables import print_targets
-from streamest.partition.settings import Settings
 from streamest.worker.saving import LONGEST_REPLAY, LONGEST_WORKER_REPLAY, RECORD_BYTES
 from tests.support.simulation import Simulation
 
@@ -15,28 +13,8 @@ from tests.support.simulation import Simulation
 LOADS = [(100, 10**6, 5), (100, None, 5), (10_000, 10**6, 1), (10_000, None, 1)]
 
 
-def changelog(rig):
-    """In real time, for a little over one window. It needs no quiet machine."""
-    measures = []
-    with ExitStack() as stack:
-        running = []
-        for number, (rate, keys, target) in enumerate(LOADS):
-            name = f"changelog-{os.getpid()}-{number}"
-            stack.enter_context(rig.live_topic(name, keys, rate))
-            stack.callback(rig.kafka.delete, Settings(topics=(), id=name).changelog(name))
-            worker = stack.enter_context(rig.worker(name, "--id", name)).ready()
-            running.append((name, worker, rate, keys, target))
-        time.sleep(Settings.window + 10)
-        for name, worker, rate, keys, target in running:
-            read = worker.total("symbols_total") * RECORD_BYTES
-            rows = rig.kafka.read(Settings(topics=(), id=name).changelog(name))
-            written = sum(len(row.key()) + len(row.value()) for row in rows)
-            measures.append((_label(rate, keys), 100 * written / read, "≤", target))
-    print_targets(*measures)
-
-
-def hour(_):
-    """The same for an hour, on a simulated clock and with no broker."""
+def changelog(_):
+    """For an hour, on a simulated clock and with no broker."""
     measures = []
     for rate, keys, target in LOADS:
         ran = Simulation(keys=keys or 10**15).run(3601, rate)

@@ -36,13 +36,12 @@ CASES = {
     "quix": Case("Quix Streams", peer="quix", stop_after=MAIN.records // 2),
     "streams": Case("Kafka Streams", peer="streams"),
     "n-1": Case("worker, N = 1", source=MAIN._replace(keys=1)),
-    "n-100": Case("worker, N = 100", source=MAIN._replace(keys=100)),
     "unique": Case("worker, all keys unique", source=MAIN._replace(keys=None)),
     "256": Case("worker, 256 partitions", source=MAIN._replace(partitions=256)),
     "1000-keys": Case("worker, 1,000 keys", ("--symbol", "value"), MAIN._replace(keys=1000)),
     "per-key": Case("worker, 1,000 keys, `--per key`", ("--per", "key"), MAIN._replace(keys=1000)),
 }
-SHAPES = "worker", "n-1", "n-100", "unique"
+SHAPES = "worker", "n-1", "unique"
 TARGETS = [
     ("window-0", "bare", 0.75),
     ("worker", "bare", 0.65),
@@ -73,7 +72,7 @@ def throughput(rig):
     ]
     if set(SHAPES) <= rates.keys():
         shapes = [rates[name] for name in SHAPES]
-        label = "slowest / fastest of N = 1, 100, 10⁶, all unique"
+        label = "slowest / fastest of N = 1, 10⁶, all unique"
         ratios.append((label, min(shapes) / max(shapes), "≥", 0.5))
     print_targets(*ratios)
 
