@@ -81,10 +81,14 @@ def test_the_panels_are_numbered(board):
 
 
 def test_every_series_of_a_topic_is_filtered_by_job():
-    for board in DASHBOARDS:
-        for expression, _ in queries(board):
-            for labels in re.findall(r"streamest_[\w:]+(\{.*?\})?", expression):
-                assert 'job=~"$job"' in labels or "on (instance)" in expression, expression
+    expressions = [expression for board in DASHBOARDS for expression, _ in queries(board)]
+    used = [
+        (e, labels) for e in expressions for labels in re.findall(r"streamest_[\w:]+(\{.*?\})?", e)
+    ]
+    assert len(used) > 30
+    assert [
+        e for e, labels in used if 'job=~"$job"' not in labels and "on (instance)" not in e
+    ] == []
 
 
 def test_the_overview_names_its_columns_and_links_to_the_page_of_a_topic():

@@ -98,4 +98,4 @@ def test_topics_that_share_fetches_each_keep_to_their_own_budget(kafka, topic):
     assert kafka.forwarder.bytes_to_clients <= 3 * 13_000_000 + 2_000_000
     assert sum(costs) == pytest.approx(kafka.forwarder.bytes_to_clients, rel=0.1)
     assert (found["compressed"]["distinct"], found["small"]["records"]) == (100, 500)
-    assert all(each["records_read"] > 300 for each in found.values())
+    assert [name for name in shapes if found[name]["records_read"] <= 300] == []
