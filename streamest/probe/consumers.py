@@ -21,7 +21,7 @@ from streamest.records import Batch, Partition, Record
 
 Tuning = Mapping[str, object]
 
-_RESPONSE_BYTES = 2 * LONG_FETCH  # as records in memory, that is many times as much
+_RESPONSE_BYTES = LONG_FETCH  # as records in memory, that is many times as much
 _BACKOFF_MS = 15
 # On a busy machine the wait can end before we unassign, and a second fetch then doubles the cost.
 # The cost of a lone fetch sets the size of a whole sample, so it waits longer.
@@ -124,7 +124,7 @@ class MeteredConsumer:
         if batches or ended:
             self._is_counted, self.heard_at = False, time.monotonic()
         elif not self._answered:
-            if self.kind.size and self._unbilled > 2 * _RESPONSE_BYTES and self.questions:
+            if self.kind.size and self._unbilled > 4 * _RESPONSE_BYTES and self.questions:
                 self._bill(list(self.questions.values()))  # a long stretch of aborted records
         elif self._is_counted or time.monotonic() > self.heard_at + 2:
             self._bill(self._answered)  # after 2 s, the user must have turned the statistics off

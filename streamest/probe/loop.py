@@ -127,7 +127,7 @@ class FetchLoop:
             return questions
         of_kind = [each for each in self._consumers if each.kind == kind]
         most = _FOR_LOOKS if kind.alone and kind.size else _CONSUMERS_OF_A_KIND
-        count = sum(kind.alone or not each.is_worn for each in of_kind)
+        in_use = [each for each in of_kind if kind.alone or not each.is_worn]
         free = [each for each in of_kind if not each.is_full]
         dealt: dict[MeteredConsumer, list[Question]] = defaultdict(list)
         rest: list[Question] = []
@@ -137,10 +137,11 @@ class FetchLoop:
             consumer = owners.get(question.asker) or next(
                 (each for each in free if partition not in each.questions), None
             )
-            if not consumer and count < (_FOR_ONE_PARTITION if free else most):
-                count += 1
+            is_in_all = not consumer and all(partition in each.questions for each in in_use)
+            if not consumer and len(in_use) < (_FOR_ONE_PARTITION if is_in_all and free else most):
                 consumer = MeteredConsumer(self._open_reader, kind, len(self._steps))
                 self._consumers.append(consumer)
+                in_use.append(consumer)
                 free.append(consumer)
             if consumer:
                 consumer.admit(question)

@@ -31,7 +31,7 @@ Fail = Callable[[str, Unreadable, int], None]
 
 _QUICK_SECONDS = 2
 _NAMED_PARTITIONS = 3
-_AT_ONCE = 48  # topics, each of which holds its digests in memory
+_AT_ONCE = 32  # topics, each of which holds its digests in memory
 _TURN_SECONDS = 3  # of waiting, and then a slow topic makes room for another
 
 
