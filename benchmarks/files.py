@@ -5,6 +5,7 @@ import os
 import random
 import statistics
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -14,6 +15,13 @@ from tests.support.worker import STREAMEST
 
 LINES = int(os.environ.get("RECORDS", 20_000_000))
 _IDS = 1_000_000
+# A child's peak memory starts at its parent's, so it needs a small parent.
+_MEASURED = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss, file=sys.stderr)
+"""
 
 
 def files(rig):
@@ -53,9 +61,8 @@ def files(rig):
 def _run(command):
     """Seconds, CPU seconds, peak MB and the output."""
     started = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, command
-    cpu = usage.ru_utime + usage.ru_stime
-    return time.perf_counter() - started, cpu, usage.ru_maxrss * 1024 / 1e6, output
+    done = subprocess.run(
+        [sys.executable, "-c", _MEASURED, *command], capture_output=True, check=True
+    )
+    cpu, kilobytes = map(float, done.stderr.split()[-2:])
+    return time.perf_counter() - started, cpu, kilobytes * 1024 / 1e6, done.stdout
