@@ -21,7 +21,7 @@ Task = Coroutine[Any, Any, object]
 
 _STOP_SIGNALS = signal.SIGTERM, signal.SIGINT
 _LEAVE_SECONDS = 2
-_RELEASE_SECONDS = 30
+_RELEASE_SECONDS = 2
 
 
 class Membership(NamedTuple):
