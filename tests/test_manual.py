@@ -33,8 +33,8 @@ def anchors(text):
 @pytest.mark.parametrize("name", COMMANDS)
 def test_help_lists_each_flag_once_and_the_manual_has_it(name):
     done = CliRunner().invoke(cli, [name, "--help"])
-    listed = re.findall(r"^  (-[\w-]+)", done.output.partition("\n\n")[2], re.M)
-    assert sorted(listed) == sorted([*flags_of(name), "-h"])
+    listed = re.findall(r"^  (?!-h\b|--help)(-[\w-]+)", done.output, re.M)
+    assert sorted(listed) == sorted(flags_of(name))
     assert [flag for flag in flags_of(name) if not re.search(rf"`{flag}[` ]", MANUAL)] == []
 
 

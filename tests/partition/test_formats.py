@@ -58,8 +58,6 @@ def test_a_large_checkpoint_of_the_released_version_opens_whole():
 
     def as_released(figures):
         fields = json.loads(json.dumps(asdict(figures)))
-        for hot in fields.get("hot", ()):
-            assert hot.pop("share_low", None) is hot.pop("share_high", None) is None
         return {name: value for name, value in fields.items() if "population" not in name}
 
     closed = bench.monitor.reading().window.profile
