@@ -119,6 +119,11 @@ class Findings:
         return offsets_in(self.ranges)
 
     @property
+    def density(self) -> float:
+        """Records for each offset that was read. Compaction and transactions leave fewer."""
+        return self.counts.records / max(1, self.counts.offsets)
+
+    @property
     def records(self) -> int:
         """In all of the ranges. It is an estimate where a log with gaps was not read whole."""
         if self.exact:

@@ -159,7 +159,7 @@ def _frame(
     records = offsets_in(timeline.ranges(range(at, at + 1)))
     distinct = None if records or why is Unjudged.TRIMMED else 0
     if (found := survey.found.get(range(at, at + 1))) and found.counts.offsets:
-        records = round(records * _density(found))
+        records = round(records * found.density)
         if survey.is_of_parts or not found.partial:
             distinct = found.figures.distinct if found.figures else 0
     return Frame(timeline.times[at], timeline.times[at + 1], records, distinct, verdict, why)
@@ -188,7 +188,7 @@ def _compacted(read: Mapping[range, Findings], is_key: bool) -> list[range]:
     """The cleaner goes from the oldest on, leaves no key twice, and stops within a window."""
     count = 0
     for at, found in enumerate(read.values()):
-        window, density = window_of(found), _density(found)
+        window, density = window_of(found), found.density
         if density < _MARKERS:
             is_thinned = found.counts.offsets >= FEWEST_RECORDS
         elif is_key and window.distinct < _UNIQUE * window.symbols:
@@ -205,7 +205,3 @@ def _strays(timeline: Timeline, group: range, examples: ExampleKeeper) -> float:
     )
     its: Sequence[int] = [each.time or -1 for each in examples.within(timeline.ranges(group))]
     return sum(time not in times for time in its) / max(1, len(its))
-
-
-def _density(found: Findings) -> float:
-    return found.counts.records / max(1, found.counts.offsets)

@@ -105,7 +105,7 @@ class Follower:
         """What an error or the budget leaves unread gets one more round."""
         is_last_round = self._past is not None
         if self._past is None:
-            self._density = max(0.1, _density(shown))
+            self._density = max(0.1, shown.density)
             size = max(offsets_in(new), _SMALLEST_PAST / self._density)
             self._past = _windows_before(new, size, self.offsets.held)
             self._pace = max(self._pace, round(size / offsets_in(new)))
@@ -117,7 +117,7 @@ class Follower:
                 return
             left = round_.left
             found = yield from round_.read(ranges, 1 / max(1, _PAST_IN_A_ROUND - done))
-            if found.partial or _density(found) < _THINNED * self._density:
+            if found.partial or found.density < _THINNED * self._density:
                 break
             self._waiting.appendleft((window_of(found), 0))
             del past[0]
@@ -128,10 +128,6 @@ class Follower:
         self._judge, self._ruling = Judge(self._factor), Ruling()
         self._past, self._density, self._waiting = None, 1, deque()
         self._gathered, self._rounds, self._pace = {}, 0, 1
-
-
-def _density(found: Findings) -> float:
-    return found.counts.records / max(1, found.counts.offsets)
 
 
 def _windows_before(new: Ranges, size: float, held: Ranges) -> list[Ranges]:
