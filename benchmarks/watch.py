@@ -47,6 +47,9 @@ def watch(rig):
         assert ours.judged() == 0.9 * len(fleet.sizes)  # the slowest have had too few windows
         fleet.write(large=10 * LARGE)
         busy, small_memory = ours.round(), peak_memory(ours.process.pid)
+        with _watching(fleet) as newcomer:  # the logs now hold 12 earlier windows
+            fleet.write()
+            catching_up, peak = newcomer.round(), peak_memory(newcomer.process.pid)
     with _fleet(rig, 100, lambda _: 5) as fleet, _watching(fleet) as ours:
         fleet.warm_up(ours)
         turns = []
@@ -61,6 +64,7 @@ def watch(rig):
         f"the same round of the release {RELEASED}": before,
         "kcat reading all of that round": kcat,
         "a round with ten times the traffic on the large topics": busy,
+        f"the second round of a new process, with a peak of {peak / 1e6:.0f} MB": catching_up,
         "a round on 1,000 topics with 5,000 partitions": wide,
     }
     print_table(
