@@ -10,7 +10,6 @@ from streamest.cli.sections import CONNECTING, WHAT_TO_COUNT, SectionedCommand
 from streamest.kafka.cluster import Cluster, Topic
 from streamest.kafka.connection import Connection
 from streamest.kafka.troubles import Unreadable
-from streamest.probe.choice import only
 from streamest.probe.history.recall import History, recall
 from streamest.probe.history.timeline import Span
 from streamest.probe.prober import Extents, Prober
@@ -70,9 +69,9 @@ def command(
     cluster, interrupted = Cluster(connection), threading.Event()
     interrupts.on_first_ctrl_c(interrupted.set)
     daemon.spare_the_collector()
-    request = request_for(selector, max_bytes or MAX_BYTES)
+    request = request_for(selector, max_bytes or MAX_BYTES, partitions)
     try:
-        found = look_back(cluster, topic, request, span, change_factor, partitions, interrupted)
+        found = look_back(cluster, topic, request, span, change_factor, interrupted)
     except Unreadable:
         if not interrupted.is_set():
             raise
@@ -86,8 +85,12 @@ def command(
     sys.exit(interrupts.EXIT_CODE if interrupted.is_set() else 0)
 
 
-def request_for(selector: Selector, max_bytes: int = MAX_BYTES) -> Request:
-    return Request(selector, max_bytes=max_bytes, for_report=False, with_flags=False)
+def request_for(
+    selector: Selector, max_bytes: int = MAX_BYTES, partitions: tuple[int, ...] = ()
+) -> Request:
+    return Request(
+        selector, max_bytes=max_bytes, partitions=partitions, for_report=False, with_flags=False
+    )
 
 
 def look_back(
@@ -96,13 +99,11 @@ def look_back(
     request: Request,
     span: Span,
     factor: float,
-    partitions: tuple[int, ...] = (),
     interrupted: threading.Event | None = None,
 ) -> History:
     with report.progress_bar(name, shown=True, unit="windows") as progress:
 
         async def visit(topic: Topic, extents: Extents, reading: TopicReading) -> History:
-            chosen = only(extents, partitions)
-            return await recall(topic, chosen, reading, request, span, factor, progress)
+            return await recall(topic, extents, reading, request, span, factor, progress)
 
         return Prober(cluster, request, interrupted or threading.Event()).probe_one(name, visit)

@@ -2,6 +2,7 @@ import asyncio
 import re
 import sys
 import threading
+from functools import partial
 from pathlib import Path
 
 import click
@@ -116,9 +117,7 @@ def _one(
 ) -> int:
     try:
         with report.progress_bar(topic, shown=request.full) as progress:
-            found = prober.probe_one(
-                topic, lambda _, extents, reading: examine(extents, reading, request, progress)
-            )
+            found = prober.probe_one(topic, partial(examine, request=request, progress=progress))
     except Unreadable:
         if interrupted.is_set():
             return interrupts.EXIT_CODE
@@ -151,7 +150,7 @@ def _many(
             progress(len(rows), len(names) - len(own.left_out))
 
         async def visit(topic: Topic, extents: Extents, reading: TopicReading) -> None:
-            found = await examine(extents, reading, request, lambda _done, _total: None)
+            found = await examine(topic, extents, reading, request, lambda _done, _total: None)
             if found.complete or not interrupted.is_set():
                 note(topic_table.row(topic.name, found, request), found)
 

@@ -1,10 +1,10 @@
 """Which of a cluster's topics to look at, and which of their partitions."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from streamest.kafka.cluster import Extent
+from streamest.kafka.cluster import Topic
 from streamest.kafka.troubles import Trouble, Unreadable
 from streamest.records import Partition
 
@@ -30,12 +30,11 @@ class Choice:
         return not self.match or bool(self.match.fullmatch(name))
 
 
-def only(
-    extents: Mapping[Partition, Extent], partitions: Collection[int]
-) -> Mapping[Partition, Extent]:
-    """Of all the `extents` of one topic, those of these partitions. Naming none chooses all."""
-    if missing := set(partitions) - {each.partition for each in extents}:
-        topic, last = max(extents)
+def only(topic: Topic, numbers: Collection[int]) -> list[Partition]:
+    """The partitions with these numbers. Naming none chooses all."""
+    if missing := set(numbers) - {each.partition for each in topic.partitions}:
+        last = len(topic.partitions) - 1
         has = f"its partitions are 0 to {last}" if last else "it has only partition 0"
-        raise Unreadable(f"topic {topic!r} has no partition {min(missing)}; {has}", Trouble.MISSING)
-    return {p: each for p, each in extents.items() if not partitions or p.partition in partitions}
+        words = f"topic {topic.name!r} has no partition {min(missing)}; {has}"
+        raise Unreadable(words, Trouble.MISSING)
+    return [each for each in topic.partitions if not numbers or each.partition in numbers]

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+from streamest.kafka.cluster import Topic
 from streamest.probe import outsized, since
 from streamest.probe.budget import Budget
-from streamest.probe.choice import only
 from streamest.probe.chunks import Fetched
 from streamest.probe.findings import Findings, Ranges
 from streamest.probe.full import FullPlan, Progress
@@ -15,10 +15,9 @@ from streamest.probe.request import Request
 
 
 async def examine(
-    extents: Extents, reading: TopicReading, request: Request, progress: Progress
+    topic: Topic, extents: Extents, reading: TopicReading, request: Request, progress: Progress
 ) -> Findings:
-    extents = only(everything := extents, request.partitions)
-    request = replace(request, left_out=len(everything) - len(extents))
+    request = replace(request, left_out=len(topic.partitions) - len(extents))
     ranges: Ranges = {partition: extent.offsets for partition, extent in extents.items()}
     fetched, budget, passed_over = Fetched(reading.ends), Budget(request.max_bytes), 0
     search = since.Search(reading, fetched, budget)

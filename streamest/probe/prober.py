@@ -12,6 +12,7 @@ from streamest.errors import InputError, StreamestError
 from streamest.kafka.cluster import Cluster, Extent, Topic
 from streamest.kafka.reader import Reader
 from streamest.kafka.troubles import Trouble, Unavailable, Unreadable
+from streamest.probe.choice import only
 from streamest.probe.consumers import Tuning
 from streamest.probe.digester import Digester
 from streamest.probe.loop import PATIENCE_SECONDS, FetchLoop
@@ -24,7 +25,7 @@ from streamest.symbols import RegistryDown
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
-Extents = Mapping[Partition, Extent]
+Extents = Mapping[Partition, Extent]  # of the partitions that the request chose
 Visit = Callable[[Topic, Extents, TopicReading], Awaitable[None]]
 Fail = Callable[[str, Unreadable, int], None]
 """It hears of a topic that could not be read, and of the bytes that it cost."""
@@ -111,24 +112,30 @@ class Prober:
     def _look_up(
         self, names: Collection[str], seconds: float
     ) -> tuple[list[tuple[Topic, Extents]], dict[str, Unreadable]]:
+        chosen: dict[str, list[Partition]] = {}
+        failed: dict[str, Unreadable] = {}
         try:
             topics = self._cluster.topics(names, seconds)
-            partitions = [p for topic in topics.found.values() for p in topic.partitions]
-            extents = self._cluster.extents(partitions, seconds)
+            for name, topic in topics.found.items():
+                try:
+                    chosen[name] = only(topic, self._request.partitions)
+                except Unreadable as error:
+                    failed[name] = error
+            extents = self._cluster.extents([p for its in chosen.values() for p in its], seconds)
         except Unavailable as error:
             return [], dict.fromkeys(names, error)
-        failed = {
+        failed |= {
             name: Unreadable(self._cluster.no_such(name), trouble)
             if trouble is Trouble.MISSING
             else trouble.about(name)
             for name, trouble in topics.failed.items()
         }
         ready: list[tuple[Topic, Extents]] = []
-        for name, topic in topics.found.items():
-            if troubles := {p: extents.failed[p] for p in topic.partitions if p in extents.failed}:
+        for name, partitions in chosen.items():
+            if troubles := {p: extents.failed[p] for p in partitions if p in extents.failed}:
                 failed[name] = _summed_up(troubles)
             else:
-                ready.append((topic, {p: extents.found[p] for p in topic.partitions}))
+                ready.append((topics.found[name], {p: extents.found[p] for p in partitions}))
         # The large ones take the most round trips, so they start first.
         ready.sort(key=lambda each: -sum(len(extent.offsets) for extent in each[1].values()))
         return ready, failed

@@ -25,8 +25,9 @@ pytestmark = pytest.mark.xdist_group("three brokers")
 
 def fill(kafka, topic, **how):
     kafka.create(topic, 3, **how)
-    keys = streams.keyed([b"%d" % (n % 1000) for n in range(30_000)], 3)
+    keys = list(streams.keyed([b"%d" % (n % 1000) for n in range(30_000)], 3))
     kafka.produce(topic, (each | {"value": b"x" * 200} for each in keys))
+    return keys
 
 
 def assert_right(output):
@@ -70,7 +71,7 @@ def test_retention_that_overtakes_a_read_leaves_a_gap(kafka, topic):
 def test_a_dead_broker_costs_only_the_topics_that_it_alone_had(three, topic, tmp_path):
     lonely = f"{topic}.lonely"
     fill(three, topic, replicas=[[1, 2, 3], [2, 3, 1], [3, 1, 2]])
-    fill(three, lonely, replicas=[[1], [2], [3]], min_insync_replicas=1)
+    records = fill(three, lonely, replicas=[[1], [2], [3]], min_insync_replicas=1)
     try:
         with Watch(three.address, tmp_path, "--match", f"{topic}.*", "--every", "2s") as watch:
             watch.ready()
@@ -89,6 +90,13 @@ def test_a_dead_broker_costs_only_the_topics_that_it_alone_had(three, topic, tmp
             failed, read = done.stdout.splitlines()
             assert (done.returncode, f"{lonely}/1" in json.loads(failed)["error"]) == (1, True)
             assert_right(read)
+
+            the_rest = "--partition", "0", "--partition", "2", "--brokers", three.address, "--json"
+            found = json.loads(streamest("probe", lonely, *the_rest).stdout)
+            its_own = [each for each in records if each["partition"] != 1]
+            assert found["records_read"] == len(its_own)
+            assert found["distinct"] == len({each["key"] for each in its_own})
+            assert streamest("history", lonely, *the_rest).returncode == 0
 
             watch.until(lambda: watch.of(lonely)["errors_total unavailable"], "the error")
             assert "records" not in watch.of(lonely)
@@ -113,7 +121,7 @@ def test_a_broker_that_freezes_in_mid_read_holds_up_no_other_topic(three, topic)
             if not ended:  # every offset has been looked up
                 ended.append("frozen")
                 stack.enter_context(three.brokers[3].frozen())
-            found = await examine(extents, reading, request, print)
+            found = await examine(its, extents, reading, request, print)
             ended.append((its.name, found.figures.distinct))
 
         def fail(name, why, _):
