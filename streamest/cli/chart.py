@@ -42,8 +42,9 @@ def time_axis(times: Sequence[int], spelt: Callable[[int], str]) -> str:
     lengths += [3_600_000 * n for n in hours]
     apart = next((each for each in lengths if each >= width * step), width * step)
     for column, time in enumerate(times):
-        if (tick := -(-time // apart) * apart) < time + step and column + width - 3 <= COLUMNS:
-            line = line.ljust(column) + spelt(tick)
+        label = spelt(tick := -(-time // apart) * apart)
+        if tick < time + step and column + len(label) <= COLUMNS and not line.endswith(label):
+            line = line.ljust(column) + label
     return " " * MARGIN + (line or spelt(times[0]))
 
 

@@ -96,7 +96,7 @@ def history_of_a_day(running: Stage) -> Iterator[str]:
     found = history.look_back(
         cluster, running.day_topic, request, Span(now, now - 25 * HOUR), FACTOR
     )
-    return history_report.lines("orders", found, request.selector)
+    return history_report.lines("orders", found, request)
 
 
 def _sum_up(script: Script, view: View) -> None:

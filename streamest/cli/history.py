@@ -80,7 +80,7 @@ def command(
         history_report.warn(found)
         report.print_json(history_report.json_fields(topic, found, selector))
     else:
-        for line in history_report.lines(topic, found, selector):
+        for line in history_report.lines(topic, found, request):
             click.echo(line)
     sys.exit(interrupts.EXIT_CODE if interrupted.is_set() else 0)
 

@@ -10,9 +10,11 @@ from statistics import fmean
 import click
 
 from streamest.cli import chart, figures
+from streamest.cli.topic_report import chosen_partitions, noun_of
 from streamest.probe.history.account import Episode, Frame, Side, Unjudged
 from streamest.probe.history.recall import History
 from streamest.probe.history.timeline import DAY, HOUR, MINUTE
+from streamest.probe.request import Request
 from streamest.symbols import Selector
 from streamest.text import counted, figure, percent, printable, rounded, size
 
@@ -54,17 +56,18 @@ def warn(found: History) -> None:
         click.echo(caveat, err=True)
 
 
-def lines(topic: str, found: History, selector: Selector) -> Iterator[str]:
-    frames, noun = found.frames, "key" if selector.is_whole_key else "symbol"
+def lines(topic: str, found: History, request: Request) -> Iterator[str]:
+    frames, noun, part = found.frames, noun_of(request), chosen_partitions(request)
     if not any(frame.records for frame in frames):
-        yield f"{topic} has no records{' in that time' * bool(found.timeline)}."
+        where = f" in {part}" if part else ""
+        yield f"{topic} has no records{where}{' in that time' * bool(found.timeline)}."
     else:
         start, end, length = frames[0].start, frames[-1].end, frames[0].end - frames[0].start
         dates = _spelling(length, with_date=True)
         spelt = _spelling(length, with_date=end - start > DAY + length)
         times = f"{dates(start)} to {dates(end)} UTC"
-        heading = f"{topic}: {times}, in windows of {_duration(length)}"
-        yield from _wrapped(heading + figures.counting(selector))
+        heading = f"{topic}{part and ', only '}{part}: {times}, in windows of {_duration(length)}"
+        yield from _wrapped(heading + figures.counting(request.selector))
         yield ""
         yield from _chart(found, noun, spelt)
         yield ""

@@ -136,6 +136,9 @@ def test_the_report_dates_a_change_and_says_what_the_keys_became(kafka, topic):
     part = log.found("--since", iso(20), "--until", iso(34), "--partition", 1)
     assert [each["start"] for each in part["windows"]] == list(map(log.at, range(20, 34)))
     assert 100 * 14 < sum(each["records"] for each in part["windows"]) < 200 * 14
+    assert log.run("--partition", 1).stdout.startswith(f"{log.topic}, only partition 1: ")
+    before_the_log = log.run("--partition", 1, "--since", iso(-9), "--until", iso(-5)).stdout
+    assert before_the_log.startswith(f"{log.topic} has no records in partition 1")
     assert log.changes("--since", iso(28), "--until", iso(34)) == [("collapsed", 30, None)]
     assert log.changes("--change-factor", 20, "--symbol", "key[-1:]") == []
 

@@ -105,7 +105,7 @@ class MemoryLog:
         ]
 
     def text(self, selector=KEY):
-        return " ".join(history_report.lines("t", self.history(selector), selector))
+        return " ".join(history_report.lines("t", self.history(selector), request_for(selector)))
 
     def configs(self, names):
         return {name: {"cleanup.policy": self._policy} if self._policy else {} for name in names}
