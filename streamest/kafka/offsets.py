@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from confluent_kafka import IsolationLevel, KafkaError, TopicPartition
 from confluent_kafka.admin import AdminClient, OffsetSpec
 
-from streamest.kafka.admin import Admin
+from streamest.kafka.admin import SECONDS, Admin
 from streamest.kafka.answers import Answers
 from streamest.kafka.catalog import Catalog
 from streamest.kafka.troubles import Trouble
@@ -68,10 +68,13 @@ def look_up(
             if p in leaders.found:
                 requests.setdefault((kind, leaders.found[p]), []).append(p)
         futures: dict[tuple[Partition, int], Future[Any]] = {}
+        # librdkafka 2.16 crashes if the time runs out before `list_offsets` returns: its timer
+        # frees the list that the call is going through. `ask` keeps to the deadline by itself.
+        timeout = max(limit, SECONDS)
         for (kind, _), led in sorted(requests.items()):
             spec, isolation = kinds[kind]
             asked = {TopicPartition(*p): spec for p in led}
-            sent = client.list_offsets(asked, isolation_level=isolation, request_timeout=limit)
+            sent = client.list_offsets(asked, isolation_level=isolation, request_timeout=timeout)
             futures |= {(Partition(p.topic, p.partition), kind): f for p, f in sent.items()}
         return futures
 

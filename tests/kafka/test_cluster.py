@@ -2,6 +2,8 @@
 
 import gc
 import math
+import os
+import subprocess
 import sys
 
 import pytest
@@ -45,6 +47,29 @@ def test_a_lost_answer_is_asked_for_again(filled, cluster, forwarder, kind, acti
 def test_a_broker_that_is_always_slow_is_waited_for(filled, cluster, forwarder):
     forwarder.delay("ListOffsets", 2, times=math.inf)
     assert cluster.extents([filled], 30).complete() == {filled: Extent(0, 5, 5)}
+
+
+HURRIED = """
+import os, sys
+from streamest.kafka.cluster import Cluster
+from streamest.kafka.connection import Connection
+
+cluster = Cluster(Connection(sys.argv[1]))
+partitions = cluster.existing(sys.argv[2]).partitions
+for attempt in range(40):
+    cluster.extents(partitions, 0.001 + attempt / 10_000)
+print(len(cluster.extents(partitions, 60).complete()), flush=True)
+os._exit(0)
+"""
+
+
+def test_a_look_up_that_runs_out_of_time_as_it_is_sent_does_not_crash(kafka, topic):
+    kafka.create(topic, 500)
+    command = [sys.executable, "-c", HURRIED, kafka.address, topic]
+    env = os.environ | {"MALLOC_PERTURB_": "165"}  # glibc then overwrites the memory that is freed
+    done = subprocess.run(command, env=env, capture_output=True, text=True, timeout=120)
+    kafka.delete(topic)
+    assert (done.returncode, done.stdout) == (0, "500\n"), done.stderr
 
 
 def test_what_does_not_exist_leaves_the_rest_answered(filled, cluster):
