@@ -33,7 +33,7 @@ class Choice:
 def only(topic: Topic, numbers: Collection[int]) -> list[Partition]:
     """The partitions with these numbers. Naming none chooses all."""
     if missing := set(numbers) - {each.partition for each in topic.partitions}:
-        last = len(topic.partitions) - 1
+        last = topic.partition_count - 1
         has = f"its partitions are 0 to {last}" if last else "it has only partition 0"
         words = f"topic {topic.name!r} has no partition {min(missing)}; {has}"
         raise Unreadable(words, Trouble.MISSING)

@@ -17,7 +17,7 @@ from streamest.probe.request import Request
 async def examine(
     topic: Topic, extents: Extents, reading: TopicReading, request: Request, progress: Progress
 ) -> Findings:
-    request = replace(request, left_out=len(topic.partitions) - len(extents))
+    request = replace(request, left_out=topic.partition_count - len(extents))
     ranges: Ranges = {partition: extent.offsets for partition, extent in extents.items()}
     fetched, budget, passed_over = Fetched(reading.ends), Budget(request.max_bytes), 0
     search = since.Search(reading, fetched, budget)
