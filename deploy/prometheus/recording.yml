@@ -204,8 +204,15 @@ groups:
   - name: streamest.usual
     interval: 1m
     rules:
+      # The first round of `watch` can cover hours, and would make the next ones look quiet. So a
+      # topic has no busy level there until an hour of rounds outweighs that one.
       - record: window:streamest_symbols:busy
-        expr: quantile_over_time(0.8, window:streamest_symbols:max[1d] offset 10m)
+        expr: >-
+          quantile_over_time(0.8, window:streamest_symbols:max[1d] offset 10m)
+          unless (
+            window:streamest_symbols:max{partition=""}
+            unless present_over_time(window:streamest_symbols:max{partition=""}[1d] offset 60m)
+          )
       - record: window:streamest_bounded:usual
         expr: avg_over_time(window:streamest_bounded:judged[1d] offset 10m)
       - record: window:streamest_top_symbol_ratio:usual

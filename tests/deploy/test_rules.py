@@ -87,6 +87,9 @@ FIRING = {
         *windows((60, pool(3, top=0.34)), (31, only(50_000))),
     ],
     "HotSymbol in watch": rounds((91, pool(5000, top=0.3))),
+    "HotSymbol in a new watch, whose first round has far more records": rounds(
+        (5, pool(3000, 100_000)), (20, pool(3000, 3000, top=0.3)), (66, pool(3000, 3000))
+    ),
     "HotSymbol in both daemons": [
         UP,
         *windows((91, pool(5000, top=0.3))),
@@ -161,6 +164,9 @@ QUIET = {
     "a fall of the population that is no change": [UP, *windows((70, MILLION), (21, FIFTEEN_BITS))],
     "a rise of the population that is no change": rounds((70, FIFTEEN_BITS), (21, MILLION)),
     "a change that only watch sees, beside run": [UP, *windows((91, NORMAL)), *rounds(*COLLAPSE)],
+    "a health check that is left alone in watch as the night begins": rounds(
+        (62, NORMAL), (29, only(150))
+    ),
     "retries, which N̂ takes for a collapse": [
         UP,
         WINDOWS_ON,

@@ -116,7 +116,9 @@ spec:
     interval: 1m
     rules:
     - record: window:streamest_symbols:busy
-      expr: quantile_over_time(0.8, window:streamest_symbols:max[1d] offset 10m)
+      expr: "quantile_over_time(0.8, window:streamest_symbols:max[1d] offset 10m) unless (\n  window:streamest_symbols:max{partition=\"\
+        \"}\n  unless present_over_time(window:streamest_symbols:max{partition=\"\"}[1d] offset 60m)\n\
+        )"
     - record: window:streamest_bounded:usual
       expr: avg_over_time(window:streamest_bounded:judged[1d] offset 10m)
     - record: window:streamest_top_symbol_ratio:usual
