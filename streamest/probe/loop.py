@@ -8,7 +8,7 @@ import asyncio
 import itertools
 import threading
 import time
-from bisect import insort
+from bisect import bisect_left, insort
 from collections import defaultdict
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
@@ -25,11 +25,14 @@ _CONSUMERS_OF_A_KIND = 2  # each can hold a response in memory
 _FOR_ONE_PARTITION = 16  # consumers, when several places in it are wanted at once
 _FOR_LOOKS = 8  # which each make one short fetch at a time
 _IDLE_SECONDS = 0.5  # an idle consumer still makes its statistics
-# A fetch at the end of a partition holds up the next one, so a broker is asked to wait very little.
-# Before Kafka 3.8 that also cancels a read from tiered storage (KIP-1018), so a partition that is
-# silent for these seconds is asked again with a longer wait.
-_WAITS_MS, _SILENCES = (10, 500, 5000), (1.5, 4.5, 14)
+# Before Kafka 3.8, the end of a fetch's wait cancels its read from tiered storage (KIP-1018). That
+# can leave the segment unreadable for every consumer (KAFKA-15931), so the first wait is Kafka's
+# default. A partition that is silent for these seconds is asked again with a longer wait.
+_WAITS_MS, _SILENCES = (500, 1000, 5000), (1.5, 4.5, 14)
 PATIENCE_SECONDS = sum(_SILENCES)
+# Only a fetch at the end of a log shows that a commit marker was its last offset, and that fetch
+# takes the whole wait.
+_UNTIERED_WAIT_MS = 10
 
 
 @dataclass(eq=False)
@@ -39,6 +42,12 @@ class Account:
     number: int = field(default_factory=itertools.count().__next__)
     fetched: float = 0  # its share of the bytes that were received
     patience: int = 0  # an index of `_WAITS_MS`
+    may_be_tiered: bool = True
+
+    @property
+    def wait_ms(self) -> int:
+        is_in_a_hurry = not (self.may_be_tiered or self.patience)
+        return _UNTIERED_WAIT_MS if is_in_a_hurry else _WAITS_MS[self.patience]
 
 
 class Step:
@@ -118,7 +127,7 @@ class FetchLoop:
         want, account = question.want, _account_of(question)
         # A slow partition must not take up one of the few consumers that serve one at a time.
         alone = want.size is None or (want.alone and not account.patience)
-        waiting = self._waiting[ConsumerKind(want.size, alone, _WAITS_MS[account.patience])]
+        waiting = self._waiting[ConsumerKind(want.size, alone, account.wait_ms)]
         insort(waiting, question, key=lambda each: _account_of(each).number)
 
     def _deal(self, kind: ConsumerKind, questions: list[Question]) -> list[Question]:
@@ -171,7 +180,7 @@ class FetchLoop:
         if consumer.is_idle and (consumer.is_worn or now > consumer.heard_at + _IDLE_SECONDS):
             self._consumers.remove(consumer)
             consumer.close()
-        patience = _WAITS_MS.index(consumer.kind.wait_ms)
+        patience = bisect_left(_WAITS_MS, consumer.kind.wait_ms)
         if consumer.heard_at > (overdue := now - _SILENCES[patience]):
             return
         consumer.withdraw(

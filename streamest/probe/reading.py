@@ -45,6 +45,10 @@ class TopicReading:
     def bytes_fetched(self) -> int:
         return round(self._account.fetched)
 
+    def note_settings(self, config: Mapping[str, str]) -> None:
+        """The topic's, or none if they are hidden. Without tiered storage, a fetch waits less."""
+        self._account.may_be_tiered = not config or config.get("remote.storage.enable") == "true"
+
     async def carry_out(self, plan: AnyPlan) -> None:
         """To its end, or until Ctrl-C."""
         while not self._interrupted.is_set() and (wants := plan.wants()):

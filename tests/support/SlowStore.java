@@ -15,6 +15,7 @@ import org.apache.kafka.server.log.remote.storage.RemoteStorageManager;
 /** Tiered storage in a local directory, where reading a segment takes as long as from a bucket. */
 public class SlowStore implements RemoteStorageManager {
     private static final long READ_MS = 30;
+    private static final long COLD_READ_MS = 2000; // for the topic "cold"
     private Path directory;
 
     public void configure(Map<String, ?> settings) {
@@ -47,9 +48,11 @@ public class SlowStore implements RemoteStorageManager {
 
     public InputStream fetchLogSegment(RemoteLogSegmentMetadata segment, int start, int last)
             throws RemoteStorageException {
+        String topic = segment.topicIdPartition().topic();
         try {
-            Thread.sleep(READ_MS);
+            Thread.sleep(topic.equals("cold") ? COLD_READ_MS : READ_MS);
         } catch (InterruptedException cancelled) {
+            System.out.println("cancelled a read of " + topic);
             throw new RemoteStorageException(cancelled);
         }
         return new ByteArrayInputStream(read(file(segment, "LOG")), start, last - start + 1);

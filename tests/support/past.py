@@ -110,6 +110,9 @@ class MemoryLog:
     def configs(self, names):
         return {name: {"cleanup.policy": self._policy} if self._policy else {} for name in names}
 
+    def note_settings(self, config):
+        """Nothing waits here."""
+
     def first_at(self, partitions, time):
         found = {}
         for partition in partitions:

@@ -42,12 +42,13 @@ async def recall(
     held_back = sum(extent.held_back for extent in extents.values())
     if not any(held.values()):
         return History(held_back=held_back)
+    (config,) = (await asyncio.to_thread(reading.cluster.configs, [topic.name])).values()
+    reading.note_settings(config)
     reading.digester = examples = ExampleKeeper(request)
     budget = Budget(request.max_bytes)
     timeline = await Cutter(held, reading, examples, budget).cut(span)
     survey = await Surveyor(timeline, reading, request, budget, progress).survey(examples)
     # Without the right to see the topic's settings, only the gaps in its log can tell.
-    (config,) = (await asyncio.to_thread(reading.cluster.configs, [topic.name])).values()
     may_be_compacted = "compact" in config.get("cleanup.policy", "compact")
     facts = Facts(topic.partition_count, request.is_of_placed_keys, may_be_compacted, factor)
     return History(
