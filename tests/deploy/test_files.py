@@ -55,6 +55,13 @@ def test_the_manifests_build_and_validate_with_every_option_on(tmp_path):
     assert Settings(topics=("t",)).worst_case_memory(64) <= limit
 
 
+def test_the_manual_makes_the_secret_that_the_manifests_mount():
+    deployment = yaml.safe_load((DEPLOY / "kubernetes/base/deployment.yaml").read_text())
+    (volume,) = deployment["spec"]["template"]["spec"]["volumes"]
+    manual = (DEPLOY.parent / "docs/deploy.md").read_text()
+    assert re.findall(r"create secret generic (\S+)", manual) == [volume["secret"]["secretName"]]
+
+
 @needs_prometheus
 def test_prometheus_accepts_its_configuration():
     subprocess.run(
