@@ -197,5 +197,10 @@ if __name__ == "__main__":
         "paper": paper_tables,
         "corrected": corrected,
     }
-    for name in os.environ.get("PARTS", ",".join(parts)).split(","):
+    chosen = os.environ.get("PARTS", ",".join(parts)).split(",")
+    if unknown := set(chosen) - parts.keys():
+        sys.exit(f"there is no part {min(unknown)!r}; there are {', '.join(parts)}")
+    if missing := [file for file in files if not Path(file).exists()]:
+        sys.exit(f"there is no file {missing[0]!r}\n\n{__doc__}")
+    for name in chosen:
         parts[name]()
