@@ -3,6 +3,7 @@ import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
+from pathlib import Path
 
 from benchmarks.drill import streams
 from benchmarks.drill.cases import drill
@@ -20,10 +21,14 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", default="", help="a part of the names of the streams to run")
     arguments = parser.parse_args()
+    if missing := [file for file in arguments.files if not Path(file).is_file()]:
+        parser.error(f"there is no file {missing[0]!r}")
 
     sources = [(file, at) for file in arguments.files for at in range(len(_from_file(file)))]
     sources += [(pattern, peak) for peak in streams.PEAKS[::-1] for pattern in streams.PATTERNS]
     sources = [each for each in sources if arguments.only in _stream(each, 0).name]
+    if not sources:
+        parser.error(f"no stream has {arguments.only!r} in its name")
     jobs = [(source, daemon, arguments.seed) for source in sources for daemon in DAEMONS]
     with ProcessPoolExecutor() as pool:
         outcomes = list(pool.map(_drill, *zip(*jobs, strict=True)))
