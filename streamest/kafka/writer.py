@@ -48,7 +48,7 @@ class Writer:
                 "queue.buffering.max.messages": 0,  # the caller waits for acks, which bounds this
                 "queue.buffering.max.kbytes": 2**31 - 1,
                 "partitioner": "murmur2_random",
-                "error_cb": self._note_error,
+                "error_cb": lambda _: None,  # the client tries again, and raises what is fatal
                 "throttle_cb": lambda event: throttled(event.throttle_time),
             },
         )
@@ -82,15 +82,14 @@ class Writer:
         try:
             self._producer.produce(topic, value, key, partition, on_delivery=delivered)
         except KafkaException as error:
+            self._hear_back()  # after a fatal error, only that says what it was
             raise StreamestError(f"cannot write to {topic!r}: {explain(error.args[0])}") from None
         backlog.records += 1
         self._backlogs[name] = backlog
 
     def backlogs(self) -> list[Backlog]:
         """Raises if a write was rejected."""
-        self._producer.poll(0)
-        if self._failure:
-            raise StreamestError(self._failure)
+        self._hear_back()
         return list(self._backlogs.values())
 
     def waiting(self) -> set[Partition]:
@@ -110,9 +109,13 @@ class Writer:
             cause += "; raise the topic's max.message.bytes"
         self._failure = self._failure or f"{topic!r} rejected a write: {cause}"
 
-    def _note_error(self, error: KafkaError) -> None:
-        if error.fatal():
-            cause = explain(error)
+    def _hear_back(self) -> None:
+        try:
+            self._producer.poll(0)
+        except KafkaException as fatal:
+            cause = explain(fatal.args[0])
             if "sequence" in cause:  # librdkafka's own words take a paragraph
                 cause = "a broker has lost writes that it had acknowledged; start the worker again"
             self._failure = self._failure or f"cannot write: {cause}"
+        if self._failure:
+            raise StreamestError(self._failure)
