@@ -41,7 +41,8 @@ class BatchConsumer:
 
     def read(self, places: Mapping[Partition, Place]) -> None:
         if places:
-            self._assign(places, {p: place.mark for p, place in places.items() if place.mark})
+            self._assign(places)
+            self._unchecked.update(p for p, place in places.items() if place.mark)
 
     def drop(self, partitions: Iterable[Partition]) -> None:
         if reading := {p for p in partitions if self.places.pop(p, None)}:
@@ -51,8 +52,6 @@ class BatchConsumer:
 
     def poll(self, limit: int, timeout: float) -> tuple[list[Batch], dict[Partition, Unreadable]]:
         """What has arrived, and the partitions that the caller must now drop."""
-        if self._unchecked:
-            self._check_marks()
         arrived: dict[Partition, list[Message]] = {}
         consumed = self._consumer.consume(limit, timeout)
         self.is_drained = len(consumed) < limit
@@ -65,12 +64,16 @@ class BatchConsumer:
                 if stop and partition.partition < 0:  # it is about a whole topic, or about all
                     stops[partition] = stop
                 continue
-            if partition in self._unchecked and not stop:
+            if partition in self._unchecked:
+                if stop and stop.trouble is not Trouble.TOO_LARGE:
+                    stops[partition] = stop
+                elif end or stop:
+                    self._check_mark(partition)
                 continue
             if partition in self._at_mark and self._leaves_mark(partition, end, stop):
-                self._assign({partition: place}, {})
+                self._assign({partition: place})
                 continue
-            if partition not in self._unchecked and end > max(0, place.position):
+            if end > max(0, place.position):
                 if records and records[0].offset() < place.position:
                     records = records[count_before(records, place.position) :]
                 mark = mark_of(records)
@@ -85,14 +88,11 @@ class BatchConsumer:
         """Returns at once: closing can block for as long as the brokers are away."""
         threading.Thread(target=self._consumer.close, daemon=True).start()
 
-    def _assign(self, places: Mapping[Partition, Place], marks: Mapping[Partition, Mark]) -> None:
+    def _assign(self, places: Mapping[Partition, Place]) -> None:
         self.drop(places)
         self.places.update(places)
-        starts = {p: marks[p].offset + 1 if p in marks else at for p, (at, _) in places.items()}
-        self._unchecked.update(marks)
-        self._at_mark.update(p for p in marks if starts[p] != places[p].position)
         self._introduce({partition.topic for partition in places} - self._topics)
-        self._consumer.incremental_assign([TopicPartition(*p, at) for p, at in starts.items()])
+        self._consumer.incremental_assign([TopicPartition(*p, at) for p, (at, _) in places.items()])
 
     def _introduce(self, topics: set[str]) -> None:
         """Ask for their leaders now. A client that is connected would wait up to a second."""
@@ -101,13 +101,19 @@ class BatchConsumer:
                 self._consumer.list_topics(topic, timeout=0)
         self._topics |= topics
 
-    def _check_marks(self) -> None:
-        """Only a seek makes librdkafka ask where an epoch ended. It fails until fetching starts."""
-        for partition in list(self._unchecked):
-            offset, epoch = cast(Mark, self.places[partition].mark)
-            with suppress(KafkaException):
-                self._consumer.seek(TopicPartition(*partition, offset + 1, leader_epoch=epoch))
-                self._unchecked.remove(partition)
+    def _check_mark(self, partition: Partition) -> None:
+        """Only a seek makes librdkafka ask where an epoch ended.
+
+        Call this once a fetch has been answered. If the question waits for a dead leader when that
+        leaves the cluster, librdkafka's main thread can hang for good.
+        """
+        position, mark = self.places[partition]
+        offset, epoch = cast(Mark, mark)
+        with suppress(KafkaException):  # fetching has stopped, and the next poll says why
+            self._consumer.seek(TopicPartition(*partition, offset + 1, leader_epoch=epoch))
+            self._unchecked.remove(partition)
+            if offset + 1 != position:
+                self._at_mark.add(partition)
 
     def _leaves_mark(self, partition: Partition, end: int, stop: Unreadable | None) -> bool:
         """Whether to jump to the position: the mark is confirmed and ahead of it, or expired."""

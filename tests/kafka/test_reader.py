@@ -1,6 +1,8 @@
 """Batches that are hard to unpack, and logs that are not the ones we read before."""
 
 import json
+import math
+from contextlib import closing
 
 import pytest
 from confluent_kafka import Producer
@@ -84,8 +86,40 @@ def test_a_mark_that_expired_with_its_commit_marker_is_no_loss(kafka, topic, rea
     producer.produce(topic, key="k")
     producer.commit_transaction()
     wait_until(lambda: kafka.read(topic), "the marker")
+    partition = Partition(topic, 0)
+    reader.read({partition: 1}, {partition: Mark(0, 0)})
+    assert offsets_up_to(reader, 2) == []
+    assert not reader.out_of_range
+
     kafka.produce(topic, [{"key": "k"}])
     kafka.trim(topic, 0, 2)
-    partition = Partition(topic, 0)
     reader.read({partition: 2}, {partition: Mark(0, 0)})
     assert offsets_up_to(reader, 3) == [2]
+
+
+@pytest.mark.parametrize(("position", "is_known_cut"), [(2, True), (10, True), (21, False)])
+def test_a_log_that_ends_before_its_mark_gives_no_record(
+    kafka, topic, reader, position, is_known_cut
+):
+    kafka.create(topic)
+    kafka.produce(topic, [{"key": "k"}] * 10)
+    partition = Partition(topic, 0)
+    reader.read({partition: position}, {partition: Mark(20, 0)})
+    assert offsets_up_to(reader, 10) == []
+    assert reader.out_of_range == {partition}
+    assert partition in reader.truncated or not is_known_cut
+
+
+def test_a_mark_goes_only_to_a_leader_that_has_answered(kafka, topic, forwarder):
+    """librdkafka can hang for good if the check waits for a broker that then leaves the cluster."""
+    kafka.create(topic)
+    kafka.produce(topic, [{"key": "k"}] * 10)
+    partition = Partition(topic, 0)
+    unanswered = forwarder.cut("Fetch", times=math.inf)
+    with closing(Reader(Connection(forwarder.address), "tests")) as reader:
+        reader.read({partition: 6}, {partition: Mark(5, 0)})
+        wait_until(lambda: reader.poll(0.1) or unanswered.hits >= 2, "two fetches")
+        assert not forwarder.requests["OffsetForLeaderEpoch"]
+        unanswered.left = 0
+        assert offsets_up_to(reader, 10) == [6, 7, 8, 9]
+        assert forwarder.requests["OffsetForLeaderEpoch"]
