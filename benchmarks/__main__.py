@@ -6,6 +6,7 @@ RUNS=1 is quicker.
 """
 
 import os
+import shutil
 import sys
 import tempfile
 from contextlib import nullcontext
@@ -23,13 +24,18 @@ from tests.support.broker import Cluster, Kafka
 
 _WORKER = throughput, memory, every, changelog, replay, schemas
 PARTS = {part.__name__: part for part in (*_WORKER, probe, full, sample, history, watch, files)}
+PROGRAMS = {"throughput": "javac", "every": "ss", "full": "kcat", "watch": "kcat"}
 
 if unknown := set(sys.argv[1:]) - PARTS.keys():
     sys.exit(f"there is no part {min(unknown)!r}; there are {', '.join(PARTS)}")
+names = sys.argv[1:] or PARTS
+for name, program in PROGRAMS.items():
+    if name in names and not shutil.which(program):
+        sys.exit(f"the part {name!r} needs {program}, which is not on the PATH")
 with tempfile.TemporaryDirectory() as directory:
     address = os.environ.get("BROKERS")
     with nullcontext(Cluster(address)) if address else Kafka(directory) as kafka:
         rig = Rig(kafka, directory)
-        for name in sys.argv[1:] or PARTS:
+        for name in names:
             PARTS[name](rig)
             sys.stdout.flush()
