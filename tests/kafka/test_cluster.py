@@ -100,6 +100,8 @@ def test_describing_a_topic_leaks_nothing(filled, cluster):
     def blocks_after(calls):
         assert len({cluster.existing(filled.topic).id for _ in range(calls)} - {None}) == 1
         gc.collect()
+        # Python's cache of attribute lookups holds on to hundreds of names, more or fewer by luck.
+        (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
         return sys.getallocatedblocks()
 
     before = blocks_after(600)  # the first calls fill caches
