@@ -80,13 +80,16 @@ def _fitted(once: int, twice: float, thrice: float, unread: float, clump: float)
     """
     if not once or not twice:
         return once * unread
-    first_ratio = 2 * twice / once  # p(a + 1)
-    slope = 3 * thrice / twice - first_ratio  # p
+    first_ratio, second_ratio = 2 * twice / once, 3 * thrice / twice  # p(a + 1), p(a + 2)
+    slope = second_ratio - first_ratio  # p
     # A slope can only raise the estimate, so fitting one to mere noise would bias it upwards.
-    # Q₂ and Q₃ are Poisson counts, which gives its error if the symbols are equally busy.
-    error = math.sqrt(clump * first_ratio * (3 + 4 * first_ratio) / twice)
-    if twice < _FEWEST_TWICE or thrice < _FEWEST_THRICE or slope < _NOISE * error:
+    # Q₂ and Q₃ are Poisson counts, which gives its error.
+    variance = clump * (3 * second_ratio + (first_ratio + second_ratio) ** 2) / twice
+    noise = _NOISE * math.sqrt(variance)
+    if twice < _FEWEST_TWICE or thrice < _FEWEST_THRICE or slope <= noise:
         return once * -math.expm1(-unread * first_ratio) / first_ratio
+    # Start from 0 at that limit, or a sample that just passed it would jump (Breiman's garrote).
+    slope -= noise**2 / slope
     shape = first_ratio / slope - 1  # a, which is above −1 because Q₂ is above 0
     growth = math.log1p(slope * unread)
     return once / slope * (-math.expm1(-shape * growth) / shape if shape else growth)

@@ -56,6 +56,19 @@ def test_100_000_customers_and_a_guest_read_as_that():
     assert statistics.fmean(hot.share_low <= 0.02 <= hot.share_high for hot in guests) >= 0.9
 
 
+@pytest.mark.parametrize(
+    ("keys", "seeds"),
+    [(100_000, [423, 1368, 1396, 2645]), (300_000, [366, 464, 628, 959, 1283, 1445, 1650, 1712])],
+)
+def test_a_sample_that_looks_skewed_by_chance_stays_near(keys, seeds):
+    """These seeds, of a few thousand, happen to find many keys in exactly three slots."""
+    draw = np.random.default_rng(0)
+    stream = draw.integers(1, keys + 1, size=2_000_000) * (draw.random(2_000_000) > 0.02)
+    parts = shapes.by_key(stream, 4)
+    counts = [shapes.probe(parts, seed).figures.distinct for seed in seeds]
+    assert counts == pytest.approx([keys] * len(seeds), rel=0.2)
+
+
 @pytest.mark.parametrize("shape", [*shapes.SHAPES, "flights", "all unique", "a long cycle"])
 def test_the_distinct_estimate_is_near_and_its_bounds_hold(shape):
     stream = {
