@@ -1,6 +1,6 @@
 """`make bench`: the tables of docs/performance.md. Name parts to run only those.
 
-It needs Linux, a JDK, Maven, `ss`, kcat, the git history and 35 GB of disk.
+It needs Linux, a JDK, Maven, kcat, the git history and 35 GB of disk.
 BROKERS=HOST:PORT uses a broker from `make kafka`, which keeps the topics from one call to the next.
 RUNS=1 is quicker.
 """
@@ -11,7 +11,7 @@ import sys
 import tempfile
 from contextlib import nullcontext
 
-from benchmarks.bounds import every, memory
+from benchmarks.bounds import memory
 from benchmarks.files import files
 from benchmarks.history import history
 from benchmarks.probe import full, probe, sample
@@ -24,12 +24,12 @@ from benchmarks.watch import watch
 from benchmarks.wide import wide
 from tests.support.broker import Cluster, Kafka
 
-_WORKER = throughput, memory, every, changelog, replay, schemas
+_WORKER = throughput, memory, changelog, replay, schemas
 PARTS = {
     part.__name__: part
     for part in (*_WORKER, probe, full, sample, history, survey, wide, watch, files)
 }
-PROGRAMS = {"throughput": "javac", "every": "ss", "full": "kcat", "watch": "kcat"}
+PROGRAMS = {"throughput": "javac", "full": "kcat", "watch": "kcat"}
 
 if unknown := set(sys.argv[1:]) - PARTS.keys():
     sys.exit(f"there is no part {min(unknown)!r}; there are {', '.join(PARTS)}")

@@ -15,6 +15,7 @@ import numpy as np
 
 from benchmarks.tables import print_table, print_targets
 from streamest import theory
+from streamest.estimators.bounded import Bounded
 from streamest.files.lines import read_lines
 from tests.support import paper, shapes, streams
 from tests.support.arrays import ArrayTopic, by_crc32
@@ -78,7 +79,8 @@ def population():
     for n in 10**2, 10**3, 3 * 10**3, 10**4, 3 * 10**4, 10**5, 10**6, 10**7:
         rows.append([f"{n:,}"])
         for retries in 0, 0.05:
-            found = [uniform_window(n, retries, seed).population_size for seed in range(2 * RUNS)]
+            windows = (uniform_window(n, retries, seed) for seed in range(2 * RUNS))
+            found = [Bounded(w.population, w.population_low, w.population_high) for w in windows]
             biases.append(statistics.fmean((each.value or each.low) / n - 1 for each in found))
             coverages.append(statistics.fmean(shapes.covers(each, n) for each in found))
             error = statistics.median(abs((each.value or each.low) / n - 1) for each in found)

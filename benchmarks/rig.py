@@ -6,7 +6,6 @@ import random
 import statistics
 import subprocess
 import sys
-import threading
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -97,28 +96,6 @@ class Rig:
         )
         subprocess.run(["tar", "-x", "-C", directory], input=code, check=True)
         return directory
-
-    @contextmanager
-    def live_topic(self, name, keys, rate):
-        """One partition that gets this many records a second, for as long as it is in use."""
-        stop = threading.Event()
-
-        def paced():
-            started, step = time.monotonic(), max(1, rate // 100)
-            for index, record in enumerate(records(Source(keys, records=10**9))):
-                if index % step == 0 and stop.wait(started + index / rate - time.monotonic()):
-                    return
-                yield record
-
-        self.kafka.create(name)
-        producer = threading.Thread(target=self.kafka.produce, args=(name, paced()))
-        producer.start()
-        try:
-            yield
-        finally:
-            stop.set()
-            producer.join()
-            self.kafka.delete(name)
 
     def warm(self, source):
         """Put the topic in the page cache, or the first reader would pay for all of them."""

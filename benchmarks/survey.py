@@ -61,7 +61,7 @@ def survey(rig):
         rows.append([f"{batch:,}", *figures, len(right), false, len(short), unsaid])
         print("missed:", {t: incidents[t].kind for t in incidents.keys() - right}, file=sys.stderr)
         targets += [
-            (f"MB fetched, batches of {batch:,}", fetched / 1e6, "≤", 1000),
+            (f"incidents found of 20, batches of {batch:,}", len(right), "≥", 18),
             (f"peak MB, batches of {batch:,}", memory / 1e6, "≤", 500),
             (f"false changes, batches of {batch:,}", false, "≤", 0),
         ]
@@ -71,6 +71,7 @@ def survey(rig):
                 assert streamest("history", topic, *flags, timeout=900).returncode == 0
             singles = time.perf_counter() - started
             targets += [
+                ("MB fetched", fetched / 1e6, "≤", 1000),
                 ("incidents found, of 20", len(right), "≥", 19),
                 (f"time / the {singles:.0f} s of 200 single runs", seconds / singles, "≤", 0.2),
             ]

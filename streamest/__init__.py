@@ -23,7 +23,7 @@ __all__ = [
     "estimate",
     "theory",
 ]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())  # or Python would print warnings
 

@@ -4,6 +4,7 @@ import asyncio
 import math
 import os
 import time
+import weakref
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
@@ -18,12 +19,14 @@ from streamest.compare.side import Request as SideRequest
 from streamest.errors import InputError, ReadError
 from streamest.fetch.background import BackgroundFetcher
 from streamest.fetch.choice import Choice
+from streamest.fetch.digester import Period
 from streamest.history import history, survey
 from streamest.history.history import Request as HistoryRequest
 from streamest.history.report import HistoryReport
 from streamest.history.timeline import Span
 from streamest.kafka.connection import Connection
 from streamest.keywords import (
+    Brokers,
     CompareOptions,
     HistoryOptions,
     Pattern,
@@ -46,7 +49,7 @@ from streamest.topic_settings import Registry, SettingsByTopic
 
 
 def connect(
-    brokers: str | None = None,
+    brokers: Brokers = None,
     *,
     client_config: str | os.PathLike[str] | None = None,
     properties: Mapping[str, object] | None = None,
@@ -58,7 +61,7 @@ def connect(
         for name, value in (properties or {}).items()
     ]
     file = None if client_config is None else Path(client_config)
-    return Cluster(Connection.load(brokers, file, assignments), schema_registry)
+    return Cluster(Connection.load(keywords.brokers(brokers), file, assignments), schema_registry)
 
 
 class Cluster:
@@ -67,6 +70,7 @@ class Cluster:
     def __init__(self, connection: Connection, schema_registry: str | None = None) -> None:
         self._registry = Registry(schema_registry, connection.registry)
         self._background = BackgroundFetcher(connection)
+        weakref.finalize(self, self._background.stop).atexit = False
 
     def __enter__(self) -> Self:
         return self
@@ -87,7 +91,7 @@ class Cluster:
 
     def probe_many(
         self,
-        topics: Iterable[str] = (),
+        topics: Iterable[str] | None = None,
         *,
         match: Pattern = None,
         exclude: Pattern = None,
@@ -98,6 +102,8 @@ class Cluster:
         With a `group`, only its own topics can match.
         """
         choice, group = keywords.choice(topics, match, exclude), self._group(options.get("group"))
+        if not choice:
+            return {}
         if group:
             is_chosen = choice.named or choice.match or choice.exclude
             choice = Choice(choice.among(group.topics) if is_chosen else group.topics)
@@ -120,15 +126,16 @@ class Cluster:
 
     def history_many(
         self,
-        topics: Iterable[str] = (),
+        topics: Iterable[str] | None = None,
         *,
         match: Pattern = None,
         exclude: Pattern = None,
         **options: Unpack[HistoryOptions],
     ) -> dict[str, HistoryReport | ReadError]:
         """The changes of these topics and those that match, or else all. Each may fail alone."""
-        total = total_bytes(options) or survey.MAX_TOTAL_BYTES
-        asked = keywords.choice(topics, match, exclude), self._history_requests(options), total
+        if not (choice := keywords.choice(topics, match, exclude)):
+            return {}
+        asked = choice, self._history_requests(options), total_bytes(options)
         results = self._background.run(lambda it: survey.survey(it, *asked, *controls(options)))
         return {
             name: found if isinstance(found, ReadError) else HistoryReport.of(found)
@@ -138,23 +145,26 @@ class Cluster:
     def compare(self, left: str, right: str, **options: Unpack[CompareOptions]) -> CompareReport:
         """Say which keys two topics share, and whether they are in the same partitions."""
         keywords.refuse_unknown(options, CompareOptions.__optional_keys__)
-        period, strip = keywords.period(options), options.get("strip_schema_id", False)
-        chosen = None if period == (None, None) else period, keywords.partitions(options)
+        strip, partitions = options.get("strip_schema_id", False), keywords.partitions(options)
+        period = other_period = keywords.period(options)
+        if (options.get("other_since"), options.get("other_until")) != (None, None):
+            other_period = keywords.period(options, "other_")
         symbol = keywords.selector("symbol", options.get("symbol", "key"))
         other_symbol = keywords.selector("other_symbol", options.get("other_symbol") or symbol)
         names = parsed("left", parsing.name, left), parsed("right", parsing.name, right)
         has_path = bool(symbol.path or other_symbol.path)
 
-        def side(cluster: Cluster, name: str, its: Selector) -> compare.Asked:
+        def side(cluster: Cluster, name: str, its: Selector, period: Period) -> compare.Asked:
             url, properties = cluster._registry
             selector = configured(its, strip, url if its.path or not has_path else None, properties)
             selector = replace(selector, unquotes=not (symbol.path and other_symbol.path))
+            chosen = None if period in ((None, None), (0, None)) else period, partitions
             return cluster._background, SideRequest(name, selector, *chosen, hides_keys(options))
 
         with ExitStack() as stack:
             other = self._other(options.get("other_brokers"), options.get("other_client_config"))
             clusters = self, stack.enter_context(other) if other else self
-            asked = list(map(side, clusters, names, (symbol, other_symbol)))
+            asked = list(map(side, clusters, names, (symbol, other_symbol), (period, other_period)))
             return CompareReport.of(compare.compare(asked, *controls(options)))
 
     def topics_of(self, group: str) -> list[str]:
@@ -168,12 +178,14 @@ class Cluster:
         commits = self._background.run(lambda it: asyncio.to_thread(it.cluster.commits, name))
         return Group(name, commits)
 
-    def _other(self, brokers: str | None, file: str | os.PathLike[str] | None) -> "Cluster | None":
+    def _other(self, brokers: Brokers, file: str | os.PathLike[str] | None) -> "Cluster | None":
         """It gets none of our secrets. A registry that its file does not name is ours."""
         if brokers is None and file is None:
             return None
         try:
-            connection = Connection.load(brokers, None if file is None else Path(file), ())
+            connection = Connection.load(
+                keywords.brokers(brokers), None if file is None else Path(file), ()
+            )
         except InputError as error:
             raise InputError(str(error).replace("--brokers", "--other-brokers")) from None
         other = Cluster(connection)

@@ -3,10 +3,10 @@
 import os
 import re
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import TypedDict, TypeVar
+from typing import Any, TypedDict, TypeVar
 
 from streamest import parsing
 from streamest.errors import InputError
@@ -19,8 +19,9 @@ from streamest.topic_settings import Registry, SettingsByTopic, TopicSettings
 
 T = TypeVar("T")
 
-Moment = str | int | datetime | timedelta
-"""As the flag spells it, epoch milliseconds, a time, or how long ago."""
+Brokers = str | Iterable[str] | None
+Moment = str | float | datetime | timedelta
+"""As the flag spells it, epoch seconds or milliseconds, a time, or how long ago."""
 Pattern = str | re.Pattern[str] | None
 
 
@@ -56,12 +57,21 @@ class HistoryOptions(SamplingOptions, total=False):
 
 class CompareOptions(Options, total=False):
     other_symbol: str | Selector | None
-    other_brokers: str | None
+    other_since: Moment | None
+    other_until: Moment | None
+    other_brokers: Brokers
     other_client_config: str | os.PathLike[str] | None
 
 
-def choice(topics: Iterable[str], match: Pattern, exclude: Pattern) -> Choice:
-    named = [topics] if isinstance(topics, str) else topics
+def brokers(given: Brokers) -> str | None:
+    return given if given is None or isinstance(given, str) else ",".join(map(str, given))
+
+
+def choice(topics: Iterable[str] | None, match: Pattern, exclude: Pattern) -> Choice | None:
+    """None for an empty list of topics, which must not stand for all of them."""
+    named = [topics] if isinstance(topics, str) else list(topics or ())
+    if topics is not None and not named and match is None:
+        return None
     return Choice(
         [parsed("topics", parsing.name, each) for each in named],
         parsed("match", parsing.regex, match) if isinstance(match, str) else match,
@@ -106,19 +116,20 @@ def controls(options: Options) -> tuple[threading.Event, Progress]:
     return options.get("stop", threading.Event()), options.get("progress", lambda *_: None)
 
 
-def period(options: Options) -> Period:
-    def moment(keyword: str, given: Moment | None) -> int | None:
+def period(options: Mapping[str, Any], prefix: str = "") -> Period:
+    def moment(keyword: str) -> int | None:
+        given = options.get(keyword)
         if isinstance(given, timedelta):
             given = datetime.now(UTC) - given
         if isinstance(given, datetime):
             given = given.astimezone(UTC)  # To Python, one without a zone is in local time.
-        if isinstance(given, int):
-            return parsed(keyword, parsing.epoch_milliseconds, given)
+        if isinstance(given, int | float):
+            return parsed(keyword, parsing.epoch_time, given)
         return None if given is None else parsed(keyword, parsing.moment, given)
 
-    chosen = Period(moment("since", options.get("since")), moment("until", options.get("until")))
+    chosen = Period(moment(f"{prefix}since"), moment(f"{prefix}until"))
     if fault := parsing.fault_of_period(*chosen):
-        raise InputError(fault)
+        raise InputError(fault.replace("--", "--other-") if prefix else fault)
     return chosen
 
 
@@ -126,7 +137,10 @@ def partitions(options: Options) -> tuple[int, ...]:
     given = options.get("partition")
     numbers = () if given is None else given if isinstance(given, Iterable) else [given]
     numbers = [given] if isinstance(given, str) else numbers
-    return tuple(sorted({parsed("partition", parsing.partition, each) for each in numbers}))
+    chosen = tuple(sorted({parsed("partition", parsing.partition, each) for each in numbers}))
+    if given is not None and not chosen:
+        raise InputError("partition: the list is empty; give None for every partition")
+    return chosen
 
 
 def byte_size(keyword: str, given: str | int | None) -> int | None:

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from decimal import Decimal, InvalidOperation
 from itertools import pairwise
 
+_LONGEST_OWNER = 200
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86_400}
 _AMOUNT = r"(\d{1,9}(?:\.\d+)?)(ms|s|m|h|d)"
 _DATE = r"(\d{4}-\d\d-\d\d|\d{8})([Tt ]|$)"
@@ -113,6 +114,14 @@ def group(text: str) -> str:
     return text
 
 
+def epoch_time(text: str) -> int:
+    """In milliseconds, from those or from seconds. The two cannot be confused from 2001 on."""
+    number = float(text)
+    if number and not 10**9 <= number < 10**15:
+        raise ValueError(f"{text} is not a time in epoch seconds or milliseconds, from 2001 on")
+    return round(number * 1000 if number < 10**11 else number)
+
+
 def fault_of_period(since: int | None, until: int | None) -> str | None:
     if since is not None and since >= 1000 * time.time() - 1:
         return "--since is not in the past; a time is in UTC unless it has a zone"
@@ -121,7 +130,12 @@ def fault_of_period(since: int | None, until: int | None) -> str | None:
     return None
 
 
-epoch_milliseconds = whole_number(0)
 max_records = whole_number(200, 20_000_000)
 partition = whole_number(0, 2**31 - 1)
 seed = whole_number(0, 2**64 - 1)
+
+
+def owner(text: str) -> str:
+    if not (text.strip() and text.isprintable() and len(text) <= _LONGEST_OWNER):
+        raise ValueError(f"{text!r} is not a name of 1 to {_LONGEST_OWNER} printable characters")
+    return text

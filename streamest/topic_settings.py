@@ -18,7 +18,7 @@ from streamest.text import printable
 
 log = logging.getLogger(__name__)
 
-_LARGEST_FILE, _LONGEST_OWNER = 1_000_000, 200
+_LARGEST_FILE = 1_000_000
 _HEADER = re.compile(r"""\s*\[\[\s*["']?topics["']?\s*\]\]""")
 
 
@@ -94,12 +94,6 @@ class SettingsByTopic:
         return next((each for each in self._entries if each.match.fullmatch(topic)), None)
 
 
-def _owner(text: str) -> str:
-    if not (text.strip() and text.isprintable() and len(text) <= _LONGEST_OWNER):
-        raise ValueError(f"{text!r} is not a name of 1 to {_LONGEST_OWNER} printable characters")
-    return text
-
-
 # For each name, the types that TOML may give it, those in words, and how its text is parsed.
 _FIELDS: dict[str, tuple[tuple[type, ...], str, Callable[[str], object]]] = {
     "match": ((str,), "a pattern in quotes", parsing.regex),
@@ -107,7 +101,7 @@ _FIELDS: dict[str, tuple[tuple[type, ...], str, Callable[[str], object]]] = {
     "strip-schema-id": ((bool,), "true or false, without quotes", "True".__eq__),
     "change-factor": ((int, float, str), "a number", parsing.change_factor),
     "max-bytes": ((int, str), 'a size such as "50MB"', parsing.byte_size),
-    "owner": ((str,), "text in quotes", _owner),
+    "owner": ((str,), "text in quotes", parsing.owner),
 }
 
 

@@ -178,3 +178,44 @@ def test_it_prints_nothing_and_leaves_no_thread_or_signal_handler(kafka, large):
 def test_a_program_that_forgets_to_close_still_ends_cleanly(kafka, large):
     done = python(f"import streamest; streamest.connect({kafka.address!r}).probe({large!r})")
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+def test_an_empty_list_never_stands_for_everything(kafka, topic):
+    kafka.create(topic)
+    with streamest.connect([kafka.address]) as cluster:
+        assert cluster.history_many([]) == {}
+        assert cluster.probe_many(iter([]), exclude="x") == {}
+        assert list(cluster.probe_many([], match=topic)) == [topic]
+        with pytest.raises(streamest.InputError, match="partition: the list is empty"):
+            cluster.probe(topic, partition=[])
+
+
+def test_a_time_may_be_in_epoch_seconds(kafka, topic):
+    kafka.create(topic)
+    with streamest.connect(kafka.address) as cluster:
+        for since in 1_700_000_000, 1_700_000_000.0, 1_700_000_000_000:
+            assert cluster.probe(topic, since=since).since == 1_700_000_000_000
+        with pytest.raises(streamest.InputError, match="epoch seconds or milliseconds"):
+            cluster.probe(topic, since=3600)
+
+
+def test_a_forked_child_is_refused_and_a_dropped_connection_ends_its_threads(kafka, topic):
+    program = """
+import os, sys, threading, time, streamest
+cluster = streamest.connect(sys.argv[1])
+cluster.probe(sys.argv[2])
+if not os.fork():
+    try:
+        cluster.probe(sys.argv[2])
+    except streamest.StreamestError as error:
+        print(error, flush=True)
+    cluster.close()
+    os._exit(0)
+os.wait()
+del cluster
+while threading.active_count() > 1:
+    time.sleep(0.1)
+"""
+    kafka.create(topic)
+    command = [sys.executable, "-c", program, kafka.address, topic]
+    assert "connect in the child" in subprocess.check_output(command, text=True, timeout=60)

@@ -14,8 +14,8 @@ from streamest.watch import gauges
 from streamest.worker import metrics
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path: path.read_text() for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
-MANUAL = "\n".join(PAGES.values())
+PAGES = {path: path.read_text() for path in (*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"))}
+MANUAL = "\n".join(text for path, text in PAGES.items() if path.name != "CHANGELOG.md")
 COMMANDS = cli.list_commands(click.Context(cli))
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from benchmarks.drill.changes import HARMLESS, INCIDENTS, Change, Facts
 from benchmarks.drill.daemons import DAEMONS, kinds
-from benchmarks.drill.releases import SPELLINGS, STUCK
+from benchmarks.drill.releases import DEFAULTS, SPELLINGS, STUCK
 from streamest.estimators.sample import different
 from streamest.judge.change import FEWEST_WINDOWS
 from streamest.judge.counts import USUAL_WINDOWS
-from streamest.judge.window import FEWEST_RECORDS
-from tests.support.arrays import NULL, as_longs, by_key
+from streamest.judge.gathering import FEWEST_RECORDS
+from tests.support.arrays import NULL, as_longs
 
 _HARMLESS_WINDOWS = USUAL_WINDOWS + 4  # until the usual has turned over
 _WITH_RELEASES = "spelt", "flights", "ids"
@@ -45,13 +45,13 @@ class Outcome:
 
 def drill(stream, daemon_name, seed):
     outcome = Outcome(stream.name, stream.kind, daemon_name, stream.windows)
-    new_daemon, parts = DAEMONS[daemon_name]
-    daemon, moments = new_daemon(seed, stream.vocabulary or as_longs), _moments(stream, seed)
+    daemon = DAEMONS[daemon_name](seed, stream.vocabulary or as_longs)
+    moments = _moments(stream, seed)
     keys = _count(stream, range(stream.windows), most=2_000_000)[0] if moments else 0
     changing = paging = set()
     for number in range(stream.windows):
         for moment in (each for each in moments if int(each) == number):
-            outcome.cases += _cases(stream, daemon, parts, moment, keys, seed, (changing, paging))
+            outcome.cases += _cases(stream, daemon, moment, keys, seed, (changing, paging))
         rulings = daemon.feed(stream.window(number))
         outcome.judged += any(each.verdict for each in rulings)
         now_changing, now_paging = kinds(rulings), daemon.paging(rulings)
@@ -73,12 +73,9 @@ def _moments(stream, seed):
     return moments
 
 
-def _is_quiet(stream, number, deadline=3, parts=1):
-    """Where partitions are judged by themselves, at least half of them must have the records."""
-
+def _is_quiet(stream, number, deadline=3):
     def enough(numbers):
-        sizes = (list(map(len, by_key(stream.window(each), parts))) for each in numbers)
-        return sum(np.median(each) >= FEWEST_RECORDS for each in sizes)
+        return sum(len(stream.window(each)) >= FEWEST_RECORDS for each in numbers)
 
     before, after = range(number - USUAL_WINDOWS, number), range(number, number + deadline)
     return enough(before) < FEWEST_WINDOWS or enough(after) < deadline
@@ -107,11 +104,11 @@ def _facts(stream, moment, keys):
     return Facts(*facts, stream.vocabulary, words, int(np.median([*map(len, words)] or [1])))
 
 
-def _cases(stream, daemon, parts, moment, keys, seed, before):
+def _cases(stream, daemon, moment, keys, seed, before):
     facts, changes = _facts(stream, moment, keys), INCIDENTS + HARMLESS
     if stream.kind in _WITH_RELEASES:
-        changes += [*SPELLINGS.values(), *STUCK]
-    quiet = {n: _is_quiet(stream, int(moment), n, parts) for n in {c.deadline for c in changes}}
+        changes += [*SPELLINGS.values(), *STUCK, *DEFAULTS.values()]
+    quiet = {n: _is_quiet(stream, int(moment), n) for n in {c.deadline for c in changes}}
     for change in changes:
         case = Case(change.name, moment, quiet[change.deadline], change.left_out(facts))
         if not case.left_out:

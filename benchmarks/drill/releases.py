@@ -88,3 +88,24 @@ STUCK = [
     )
     for arrival in ("at once", "over 30 minutes", "over 60 minutes")
 ]
+SHARES = {"a tenth": 1 / 10, "a fifth": 1 / 5, "a third": 1 / 3}
+WORDS = {
+    "`0`": b"0",
+    "`-1`": b"-1",
+    "`unknown`": b"unknown",
+    "`null`": b"null",
+    "the empty key": b"",
+    "the nil UUID": str(uuid.UUID(int=0)).encode(),
+    "no key": None,
+}
+DEFAULTS = {
+    (name, share): Change(
+        f"{name} on {share}",
+        lambda keys, facts, _, word=word: facts.vocabulary.numbered([word]).repeat(len(keys)),
+        ("missing",) if word is None else ("reshaped", "hot"),
+        reach=lambda _, part=part: part,
+        deadline=DEADLINE,
+    )
+    for name, word in WORDS.items()
+    for share, part in SHARES.items()
+}

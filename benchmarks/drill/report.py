@@ -4,11 +4,12 @@ from collections import Counter, defaultdict
 
 from benchmarks.drill.changes import HARMLESS, INCIDENTS
 from benchmarks.drill.daemons import DAEMONS
-from benchmarks.drill.releases import ARRIVALS, BUGS, SPELLINGS, STUCK
+from benchmarks.drill.releases import ARRIVALS, BUGS, DEFAULTS, SHARES, SPELLINGS, STUCK, WORDS
 from benchmarks.drill.streams import DAY, KINDS
 from benchmarks.tables import print_table, print_targets
 
-_CHANGES = {each.name: each for each in (*INCIDENTS, *HARMLESS, *SPELLINGS.values(), *STUCK)}
+_RELEASES = *SPELLINGS.values(), *STUCK, *DEFAULTS.values()
+_CHANGES = {each.name: each for each in (*INCIDENTS, *HARMLESS, *_RELEASES)}
 
 
 def print_report(outcomes):
@@ -51,6 +52,10 @@ def _arriving(arrival):
     return [SPELLINGS[bug, arrival] for bug in BUGS]
 
 
+def _defaults(share):
+    return [DEFAULTS[name, share] for name, word in WORDS.items() if word is not None]
+
+
 def _print_releases(outcomes):
     if not _cases(outcomes, every := list(SPELLINGS.values())):
         return
@@ -60,6 +65,8 @@ def _print_releases(outcomes):
         rows.append(_row(name, [each for each in outcomes if each.stream == name], every))
     rows += _row("all", outcomes, every), _row("at quiet moments", outcomes, every, quiet=True)
     rows += [_row(each.name, outcomes, [each]) for each in STUCK]
+    rows += [_row(f"a default on {share}", outcomes, _defaults(share)) for share in SHARES]
+    rows += [_row(f"no key on {e}", outcomes, [DEFAULTS["no key", e]]) for e in SHARES]
     print_table(["releases that paged", *DAEMONS], rows)
 
 
@@ -117,6 +124,8 @@ def _targets(daemon, outcomes):
     yield f"{name} new spellings that page, %", share([*SPELLINGS.values()]), "≥", 93
     slowest = least(share(_arriving(each)) for each in ARRIVALS)
     yield f"{name} of the arrival that pages least, %", slowest, "≥", 90
+    yield f"{name} defaults on a tenth that page, %", share(_defaults("a tenth")), "≥", 85
+    yield f"{name} no key on a tenth that pages, %", share([DEFAULTS["no key", "a tenth"]]), "≥", 85
     yield f"{name} sudden incidents that are found, %", share(INCIDENTS, *whole_days), "≥", 98
     rarest = least(share([each], *whole_days) for each in INCIDENTS)
     yield f"{name} of the kind that is found least, %", rarest, "≥", 90

@@ -8,7 +8,7 @@ from grafana_foundation_sdk.models import dashboard as model
 from deploy.grafana import details, parts, queries
 from deploy.grafana.details import TOPIC, WHERE
 from deploy.grafana.parts import PLAIN, figure, graph, styled
-from deploy.grafana.queries import CLUSTER, JOB
+from deploy.grafana.queries import CLUSTER, JOB, NAMED
 
 ANY_TOPIC = '__name__=~"streamest_info|streamest_topic_fetched_bytes_total"'
 OF_WATCH, OF_RUN = f'{WHERE}, partition=""', f'{WHERE}, partition!=""'
@@ -32,6 +32,7 @@ class _Changes(model.AnnotationQuery):
 def dashboard() -> build.Dashboard:
     variables = [
         parts.variable("cluster", f"{{{ANY_TOPIC}}}"),
+        parts.variable("kafka_cluster", f"{{{ANY_TOPIC}, {NAMED}}}"),
         parts.any_of("job", f"{{{ANY_TOPIC}, {CLUSTER}}}"),
         parts.variable("topic", f"{{{ANY_TOPIC}, {JOB}}}"),
         parts.any_of("partition", f"streamest_symbols_total{{{TOPIC}}}"),

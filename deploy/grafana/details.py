@@ -3,7 +3,7 @@
 from typing import Any
 
 from deploy.grafana.parts import Style, graph, query, spells, styled
-from deploy.grafana.queries import JOB
+from deploy.grafana.queries import JOB, NAMED
 
 TOPIC = f'{JOB}, topic="$topic"'
 WHERE = f'{TOPIC}, partition=~"$partition"'
@@ -127,17 +127,16 @@ def _workers() -> list[Any]:
         return f"sum by ({by}) (rate(streamest_{counter}_total{{{WHERE}}}[$__rate_interval]))"
 
     def of_the_workers(series: str) -> str:
-        return f"{series}{{{JOB}}} and on (instance) streamest_info{{{TOPIC}}}"
+        return f'{series}{{{NAMED}, job=~"$job"}} and on (instance) streamest_info{{{TOPIC}}}'
 
     panels = [
         graph(
             "Records",
-            "Records that gave a symbol, and any that were skipped or that --every passed over.",
+            "Records that gave a symbol, and any that were skipped.",
             "cps",
             {
                 "read": rate("symbols"),
                 "skipped: {{reason}}": f"{rate('records_skipped', 'reason')} > 0",
-                "passed over": rate("offsets_skipped"),
             },
         ),
         graph(

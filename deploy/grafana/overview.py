@@ -6,7 +6,7 @@ from grafana_foundation_sdk.builders import dashboard as build
 
 from deploy.grafana import parts, queries
 from deploy.grafana.parts import COLOURED, GREEN_AT_ZERO, Style, figure, graph, steps
-from deploy.grafana.queries import CLUSTER, JOB
+from deploy.grafana.queries import CLUSTER, JOB, NAMED
 
 WATCH = f'{JOB}, partition=""'  # The series of `run` have a partition.
 TOPICS = f"group by (topic) (streamest_topic_fetched_bytes_total{{{JOB}}})"  # also unreadable ones
@@ -17,10 +17,11 @@ AGAINST_USUAL = "window:streamest_judged_distinct:ratio_to_usual"
 def overview() -> build.Dashboard:
     variables = [
         parts.variable("cluster", "streamest_watch_info"),
+        parts.variable("kafka_cluster", f"streamest_watch_info{{{NAMED}}}"),
         parts.any_of("job", f"streamest_watch_info{{{CLUSTER}}}"),
     ]
     first_screen = parts.placed(
-        (3, dict.fromkeys(_totals(), 6)),
+        (3, dict(zip(_totals(), (4, 5, 5, 5, 5), strict=True))),
         (11, {_table(): 24}),
         (8, {_alerts(): 14, _changes(): 10}),
     )
@@ -32,7 +33,7 @@ def overview() -> build.Dashboard:
 
 def _how_many(topics: str, among: str) -> str:
     """The number of `topics`. It is 0 only if `among` has some, and every `watch` answers."""
-    down = f'up{{{CLUSTER}, job="streamest-watch"}} == 0'
+    down = f'up{{{NAMED}, job="streamest-watch"}} == 0'
     return f"count(group by (topic) ({topics})) or (0 * count({among}) unless on () {down})"
 
 
@@ -46,6 +47,13 @@ def _totals() -> list[Any]:
             "none",
             _how_many(judged, TOPICS),
             [("orange", None), ("text", 1)],
+        ),
+        figure(
+            "Topics not judged",
+            "The topics whose last round got no verdict, so that a change there would not page.",
+            "none",
+            _how_many(f"{TOPICS} unless on (topic) {judged}", TOPICS),
+            warning,
         ),
         figure(
             "Topics with a change",

@@ -17,8 +17,8 @@ Style = dict[str, object]
 
 SOURCE = model.DataSourceRef(type_val="prometheus", uid="${datasource}")
 TOPIC_PAGE = (
-    "/d/streamest?var-topic=${__value.raw}&${cluster:queryparam}&${datasource:queryparam}"
-    "&${__url_time_range}"
+    "/d/streamest?var-topic=${__value.raw}&${cluster:queryparam}&${kafka_cluster:queryparam}"
+    "&${datasource:queryparam}&${__url_time_range}"
 )
 TOPIC_LINK: Style = {"links": [{"title": "Open this topic", "url": TOPIC_PAGE}]}
 COLOURED: Style = {"custom.cellOptions": {"type": "color-text"}}
@@ -90,7 +90,7 @@ def variable(label: str, series: str) -> build.QueryVariable:
     """One value of the label. If no series has the label, it is empty, which matches them all."""
     return (
         build.QueryVariable(label)
-        .label(label.capitalize())
+        .label(label.replace("_", " ").capitalize())
         .datasource(SOURCE)
         .query(f"label_values({series}, {label})")
         .refresh(model.VariableRefresh.ON_TIME_RANGE_CHANGED)
@@ -136,12 +136,14 @@ def graph(
 
 
 def spells(title: str, about: str, legend: str, expression: str) -> Any:
-    """A band for as long as each series exists. Bands that overlap are stacked."""
+    """A band for as long as each series exists. Bands that overlap are stacked.
+
+    They are made of bars, because an area that is stacked on a gap is filled down to the axis.
+    """
     stacked = common.StackingConfig().mode(kinds.StackingMode.NORMAL)
     panel = graph(title, about, "none", {legend: expression}).stacking(stacked).decimals(0)
-    return (
-        panel.fill_opacity(60).line_width(0).line_interpolation(kinds.LineInterpolation.STEP_AFTER)
-    )
+    bars = panel.draw_style(kinds.GraphDrawStyle.BARS).bar_width_factor(1)
+    return bars.fill_opacity(100).line_width(0)
 
 
 def figure(

@@ -1,6 +1,7 @@
 """The PromQL that both dashboards share. `where` is the inside of a selector."""
 
-CLUSTER = 'cluster="$cluster"'
+NAMED = 'cluster="$cluster"'  # The user may add this label. It is all that `up` has.
+CLUSTER = f'{NAMED}, kafka_cluster="$kafka_cluster"'
 JOB = f'{CLUSTER}, job=~"$job"'
 
 # A panel shows and sorts numbers, so a verdict is its place in this list. Each has its words and
@@ -38,7 +39,8 @@ def verdict(where: str) -> str:
     others = {
         "normal": f"window:streamest_keys_judged:max{{{where}}}",  # It is 0 if not judged.
         "stale": stale(where),
-        "accepted": f"alert:streamest_change_accepted:condition{{{where}}}",
+        "accepted": f"alert:streamest_change_accepted:condition{{{CLUSTER}}}"
+        f" and on (topic) window:streamest_keys_judged:max{{{where}}}",
     }
     series = (
         (place, others.get(name, f'window:streamest_keys_changed:max{{{where}, kind="{name}"}}'))
@@ -72,7 +74,8 @@ def hot(where: str) -> str:
 
 
 def alerts(topic: str) -> str:
-    """From either daemon, whatever job is chosen. The alert on an absent job has no cluster."""
+    """From either daemon, whatever job is chosen. An alert on a daemon may lack either cluster."""
     firing = 'alertname=~"Streamest.*", alertstate="firing"'
-    selectors = f"{CLUSTER}, {topic}", f'{CLUSTER}, topic=""', 'cluster="", topic=""'
+    selectors = [f"{CLUSTER}, {topic}", f'{CLUSTER}, topic=""']
+    selectors += [f'{each}, kafka_cluster="", topic=""' for each in (NAMED, 'cluster=""')]
     return " or ".join(f"ALERTS{{{firing}, {each}}}" for each in selectors)

@@ -7,7 +7,7 @@ resources: [base]
 images:
   - name: streamest
     newName: registry.example.com/streamest  # where you pushed the image
-    newTag: 0.1.0
+    newTag: 0.2.0
 
 replicas:
   - {name: streamest, count: 1}

@@ -10,7 +10,7 @@ alerting:
         - targets: ["alertmanager:9093"]
 
 # StreamestWorkerDown and StreamestWatchDown look for these two job names.
-# With several Kafka clusters, give every target a label beside it: `labels: {cluster: eu}`.
+# To show a Kafka cluster by a name and not only by its id, add `labels: {cluster: eu}` to its targets.
 scrape_configs:
   - job_name: streamest
     static_configs:

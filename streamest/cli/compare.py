@@ -11,7 +11,8 @@ _SECTIONS = {
     **CONNECTING,
     "Which records": "--since --until --partition",
     **WHAT_TO_COUNT,
-    "If B is different": "--other-symbol --other-brokers --other-client-config",
+    "If B is different": "--other-symbol --other-since --other-until "
+    "--other-brokers --other-client-config",
 }
 
 
@@ -22,6 +23,10 @@ _SECTIONS = {
 @options.symbol(click.option)
 @options.records_chosen
 @click.option("--other-symbol", **values.SELECTOR, help="What to count in B.  [default: --symbol]")
+@click.option(
+    "--other-since", type=values.MOMENT, help="With this or the next, B has its own time."
+)
+@click.option("--other-until", type=values.MOMENT, help="Only records of B from before this time.")
 @click.option("--other-brokers", metavar="HOST:PORT", help="The brokers of B's own cluster.")
 @click.option(
     "--other-client-config",

@@ -21,6 +21,8 @@ _NEEDS = {
     "held_back": "an open transaction holds records back",
     "only_left": "only A has some",
     "only_right": "only B has some",
+    "other_values": "some have another last value in the copy",
+    "other_counts": "some have another number of records in the copy",
     "other_partitions": "some are in other partitions",
     "split": "some are in several partitions",
 }
@@ -49,8 +51,10 @@ def print_report(found: Comparison) -> None:
     noun, overlap = "key" if found.is_of_keys else "symbol", found.overlap
     for letter, side in _sides(found):
         request, chosen = side.request, figures.chosen_partitions(side.request.partitions)
+        deleted = (count_of(side.keys).value or 0) - (count_of(side.live).value or 0)
+        keys = _count(count_of(side.live), f"live {noun}" if deleted else noun)
         click.echo(
-            f"{letter} is {printable(request.topic)}: {_count(count_of(side.keys), noun)} in "
+            f"{letter} is {printable(request.topic)}: {keys} in "
             f"{counted(side.counts.records, 'record')}{figures.during(request.period)}, in "
             f"{chosen or counted(side.partition_count, 'partition')}"
             f"{figures.counting(request.selector)}"
@@ -61,6 +65,7 @@ def print_report(found: Comparison) -> None:
             ("in both", _count(overlap.both, noun)),
             *_only_rows("only in A", overlap.only_left, found.names[0], noun),
             *_only_rows("only in B", overlap.only_right, found.names[1], noun),
+            *_copy_rows(found, noun),
             *_partition_rows(found, noun),
             *_placement_rows(found),
             *(_shape_rows(found) if found.has_few_in_common else ()),
@@ -88,6 +93,12 @@ def _count(count: Bounded, noun: str) -> str:
 def _only_rows(label: str, part: Part, names: Names, noun: str) -> list[figures.Row]:
     examples = [f"such as {_example(key, names)}" for key in part.examples]
     return figures.labelled(label, [_count(part.keys, noun), *examples])
+
+
+def _copy_rows(found: Comparison, noun: str) -> Iterator[figures.Row]:
+    labels = "other last value", "other count"
+    for label, part in zip(labels, found.differences or (None, None), strict=True):
+        yield from _only_rows(label, part, found.names[0], noun) if part else ()
 
 
 def _example(key: Hot, names: Names) -> str:
@@ -149,8 +160,11 @@ def _remarks(found: Comparison, noun: str) -> Iterator[str]:
         yield f"A join pairs only the records that are in the same partition.{_cause(left, right)}"
     elif overlap.same_partition_ratio not in (None, 1):
         yield "Records are placed by their keys, so a join on this symbol must repartition first."
-    if has_others and (left.counts.tombstones or right.counts.tombstones):
-        yield "A deleted key counts until compaction removes it, which one side may do first."
+    if {"other_values", "other_counts"} & set(found.attention):
+        yield (
+            f"B is a copy of A, since most {noun}s have a value in common, but it is no exact one. "
+            "If it is still being written, leave the newest records out with --until."
+        )
     if not overlap.is_exact:
         yield (
             f"Past a million {noun}s, the same random part of them is compared on both sides, and "

@@ -17,7 +17,7 @@ from streamest.demo.script import Script
 from streamest.demo.stage import Stage, stage
 from streamest.demo.view import View
 from streamest.judge.change import FEWEST_WINDOWS
-from streamest.judge.window import FEWEST_RECORDS
+from streamest.judge.gathering import FEWEST_RECORDS
 from streamest.kafka.cluster import Cluster
 from streamest.kafka.connection import Connection
 from streamest.text import counted

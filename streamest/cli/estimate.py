@@ -53,8 +53,10 @@ _SECTIONS = {
 )
 @click.option("--keep-empty", is_flag=True, help="Count blank lines or cells as the empty symbol.")
 @click.option("--trim", is_flag=True, help="Take the spaces off both ends of each line or cell.")
-@click.option("--first", is_flag=True, help="Stop after one measurement, as on a pipe.")
-@click.option("--full", is_flag=True, help="Read a pipe to its end, as a file is read.")
+@click.option(
+    "--first", is_flag=True, help="Stop after one measurement of N̂, as for an endless pipe."
+)
+@click.option("--full", is_flag=True, help="Read even a device such as /dev/urandom until Ctrl-C.")
 @options.splitter(click.option)
 @figures.details_flag
 @options.as_json
@@ -72,29 +74,29 @@ def command(
 ) -> None:
     """Count the different lines or cells of a file, and find hot ones.
 
-    Each line is a symbol, unless --column, --symbol or --bytes says otherwise. Files are read
-    whole. A pipe may be endless, so it is read for one measurement unless --full is given.
+    Each line is a symbol, unless --column, --symbol or --bytes says otherwise. Files and pipes are
+    read to their end, and Ctrl-C gives the figures of what was read until then.
     """
     if first and full:
         raise click.UsageError("--first stops early and --full does not; give one of them")
     splitter = BlockSplitter(*options.blocks_and_cap(cv, blocks, cap, max_n, DEFAULT_CAP))
     inputs = Inputs(files or ["-"], _checked(Format(**flags)))
-    stop = first or (inputs.size is None and not full)
+    first = first or (not full and any(source.is_device for source in inputs.sources))
     stream = inputs.batches()
     batches = interrupts.UntilCtrlC(stream)
-    with report.progress_bar(inputs.title, shown=not stop) as progress:
+    with report.progress_bar(inputs.title, shown=not first) as progress:
 
         def on_batch(digests: Words) -> None:
             inputs.spaces.note(digests)
             done, size = inputs.tally.records, inputs.size
             progress(done, size and done * size // max(1, inputs.position))
 
-        found = count(batches, splitter, stop=stop, on_batch=on_batch)
+        found = count(batches, splitter, stop=first, on_batch=on_batch)
     whole = not batches.interrupted
     if found.stopped:  # only a file can be asked for more without the risk of waiting for ever
         all_used = inputs.tally.symbols == found.profile.symbols
         whole = all_used and inputs.size is not None and not any(stream)
-    coverage = Coverage(whole, batches.interrupted, asked_for_all=not stop)
+    coverage = Coverage(whole, batches.interrupted, asked_for_all=not first)
     estimate_report.warn(inputs, coverage, as_json)
     if as_json:
         report.print_json(estimate_report.fields(found, inputs, coverage, full))

@@ -85,8 +85,8 @@ def show(found: Counted, inputs: Inputs, coverage: Coverage, details: bool) -> N
             f"would be about that many. {_cap_advice(found.measurement)}"
         )
         report.say(
-            f"{_unread(found, inputs)} --full reads everything, counts the distinct symbols and "
-            "finds the hot ones."
+            f"{_unread(found, inputs)} A whole read, without --first, counts the distinct "
+            "symbols and finds the hot ones."
         )
         return
     scope = "all" if coverage.whole else "so far"

@@ -13,6 +13,7 @@ import orjson
 from streamest.estimators.bounded import Bounded
 from streamest.estimators.hot import Hot, standing_out
 from streamest.estimators.profile import Profile
+from streamest.fetch.chunks import partition_and_offset
 from streamest.symbols import Selector
 from streamest.symbols.names import Names
 from streamest.text import (
@@ -28,6 +29,7 @@ from streamest.text import (
 
 Row = tuple[str, str]
 
+_UNEVEN = "unknown (they are not drawn evenly)"
 _FEW_REPEATS = 0.05  # of the records
 _PATTERNS = {
     "bursty": "repeats come close together, as with sessions or retries",
@@ -100,7 +102,7 @@ def detail_rows(found: Profile) -> list[Row]:
     if found.symbols < 2:
         return []
     rows = [
-        ("population", _population_text(found.population_size)),
+        ("population", _UNEVEN if found.flags else _population_text(found.population_size)),
         ("effective size", _text(found.effective_size)),
     ]
     return rows + labelled("pattern", [f"{flag}: {_PATTERNS[flag]}" for flag in found.flags or ()])
@@ -190,7 +192,9 @@ def _hot_lines(
 
 def quoted(noun: str, hot: Hot, names: Names) -> str:
     if (name := names.of(hot)) is None:
-        return f"the {noun} with digest {hot.digest}"
+        return "the {0} at offset {2} of partition {1}".format(
+            noun, *partition_and_offset(hot.offset)
+        )
     if decoded := names.decoded(hot):
         return decoded
     likely = f" (likely {reading})" if (reading := names.reading(hot)) else ""

@@ -1,5 +1,5 @@
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any
 
@@ -31,6 +31,8 @@ _NEEDS = {
     "odd": "it seemed odd",
     "too_few_bytes": "too few bytes to judge it",
     "no_symbol": "most records lack the symbol",
+    "silent": "its records have stopped",
+    "unjudged": "it could not be judged up to the end",
 }
 
 
@@ -44,7 +46,7 @@ _NEEDS = {
 @click.option(
     "--window",
     type=values.duration(1),
-    help="The length of a window.  [default: one that gives 50 to 150]",
+    help="The length of a window.  [default: gives 50 to 150, or fewer if they would be thin]",
 )
 @options.change_factor
 @click.option(
@@ -53,7 +55,7 @@ _NEEDS = {
 @click.option(
     "--max-total-bytes",
     type=values.BYTE_SIZE,
-    help="The most to fetch from all topics.  [default: 1GB for several]",
+    help="The most to fetch from all topics.  [default: 50MB each, or 1GB if that is more]",
 )
 @options.seed
 @options.check
@@ -79,13 +81,15 @@ def command(
             results = {topics[0]: found}
         else:
             with endings.counting_topics("reading") as progress:
-                results = cluster.history_many(topics, stop=stop, progress=progress, **flags)
+                results = cluster.history_many(
+                    topics or None, stop=stop, progress=progress, **flags
+                )
             _print_many(results, as_json)
             endings.of_many(results, progress.total)
     if stop.is_set():
         click.echo("Interrupted: the report has only what was read until then.", err=True)
         sys.exit(interrupts.EXIT_CODE)
-    endings.check(_needs(results, topics) if check else {})
+    endings.check(_needs(results) if check else {})
 
 
 def _print_one(found: HistoryReport, as_json: bool) -> None:
@@ -110,15 +114,6 @@ def _print_many(results: Mapping[str, HistoryReport | ReadError], as_json: bool)
         click.echo(line)
 
 
-def _needs(
-    results: Mapping[str, HistoryReport | ReadError], named: Collection[str]
-) -> dict[str, list[str]]:
-    """A topic that was not judged fails if it was named and has keys, or if no other was judged."""
-    reports = [each for each in results.values() if isinstance(each, HistoryReport)]
-    needs = {each.topic: [_NEEDS[need] for need in each.attention] for each in reports}
-    is_none_judged = all(each.unjudged for each in reports)
-    for each in reports:
-        has_keys = each.unjudged not in (None, "no_records", "few_symbols")
-        if not needs[each.topic] and (is_none_judged or (has_keys and each.topic in named)):
-            needs[each.topic] = ["no window could be judged"]
-    return needs
+def _needs(results: Mapping[str, HistoryReport | ReadError]) -> dict[str, list[str]]:
+    reports = (each for each in results.values() if isinstance(each, HistoryReport))
+    return {each.topic: [_NEEDS[need] for need in each.attention] for each in reports}

@@ -21,6 +21,7 @@ from streamest.text import counted, figure, percent, printable, rounded, size
 
 _KEY_ROWS, _TOP_ROWS, _RECORD_ROWS = 7, 3, 3
 _LEAST_TOP = 20  # per cent, or else a share that is too small to matter would fill the chart
+_OF_OTHER_IDS = "collapsed", "exploded", "replaced"
 _MOST_LISTED = 3  # stretches of windows that have one reason not to be judged
 
 
@@ -47,8 +48,8 @@ def lines(topic: str, found: History) -> Iterator[str]:
         yield from _chart(found, noun, spelt)
         yield ""
         for change in found.changes:
-            yield from _change(change, noun, spelt)
-        for sentence in _summary(found, dates):
+            yield from _change(change, noun, spelt if change.start >= start else dates, start)
+        for sentence in _summary(found, noun, dates):
             yield from wrapped(sentence)
         yield ""
         yield from _unjudged(windows, spelt)
@@ -58,7 +59,7 @@ def lines(topic: str, found: History) -> Iterator[str]:
         yield from wrapped(caveat)
 
 
-def _summary(found: History, spelt: Callable[[int], str]) -> Iterator[str]:
+def _summary(found: History, noun: str, spelt: Callable[[int], str]) -> Iterator[str]:
     for odd in (each for each in found.changes if not each.is_confirmed):
         yield (
             f"The last window that was judged, from {spelt(odd.start)}, looks {odd.kind}. It "
@@ -69,16 +70,29 @@ def _summary(found: History, spelt: Callable[[int], str]) -> Iterator[str]:
     if silence := found.silence:
         length = duration(len(silence) // MINUTE * MINUTE)
         yield f"There are no records from {spelt(silence.start)} on, which is the last {length}."
+    elif blind_spot := found.blind_spot:
+        yield f"No window could be judged from {spelt(blind_spot.start)} on."
+    for fall in found.falls:
+        yield (
+            f"From {spelt(fall.start)}, most {noun}s stopped along with their records: "
+            f"{figure(fall.before)} became {figure(fall.after)}. A producer may have stopped."
+        )
+    for stretch in found.odd:
+        yield (
+            f"The time from {spelt(stretch.start)} to {spelt(stretch.end)} seems odd, but too "
+            "little of it was read to tell. Choose it with --since and --until."
+        )
     judged = sum(window.verdict is not None for window in found.windows)
     if not judged:
         yield "No window could be judged."
     elif not found.changes:
         windows = f"the {counted(judged, 'window')} judged"
-        yield (
-            f"Until then, the keys held steady in {windows}."
-            if silence
-            else f"No change in {windows}."
-        )
+        if found.lacks_bytes or found.odd:
+            yield f"Nothing was found in {windows}, but too little was read to rule a change out."
+        elif silence or found.blind_spot:
+            yield f"Until then, the keys held steady in {windows}."
+        elif not found.falls:
+            yield f"No change in {windows}."
 
 
 def _chart(found: History, noun: str, spelt: Callable[[int], str]) -> Iterator[str]:
@@ -109,19 +123,29 @@ def _chart(found: History, noun: str, spelt: Callable[[int], str]) -> Iterator[s
         tops = [None if each is None else 100 * each for each in shares]
         is_hot = [on and (top or 0) >= _LEAST_TOP for on, top in zip(marked, tops, strict=True)]
         yield from chart.bars("busiest", tops, is_hot, _TOP_ROWS, "%", _LEAST_TOP)
+    keyless = [mean([window.no_symbol for window in each]) for each in columns]
+    if any(keyless):
+        percents = [None if each is None else 100 * each for each in keyless]
+        is_lost = [on and bool(share) for on, share in zip(marked, keyless, strict=True)]
+        yield from chart.bars(f"no {noun}", percents, is_lost, _TOP_ROWS, "%", _LEAST_TOP)
     records = [mean([window.records for window in each]) for each in columns]
     yield from chart.bars("records", records, [False] * len(columns), _RECORD_ROWS)
     width = step * (windows[0].end - windows[0].start) // repeat
     yield chart.time_axis([windows[0].start + at * width for at in range(len(columns))], spelt)
 
 
-def _change(change: Change, noun: str, spelt: Callable[[int], str]) -> Iterator[str]:
+def _change(change: Change, noun: str, spelt: Callable[[int], str], shown: int) -> Iterator[str]:
     lasted = "not over" if change.is_confirmed else "not confirmed"
     if change.end is not None:
         lasted = f"lasted {duration(change.end - change.start)}"
+    lasted = f"began earlier, {lasted}" if change.start < shown else lasted
+    lasted += ", and is excused as routine" if change.is_excused else ""
     first, *others = ((kind, what_happened(kind, change, noun)) for kind in change.kinds)
     rows: list[figures.Row] = [(first[0], f"{first[1]}; {lasted}"), *others]
-    rows += ("before", change.before.appearance.words()), ("after", change.after.appearance.words())
+    has_same_form = change.before.appearance.shape == change.after.appearance.shape
+    for label, side in ("before", change.before), ("after", change.after):
+        is_told = side.key and has_same_form and change.kind in _OF_OTHER_IDS
+        rows.append((label, side.appearance.words() + (f"; such as {side.key}" if is_told else "")))
     if change.example:
         rows.append(("example", "partition {}, offset {}".format(*change.example)))
     if change.header:
@@ -141,15 +165,15 @@ def header_words(header: tuple[str, str | None]) -> str:
 
 def what_happened(kind: Kind, change: Change, noun: str) -> str:
     before, after = change.before, change.after
+    if kind == "missing":
+        shares = percent(after.no_symbol), percent(before.no_symbol)
+        return f"{shares[0]} of the records have no {noun}, up from {shares[1]}"
     if evidence := change.kinds[kind]:
         seen = what_was_seen(kind, evidence, noun)
         if kind == "hot" and change.hot:
             name = figures.quoted(noun, *change.hot).removeprefix(f"the {noun} ")
             return seen.replace(f"the same {noun}", f"the {noun} {name}")
         return seen
-    if kind == "missing":
-        shares = percent(after.no_symbol), percent(before.no_symbol)
-        return f"{shares[0]} of the records have no {noun}, up from {shares[1]}"
     about, shown = ("about ", rounded) if change.is_sampled else ("", figure)
     usual, among = (
         f"{about}{shown(before.distinct)} {noun}s",

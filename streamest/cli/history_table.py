@@ -21,6 +21,7 @@ _MOST_NAMED = 12  # topics, for one reason
 _WHY = {each.name.lower(): each.value for each in Unjudged} | {
     "no_usual": "too few windows to learn the usual",
     "no_records": "no records in that time",
+    "lately": "in their latest windows",
 }
 
 
@@ -67,11 +68,10 @@ def _table(found: Sequence[History], times: range, spelt: Callable[[int], str]) 
 
 
 def _lasted(change: Change) -> str:
+    lasted = "not over" if change.is_confirmed else "not confirmed"
     if change.end is not None:
-        return duration(change.end - change.start)
-    if change.seen_until is not None:
-        return f"over {duration(change.seen_until - change.start)}"
-    return "not over" if change.is_confirmed else "not confirmed"
+        lasted = duration(change.end - change.start)
+    return f"{lasted}, excused" if change.is_excused else lasted
 
 
 def _what(change: Change, found: History) -> str:
@@ -84,12 +84,12 @@ def _what(change: Change, found: History) -> str:
 
 def _chart(found: History, change: Change, times: range) -> str:
     """A column that holds the change shows it, and not an average that would blur it."""
-    end = change.end or change.seen_until or times.stop
+    end = change.end or times.stop
     counts: list[float | None] = []
     marked = []
     for at in range(_COLUMNS):
         start, stop = (times.start + len(times) * each // _COLUMNS for each in (at, at + 1))
-        its = [w for w in found.outline or found.windows if w.start < stop and start < w.end]
+        its = [w for w in found.windows if w.start < stop and start < w.end]
         changed = [each for each in its if change.start <= each.start < end]
         known = [each.distinct for each in changed or its if each.distinct is not None]
         counts.append(fmean(known) if known else None)
@@ -104,15 +104,14 @@ def _summary(
     odd = [each for each in found if "odd" in each.attention]
     lacking = [each for each in found if each.lacks_bytes]
     silent = [each for each in found if each.silence and not each.unjudged]
-    named = {each.topic for each in (*changed, *odd, *lacking, *silent)}
-    quiet = [each for each in found if not each.unjudged and each.topic not in named]
+    quiet = [each for each in found if not each.attention]
     were = "was" if len(quiet) == 1 else "were"
     yield f"{counted(len(changed), 'topic')} changed, and {len(quiet):,} {were} quiet."
-    if coarse := [each for each in quiet if each.outline]:
-        longest = max(each.outline[0].end - each.outline[0].start for each in coarse)
+    if coarse := [each for each in quiet if each.is_coarse]:
+        longest = max(each.windows[0].end - each.windows[0].start for each in coarse)
         yield (
             f"{len(coarse):,} of the quiet ones had only a coarse look, in windows of up to "
-            f"{duration(longest)}. That can miss a short or a mild change."
+            f"{duration(longest)}. That can miss a mild change."
         )
     if odd:
         where = [f"{each.topic} near {spelt(each.odd[0].start)}" for each in odd]
@@ -120,6 +119,8 @@ def _summary(
     if silent:
         since = [f"{e.topic} since {spelt(its.start)}" for e in silent if (its := e.silence)]
         yield f"{len(silent):,} fell silent: {_listed(since)}."
+    if fallen := [f"{e.topic} at {spelt(e.falls[-1].start)}" for e in found if e.falls]:
+        yield f"In {len(fallen):,}, most keys stopped along with their records: {_listed(fallen)}."
     if disordered := [e.topic for e in changed if e.timeline and e.timeline.disordered]:
         yield (
             "Times, counts and shares may be off where timestamps are out of order: "
@@ -142,15 +143,15 @@ def _not_judged(found: Sequence[History], lacking: Sequence[History]) -> Iterato
         needed = size(sum(each.bytes_needed for each in its))
         yield (
             f"{len(its):,} could not be judged, or only in part, because {flag} could not pay for "
-            f"their batches. They may take up to {needed} more: {_listed([e.topic for e in its])}."
+            f"enough of them. They may take up to {needed} more: {_listed([e.topic for e in its])}."
         )
     by_reason: dict[str, list[str]] = defaultdict(list)
     for each in found:
         if "no_symbol" in each.attention:
             advice = f": {each.advice}" if each.advice else ""
             yield f"Most records of {each.topic} lack {each.request.selector}{advice}."
-        elif each.unjudged and not each.lacks_bytes:
-            by_reason[each.unjudged].append(each.topic)
+        elif "unjudged" in each.attention:
+            by_reason[each.unjudged or "lately"].append(each.topic)
     for reason, topics in by_reason.items():
         yield f"{len(topics):,} could not be judged, {_WHY[reason]}: {_listed(topics)}."
 

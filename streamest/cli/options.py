@@ -59,7 +59,7 @@ def records_chosen(command: F) -> F:
             "--partition",
             multiple=True,
             type=Parsed("number", parsing.partition),
-            callback=lambda _context, _flag, numbers: tuple(sorted(set(numbers))),
+            callback=lambda _context, _flag, numbers: tuple(sorted(set(numbers))) or None,
             help="Only this partition. Repeat the flag for more.",
         ),
         click.option(
@@ -163,7 +163,7 @@ def blocks_and_cap(
 
 check = click.option("--check", is_flag=True, help="Exit with 3 if something needs attention.")
 hide_keys = click.option(
-    "--hide-keys", is_flag=True, help="Show no key and no header value, as for a ticket."
+    "--hide-keys", is_flag=True, help="Show no key, digest or header value, as for a ticket."
 )
 topic_settings = setting(
     "--topic-settings",

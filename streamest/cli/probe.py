@@ -88,7 +88,7 @@ def command(
                 sys.exit(interrupts.EXIT_CODE)
             return endings.check(_needs({topics[0]: found}) if check else {})
         with endings.counting_topics("probing") as progress:
-            results = cluster.probe_many(topics, stop=stop, progress=progress, **flags)
+            results = cluster.probe_many(topics or None, stop=stop, progress=progress, **flags)
     _print_many(results, flags, as_json)
     endings.of_many(results, progress.total)
     return endings.check(_needs(results) if check else {})

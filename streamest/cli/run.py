@@ -1,22 +1,18 @@
-import logging
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
 from streamest.cli import options
 from streamest.cli.options import setting
 from streamest.cli.sections import CONNECTING, WHAT_TO_COUNT, SectionedCommand
-from streamest.cli.values import NAME, duration, whole_number
+from streamest.cli.values import NAME, OWNER, duration, whole_number
 from streamest.kafka.connection import Connection
 from streamest.partition.resume import RECENT_RECORDS
 from streamest.partition.settings import PER_KEY_CAP, PER_KEY_SYMBOL, Settings
 from streamest.service import daemon
 from streamest.symbols.selector import configured
-
-log = logging.getLogger(__name__)
 
 
 def _spelt(seconds: float) -> str:
@@ -29,10 +25,10 @@ _SECTIONS = {
     **CONNECTING,
     "Which topics": "--topic --from --output-topic",
     **WHAT_TO_COUNT,
-    "Finding changes": "--window --change-factor",
+    "Finding changes": "--window --change-factor --owner",
     "Running": "--id --listen --checkpoint-interval --stall-timeout",
     "The estimate N̂, which no count depends on": "--cv --blocks --cap --max-n --min-records",
-    "N̂ for each key, or from fewer records": "--per --max-keys --key-idle --key-gauges --every",
+    "N̂ for each key": "--per --max-keys --key-idle --key-gauges",
 }
 
 
@@ -84,14 +80,11 @@ _SECTIONS = {
 @setting(
     "--window",
     type=duration(1, or_zero=True),
-    help=f"The length of a window; 0 turns them off.  [default: {_spelt(Settings.window)}]",
+    default=_spelt(Settings.window),
+    help="The length of a window; 0 turns them off.",
 )
 @options.change_factor
-@setting(
-    "--every",
-    type=duration(0.1),
-    help="Take one measurement an interval from the newest records, and skip the rest.",
-)
+@setting("--owner", type=OWNER, help="The team that the alerts about these topics are for.")
 @setting(
     "--checkpoint-interval",
     type=duration(),
@@ -118,12 +111,6 @@ def command(
     Every flag is also a variable: --max-n is STREAMEST_MAX_N.
     """
     daemon.exit_on_signals()
-    source = click.get_current_context().get_parameter_source("every")
-    if flags["every"] and source is ParameterSource.ENVIRONMENT:
-        log.warning(
-            "STREAMEST_EVERY turns off the windows and the judge of `run`, so no change of the "
-            "keys is found; if that variable was meant for `watch`, unset it here"
-        )
     settings = _settings(flags)
     connection = Connection.load(brokers, client_config, properties)
     symbol = configured(settings.symbol, strip_schema_id, schema_registry, connection.registry)
@@ -144,10 +131,6 @@ def _settings(flags: dict[str, Any]) -> Settings:
         flags.pop("max_n"),
         PER_KEY_CAP if per_key else Settings.cap,
     )
-    if flags["every"] and (per_key or flags["window"]):
-        raise click.UsageError("--every skips records, and --per key and --window need them all")
-    if flags["window"] is None:
-        flags["window"] = 0 if flags["every"] else Settings.window
     settings = Settings(**flags)
     if per_key and settings.symbol.is_whole_key:
         raise click.UsageError("--per key needs a --symbol other than the key, such as value:PATH")

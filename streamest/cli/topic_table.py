@@ -9,7 +9,7 @@ from streamest.cli import figures, partition_report, report
 from streamest.cli.figures import chosen_partitions, noun_of
 from streamest.errors import ReadError
 from streamest.estimators.profile import Profile
-from streamest.probe.attention import Attention, attention, skew
+from streamest.probe.attention import Attention, attention, share_without_symbol, skew
 from streamest.probe.backlog import Backlog
 from streamest.probe.findings import ProbeFindings
 from streamest.probe.request import Request
@@ -58,6 +58,8 @@ def words(need: Attention, found: ProbeFindings) -> str:
     layout = found.placing.layout if found.placing else None
     return {
         Attention.PARTIAL: f"only a part was read; raise {found.request.byte_flag}",
+        Attention.TRIMMED: f"retention removed {found.trimmed:,} offsets during the read",
+        Attention.SEVERAL_SCHEMAS: f"keys of {len(found.schema_ids)} schema ids",
         Attention.HELD_BACK: f"open transaction holds back {found.held_back:,} offsets",
         Attention.SKEWED: "uneven backlog" if found.backlog else "uneven partitions",
         Attention.HOT_IN_PARTITION: _dominated(found, noun),
@@ -65,7 +67,7 @@ def words(need: Attention, found: ProbeFindings) -> str:
         Attention.UNKNOWN_LAG: "lag unknown: a commit is past the end of its partition",
         Attention.SPLIT: _split(found),
         Attention.NO_SYMBOL: _no_symbols(found),
-        Attention.PARTLY_KEYED: f"most have no {noun}",
+        Attention.PARTLY_KEYED: f"{percent(share_without_symbol(found))} have no {noun}",
         Attention.WRONG_UNIT: f"timestamps in {found.wrong_unit}",
     }.get(need, f"one {noun}" if is_one else f"hot {layout.noun if layout else noun}")
 
@@ -82,7 +84,7 @@ def print_table(rows: Sequence[Row], selector: Selector, asked: Mapping[str, Any
     click.echo()
     span = figures.during((asked["since"], asked["until"]))
     span += printable(f" that group {group!r} has yet to read") if group else ""
-    scopes = [f"the records{span}"] * bool(span) + [chosen_partitions(asked["partition"])]
+    scopes = [f"the records{span}"] * bool(span) + [chosen_partitions(asked["partition"] or ())]
     if any(scopes):
         report.say(f"Every figure is of only {', in '.join(filter(None, scopes))}.")
     report.say(
@@ -190,7 +192,7 @@ def _notes(found: ProbeFindings, request: Request) -> Iterator[str]:
         yield f"tombstones{_live(found, request)}"
     if found.limit == "max_bytes" and not found.partial:
         yield f"cut short by {request.byte_flag}"
-    if found.trimmed:
+    if found.trimmed and Attention.TRIMMED not in attention(found):
         yield "trimmed by retention during the read"
     if found.passed_over:
         has_until = request.period and request.period.until is not None

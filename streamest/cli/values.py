@@ -72,6 +72,8 @@ BYTE_SIZE = Parsed("size", parsing.byte_size)
 REGEX = Parsed("regex", parsing.regex)
 ADDRESS = Parsed("host:port", _address)
 NAME = Parsed("name", parsing.name, separator=r"[,\s]")
-MOMENT = Parsed("time", parsing.moment)
+OWNER = Parsed("name", parsing.owner)
+# The API would take the milliseconds of a time before March 1973 for seconds.
+MOMENT = Parsed("time", lambda text: time if (time := parsing.moment(text)) >= 10**11 else 0)
 FACTOR = Parsed("factor", parsing.change_factor)
 SELECTOR = last_wins(Parsed("symbol", Selector.parse), "value:A,B") | {"metavar": "SYMBOL"}

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+from streamest.compare import copies
+from streamest.compare.copies import Differences
 from streamest.compare.overlap import Overlap, count_of, overlap_of
 from streamest.compare.side import Request, Side, names_of, read_side
 from streamest.fetch.background import BackgroundFetcher, together
@@ -20,12 +22,13 @@ _FEW = 0.1  # of the smaller side's keys
 class Comparison:
     left: Side
     right: Side
-    overlap: Overlap
+    overlap: Overlap  # of the live keys
+    differences: Differences | None  # only if the right is a copy of the left
     names: tuple[Names, Names]  # of the examples on the left, and on the right
 
     @property
     def has_few_in_common(self) -> bool:
-        fewer = min(count_of(side.keys).value or 0 for side in (self.left, self.right))
+        fewer = min(count_of(side.live).value or 0 for side in (self.left, self.right))
         return (self.overlap.both.value or 0) < _FEW * fewer
 
     @property
@@ -37,12 +40,18 @@ class Comparison:
     def attention(self) -> list[str]:
         sides, overlap = (self.left, self.right), self.overlap
         is_lacking = any(2 * side.counts.symbols < side.counts.records for side in sides)
+        values, counts = self.differences or (None, None)
+        totals_differ = self.left.counts.symbols != self.right.counts.symbols
         reasons = {
             "no_symbol": is_lacking or not any(side.counts.symbols for side in sides),
             "partial": any(side.trimmed for side in sides),
             "held_back": any(side.held_back for side in sides),
             "only_left": overlap.only_left.keys.value,
             "only_right": overlap.only_right.keys.value,
+            "other_values": values and values.keys.value,
+            # Past a million keys the sample can miss a few lost records, but the totals cannot.
+            "other_counts": counts
+            and (counts.keys.value or (totals_differ and not overlap.is_exact)),
             "other_partitions": self.is_of_keys and overlap.same_partition_ratio not in (None, 1),
             "split": self.is_of_keys and overlap.split_ratio,
         }
@@ -61,13 +70,15 @@ def compare(asked: Sequence[Asked], stop: threading.Event, progress: Progress) -
         (fetcher, partial(read_side, request=request, stop=stop, progress=partial(note, at)))
         for at, (fetcher, request) in enumerate(asked)
     )
-    overlap = overlap_of(left.keys, right.keys)
+    overlap = overlap_of(left.live, right.live)
     if len(left.request.partitions) == 1:  # Every key that was read is then in the same one.
         overlap = replace(overlap, same_partition_ratio=None, split_ratio=None)
     of_left = [*overlap.only_left.examples, *(each.key for each in overlap.moved)]
+    differences = copies.differences(left, right) if copies.is_copy(left, right) else None
+    of_left += [key for part in differences or () if part for key in part.examples]
     wanted = (left, of_left), (right, overlap.only_right.examples)
     names = together(
         (fetcher, partial(names_of, side=side, keys=keys, stop=stop))
         for (fetcher, _), (side, keys) in zip(asked, wanted, strict=True)
     )
-    return Comparison(left, right, overlap, (names[0], names[1]))
+    return Comparison(left, right, overlap, differences, (names[0], names[1]))

@@ -60,7 +60,7 @@ def overlap_of(all_left: Keys, all_right: Keys) -> Overlap:
 
     def only(keys: Keys, shared: Indexes, whole: Keys) -> Part:
         alone = np.delete(np.arange(len(keys.digests)), shared)
-        return Part(bounded(len(alone), whole), _examples(keys, alone))
+        return Part(bounded(len(alone), whole), examples_of(keys, alone))
 
     return Overlap(
         both=bounded(len(in_left), all_left, all_right),
@@ -68,10 +68,12 @@ def overlap_of(all_left: Keys, all_right: Keys) -> Overlap:
         only_right=only(right, in_right, all_right),
         same_partition_ratio=float(is_same.mean()) if len(is_same) else None,
         split_ratio=float(is_split.mean()) if len(is_split) else None,
-        moved=list(map(Moved, _examples(left, in_left[differing]), highest[1][differing].tolist())),
+        moved=list(
+            map(Moved, examples_of(left, in_left[differing]), highest[1][differing].tolist())
+        ),
         is_exact=threshold == 2**64 - 1,
     )
 
 
-def _examples(keys: Keys, among: Indexes) -> list[Hot]:
+def examples_of(keys: Keys, among: Indexes) -> list[Hot]:
     return [Hot(f"{keys.digests[at]:016x}", 0, int(keys.last[at])) for at in among[:_EXAMPLES]]

@@ -35,6 +35,7 @@ class SideReport:
     distinct: int
     distinct_low: int
     distinct_high: int
+    live: int  # of those keys. The others are deleted.
     examples: tuple[Example, ...]  # of the keys that only this side has
     shapes: tuple[Shape, ...]
     schema_ids: tuple[int, ...]
@@ -45,11 +46,6 @@ class SideReport:
 
     @classmethod
     def of(cls, side: Side, examples: Sequence[Hot], names: Names) -> Self:
-        def example(key: Hot) -> Example:
-            partition, offset = partition_and_offset(key.offset)
-            symbol, reading = names.of(key), names.reading(key)
-            return Example(symbol=symbol, reading=reading, partition=partition, offset=offset)
-
         return cls(
             topic=side.request.topic,
             symbol=str(side.request.selector),
@@ -59,7 +55,8 @@ class SideReport:
             skipped={skip.reason: count for skip, count in side.counts.skipped.items()},
             tombstones=side.counts.tombstones,
             **_with_bounds("distinct", count_of(side.keys)),
-            examples=tuple(map(example, examples)),
+            live=int(count_of(side.live).value or 0),
+            examples=_examples(examples, names),
             shapes=shapes_in_json(side.shapes),
             schema_ids=tuple(side.schema_ids),
             partitioners=side.placing.partitioners if side.placing else None,
@@ -75,6 +72,8 @@ class CompareReport(Result):
     right: SideReport
     since: int | None
     until: int | None
+    other_since: int | None
+    other_until: int | None
     exact: bool
     both: int
     both_low: int
@@ -85,6 +84,11 @@ class CompareReport(Result):
     only_right: int
     only_right_low: int
     only_right_high: int
+    is_copy: bool
+    other_values: int | None
+    other_value_examples: tuple[Example, ...]
+    other_counts: int | None
+    other_count_examples: tuple[Example, ...]
     same_partition_ratio: float | None
     split_ratio: float | None
     attention: tuple[str, ...]
@@ -93,20 +97,38 @@ class CompareReport(Result):
     @classmethod
     def of(cls, found: Comparison) -> Self:
         overlap, (since, until) = found.overlap, found.left.request.period or (None, None)
+        other_since, other_until = found.right.request.period or (None, None)
+        values, counts = found.differences or (None, None)
         return cls(
             left=SideReport.of(found.left, overlap.only_left.examples, found.names[0]),
             right=SideReport.of(found.right, overlap.only_right.examples, found.names[1]),
             since=since,
             until=until,
+            other_since=other_since,
+            other_until=other_until,
             exact=overlap.is_exact,
             **_with_bounds("both", overlap.both),
             **_with_bounds("only_left", overlap.only_left.keys),
             **_with_bounds("only_right", overlap.only_right.keys),
+            is_copy=found.differences is not None,
+            other_values=int(values.keys.value or 0) if values else None,
+            other_value_examples=_examples(values.examples if values else (), found.names[0]),
+            other_counts=int(counts.keys.value or 0) if counts else None,
+            other_count_examples=_examples(counts.examples if counts else (), found.names[0]),
             same_partition_ratio=overlap.same_partition_ratio,
             split_ratio=overlap.split_ratio,
             attention=tuple(found.attention),
             findings=found,
         )
+
+
+def _examples(keys: Sequence[Hot], names: Names) -> tuple[Example, ...]:
+    def example(key: Hot) -> Example:
+        partition, offset = partition_and_offset(key.offset)
+        symbol, reading = names.of(key), names.reading(key)
+        return Example(symbol=symbol, reading=reading, partition=partition, offset=offset)
+
+    return tuple(map(example, keys))
 
 
 def _with_bounds(name: str, count: Bounded) -> dict[str, int]:

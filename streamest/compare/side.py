@@ -38,6 +38,8 @@ class Side:
     partition_count: int
     counts: RecordCounts
     keys: Keys
+    live: Keys  # Those are all of them, unless the symbol is the key and some are deleted.
+    is_compacted: bool
     shapes: list[tuple[str, float]]
     schema_ids: list[int]
     placing: Placing | None  # only where the symbol is the key
@@ -65,11 +67,15 @@ async def read_side(
         await log.check_topic()
         placing = placement.placing(ranges, sampled=False)
         layout = placing.layout if placing else None
+        # Without the right to see the topic's settings, any gap in the log may be from compaction.
+        all_keys, policy = keys.keys(), (await log.settings()).get("cleanup.policy")
         return Side(
             request,
             log.topic.partition_count,
             counts,
-            keys.keys(),
+            all_keys,
+            all_keys.live() if selector.is_whole_key else all_keys,
+            "compact" in policy if policy else counts.offsets > counts.records,
             shapes.shapes(layout, hides_text=request.hides_keys),
             shapes.schema_ids(layout),
             placing,

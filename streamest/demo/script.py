@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import chain, islice
 
 from streamest.files.lines import read_lines
-from streamest.judge.window import FEWEST_RECORDS
+from streamest.judge.gathering import FEWEST_RECORDS
 from streamest.symbols import digest
 
 HEALTHY_IDS = 1_000_000

@@ -25,7 +25,7 @@ class Hot:
     share_high: float | None = None
 
     def known(self) -> dict[str, object]:
-        """Its fields in events and JSON."""
+        """Its fields in checkpoints and JSON."""
         bounds = {"share_low": self.share_low, "share_high": self.share_high}
         fields = {"digest": self.digest, "share": self.share, "offset": self.offset}
         return fields | ({} if self.share_low is None else bounds)

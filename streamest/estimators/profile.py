@@ -77,6 +77,9 @@ class Profile:
 
     @property
     def population_size(self) -> Bounded:
+        """For users. Its formula holds only for keys that are drawn evenly and at random."""
+        if self.flags:
+            return Bounded()
         return Bounded(self.population, self.population_low, self.population_high)
 
     def stored(self) -> dict[str, object]:
@@ -147,6 +150,12 @@ class Profiler:
         """The theta sketch."""
         self._absorb()
         return self._smallest
+
+    def sampled(self) -> Words:
+        """The digests of the sample in log order. A small window's sample has them all."""
+        self._absorb()
+        offsets, digests = self._sample.records()
+        return words(digests[offsets.argsort()])
 
     def order_votes(self) -> dict[str, int]:
         """The flags of this partition's order, each with the weight of its symbols."""

@@ -1,6 +1,7 @@
 """A fetcher on a thread of its own, for callers that block or that have their own event loop."""
 
 import asyncio
+import os
 import threading
 from collections.abc import Callable, Coroutine, Iterable
 from concurrent.futures import CancelledError, Future
@@ -21,6 +22,7 @@ class BackgroundFetcher:
     def __init__(self, connection: Connection) -> None:
         self._fetcher = Fetcher(Cluster(connection))
         self._closing, self._lock = asyncio.Event(), threading.Lock()
+        self._process = os.getpid()
         self._ended: Exception | None = None  # why no more work is taken
         loop: Future[asyncio.AbstractEventLoop] = Future()
         self._thread = threading.Thread(
@@ -34,6 +36,8 @@ class BackgroundFetcher:
         return together([(self, work)])[0]
 
     def start(self, work: Work[T]) -> "Future[T]":
+        if os.getpid() != self._process:
+            raise StreamestError("a connection does not last through a fork; connect in the child")
         if threading.current_thread() is self._thread:
             raise InputError("a progress function cannot call the cluster, which is waiting for it")
         with self._lock:
@@ -47,13 +51,22 @@ class BackgroundFetcher:
         except CancelledError as cancelled:
             raise self._ended or cancelled from None
 
+    def stop(self) -> None:
+        """Work that is under way fails, and the threads end soon. It never waits."""
+        if os.getpid() == self._process:
+            self._ended = self._ended or StreamestError(
+                "the connection to the cluster has been closed"
+            )
+            self._fetcher.cluster.give_up()
+            with suppress(RuntimeError):  # The loop has ended already.
+                self._loop.call_soon_threadsafe(self._closing.set)
+
     def close(self) -> None:
-        """Returns when every thread has ended. Work that is under way fails."""
-        self._end(StreamestError("the connection to the cluster has been closed"))
-        self._fetcher.cluster.give_up()
-        with suppress(RuntimeError):  # The loop has ended already.
-            self._loop.call_soon_threadsafe(self._closing.set)
-        self._thread.join()
+        """Returns when every thread has ended. A forked child has none of them."""
+        if os.getpid() == self._process:
+            with self._lock:
+                self.stop()
+            self._thread.join()
 
     def _live(self, loop: "Future[asyncio.AbstractEventLoop]") -> None:
         asyncio.run(self._serve(loop))

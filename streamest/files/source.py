@@ -41,6 +41,7 @@ class Source:
         if stat.S_ISDIR(status.st_mode):
             raise InputError(f"{name} is a folder; name its files, as in {Path(name) / '*'}")
         self.size = status.st_size if stat.S_ISREG(status.st_mode) else None
+        self.is_device = name != "-" and stat.S_ISCHR(status.st_mode)  # such as /dev/urandom
 
     def chunks(self) -> Iterator[bytes]:
         """Each as soon as it arrives."""

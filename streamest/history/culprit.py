@@ -8,6 +8,7 @@ from streamest.estimators import theta
 from streamest.estimators.sample import words
 from streamest.history.examples import Example, Header
 from streamest.judge.change import Change
+from streamest.judge.measures import BUSY
 from streamest.judge.window import Window
 from streamest.keys.partitioners import NAMES
 from streamest.keys.spelling import misplaced
@@ -58,6 +59,7 @@ def sorts_of(
     elif change.kind == "hot":
         is_new = [each.digest == hot for each in keyed]
     elif change.kind == "reshaped":
+        trait = trait.removeprefix(BUSY)
         is_new = [trait in names_in(word) for word in traits_of(symbols).tolist()]
     elif change.kind == "moved":
         name = next(name for name, its in NAMES.items() if its == trait)

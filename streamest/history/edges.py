@@ -11,13 +11,21 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from streamest.errors import InputError, StreamestError
-from streamest.fetch.chunks import Cache, Ranges, Run
+from streamest.fetch.chunks import Cache, Ranges, Run, offsets_in
 from streamest.fetch.log import LOOK_UP_BYTES, Log
 from streamest.fetch.wants import SHORT_FETCH
+from streamest.history import lead_in
 from streamest.history.examples import Example, Examples
 from streamest.history.reading import TooFewBytes, bytes_needed
-from streamest.history.timeline import DAY, ROUND_LENGTHS, SECOND, Span, Timeline
-from streamest.judge.change import FEWEST_WINDOWS
+from streamest.history.timeline import (
+    DAY,
+    FEWEST_SHOWN,
+    MINUTE,
+    ROUND_LENGTHS,
+    SECOND,
+    Span,
+    Timeline,
+)
 from streamest.records import Partition
 from streamest.sampling.budget import Budget
 from streamest.sampling.read import spot_check
@@ -27,6 +35,7 @@ from streamest.timestamps import Unit
 MOST_WINDOWS = 5000
 
 _MOST_SHOWN = 150  # windows, unless --window says otherwise
+_FULL_WINDOW, _WATCH_WINDOW = 2000, 5 * MINUTE  # offsets, and the default of the daemons
 _ENDS = 4  # the largest partitions, whose first and last records show how long the log is
 _CHECKED = 16  # offsets in a spot check
 _OUTSIZED = 4  # times the average window
@@ -56,17 +65,18 @@ class EdgeSearch:
             start = (min(end, span.now) if is_past else span.now) - DAY
         if (start := max(start, oldest)) >= end:
             return Timeline((start, start), {}, 0, self._unit)
-        length = span.window or _round_length(end - start, span.fewest_windows)
+        length = span.window or max(
+            _round_length(end - start, span.fewest_windows), self._shortest(newest - oldest)
+        )
         if (end - start) / length > MOST_WINDOWS:
             raise InputError(f"--window gives over {MOST_WINDOWS:,} windows; make it longer")
         first = start // length
-        lead_in = min(FEWEST_WINDOWS, first - oldest // length)
-        times = range((first - lead_in) * length, end + length, length)
+        earlier = lead_in.starts(first, oldest // length, length, span.fewest_windows * 3 // 5)
+        times = [*(each * length for each in earlier), *range(first * length, end + length, length)]
 
         if not self._log.can_look_up_times:
-            return Timeline(
-                times, await self._by_records(self._held, times), lead_in, newest=newest
-            )
+            cut = await self._by_records(self._held, times)
+            return lead_in.thinned(Timeline(times, cut, len(earlier), newest=newest))
         if (cost := len(times) * len(self._held) * LOOK_UP_BYTES) > self._budget.left:
             batches = len(times) * max(self._budget.dearest, SHORT_FETCH)
             raise TooFewBytes(bytes_needed(self._budget, cost + batches))
@@ -76,11 +86,18 @@ class EdgeSearch:
             edges[p] = [self._held[p].start if at <= start else at for at in edges[p]]
         for partition, offsets in self._held.items() if end == newest else ():
             edges[partition][-1] = offsets.stop
-        misled = await self._misled(Timeline(times, dict(edges), lead_in))
+        misled = await self._misled(Timeline(times, dict(edges), len(earlier)))
         cut = {**edges, **await self._by_records(misled, times)}
         disordered = await self._misled_by_records({p: edges[p][-2] for p in misled})
         trimmed = _trimmed(self._held, cut)
-        return Timeline(times, cut, lead_in, self._unit, disordered, trimmed, newest)
+        whole = Timeline(times, cut, len(earlier), self._unit, disordered, trimmed, newest)
+        return lead_in.thinned(whole)
+
+    def _shortest(self, duration: int) -> int:
+        """A short --since must not cut a slow topic finer than `watch` does, and so see less."""
+        full = _FULL_WINDOW * duration / offsets_in(self._held)
+        enough = next((each for each in ROUND_LENGTHS if each >= full), _WATCH_WINDOW)
+        return min(enough, _WATCH_WINDOW, _round_length(duration, FEWEST_SHOWN))
 
     async def _oldest_and_newest(self, now: int) -> tuple[int, int]:
         """The newest is just after the last record."""
@@ -233,7 +250,8 @@ class EdgeSearch:
         self._examples.want(())
         check_not_stopped(self._log)
         if is_needed and not has_all:
-            raise TooFewBytes(bytes_needed(self._budget, _MOST_SHOWN * self._budget.dearest))
+            batches = 2 * _MOST_SHOWN  # A window can start in one and end in the next.
+            raise TooFewBytes(bytes_needed(self._budget, batches * self._budget.dearest))
         self._is_cut_short |= not has_all
 
     def _typical(self, run: Run) -> Example | None:
@@ -263,7 +281,7 @@ def _trimmed(held: Ranges, edges: Mapping[Partition, Sequence[int]]) -> int:
 
 
 def _odd_places(held: range, edges: Sequence[int], times: Sequence[int]) -> Iterator[_Place]:
-    sizes = np.diff(edges)
+    sizes = np.diff(edges) * (times[-1] - times[-2]) / np.diff(times)  # for an ordinary length
     if not sizes[0] and edges[0] > held.start:
         yield range(max(held.start, edges[0] - _CHECKED), edges[0]), -np.inf, times[0]
     if not sizes[-1] and edges[-1] < held.stop:
@@ -271,7 +289,7 @@ def _odd_places(held: range, edges: Sequence[int], times: Sequence[int]) -> Iter
     if sizes[at := int(sizes.argmax())] > max(
         _CHECKED, min(_OUTSIZED * sizes.mean(), sizes.sum() / 2)
     ):
-        quarter = edges[at] + int(sizes[at]) // 4
+        quarter = edges[at] + (edges[at + 1] - edges[at]) // 4
         yield range(quarter, min(quarter + _CHECKED, edges[at + 1])), times[at], times[at + 1]
 
 

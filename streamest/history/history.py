@@ -5,18 +5,20 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from statistics import median
 from typing import Self
 
 from streamest.fetch.chunks import offsets_in
 from streamest.fetch.fetcher import Fetcher
 from streamest.fetch.log import Log
-from streamest.history.changes import Change, Facts
+from streamest.history.changes import Change, Facts, Fall
 from streamest.history.edges import EdgeSearch
 from streamest.history.examples import Examples
 from streamest.history.oddities import OddStretch
 from streamest.history.reading import TooFewBytes, WindowReader
-from streamest.history.timeline import HOUR, MINUTE, Span, Timeline
+from streamest.history.timeline import FEWEST_SHOWN, HOUR, MINUTE, Span, Timeline
 from streamest.history.verdicts import JudgedWindow, Unjudged, judge_windows
+from streamest.judge.gathering import FEWEST_RECORDS
 from streamest.judge.judge import FACTOR
 from streamest.kafka.troubles import Unavailable
 from streamest.keys.count import RecordCounts
@@ -30,6 +32,8 @@ from streamest.tasks import Progress
 MAX_BYTES = 200_000_000
 
 _MOST = 0.5  # of the records
+_FEWEST_READ = 250  # records of a window that is not read whole, to say that it has no change
+_ROUGH = 4  # times as many
 _SILENT = 15 * MINUTE  # A shorter pause at the end is not worth a word.
 _ALWAYS_SILENT = 3 * HOUR  # however long the windows are
 
@@ -61,7 +65,9 @@ class History:
     windows: Sequence[JudgedWindow] = ()
     changes: Sequence[Change] = ()
     turns_over: bool = False
-    odd: Sequence[OddStretch] = ()  # These seem worth a closer look.
+    unexplained: Sequence[OddStretch] = ()  # These seem odd, and are in no change.
+    falls: Sequence[Fall] = ()
+    records_read: float = 0  # of a typical window
     is_sampled: bool = False
     is_rough: bool = False
     is_of_parts: bool = False
@@ -70,18 +76,34 @@ class History:
     held_back: int = 0
     no_symbol: float = 0  # the share of the records that were fetched
     advice: str | None = None  # if that is most of them
-    # These are for the history of many topics.
-    is_refused: bool = False  # for lack of bytes
-    outline: Sequence[JudgedWindow] = ()  # the windows of a coarse look, if there was one
-    first_changes: Sequence[Change] = ()  # that it found, and that a closer look must bear out
+    is_refused: bool = False  # for lack of bytes, among many topics
+
+    @property
+    def is_coarse(self) -> bool:
+        """Its windows are longer than usual, or too little of each was read to date a change."""
+        span = self.request.span
+        is_long = not span.window and span.fewest_windows < FEWEST_SHOWN
+        return is_long or (self._is_rough and self.records_read < _ROUGH * _FEWEST_READ)
+
+    @property
+    def odd(self) -> list[OddStretch]:
+        """Where the judge may have missed a change. One odd window of the usual length is none."""
+        if self.is_coarse:
+            return [*self.unexplained]
+        if not (self._is_rough and self.timeline):
+            return []
+        return [e for e in self.unexplained if e.end - e.start > self.timeline.length]
 
     @property
     def lacks_bytes(self) -> bool:
-        """Some windows were not read, or so little of each that none could be judged."""
-        is_unjudged = not any(each.verdict for each in self.windows)
+        """Some windows were not read, or too little of each."""
         is_unread = any(each.unjudged is Unjudged.NOT_READ for each in self.windows)
-        is_thin = self.is_of_parts and is_unjudged and self.no_symbol < _MOST
+        is_thin = self._is_rough and self.records_read < _FEWEST_READ
         return self.is_refused or is_unread or is_thin
+
+    @property
+    def _is_rough(self) -> bool:
+        return self.is_rough or self.is_of_parts
 
     @property
     def unjudged(self) -> str | None:
@@ -98,27 +120,43 @@ class History:
 
     @property
     def attention(self) -> list[str]:
-        """What fails `--check`. A topic may be keyless by design, but not lack a chosen symbol."""
+        """What fails `--check`: a change, or anything that could hide one."""
+        lacks_symbol = self.no_symbol > _MOST and not self.request.selector.is_placed_key
         reasons = {
             "change": self.changes,
-            "odd": self.outline and self.odd,
+            "odd": self.odd,
             "too_few_bytes": self.lacks_bytes,
-            "no_symbol": self.no_symbol > _MOST and not self.request.selector.is_placed_key,
+            "no_symbol": lacks_symbol,
+            "silent": self.silence,
+            "unjudged": (self.unjudged or self.blind_spot)
+            and not (self.lacks_bytes or lacks_symbol),
         }
         return [name for name, holds in reasons.items() if holds]
 
     @property
     def silence(self) -> range | None:
         """The end of the time that was asked for, if that has long had no record."""
-        span = self.request.span
         last = next((each for each in reversed(self.windows) if each.records), None)
         if not last:
             return None
         newest = (self.timeline and self.timeline.newest) or last.end
-        start = min(last.end, newest + -newest % MINUTE)
-        silent = range(start, span.now if span.until is None else min(span.now, span.until))
-        long = min(max(_SILENT, 2 * (last.end - last.start)), _ALWAYS_SILENT)
-        return silent if len(silent) >= long else None
+        return self._long_tail(min(last.end, newest + -newest % MINUTE), last.end - last.start)
+
+    @property
+    def blind_spot(self) -> range | None:
+        """The end of the time that was asked for, if its records have long had no verdict."""
+        judged = [each for each in self.windows if each.verdict]
+        if not judged or not any(e.records for e in self.windows if e.start >= judged[-1].end):
+            return None
+        rate = sum(each.records for each in judged) / (judged[-1].end - judged[0].start)
+        pace = max(judged[-1].end - judged[-1].start, round(FEWEST_RECORDS / rate))
+        tail = self._long_tail(judged[-1].end, pace)
+        return tail if tail and len(tail) >= 2 * pace else None
+
+    def _long_tail(self, start: int, window: int) -> range | None:
+        span = self.request.span
+        tail = range(start, span.now if span.until is None else min(span.now, span.until))
+        return tail if len(tail) >= min(max(_SILENT, 2 * window), _ALWAYS_SILENT) else None
 
 
 async def history(
@@ -157,6 +195,7 @@ async def history_of(log: Log, request: Request, progress: Progress) -> History:
         request,
         timeline,
         *judge_windows(timeline, read, examples, facts),
+        records_read=median([read.found[e].counts.records for e in read.windows] or [0]),
         is_sampled=is_sampled,
         is_rough=any(map(is_rough, read.found.values())),
         is_of_parts=read.is_of_parts,

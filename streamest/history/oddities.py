@@ -1,8 +1,8 @@
 """Where a coarse look at a topic seems odd, and so is worth a closer one.
 
-A hundred records of each hour are too few for the judge. But they can show that an hour is unlike
+A few hundred records of a window are too few for the judge. But they can show that it is unlike
 the rest of the day, and the offsets alone show a key that floods its partition. Nothing that is
-found here is reported as a change, so a false alarm costs only bytes.
+found here is reported as a change, but nor is its topic called quiet.
 """
 
 import math
@@ -27,7 +27,6 @@ _MAD = 1.4826  # standard errors of a normal law, for each median absolute devia
 class OddStretch(NamedTuple):
     start: int
     end: int
-    strength: float  # in standard errors
 
 
 def odd_stretches(judged: Sequence[Judged]) -> list[OddStretch]:
@@ -44,9 +43,8 @@ def odd_stretches(judged: Sequence[Judged]) -> list[OddStretch]:
             continue
         start, length = window.start, window.end - window.start
         if stretches and start - stretches[-1].end <= FEWEST_WINDOWS // 2 * length:
-            start, _, earlier = stretches.pop()
-            score = max(score, earlier)
-        stretches.append(OddStretch(start, window.end, score))
+            start = stretches.pop().start
+        stretches.append(OddStretch(start, window.end))
     return stretches
 
 

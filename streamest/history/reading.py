@@ -7,7 +7,7 @@ few, the same part of each window is read whole: its first records in the same p
 
 import math
 from collections import Counter
-from collections.abc import Awaitable, Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from statistics import median
 
@@ -17,8 +17,11 @@ from streamest.fetch.log import Log
 from streamest.fetch.wants import LONG_FETCH, SHORT_FETCH, Want
 from streamest.history.examples import Examples
 from streamest.history.timeline import Timeline
+from streamest.judge import gathering
 from streamest.judge.change import FEWEST_WINDOWS
-from streamest.judge.window import FEWEST_RECORDS, Window
+from streamest.judge.gathering import FEWEST_RECORDS
+from streamest.judge.window import Window
+from streamest.records import Partition
 from streamest.sampling.budget import MAX_BYTES, Budget
 from streamest.sampling.costs import Costs
 from streamest.sampling.findings import Findings
@@ -50,23 +53,25 @@ class WindowReader:
     ) -> None:
         self._log, self._timeline, self._budget = log, timeline, budget
         self._seed, self._progress = seed, progress
-        self._result = ReadWindows(list(_groups(timeline)))
+        self._stretches = list(timeline.stretches())
+        self._result = ReadWindows(list(self._groups(timeline.edges)))
         self._done = timeline.trimmed
 
     async def read(self, examples: Examples) -> ReadWindows:
         timeline, groups, budget = self._timeline, self._result.groups, self._budget
         if not groups:
             return self._result
-        everything = timeline.ranges(range(timeline.trimmed, timeline.windows))
-        costs = await self._look(everything)
+        costs = await self._look(timeline.ranges(range(timeline.trimmed, timeline.windows)))
+        sizes = [offsets_in(timeline.ranges(group)) for group in groups]
         price = max(costs.bytes if costs else budget.dearest, SHORT_FETCH)
-        self._result.bytes_needed = bytes_needed(budget, len(groups) * price)
-        usual = median(offsets_in(timeline.ranges(group)) for group in groups)
-        examples.one_in = int(min(max(usual / _EXAMPLES, 1), _MOST_PASSED))
+        # A window can start near the end of a batch, and then takes a second fetch.
+        whole = sum(sizes) * costs.per_offset if costs else math.inf
+        self._result.bytes_needed = bytes_needed(budget, min(2 * len(groups) * price, whole))
+        examples.one_in = int(min(max(median(sizes) / _EXAMPLES, 1), _MOST_PASSED))
         share = min(budget.left / len(groups), MAX_BYTES)
         if self._log.is_stopped:
             return self._result
-        if costs and offsets_in(everything) * costs.per_offset <= _WHOLE_SHARE * budget.left:
+        if costs and whole <= _WHOLE_SHARE * budget.left:
             await self._read_whole(
                 costs, min(_BLOCK_OFFSETS, _BLOCK_BYTES // (1 + examples.longest))
             )
@@ -78,6 +83,13 @@ class WindowReader:
             self._result.is_of_parts = True
             await self._read_parts(costs, price, share)
         return self._result
+
+    def _groups(self, partitions: Collection[Partition]) -> Iterator[range]:
+        """Slow windows are gathered until these partitions have enough records to judge."""
+        edges = [self._timeline.edges[each] for each in partitions]
+        for stretch in self._stretches:
+            sizes = (sum(its[at + 1] - its[at] for its in edges) for at in stretch)
+            yield from gathering.groups(sizes, stretch.start)
 
     async def _look(self, everything: Ranges) -> Costs | None:
         """The last of three fetches in a row starts with a batch, and not with the log's first."""
@@ -97,7 +109,8 @@ class WindowReader:
             if group.stop > ahead:
                 cache = cache.within(timeline.ranges(range(group.start, timeline.windows)))
                 ahead = group.stop
-                while ahead < timeline.windows and (
+                end = next(each.stop for each in self._stretches if group.start in each)
+                while ahead < end and (
                     offsets_in(timeline.ranges(range(group.start, ahead + 1))) <= most
                 ):
                     ahead += 1
@@ -109,7 +122,10 @@ class WindowReader:
 
     async def _read_parts(self, costs: Costs, price: float, share: float) -> None:
         fetches = max(1, int(share / price))
-        partitions = min(max(1, fetches // 8), len(self._timeline.edges))
+        sizes = (self._timeline.ranges(group).values() for group in self._result.groups)
+        # A partition gets up to 8 fetches, but no more than it has records for.
+        each_has = min(8, 1 + math.ceil(median(max(map(len, e)) for e in sizes) / costs.reach))
+        partitions = min(max(1, fetches // each_has), len(self._timeline.edges))
         # A part starts anywhere in a batch, so it takes one fetch more than its length.
         offsets = int(costs.reach * max(1, fetches // partitions - 1))
         # Another partition has other keys, so all windows use those with the fewest lulls.
@@ -117,6 +133,7 @@ class WindowReader:
         windows = map(self._timeline.ranges, self._result.groups)
         lulls = Counter(p for each in windows for p in each if len(each[p]) < FEWEST_RECORDS)
         busy = sorted(self._timeline.edges, key=lambda p: (lulls[p], -len(whole[p])))[:partitions]
+        self._result.groups = list(self._groups(busy))
 
         async def read(group: range, budget: Budget) -> None:
             ranges = self._timeline.ranges(group)
@@ -175,7 +192,7 @@ class WindowReader:
 
     def _count(self, group: range) -> None:
         self._done += len(group)
-        self._progress(self._done, self._timeline.windows)
+        self._progress(self._done, self._timeline.windows - len(self._timeline.skipped))
 
 
 def bytes_needed(budget: Budget, for_windows: float) -> int:
@@ -190,13 +207,3 @@ class TooFewBytes(InputError):
             f"least one of the topic's batches; try {flag} {needed // 10**6}MB"
         )
         self.needed = needed
-
-
-def _groups(timeline: Timeline) -> Iterator[range]:
-    """As in `watch`, slow windows gather until there are enough offsets to judge."""
-    start = timeline.trimmed
-    for stop in range(start + 1, timeline.windows + 1):
-        offsets = offsets_in(timeline.ranges(range(start, stop)))
-        if offsets >= FEWEST_RECORDS or (offsets and stop == timeline.windows):
-            yield range(start, stop)
-            start = stop

@@ -44,7 +44,7 @@ class Header:
 @dataclass(frozen=True)
 class Hot:
     symbol: str | None
-    digest: str
+    digest: str | None
     share: float
 
 
@@ -57,6 +57,7 @@ class Change:
     after: Side
     kinds: tuple[str, ...]
     confirmed: bool
+    excused: bool
     example: Example | None
     header: Header | None
     hot: Hot | None
@@ -68,10 +69,18 @@ class Stretch:
     end: int
 
 
+@dataclass(frozen=True)
+class Fall:
+    start: int
+    before: int
+    after: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class HistoryReport(Report):
     windows: tuple[Window, ...]
     changes: tuple[Change, ...]
+    falls: tuple[Fall, ...]
     sampled: bool
     bytes_fetched: int
     timestamp_unit: str | None
@@ -102,9 +111,14 @@ class HistoryReport(Report):
                 after=side(its.after, its.is_of_parts),
                 kinds=tuple(its.kinds),
                 confirmed=its.is_confirmed,
+                excused=its.is_excused,
                 example=Example(*its.example) if its.example else None,
                 header=Header(*header) if header else None,
-                hot=Hot(hot.names.of(hot.hot), hot.hot.digest, round(hot.hot.share, 6))
+                hot=Hot(
+                    hot.names.of(hot.hot),
+                    None if found.request.hides_keys else hot.hot.digest,
+                    round(hot.hot.share, 6),
+                )
                 if hot
                 else None,
             )
@@ -115,11 +129,12 @@ class HistoryReport(Report):
             owner=found.request.owner,
             windows=tuple(map(window, found.windows)),
             changes=tuple(map(change, found.changes)),
+            falls=tuple(Fall(*each) for each in found.falls),
             sampled=found.is_sampled or found.is_of_parts,
             bytes_fetched=found.bytes_fetched,
             timestamp_unit=found.timeline.unit if found.timeline else None,
             unjudged=found.unjudged,
-            unexamined=tuple(Stretch(e.start, e.end) for e in found.odd if found.outline),
+            unexamined=tuple(Stretch(e.start, e.end) for e in found.odd),
             attention=tuple(found.attention),
             findings=found,
         )

@@ -1,14 +1,14 @@
 """The history of many topics within one budget.
 
-Every topic gets a coarse look, for half of the bytes. The rest go to closer looks where something
-seemed odd, and then to the topics that their equal share could not pay for.
+Every topic gets a cheap look, at half the usual number of windows. A topic that this does not
+settle gets another with more bytes, for as long as the budget lasts: first those that seem odd, and
+then those that could not be judged.
 """
 
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import accumulate
-from statistics import median
 
 from streamest.errors import InputError
 from streamest.fetch.choice import Choice
@@ -16,25 +16,19 @@ from streamest.fetch.chunks import Cache, Run, offsets_in
 from streamest.fetch.fetcher import Fetcher
 from streamest.fetch.log import Log
 from streamest.fetch.wants import SHORT_FETCH, Want
-from streamest.history.changes import Change
 from streamest.history.history import History, Request, history_of
-from streamest.history.oddities import OddStretch
 from streamest.history.reading import TooFewBytes, bytes_needed
-from streamest.history.timeline import DAY, FEWEST_SHOWN, ROUND_LENGTHS
-from streamest.judge.change import FEWEST_WINDOWS
-from streamest.judge.window import FEWEST_RECORDS
+from streamest.history.timeline import DAY, FEWEST_SHOWN
 from streamest.kafka.troubles import Trouble, Unreadable
 from streamest.sampling.budget import Budget
 from streamest.sampling.topics import ManyTopics
 from streamest.sampling.total import TotalBudget
 from streamest.tasks import Progress
 
-MAX_TOTAL_BYTES = 1_000_000_000
-
-_FIRST_PORTION, _RETRY_PORTION = 0.5, 0.75  # of the bytes that are left
-_COARSEST, _CLOSER = 20, 16  # the fewest windows of a first look, and of a closer one
-_BYTES_FOR_A_WINDOW = 200_000  # of a first look, which has more windows if it can pay for them
-_LEAST_CLOSER, _MOST_CLOSER = 6_000_000, 60_000_000  # bytes
+_LEAST_TOTAL, _TOTAL_FOR_A_TOPIC = 1_000_000_000, 50_000_000  # without --max-total-bytes
+_FIRST_LOOK, _CLOSE_LOOK = 6_500_000, 40_000_000  # bytes
+_FIRST_PORTION = 0.5  # of the total
+_MORE = 2  # times the bytes of a topic's last look, for another to be worth it
 _ENDS = 4  # partitions, each of which costs three batches before its windows are known
 
 
@@ -42,190 +36,109 @@ async def survey(
     fetcher: Fetcher,
     choice: Choice,
     request_for: Callable[[str], Request],
-    max_total_bytes: int,
+    max_total_bytes: int | None,
     stop: threading.Event,
     progress: Progress,
 ) -> dict[str, History | Unreadable]:
-    topics = ManyTopics[History](fetcher, choice, stop, progress)
-    looks = _Looks(topics, request_for, TotalBudget(max_total_bytes))
-    await looks.first(await topics.sizes(are_needed=True), _FIRST_PORTION)
-    await looks.closer()
-    while not stop.is_set() and (needs := looks.affordable(_RETRY_PORTION)):
-        await looks.first(needs, _RETRY_PORTION)
-        await looks.closer()
-    await looks.settle()
+    unsettled: dict[str, History] = {}
+    topics = ManyTopics[History](
+        fetcher, choice, stop, lambda done, total: progress(done - len(unsettled), total)
+    )
+
+    async def look(name: str, allowance: float) -> int:
+        asked, earlier = request_for(name), unsettled.pop(name, None)
+        spent = earlier.bytes_fetched if earlier else 0
+        is_close = bool(earlier and (earlier.changes or earlier.odd or earlier.is_refused))
+        wanted = _next_look(earlier) if earlier else _FIRST_LOOK
+        wanted = max(_CLOSE_LOOK, _MORE * wanted) if is_close else wanted
+        request = replace(asked, max_bytes=asked.max_bytes - spent).within(allowance)
+        request = _of_one_day(replace(request, max_bytes=min(request.max_bytes, wanted)), is_close)
+
+        async def work(log: Log) -> History | None:
+            found = await _look(log, request)
+            found = _better(earlier, found) if earlier else found
+            found = replace(found, bytes_fetched=spent + log.bytes_fetched)
+            is_larger = not earlier or request.max_bytes > earlier.request.max_bytes
+            can_grow = _next_look(found) <= asked.max_bytes - found.bytes_fetched
+            if is_larger and can_grow and not _is_settled(found) and not log.is_stopped:
+                unsettled[name] = found
+            return None if log.is_stopped else found
+
+        return await topics.read(name, request.selector, request.partitions, None, work)
+
+    sizes = await topics.sizes(are_needed=True)
+    total = TotalBudget(max_total_bytes or max(_LEAST_TOTAL, _TOTAL_FOR_A_TOPIC * len(sizes)))
+    await total.share_out(sizes, look, _FIRST_PORTION)
+    while not stop.is_set() and (next_looks := _affordable(unsettled, total.left)):
+        await total.share_out(next_looks, look)
     return topics.finished()
 
 
-class _Looks:
-    def __init__(
-        self, topics: ManyTopics[History], request_for: Callable[[str], Request], total: TotalBudget
-    ) -> None:
-        self._topics, self._request_for, self._total = topics, request_for, total
-        self._tried: set[tuple[str, OddStretch]] = set()
-
-    @property
-    def _found(self) -> dict[str, History]:
-        return {name: its for name, its in self._topics.results.items() if isinstance(its, History)}
-
-    async def first(self, sizes: Mapping[str, int], portion: float) -> None:
-        async def look(name: str, allowance: float) -> int:
-            asked = self._request_for(name)
-            spent = earlier.bytes_fetched if (earlier := self._found.get(name)) else 0
-            request = _coarse(replace(asked, max_bytes=asked.max_bytes - spent).within(allowance))
-
-            async def work(log: Log) -> History | None:
-                found = await _first_look(log, request)
-                found = replace(found, bytes_fetched=spent + log.bytes_fetched)
-                return None if log.is_stopped else found
-
-            return await self._topics.read(name, request.selector, request.partitions, None, work)
-
-        await self._total.share_out(sizes, look, portion)
-
-    async def closer(self) -> None:
-        """The oddest stretches first, for as many as the bytes will do."""
-        ranked = [each for each in self._odd() if each not in self._tried]
-        chosen = ranked[: max(1, int(self._total.left / _LEAST_CLOSER))]
-        self._tried.update(chosen)
-        await self._total.share_out(dict.fromkeys(chosen, 0), self._look_closer)
-
-    async def settle(self) -> None:
-        """What is still odd gets the last bytes, or else keeps what the first look found."""
-        for each in self._odd():
-            if self._total.left >= _LEAST_CLOSER:
-                await self._total.share_out({each: 0}, self._look_closer)
-        for name, stretch in self._odd():
-            self._topics.results[name] = _with_first_changes(self._found[name], stretch)
-
-    def _odd(self) -> list[tuple[str, OddStretch]]:
-        odd = ((name, each) for name, its in self._found.items() for each in its.odd)
-        return sorted(odd, key=lambda each: (-each[1].strength, each))
-
-    def affordable(self, portion: float) -> dict[str, int]:
-        """The cheapest of the topics that need more bytes, with what each needs."""
-        needs = sorted(
-            (its.bytes_needed, name)
-            for name, its in self._found.items()
-            if its.lacks_bytes and not its.changes
-            if its.bytes_needed <= self._request_for(name).max_bytes - its.bytes_fetched
-        )
-        totals = accumulate(need for need, _ in needs)
-        most = sum(total <= portion * self._total.left for total in totals)
-        return {name: need for need, name in needs[:most]}
-
-    async def _look_closer(self, where: tuple[str, OddStretch], allowance: float) -> int:
-        name, stretch = where
-        if not (first := self._found.get(name)):
-            return 0
-        asked = self._request_for(name)
-        most = min(_MOST_CLOSER, (asked.max_bytes - first.bytes_fetched) // max(1, len(first.odd)))
-        request = _closer(replace(asked, max_bytes=most).within(allowance), first, stretch)
-
-        async def work(log: Log) -> History | None:
-            try:
-                close = await history_of(log, request, _no_progress)
-            except TooFewBytes:
-                close = None
-            if not (found := self._found.get(name)):  # Its other stretch has failed meanwhile.
-                return None
-            if close and not (close.lacks_bytes or log.is_stopped):
-                found = _with_closer(found, close, stretch)
-            return replace(found, bytes_fetched=found.bytes_fetched + log.bytes_fetched)
-
-        return await self._topics.read(name, request.selector, request.partitions, None, work)
+def _is_settled(found: History) -> bool:
+    """A change in a coarse look is dated only roughly, and may be a fault of its small samples."""
+    return not (found.lacks_bytes or found.odd or (found.changes and found.is_coarse))
 
 
-def _coarse(request: Request) -> Request:
+def _next_look(found: History) -> int:
+    """The fewest bytes with which another look could tell more."""
+    return max(_MORE * found.request.max_bytes, found.bytes_needed if found.is_refused else 0)
+
+
+def _affordable(unsettled: Mapping[str, History], left: float) -> dict[str, int]:
+    """The topics to look at next, with the bytes that each needs. The odd ones come first."""
+    needs = {name: need for name, its in unsettled.items() if (need := _next_look(its)) <= left}
+    odd = [name for name in needs if unsettled[name].changes or unsettled[name].odd]
+    ranked = sorted(odd or needs, key=lambda name: (needs[name], name))
+    totals = accumulate(needs[name] for name in ranked)
+    return {name: needs[name] for name, total in zip(ranked, totals, strict=True) if total <= left}
+
+
+def _better(first: History, second: History) -> History:
+    """The second look has the last word, unless it had fewer records in a window to go by."""
+    if second.lacks_bytes and second.records_read <= first.records_read:
+        return replace(first, request=second.request, bytes_needed=second.bytes_needed)
+    if second.records_read >= first.records_read:
+        return second
+    missed = [
+        earlier
+        for earlier in first.changes
+        if earlier.is_confirmed and not any(later.overlaps(earlier) for later in second.changes)
+    ]
+    return replace(second, changes=sorted([*second.changes, *missed], key=lambda e: e.start))
+
+
+def _of_one_day(request: Request, is_close: bool) -> Request:
     """All topics are of the same day, even one whose log ended long ago."""
     span = request.span
     since = min(span.now, span.until or span.now) - DAY if span.since is None else span.since
-    windows = min(max(request.max_bytes // _BYTES_FOR_A_WINDOW, _COARSEST), FEWEST_SHOWN)
+    windows = FEWEST_SHOWN if is_close else FEWEST_SHOWN // 2
     return replace(request, span=replace(span, since=since, fewest_windows=windows))
 
 
-async def _first_look(log: Log, request: Request) -> History:
+async def _look(log: Log, request: Request) -> History:
     try:
         await _refuse_large_batches(log, request)
         left = replace(request, max_bytes=request.max_bytes - log.bytes_fetched)
-        found = await history_of(log, left, _no_progress)
+        return replace(await history_of(log, left, lambda _done, _total: None), request=request)
     except TooFewBytes as refusal:
-        needed = max(refusal.needed, 2 * request.max_bytes)
-        return History(log.topic.name, request, bytes_needed=needed, is_refused=True)
+        return History(log.topic.name, request, bytes_needed=refusal.needed, is_refused=True)
     except InputError as error:  # The flags do not suit this topic, but may suit the others.
         raise Unreadable(str(error), Trouble.TOO_LARGE) from None
-    if found.lacks_bytes:
-        found = replace(found, bytes_needed=max(found.bytes_needed, 4 * request.max_bytes))
-    span = request.span
-    is_fine = span.window or span.fewest_windows == FEWEST_SHOWN
-    if is_fine and not (found.is_of_parts or found.is_rough):
-        return replace(found, odd=())
-    return replace(found, changes=(), first_changes=found.changes, outline=found.windows)
 
 
 async def _refuse_large_batches(log: Log, request: Request) -> None:
-    """One fetch shows that, and the search for the windows would waste a dozen."""
+    """Refuse a topic whose batches are too large for the budget, before searching it by time."""
     if not offsets_in(log.held):
         return
     partition, budget = max(log.held, key=lambda p: len(log.held[p])), Budget(request.max_bytes)
     look = Want(Run(partition, log.held[partition]), SHORT_FETCH, alone=True)
-    if not (step := budget.step([(look, 0)])):
-        raise TooFewBytes(bytes_needed(budget, _COARSEST * _BYTES_FOR_A_WINDOW))
-    costs = await budget.spend(log, step, [Cache()])
-    windows = (2 * request.span.fewest_windows + FEWEST_WINDOWS) * costs.bytes
-    search = 3 * (1 + min(len(log.held), _ENDS)) * costs.bytes
-    needed = search + min(windows, 2 * offsets_in(log.held) * costs.per_offset)
-    if costs.is_large_batch and needed > budget.left:
-        raise TooFewBytes(bytes_needed(budget, needed))
-
-
-def _closer(request: Request, first: History, stretch: OddStretch) -> Request:
-    """With a coarse window on each side, and in shorter windows that still have enough records."""
-    outline = first.outline
-    coarse = outline[0].end - outline[0].start
-    since, until = max(stretch.start - coarse, outline[0].start), stretch.end + coarse
-    rate = median(each.records for each in outline) / coarse
-    lengths = [each for each in ROUND_LENGTHS if coarse % each == 0]
-    fitting = max((e for e in lengths if (until - since) / e >= _CLOSER), default=lengths[0])
-    filled = min((e for e in lengths if rate * e >= 2 * FEWEST_RECORDS), default=coarse)
-    span = request.span
-    end = until if until < outline[-1].end else span.until
-    window = span.window or max(fitting, filled)
-    return replace(request, span=replace(span, since=since, until=end, window=window))
-
-
-def _with_closer(first: History, close: History, stretch: OddStretch) -> History:
-    """The closer look has the last word on its windows, if it could judge any."""
-    odd = [each for each in first.odd if each != stretch]
-    if not any(each.verdict for each in close.windows):
-        return replace(_with_first_changes(first, stretch), odd=odd)
-    start, end = close.windows[0].start, close.windows[-1].end
-    is_to_the_end = close.request.span.until == first.request.span.until
-    last_odd = max((e.end for e in close.windows if e.verdict not in (None, "normal")), default=end)
-    changes = [
-        each if is_to_the_end or each.end else replace(each, seen_until=last_odd)
-        for each in close.changes
-        if each.is_confirmed or is_to_the_end
-    ]
-    others = [each for each in first.windows if not start <= each.start < end]
-    return replace(
-        first,
-        windows=sorted([*others, *close.windows], key=lambda each: each.start),
-        changes=_in_order([*first.changes, *changes]),
-        odd=odd,
-        is_sampled=first.is_sampled or close.is_sampled or close.is_of_parts,
-    )
-
-
-def _with_first_changes(first: History, stretch: OddStretch) -> History:
-    known = [each for each in first.first_changes if stretch.start <= each.start < stretch.end]
-    odd = [each for each in first.odd if each != stretch or not known]
-    return replace(first, changes=_in_order([*first.changes, *known]), odd=odd)
-
-
-def _in_order(changes: Sequence[Change]) -> list[Change]:
-    return sorted(changes, key=lambda each: each.start)
-
-
-def _no_progress(_done: int, _total: int) -> None:
-    """The one bar counts topics."""
+    for _ in range(2):  # One fetch alone can be charged for far more than its batch.
+        if not (step := budget.step([(look, 0)])):
+            raise TooFewBytes(bytes_needed(budget, _FIRST_LOOK))
+        costs = await budget.spend(log, step, [Cache()])
+        windows = 2 * request.span.fewest_windows * costs.bytes
+        search = 3 * (1 + min(len(log.held), _ENDS)) * costs.bytes
+        needed = search + min(windows, 2 * offsets_in(log.held) * costs.per_offset)
+        if not costs.is_large_batch or needed <= budget.left:
+            return
+    raise TooFewBytes(bytes_needed(budget, needed))

@@ -1,8 +1,9 @@
 """The time that `history` is asked for, and its windows as offsets."""
 
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from streamest.fetch.chunks import Ranges
 from streamest.records import Partition
@@ -31,12 +32,13 @@ class Span:
 @dataclass(frozen=True)
 class Timeline:
     times: Sequence[int]  # the edges of the windows
-    edges: dict[Partition, Sequence[int]]  # and their offsets
+    edges: Mapping[Partition, Sequence[int]]  # and their offsets
     lead_in: int  # the first windows, which are read only to give the judge a usual
     unit: Unit | None = None  # of the newest timestamps, if that is wrong
     disordered: Sequence[Partition] = ()  # their edges are estimates
     trimmed: int = 0  # the first windows, which retention has taken records from
     newest: int | None = None  # the time just after the log's last record
+    skipped: Collection[int] = ()  # windows of the lead-in that are not read
 
     @property
     def windows(self) -> int:
@@ -44,12 +46,21 @@ class Timeline:
 
     @property
     def length(self) -> int:
-        return self.times[1] - self.times[0]
+        return self.times[-1] - self.times[-2]
 
     @property
     def slack(self) -> int:
         """How far a record's time may be from its window, and still be in order."""
         return max(self.length, MINUTE)
+
+    def stretches(self) -> Iterator[range]:
+        """The windows to read, in runs that follow one another in the log."""
+        bounds = sorted({self.trimmed - 1, *(at for at in self.skipped if at >= self.trimmed)})
+        yield from (range(early + 1, late) for early, late in pairwise([*bounds, self.windows]))
+
+    def between(self, first: int, stop: int) -> int:
+        """The time from one edge to a later one, in ordinary windows."""
+        return round((self.times[stop] - self.times[first]) / self.length)
 
     def after_retention(self, starts: Mapping[Partition, int]) -> "Timeline":
         """Given where the partitions begin by now, since retention goes on while a log is read."""

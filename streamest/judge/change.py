@@ -2,8 +2,8 @@
 
 from typing import Literal, NamedTuple
 
-CountKind = Literal["collapsed", "exploded", "replaced", "missing"]
-ShareKind = Literal["reshaped", "moved", "hot"]
+CountKind = Literal["collapsed", "exploded", "replaced"]
+ShareKind = Literal["missing", "reshaped", "moved", "hot"]
 Kind = CountKind | ShareKind
 Verdict = Kind | Literal["normal"] | None  # None for a window that is not judged
 State = Literal["began", "recovered", "accepted"]
@@ -19,7 +19,7 @@ WEEK = 7 * DAY
 class Evidence(NamedTuple):
     """Why a share is odd."""
 
-    trait: str  # or a partitioner in words, or `hot`
+    trait: str  # or a partitioner in words, or the kind itself
     share: float
     peak: float  # the most that it had been before
 
@@ -33,3 +33,4 @@ class Change(NamedTuple):
 class News(NamedTuple):
     state: State
     change: Change
+    is_excused: bool = False  # It is routine, and does not page.

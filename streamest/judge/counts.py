@@ -4,7 +4,7 @@ Each kind is followed by itself, so that keys which are being `replaced` can sti
 windows stay out of the usual until their change is accepted, and then they become it.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from statistics import median
@@ -18,10 +18,13 @@ from streamest.judge.change import (
     WEEK,
     Change,
     CountKind,
+    Kind,
     News,
 )
+from streamest.judge.gathering import FEWEST_RECORDS
+from streamest.judge.peaks import Shares
 from streamest.judge.rules import LOST_RETURNS, Decision, Past, Rule, decide, usual_returning
-from streamest.judge.window import FEWEST_RECORDS, Window
+from streamest.judge.window import Window
 
 USUAL_WINDOWS = 12
 # The usual, the one before it, and the windows of each change that can be under way at once.
@@ -31,7 +34,7 @@ MOST_WINDOWS = 5 * USUAL_WINDOWS
 _TOO_NEW = 2
 _REPLACEMENTS_REPORTED = 2  # in a week. After that, they are what the topic does.
 # The first rule that fits decides, so a verdict says nothing of the kinds whose rules come later.
-_ORDER = {"missing": 0, "collapsed": 1, "exploded": 1, "replaced": 2, "normal": 3}
+_ORDER = {"collapsed": 1, "exploded": 1, "replaced": 2, "normal": 3}
 
 
 class Comparison(NamedTuple):
@@ -80,15 +83,14 @@ class CountJudge:
         streaks = filter(None, (self.suspect, *self.under_way))
         return [*self.usual, *self.calm, *self.former, *(p for s in streaks for p in s.windows)]
 
-    def feed(self, window: Window, missed: int) -> tuple[Comparison, list[News]]:
-        self._advance(window, missed)
+    def feed(self, window: Window, missed: int, unread: int) -> tuple[Comparison, list[News]]:
+        self._advance(window, missed, unread)
         now, usual = Past(window, self.number), self.usual
         found = Comparison()
         if self.steady:
             found = self._compare(now, usual, [each.change for each in self.under_way])
-        # Keys that come back after they were `missing` are normal by the new usual as well.
-        were_missing = any(each.kind == "missing" for each in self.accepted)
-        if were_missing or (self.accepted and found.decision.verdict != "normal"):
+        has_moved = _factor(window, found.usual_distinct) >= self.factor
+        if self.accepted and (has_moved or found.decision.verdict != "normal"):
             by_former = self._compare(now, self.former, self.accepted)
             if by_former.decision.verdict == "normal":
                 found, usual = by_former._replace(is_by_former=True), self.former
@@ -103,8 +105,18 @@ class CountJudge:
             return found, self._follow_odd(now, verdict)
         return found, self._follow_unjudged(now, found)
 
-    def _advance(self, window: Window, missed: int) -> None:
-        self.number += missed + 1
+    def strengths(self, window: Window, compared: Comparison) -> Iterator[tuple[Kind, Shares]]:
+        """The changes that still showed in this last window, and how far its count has moved."""
+        verdict, usual = compared.decision.verdict, compared.usual_distinct
+        if verdict and not compared.is_by_former:
+            yield from ((each.kind, {}) for each in self.accepted)
+        for each in self.under_way:
+            if verdict and not each.calm:
+                yield each.kind, {"count": _factor(window, usual)} if each.kind == verdict else {}
+
+    def _advance(self, window: Window, missed: int, unread: int) -> None:
+        self.number += missed + unread + 1
+        self.busy = [number + unread for number in self.busy]  # Unread windows are no lull.
         if window.records >= FEWEST_RECORDS:
             self.busy = [*self.busy, self.number][-FEWEST_WINDOWS:]
         if self.former and self.number - self.former[-1].number > WEEK:
@@ -217,6 +229,12 @@ class CountJudge:
                 usual = [*usual, Past(window, number, _returning(window, usual))][-USUAL_WINDOWS:]
                 self.steady = number - self.busy[0] < USUAL_WINDOWS
         self.usual = usual
+
+
+def _factor(window: Window, usual_distinct: float | None) -> float:
+    """How many times more or fewer keys the window has."""
+    ratio = window.distinct / usual_distinct if window.distinct and usual_distinct else 1
+    return max(ratio, 1 / ratio)
 
 
 def _returning(window: Window, usual: Sequence[Past]) -> theta.Returning:

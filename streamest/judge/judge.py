@@ -1,21 +1,24 @@
-"""The judge of change. It is given one window after another, and says what changed.
+"""The judge of change. It is given one window after another, and says what changed and what pages.
 
-`counts.py` compares a window with the usual of the last hour, and `shares.py` with the peaks of the
-last week. This puts their findings together in one ruling.
+`counts.py` compares a window with the usual of the last hour, `shares.py` with the peaks of the
+last week, and `routine.py` a change with the earlier ones. This puts their findings in one ruling.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import get_args
 
-from streamest.judge.change import Change, News, Verdict
+from streamest.judge import gathering
+from streamest.judge.change import Change, CountKind, Kind, News, Verdict
 from streamest.judge.counts import CountJudge
+from streamest.judge.measures import MEASURES
+from streamest.judge.peaks import Shares
+from streamest.judge.routine import Routine
 from streamest.judge.rules import Rule
-from streamest.judge.shares import THRESHOLDS, ShareJudge, shares_of, supported
+from streamest.judge.shares import ShareJudge
 from streamest.judge.window import Window
-from streamest.symbols.traits import Tally
 
 FACTOR = 2.5
-
-_ALL_BACK = 0.9  # r
 
 
 @dataclass(frozen=True)
@@ -27,44 +30,70 @@ class Ruling:
     distinct: float | None = None  # d, if it was compared with a usual
     usual_distinct: float | None = None  # d₀
     returning: float | None = None  # r
+    # Whether each kind pages. A kind is left out if this window does not settle that.
+    pages: Mapping[Kind, bool] = field(default_factory=dict)
     suspected: tuple[Change, ...] = ()  # They begin if the next window is odd too.
     changes: tuple[Change, ...] = ()  # that are under way
     accepted: tuple[Change, ...] = ()  # Their keys have not gone back.
+    excused: tuple[Kind, ...] = ()  # of those two lists
     news: tuple[News, ...] = ()
 
     def lapsed(self) -> "Ruling":
         """What still holds once the records have stopped."""
-        return replace(
-            self, verdict=None, rule=Rule.FEW_RECORDS, distinct=None, returning=None, news=()
-        )
+        lasting = {name: getattr(self, name) for name in _LASTING}
+        return Ruling(rule=Rule.FEW_RECORDS, **lasting)
+
+
+_LASTING = "usual_distinct", "suspected", "changes", "accepted", "excused"
 
 
 class Judge:
     def __init__(self, factor: float = FACTOR) -> None:
         self.counts = CountJudge(factor)
-        self.shares = {kind: ShareJudge(kind) for kind in THRESHOLDS}
+        self.shares = {each.kind: ShareJudge(each.kind) for each in MEASURES.values()}
+        self.routine = Routine()
         self.time = 0  # in windows
+        self.pace = 1  # the windows that elapsed for the last one that was judged
 
-    def feed(self, window: Window, missed: int = 0, elapsed: int | None = None) -> Ruling:
-        """`missed` is how many windows without a record came just before this one.
+    def feed(self, window: Window, elapsed: int = 1, unread: int = 0) -> Ruling:
+        """`elapsed` counts the windows since the last call: empty ones, and those gathered in this.
 
-        Where slow windows are gathered, those count as one, and `elapsed` counts them all.
+        `unread` is how many more like this one were passed over, in a look at the past.
         """
-        self.time += elapsed or missed + 1
-        found, news = self.counts.feed(window, missed)
-        verdict: Verdict = found.decision.verdict
-        rule = found.decision.rule
-        # A worker that is upgraded in mid-change has a usual, but has not seen its spellings.
-        if found.is_by_former and window.traits and (found.returning or 0) >= _ALL_BACK:
-            self.learn_spellings(window.traits)
+        missed, self.pace = gathering.missed(elapsed, self.pace), elapsed
+        self.time += elapsed * (1 + unread)
+        counted, news = self.counts.feed(window, missed, unread)
+        verdict: Verdict = counted.decision.verdict
+        rule = counted.decision.rule
+        judged: list[Kind] = [*get_args(CountKind)] if verdict else []
+        showing = dict(self.counts.strengths(window, counted))
         for kind, judge in self.shares.items():
             is_odd, its_news = judge.feed(window, self.time, may_learn=not self.counts.under_way)
             news += its_news
+            if is_odd is not None:
+                judged.append(kind)
+                showing |= {kind: judge.strengths} if judge.strengths else {}
             if is_odd and verdict in (None, "normal"):
                 verdict, rule = kind, Rule.OVER_ITS_PEAK
-        distinct = None if found.usual_distinct is None else window.distinct
-        figures = distinct, found.usual_distinct, found.returning
-        return self.with_changes(Ruling(verdict, rule, *figures, news=tuple(news)))
+        distinct = None if counted.usual_distinct is None else window.distinct
+        figures = distinct, counted.usual_distinct, counted.returning
+        ruling = self.with_changes(Ruling(verdict, rule, *figures, news=tuple(news)))
+        told = tuple(self._follow_incidents(ruling, showing, 1 + unread))
+        paging = self.routine.pages({each.kind for each in ruling.changes})
+        # A change that may be ending neither keeps its page alive nor ends it.
+        pages = {k: paging.get(k, False) for k in judged if k in showing or not paging.get(k)}
+        return self.with_changes(replace(ruling, pages=pages, news=told))
+
+    @property
+    def is_settled(self) -> bool:
+        """No change is about to begin, under way, or about to end."""
+        ruling = self.with_changes(Ruling())
+        is_ending = any(each.calm for judge in self.shares.values() for each in judge.changes)
+        return not (ruling.suspected or ruling.changes or is_ending or self.counts.calm)
+
+    def is_overdue(self, elapsed: int) -> bool:
+        """Whether so long without a window is a silence, and not the topic's own pace."""
+        return gathering.missed(elapsed, self.pace) > 0
 
     def with_changes(self, ruling: Ruling) -> Ruling:
         judges = self.shares.values()
@@ -76,10 +105,29 @@ class Judge:
             suspected=tuple(each.change for each in suspects if each),
             changes=(*under_way, *(each.change for each in streaks if not each.is_accepted)),
             accepted=(*self.counts.accepted, *(e.change for e in streaks if e.is_accepted)),
+            excused=tuple(filter(self.routine.is_excused, self.routine.present)),
         )
 
-    def learn_spellings(self, traits: Tally) -> None:
-        """From some records that are older than any window, and are taken to be healthy."""
-        enough = supported(traits)
-        shares = {trait: share for trait, share in shares_of(traits).items() if trait in enough}
-        self.shares["reshaped"].peaks.add(shares, 0, self.time)
+    def _follow_incidents(
+        self, ruling: Ruling, showing: Mapping[Kind, Shares], windows: int
+    ) -> Iterator[News]:
+        """The ruling's news, each with whether it is excused.
+
+        A change that outlasts its excuse begins a second time, without one.
+        """
+        routine, under_way = self.routine, {each.kind for each in ruling.changes}
+        lasting = {each.kind: each for each in (*ruling.accepted, *ruling.changes)}
+        began = {each.change.kind for each in ruling.news if each.state == "began"}
+        for kind, change in lasting.items():
+            if kind in routine.present and kind in showing and kind not in began:
+                was_excused = routine.is_excused(kind)
+                routine.go_on(kind, showing[kind], windows, self.time)
+                if was_excused and not routine.is_excused(kind):
+                    yield News("began", change)
+        for state, change, _ in ruling.news:
+            if state == "began":
+                routine.begin(change.kind, showing[change.kind], self.time)
+            yield News(state, change, routine.is_excused(change.kind))
+            if state == "recovered" and change.kind in routine.present.keys() - under_way:
+                routine.recover(change.kind)
+        routine.present = {kind: each for kind, each in routine.present.items() if kind in lasting}

@@ -15,8 +15,6 @@ Shares = Mapping[str, float]
 
 _DAYS = WEEK // DAY + 1  # with records, of which the newest has only begun
 _SIZES = 3  # windows
-_MOST_INCIDENTS = 20
-_LEEWAY = DAY // 16  # 90 minutes, which allows for a change of the clocks
 
 
 class Seen(NamedTuple):
@@ -27,13 +25,6 @@ class Seen(NamedTuple):
     level: int = 0  # A peak holds for the windows whose level is at most one higher.
 
 
-class Incident(NamedTuple):
-    """A change that has recovered."""
-
-    time: int  # of its first window
-    shares: Shares  # the highest
-
-
 @dataclass
 class Peaks:
     """A time is a count of windows, including those that had no record."""
@@ -42,7 +33,6 @@ class Peaks:
     young: list[Seen] = field(default_factory=list)
     days: dict[int, dict[int, dict[str, float]]] = field(default_factory=dict)  # and then by level
     sizes: list[float] = field(default_factory=list)  # of the windows that were added last
-    incidents: list[Incident] = field(default_factory=list)
 
     @property
     def is_ready(self) -> bool:
@@ -53,15 +43,17 @@ class Peaks:
         """That of the windows which were the last to count."""
         return median(self.sizes)
 
-    def of(self, traits: Iterable[str], level: int, time: int) -> float:
+    @property
+    def traits(self) -> set[str]:
+        """Those that have a peak."""
+        return {trait for day in self.days.values() for shares in day.values() for trait in shares}
+
+    def of(self, traits: Iterable[str], level: int) -> float:
         """The highest peak of these traits."""
         levels = [(its, shares) for day in self.days.values() for its, shares in day.items()]
         lowest = min(level - 1, max((its for its, _ in levels), default=0))
         known = [shares for its, shares in levels if its >= lowest]
-        return max(
-            max([self._of_incidents(trait, time), *(shares.get(trait, 0) for shares in known)])
-            for trait in traits
-        )
+        return max((shares.get(trait, 0) for trait in traits for shares in known), default=0)
 
     def note(self, seen: Seen, time: int) -> None:
         self.young.append(seen)
@@ -72,7 +64,7 @@ class Peaks:
             self.add(oldest.shares, oldest.level, time)
 
     def add(self, shares: Shares, level: int, time: int) -> None:
-        """They count at once."""
+        """Raise the peaks to these shares now, without the usual wait of 24 windows."""
         if not shares:
             return
         peaks = self.days.setdefault(time // DAY, {}).setdefault(level, {})
@@ -84,25 +76,12 @@ class Peaks:
         """These are in a change, whose first traces must not hide a second try."""
         self.young = [each._replace(shares=without(each.shares, traits)) for each in self.young]
 
-    def remember(self, incident: Incident) -> None:
-        self.incidents = [*self.incidents, incident][-_MOST_INCIDENTS:]
-
     def lower(self, peaks: Shares, since: int) -> None:
         """An accepted change has recovered, so its traits get back the peaks that they had."""
         self.leave_out(peaks)
         for day, levels in self.days.items():
             for shares in levels.values() if day >= since // DAY else ():
                 shares.update({t: min(shares[t], peaks[t]) for t in peaks if t in shares})
-
-    def yesterday(self, trait: str, time: int) -> float:
-        """Its share in a change that began at about this time of day."""
-        then = (each for each in self.incidents if abs(time - DAY - each.time) <= _LEEWAY)
-        return max((each.shares.get(trait, 0) for each in then), default=0)
-
-    def _of_incidents(self, trait: str, time: int) -> float:
-        """What has come twice in a week is a job, and not a release and its second try."""
-        shares = (each.shares.get(trait, 0) for each in self.incidents if time - each.time <= WEEK)
-        return sorted([0, 0, *shares])[-2]
 
 
 def highest(first: Shares, second: Shares) -> dict[str, float]:

@@ -15,11 +15,12 @@ from typing import Literal, NamedTuple
 
 from streamest.estimators.theta import Returning
 from streamest.judge.change import CountKind
-from streamest.judge.window import FEWEST_RECORDS, Window
+from streamest.judge.gathering import FEWEST_RECORDS
+from streamest.judge.window import Window
 
 _LEAST_TRAFFIC = 1 / 20  # t, for a window to be judged
-_MORE_KEYLESS = 1 / 4  # of a window's records
 _HANDFUL = 10  # keys. A count must move by more than this.
+_SLOW_PARTITION = 2  # times F: its few keys swing far more than those of its topic
 _ALIKE_SAMPLES = 1.5  # the largest of them over the smallest
 _CHANCE = 4  # standard errors √n₀, by which a window's records may differ for no reason
 
@@ -44,7 +45,6 @@ class Rule(StrEnum):
     """What decided a verdict."""
 
     NO_USUAL = auto()
-    MORE_KEYLESS = auto()
     FEW_RECORDS = auto()
     PRODUCER_STOPPED = auto()
     FEWER_KEYS = auto()
@@ -71,22 +71,25 @@ class Past(NamedTuple):
 
 
 class _Traffic(NamedTuple):
-    """A gathered window has as many records as a busy one, so its rate counts as well."""
+    """A gathered window has as many records as a busy one, so its rate counts as well.
+
+    So does its length: a burst of a few keys fills it before the other keys have had their turn.
+    """
 
     extra: float  # n − n₀
     fall: float  # min(1, t)
     rise: float  # max(1, t)
     size: float  # n ÷ n₀
+    slowed: float  # the lower of that and the ratio of the rates
     chance: float  # in records
 
     @classmethod
     def of(cls, now: Window, usual: Sequence[Window]) -> "_Traffic":
         n0 = median(each.symbols for each in usual)
         size, longer = now.symbols / n0, now.length / median(each.length for each in usual)
-        ratios = 1, size, size / longer
-        return cls(
-            now.symbols - n0, min(ratios), max(*ratios, longer), size, _CHANCE * math.sqrt(n0)
-        )
+        ratios = 1, size, size / longer, longer
+        slowed, chance = min(size, size / longer), _CHANCE * math.sqrt(n0)
+        return cls(now.symbols - n0, min(ratios), max(ratios), size, slowed, chance)
 
 
 def decide(
@@ -94,12 +97,12 @@ def decide(
 ) -> Decision:
     """`late` is how many windows have gone by without joining the usual."""
     windows = [each.window for each in usual]
-    if _has_more_keyless(now, windows):
-        return Decision("missing", Rule.MORE_KEYLESS)
     traffic = _Traffic.of(now, windows)
-    if now.symbols < FEWEST_RECORDS or traffic.fall < _LEAST_TRAFFIC:
+    if now.symbols < FEWEST_RECORDS or traffic.slowed < _LEAST_TRAFFIC:
         return Decision(None, Rule.FEW_RECORDS)
 
+    if now.partitions > 1 and median(each.length for each in windows) > 1:
+        factor *= _SLOW_PARTITION
     d, d0, r = now.distinct, median(each.distinct for each in windows), returning.share
     if _has_lost_a_producer(now, r, windows, d0 - d, traffic):
         return Decision("normal", Rule.PRODUCER_STOPPED)
@@ -133,13 +136,6 @@ def decide(
 def usual_returning(usual: Sequence[Past]) -> float:
     """r₀."""
     return median(each.returning.share for each in usual)
-
-
-def _has_more_keyless(now: Window, usual: Sequence[Window]) -> bool:
-    busier = max(1, now.records / median(each.records for each in usual))
-    excused = busier * median(each.records - each.symbols for each in usual)
-    more = now.records - now.symbols - excused
-    return now.records >= FEWEST_RECORDS and more > _MORE_KEYLESS * now.records
 
 
 def _has_lost_a_producer(
@@ -187,8 +183,11 @@ def _pool(past: Past) -> float:
 def _has_lost_its_keys(
     returning: Returning, usual: Sequence[Past], late: int, rise: float, growth: float
 ) -> bool:
-    """Keys return less often to a past that is further away, or has fewer of them."""
-    alike = (r for *_, r in usual if r.earlier_keys <= _ALIKE_PASTS * returning.earlier_keys)
+    """Keys return less often to a past that is further away, or has fewer of them.
+
+    The change may have begun within the newest window of the usual, so that one has no say.
+    """
+    alike = (r for *_, r in usual[:-1] if r.earlier_keys <= _ALIKE_PASTS * returning.earlier_keys)
     expected = [each.shares[late] for each in alike if late < len(each.shares)]
     if len(expected) < _FEWEST_ALIKE:
         return False

@@ -1,15 +1,12 @@
-"""The rule about shares, which finds the kinds `reshaped`, `moved` and `hot`.
+"""The rule about shares, which finds the kinds `missing`, `reshaped`, `moved` and `hot`.
 
 A share is odd if it is large enough to matter, and several times its peak. The rules about counts
 learn a slow change as fast as it arrives, and this one does not.
 """
 
-import math
-from collections.abc import Collection
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
-from streamest.estimators.hot import stands_out
 from streamest.judge.change import (
     ACCEPTED_AFTER,
     IN_A_ROW,
@@ -19,33 +16,13 @@ from streamest.judge.change import (
     News,
     ShareKind,
 )
-from streamest.judge.peaks import Incident, Peaks, Seen, highest, without
-from streamest.judge.window import FEWEST_RECORDS, Window
+from streamest.judge.gathering import FEWEST_RECORDS
+from streamest.judge.measures import BUSY, FEWEST_KEYS, MEASURES, RARE_LENGTH, Measured, Name
+from streamest.judge.peaks import Peaks, Seen, Shares, highest, without
+from streamest.judge.window import Window
 from streamest.symbols import traits
 
-
-class Threshold(NamedTuple):
-    least: float  # share
-    times: float  # its peak
-    odds: float = 0  # So many times the peak's odds will do too, since a half cannot triple.
-
-    def over(self, peak: float) -> float:
-        """The lowest share that is odd."""
-        by_odds = self.odds * peak / (1 - peak + self.odds * peak) if self.odds else math.inf
-        return max(self.least, min(self.times * peak, max(by_odds, peak + self.least)))
-
-
-THRESHOLDS: dict[ShareKind, Threshold] = {
-    "reshaped": Threshold(0.05, 5),
-    "moved": Threshold(0.05, 5),
-    "hot": Threshold(0.2, 3, odds=5),
-}
-FEWEST_KEYS = 5  # of a window's sample must have a trait
-_FEWEST_PLACED = 20  # keys, or else a partitioner may seem to have placed them all by chance
-
-_RARE_LENGTH = 0.01  # A lower share cannot matter as a peak, and there may be hundreds of those.
 _DAILY_FALL = 2  # times, by which traffic and keys may shrink in two hours of an ordinary evening
-_LEVEL = 4  # times the records of the level below
 
 
 @dataclass
@@ -64,23 +41,36 @@ class Streak:
         return self.lasted >= ACCEPTED_AFTER
 
 
-@dataclass
 class ShareJudge:
-    kind: ShareKind
-    peaks: Peaks = field(default_factory=Peaks)
-    suspect: Streak | None = None  # of only the newest window
-    changes: list[Streak] = field(default_factory=list)  # under way, or accepted
+    """It follows the changes of one kind, in all the measures of that kind."""
 
-    def feed(self, window: Window, time: int, *, may_learn: bool) -> tuple[bool, list[News]]:
-        """Returns whether the window is odd. One that has too few records is passed over."""
+    def __init__(self, kind: ShareKind) -> None:
+        self.kind = kind
+        self.peaks = {name: Peaks() for name, each in MEASURES.items() if each.kind == kind}
+        self.suspect: Streak | None = None  # of only the newest window
+        self.changes: list[Streak] = []  # under way, or accepted
+
+    @property
+    def strengths(self) -> Shares | None:
+        """Of the newest change, unless the last window was free of it."""
+        return self.changes[-1].highest if self.changes and not self.changes[-1].calm else None
+
+    def feed(self, window: Window, time: int, *, may_learn: bool) -> tuple[bool | None, list[News]]:
+        """Returns whether the window is odd, or None if that cannot be told."""
         # The few keys of a health check say nothing of the spellings that the morning will bring.
-        may_learn &= self.kind == "hot" or window.distinct >= FEWEST_KEYS
-        if not (self.peaks.is_ready or may_learn) or not (measured := _measure(self.kind, window)):
-            return False, []
-        seen, supported = measured
+        may_learn &= self.kind in ("hot", "missing") or window.distinct >= FEWEST_KEYS
+        taken = {
+            name: measured
+            for name, peaks in self.peaks.items()
+            if (peaks.is_ready or may_learn) and (measured := MEASURES[name].take(window))
+        }
+        if not taken:
+            return None, []
+        seen = {name: each.seen for name, each in taken.items()}
         news = [each for streak in self.changes.copy() for each in self._go_on(streak, seen, time)]
         going_on = [each for each in self.changes if not (each.calm or each.is_accepted)]
-        odd = self._odd(seen, supported - self._under_way(), time) if self.peaks.is_ready else {}
+        ready = [name for name in taken if self.peaks[name].is_ready]
+        odd = {each.trait: each for name in ready for each in self._odd(name, taken[name])}
         suspect, self.suspect = self.suspect, None
         if odd and going_on:  # A rollout brings its rarer traits later.
             self._widen(going_on[0], odd)
@@ -92,57 +82,72 @@ class ShareJudge:
         elif odd:
             change = Change(self.kind, window.start, self._most_telling(odd))
             self.suspect = Streak(change, time, {t: each.peak for t, each in odd.items()}, {})
-        self.peaks.note(seen._replace(shares=without(seen.shares, self._under_way())), time)
-        return bool(odd or going_on), news
+        if window.symbols >= FEWEST_RECORDS:  # A time without keys must not hide their next loss.
+            for name, each in seen.items():
+                healthy = without(each.shares, self._under_way())
+                self.peaks[name].note(each._replace(shares=healthy), time)
+        return bool(odd or going_on) if ready else None, news
 
     def _under_way(self) -> set[str]:
         return {trait for each in self.changes if not each.is_accepted for trait in each.before}
 
-    def _odd(self, seen: Seen, candidates: Collection[str], time: int) -> dict[str, Evidence]:
-        """When a producer stops, the others' shares rise. So a steep fall dilutes them."""
-        threshold = THRESHOLDS[self.kind]
-        dilution = min(1, _DAILY_FALL * seen.size / self.peaks.size)
-        odd = {}
-        for trait in sorted(candidates):
-            if (share := seen.shares.get(trait, 0)) * dilution < threshold.least:
+    def _odd(self, name: Name, measured: Measured) -> Iterator[Evidence]:
+        """When a producer stops, the others' shares rise. A steep fall must not pass for news."""
+        (shares, size, level), threshold = measured.seen, MEASURES[name].threshold
+        fall = min(1, size / self.peaks[name].size)
+        for trait in sorted({*measured.supported} - self._under_way()):
+            if (share := shares.get(trait, 0)) < threshold.least:
                 continue
-            peak = self.peaks.of(traits.with_neighbours(trait), seen.level, time)
-            if share * dilution < threshold.over(peak):
-                continue
-            if share * dilution < threshold.over(self.peaks.yesterday(trait, time)):
-                self.peaks.add({trait: share}, seen.level, time)  # It is a daily job.
+            peak = self._peak(trait, level)
+            if name == "missing":  # Its peak is exact, and shows what the fall alone would give.
+                is_odd = share >= threshold.over(peak / fall)
             else:
-                odd[trait] = Evidence(
-                    trait, share, max(peak, _RARE_LENGTH * traits.is_length(trait))
-                )
-        return odd
+                is_odd = share * min(1, _DAILY_FALL * fall) >= threshold.over(peak)
+            if is_odd:
+                is_length = traits.is_length(trait.removeprefix(BUSY))
+                yield Evidence(trait, share, max(peak, RARE_LENGTH * is_length))
 
-    def _most_telling(self, odd: dict[str, Evidence]) -> Evidence:
-        """Of the traits that about as many keys have as any."""
-        most = max(each.share for each in odd.values())
-        common = [each for each in odd.values() if each.share >= most / 2]
+    def _peak(self, trait: str, level: int) -> float:
+        peaks, similar = self.peaks[self.kind], traits.with_neighbours(trait.removeprefix(BUSY))
+        if trait.startswith(BUSY):
+            among_busy = self.peaks["busy"].of([BUSY + each for each in similar], level)
+            return max(among_busy, peaks.of(similar, 0))
+        # Other binary keys can look framed for a while. So an id is news only after another id.
+        if traits.is_schema_id(trait) and not any(map(traits.is_schema_id, peaks.traits)):
+            return 1
+        return peaks.of(similar, level)
+
+    def _measure_of(self, trait: str) -> Name:
+        return "busy" if trait.startswith(BUSY) else self.kind
+
+    def _most_telling(self, odd: Mapping[str, Evidence]) -> Evidence:
+        """Of the traits that about as many keys have as any. Many keys tell more than one."""
+        among = [e for e in odd.values() if not e.trait.startswith(BUSY)] or [*odd.values()]
+        most = max(each.share for each in among)
+        common = [each for each in among if each.share >= most / 2]
         if self.kind != "reshaped":
             return min(common, key=lambda each: each.peak)
-        return min(common, key=lambda each: (traits.rank(each.trait), -each.share))
+        return min(common, key=lambda e: (traits.rank(e.trait.removeprefix(BUSY)), -e.share))
 
-    def _widen(self, streak: Streak, odd: dict[str, Evidence]) -> None:
+    def _widen(self, streak: Streak, odd: Mapping[str, Evidence]) -> None:
         streak.before |= {trait: each.peak for trait, each in odd.items()}
         streak.highest |= {trait: each.share for trait, each in odd.items()}
-        self.peaks.leave_out(odd)
+        for peaks in self.peaks.values():
+            peaks.leave_out(odd)
 
-    def _go_on(self, streak: Streak, seen: Seen, time: int) -> list[News]:
+    def _go_on(self, streak: Streak, seen: Mapping[Name, Seen], time: int) -> list[News]:
         """A share must fall halfway back to its peak, or a canary at the threshold would flap."""
-        left = {
-            trait: Evidence(trait, share, peak)
-            for trait, peak in streak.before.items()
-            if (share := seen.shares.get(trait, 0)) >= (THRESHOLDS[self.kind].over(peak) + peak) / 2
-        }
+        left = {}
+        for trait, peak in streak.before.items():
+            name = self._measure_of(trait)
+            share = seen[name].shares.get(trait, 0) if name in seen else 0
+            if share >= (MEASURES[name].threshold.over(peak) + peak) / 2:
+                left[trait] = Evidence(trait, share, peak)
         streak.calm = 0 if left else streak.calm + 1
         if streak.calm >= IN_A_ROW:
             self.changes.remove(streak)
-            if streak.is_accepted:
-                self.peaks.lower(streak.before, streak.time)
-            self.peaks.remember(Incident(streak.time, streak.highest))
+            for peaks in self.peaks.values() if streak.is_accepted else ():
+                peaks.lower(streak.before, streak.time)
             return [News("recovered", streak.change)]
         if not left:
             return []
@@ -150,37 +155,10 @@ class ShareJudge:
         streak.highest = highest(streak.highest, {t: each.share for t, each in left.items()})
         streak.change = streak.change._replace(evidence=self._most_telling(left))
         if streak.lasted == ACCEPTED_AFTER:
-            self.peaks.add(streak.highest, seen.level, time)
+            for name, each in seen.items():
+                its = {t: s for t, s in streak.highest.items() if self._measure_of(t) == name}
+                self.peaks[name].add(its, each.level, time)
             return [News("accepted", streak.change)]
         if streak.is_accepted and time - streak.time > WEEK:
             self.changes.remove(streak)
         return []
-
-
-def shares_of(tally: traits.Tally) -> dict[str, float]:
-    shares = {trait: round(count / tally.sampled, 4) for trait, count in tally.counts.items()}
-    return {
-        trait: share
-        for trait, share in sorted(shares.items())
-        if share >= _RARE_LENGTH or not traits.is_length(trait)
-    }
-
-
-def supported(tally: traits.Tally) -> set[str]:
-    return {trait for trait, count in tally.counts.items() if count >= FEWEST_KEYS}
-
-
-def _measure(kind: ShareKind, window: Window) -> tuple[Seen, set[str]] | None:
-    """The window's shares, and those of them that rest on enough to be odd."""
-    if window.symbols < FEWEST_RECORDS:
-        return None
-    if kind == "hot":
-        # A health check has most of a quiet night's records, and must not raise the day's peak.
-        rate = window.records / window.length
-        seen = Seen({"hot": round(window.top_share, 4)}, rate, math.floor(math.log(rate, _LEVEL)))
-        share = window.top_share * window.records / window.symbols
-        return seen, {"hot"} if stands_out(share, window.distinct, window.symbols) else set()
-    tally = window.traits if kind == "reshaped" else window.misplaced
-    if not tally or tally.sampled < (_FEWEST_PLACED if kind == "moved" else 1):
-        return None
-    return Seen(shares_of(tally), window.distinct), supported(tally)

@@ -1,15 +1,18 @@
 """What the judge is told of a window."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import NamedTuple, Self
 
 from streamest.estimators.profile import Profile
 from streamest.estimators.sample import NO_WORDS
 from streamest.estimators.theta import Sketch
 from streamest.symbols.traits import Tally
 
-FEWEST_RECORDS = 100  # for a window to be judged
+
+class BusyKey(NamedTuple):
+    share: float  # of all the records
+    traits: int  # as one word
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,8 @@ class Window:
     top_share: float = 0  # that the busiest key has, of all the records
     sketch: Sketch = field(default_factory=lambda: NO_WORDS)
     traits: Tally | None = None
+    busiest: Sequence[BusyKey] = ()
+    partitions: int = 1  # The window is of one among so many, and each key keeps to its own.
     misplaced: Tally | None = None  # For each partitioner, the keys that it did not place.
     bounds: Sequence[float] | None = None  # of d, if that comes from a sample
     is_rough: bool = False  # the sample is so small that only those bounds can be believed
@@ -31,16 +36,37 @@ class Window:
     start: int | None = None  # these two are the caller's, and only passed on
     last_offset: int = 0
 
+    def __deepcopy__(self, _: object) -> Self:
+        """Copies of a judge share their windows, which never change."""
+        return self
+
     @classmethod
-    def of(cls, records: int, symbols: int, found: Profile, sketch: Sketch, traits: Tally) -> Self:
+    def of(
+        cls,
+        records: int,
+        symbols: int,
+        profile: Profile,
+        sketch: Sketch,
+        traits: Tally,
+        traits_by_digest: Mapping[int, int],
+    ) -> Self:
+        """A busy key counts at the low bound of its share, and only if its traits are known."""
+        busiest = (
+            BusyKey(
+                (hot.share if hot.share_low is None else hot.share_low) * symbols / records, word
+            )
+            for hot in profile.hot
+            if (word := traits_by_digest.get(int(hot.digest, 16)))
+        )
         return cls(
             records,
             symbols,
-            found.distinct,
-            found.population,
-            found.population_high,
-            found.effective,
-            found.top_share * symbols / records,
+            profile.distinct,
+            profile.population,
+            profile.population_high,
+            profile.effective,
+            profile.top_share * symbols / records,
             sketch,
             traits,
+            tuple(busiest),
         )

@@ -2,6 +2,7 @@
 
 from streamest.judge.change import ACCEPTED_AFTER, Change, Evidence, Kind, News
 from streamest.judge.judge import Ruling
+from streamest.judge.measures import BUSY
 from streamest.symbols import traits
 from streamest.text import figure
 
@@ -15,6 +16,11 @@ def what_has_the_share(kind: Kind, evidence: Evidence, noun: str = "key") -> str
     """It goes on from "12% of"."""
     if kind == "hot":
         return f"the records have the same {noun}"
+    if kind == "missing":
+        return f"the records have no {noun}"
+    if evidence.trait.startswith(BUSY):
+        phrase = traits.phrase(evidence.trait.removeprefix(BUSY)).replace("have ", "with ")
+        return f"the records have one {noun} {phrase.replace('are ', 'that is ')}"
     if kind == "moved":
         return f"the keys were not placed by {evidence.trait}"
     return f"the {noun}s {traits.phrase(evidence.trait)}"
@@ -23,16 +29,25 @@ def what_has_the_share(kind: Kind, evidence: Evidence, noun: str = "key") -> str
 def what_was_seen(kind: Kind, evidence: Evidence, noun: str = "key") -> str:
     """As in "12% of the keys have a `"`, which none had"."""
     before = f"up from at most {_percent(evidence.peak)}" if evidence.peak else "which none had"
-    if not evidence.peak and (kind == "moved" or evidence.trait == "binary"):
+    if not evidence.peak and (kind in ("moved", "missing") or evidence.trait.endswith("binary")):
         before = "up from none"
     return f"{_percent(evidence.share)} of {what_has_the_share(kind, evidence, noun)}, {before}"
 
 
 def log_line(news: News, ruling: Ruling) -> str:
-    state, change = news
+    state, change, is_excused = news
     if state != "began":
         return f"the change {change.kind!r} {_ENDS[state]}"
-    return f"the change {change.kind!r} began: {_grounds(change, ruling)}"
+    routine = ", and is excused as routine" if is_excused else ""
+    return f"the change {change.kind!r} began{routine}: {_grounds(change, ruling)}"
+
+
+def after_replay(ruling: Ruling) -> str:
+    states = {each.kind: "accepted" for each in ruling.accepted}
+    states |= {each.kind: "under way" for each in ruling.changes}
+    states |= dict.fromkeys(ruling.excused, "excused as routine")
+    clauses = [f"the change {kind!r} is {state}" for kind, state in states.items()]
+    return f"by the older log, {', and '.join(clauses) or 'no change is under way'}"
 
 
 def _grounds(change: Change, ruling: Ruling) -> str:

@@ -42,7 +42,8 @@ class Catalog:
         metadata = admin.metadata(seconds)
         self._names = list(metadata.topics)
         self._known: dict[str, Topic] = {}  # as last described, for their leaders
-        self.built_in = (metadata.cluster_id or "").startswith("mockCluster")
+        self.cluster_id = metadata.cluster_id
+        self.built_in = (self.cluster_id or "").startswith("mockCluster")
         """librdkafka's built-in broker has no controller, and calls that need one time out."""
 
     def names(self) -> list[str]:

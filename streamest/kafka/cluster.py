@@ -57,6 +57,7 @@ class Cluster:
         except BaseException:
             self.close()
             raise
+        self.id = self._catalog.cluster_id
         self._offsets = partial(look_up, self._admin, self._catalog)
         self.commits = partial(commits_of, self._admin)
 

@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
@@ -84,7 +85,11 @@ class _Share:
 class Group:
     """A member that fetches nothing. It only learns which partitions are ours."""
 
-    def __init__(self, connection: Connection, name: str, client_id: str | None = None) -> None:
+    def __init__(self, connection: Connection, name: str, client_id: str) -> None:
+        """The other members read the `client_id`, so it wins over the user's."""
+        connection = replace(
+            connection, properties={**connection.properties, "client.id": client_id}
+        )
         self._name = name
         self._leaving = threading.Event()
         # Other threads leave their wishes here: a call of theirs would wait for the poll to end.
@@ -99,7 +104,6 @@ class Group:
             Consumer,
             {
                 **FAILOVER,
-                **({"client.id": client_id} if client_id else {}),
                 "group.id": name,
                 "enable.auto.commit": False,
                 "partition.assignment.strategy": "roundrobin",

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from streamest.estimators.sample import Words
+from streamest.judge.gathering import FEWEST_RECORDS
 from streamest.judge.judge import Judge, Ruling
 from streamest.judge.words import log_line
 from streamest.partition import checkpoint, stored_judge
@@ -29,26 +30,37 @@ log = logging.getLogger(__name__)
 
 
 class Changes:
-    def __init__(self, factor: float, size: int) -> None:
+    def __init__(self, factor: float, size: int, partitions: int) -> None:
         self.ruling = Ruling()  # on the last window
         self._judge = Judge(factor)
         self._size = size  # of a window, or 0 if there are none
-        self._start: int | None = None  # of the last window
+        self._partitions = partitions  # among which the symbols are divided
+        self._start: int | None = None  # of the last window that the judge has had
+        self._has_gathered = False
         self._last_offset = -1
         self._stored: set[bytes] = set()
 
     def feed(self, closed: Closed, origin: Origin) -> list[ChangeEvent]:
-        window, missed = closed.window, 0
-        if window.last_offset <= self._last_offset:
+        if not (window := closed.window) or window.last_offset <= self._last_offset:
             return []
-        if window.start is not None and self._start is not None:
-            missed = max(0, (window.start - self._start) // self._size - 1)
-        self._start, self._last_offset = window.start, window.last_offset
-        ruling = self._judge.feed(window, missed)
+        if window.length > 1 and not self._has_gathered:
+            self._has_gathered = True
+            words = "%s: windows with under %d records are gathered, and judged together"
+            log.info(words, origin.partition, FEWEST_RECORDS)
+        elapsed = max(window.length, self._elapsed(closed.start))
+        self._start, self._last_offset = closed.start, window.last_offset
+        ruling = self._judge.feed(replace(window, partitions=self._partitions), elapsed)
         self.ruling = replace(ruling, news=())
         for news in ruling.news:
             log.info("%s: %s", origin.partition, log_line(news, ruling))
         return [change_event(e, ruling, window, closed.first_offset, origin) for e in ruling.news]
+
+    def is_overdue(self, open_start: int | None) -> bool:
+        """Whether the windows before the open one should have brought another ruling."""
+        return self._judge.is_overdue(self._elapsed(open_start) - 1)
+
+    def _elapsed(self, start: int | None) -> int:
+        return 0 if start is None or self._start is None else (start - self._start) // self._size
 
     def stored_bytes(self, origin: Origin) -> int:
         """About how much `dump` would give now."""

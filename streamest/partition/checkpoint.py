@@ -8,19 +8,20 @@ an old worker can tell a newer row from a damaged one.
 Format 2 added `windows` to a partition's row. Format 3 added `mark` and `view`, the end, the
 last offset and the population of the closed window, and a row for a later mark. Format 4 added the
 rows of the judge, and the open window's theta sketch and its records without a symbol. Format 5
-added the traits of the symbols, and the judge's peaks and its streaks for each kind.
+added the traits of the symbols, and the judge's peaks and its streaks for each kind. Format 6
+added the gathered windows and the judge's incidents, and follows `missing` as a share.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 import msgpack
 from xxhash import xxh3_64_digest
 
+from streamest.judge.change import ACCEPTED_AFTER, DAY, IN_A_ROW
 from streamest.partition.settings import Settings
 from streamest.partition.stored import (
-    CountsState,
     JudgeRow,
     KeyRow,
     MarkRow,
@@ -28,7 +29,7 @@ from streamest.partition.stored import (
     SketchRow,
 )
 
-FORMAT = 5
+FORMAT = 6
 
 Rows = dict[bytes, bytes | None]  # in the order to write them; None deletes a row
 
@@ -73,10 +74,17 @@ def _upgraded(row: Any) -> Any:
     row = {"windows": None, "view": None, "mark": None} | row
     if windows := row["windows"]:
         first, last = windows["offsets"]
-        lacking = {"closed_end": None, "closed_last_offset": first - 1, "traits": b""}
+        lacking = {"closed_end": None, "closed_last_offset": first - 1}
         lacking["records"] = windows["profiler"]["symbols"], first, last
         row["windows"] = lacking | windows
-        if "traits" not in windows:  # The offsets of the symbols stood in their place.
+        if "gathered" not in windows:
+            none = {"records": 0, "digests": b"", "first_offset": 0, "start": None}
+            row["windows"]["gathered"] = none | {
+                "traits": windows.get("traits", b""),
+                "spots": (0, b""),
+            }
+        # Before there were traits, the offsets of the symbols stood in their place.
+        if "traits" not in windows and "gathered" not in windows:
             digests, with_symbol, times, *every = windows["undecided"]
             offsets, known = every[0] if every else with_symbol, set(with_symbol)
             traits = [0 if offset in known else None for offset in offsets]
@@ -87,9 +95,14 @@ def _upgraded(row: Any) -> Any:
 
 
 def _upgraded_judge(row: Any) -> Any:
-    """Format 4 followed one change at a time, and had no peaks. A sketch's row is as it was."""
-    if not row or "judge" not in row:
-        return row
+    """A sketch's row is as it always was."""
+    if row and "judge" in row:
+        row = _judge_of_format_5(row)
+    return _judge_of_format_6(row) if row and "counts" in row and "pace" not in row else row
+
+
+def _judge_of_format_5(row: Any) -> Any:
+    """Format 4 followed one change at a time, and had no peaks."""
     old, (verdict, usual_distinct, returning, *_) = row["judge"], row["ruling"]
     streak = {"windows": old["odd"], "lasted": old["lasted"], "calm": len(old["calm"])}
     counts = {name: old[name] for name in ("number", "usual", "busy", "steady", "calm", "former")}
@@ -100,13 +113,69 @@ def _upgraded_judge(row: Any) -> Any:
     elif old["odd"]:
         counts["suspect"] = streak | {"kind": verdict, "start": old["odd"][0][0]["start"]}
     ruling = verdict, "as_usual", None, usual_distinct, returning  # No gauge shows the rule.
-    return JudgeRow(
-        time=old["number"],
-        counts=cast(CountsState, counts),
-        shares={},
-        start=row["start"],
-        ruling=ruling,
-    )
+    return {
+        "time": old["number"],
+        "counts": counts,
+        "shares": {},
+        "start": row["start"],
+        "ruling": ruling,
+    }
+
+
+def _judge_of_format_6(row: Any) -> Any:
+    """Format 5 had one set of peaks for each kind, and did not know how long an incident was."""
+    counts, time, (verdict, rule, *figures) = row["counts"], row["time"], row["ruling"]
+    shares = {kind: each | {"peaks": {kind: each}} for kind, each in row["shares"].items()}
+    recovered = {
+        kind: [(began, highest, IN_A_ROW, 0) for began, highest in each["incidents"]]
+        for kind, each in shares.items()
+    }
+    shares["missing"] = _take_missing(counts, time)
+    lasted = {each["kind"]: each["lasted"] for each in counts["under_way"]}
+    for kind, each in shares.items():
+        if each["changes"] and each["changes"][-1]["lasted"] < ACCEPTED_AFTER:
+            lasted[kind] = each["changes"][-1]["lasted"]
+    rule = "over_its_peak" if rule == "more_keyless" else rule
+    return row | {
+        "pace": 1,
+        "shares": shares,
+        "present": {kind: (time - windows, {}, windows, 0) for kind, windows in lasted.items()},
+        "recovered": recovered,
+        "ruling": (verdict, rule, *figures, dict.fromkeys(lasted, True)),
+    }
+
+
+def _take_missing(counts: Any, time: int) -> Any:
+    """Move the changes of the kind `missing` out of `counts`, with peaks from its usual."""
+
+    def keyless(windows: Any) -> float:
+        return max((1 - each["symbols"] / each["records"] for each, *_ in windows), default=0.0)
+
+    def streak(start: int | None, share: float, lasted: int, calm: int) -> Any:
+        shares = {"before": {"missing": peak}, "highest": {"missing": share}}
+        times = {"start": start, "time": time - lasted, "lasted": lasted, "calm": calm}
+        return shares | times | {"evidence": ("missing", share, peak)}
+
+    def taken(old: Any) -> Any:
+        return streak(old["start"], keyless(old["windows"]), old["lasted"], old["calm"])
+
+    accepted = [start for kind, start in counts["accepted"] if kind == "missing"]
+    usual = counts["former"] if accepted else counts["usual"]
+    peak, now = keyless(usual), keyless(counts["usual"]) if counts["usual"] else 1.0
+    changes = [streak(start, now, ACCEPTED_AFTER, 0) for start in accepted]
+    changes += [taken(each) for each in counts["under_way"] if each["kind"] == "missing"]
+    suspect = None
+    if counts["suspect"] and counts["suspect"]["kind"] == "missing":
+        suspect, counts["suspect"] = taken(counts["suspect"]), None
+    counts["under_way"] = [each for each in counts["under_way"] if each["kind"] != "missing"]
+    counts["accepted"] = [each for each in counts["accepted"] if each[0] != "missing"]
+    peaks = {
+        "learnt": len(usual),
+        "young": [],
+        "days": [(time // DAY, 0, {"missing": now})] if usual else [],
+        "sizes": [each["records"] for each, *_ in usual[-1:]],
+    }
+    return {"peaks": {"missing": peaks}, "suspect": suspect, "changes": changes}
 
 
 def fingerprint(settings: Settings) -> str:

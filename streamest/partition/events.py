@@ -147,7 +147,7 @@ class WindowEvent:
             end=end,
             first_offset=first_offset,
             last_offset=last_offset,
-            hot=tuple(each.known() for each in profile.hot),
+            hot=tuple({"share": each.share, "offset": each.offset} for each in profile.hot),
             symbols=profile.symbols,
             distinct=profile.distinct,
             distinct_low=profile.distinct_low,
@@ -155,9 +155,9 @@ class WindowEvent:
             effective=profile.effective,
             effective_low=profile.effective_low,
             effective_high=profile.effective_high,
-            population=profile.population,
-            population_low=profile.population_low,
-            population_high=profile.population_high,
+            population=profile.population_size.value,
+            population_low=profile.population_size.low,
+            population_high=profile.population_size.high,
             flags=profile.flags or (),
         )
 
@@ -177,11 +177,12 @@ class ChangeEvent:
     start: int | None
     distinct: int
     usual_distinct: int | None
+    excused: bool
 
 
 @dataclass(frozen=True, kw_only=True)
 class ShareChangeEvent(ChangeEvent):
-    """Of the kinds `reshaped` and `hot`."""
+    """Of the kinds `missing`, `reshaped` and `hot`."""
 
     share: float
     share_of: str
@@ -192,10 +193,11 @@ def change_event(
     news: News, ruling: Ruling, window: Window, first_offset: int, origin: Origin
 ) -> ChangeEvent:
     """`window` is the one that brought the news."""
-    state, (kind, start, evidence) = news
+    state, (kind, start, evidence), is_excused = news
     usual = None if ruling.usual_distinct is None else round(ruling.usual_distinct)
     # These depend on earlier windows and on --change-factor too, and not only on the offsets.
-    content = digest(orjson.dumps([kind, start, usual, *(evidence or ())])) >> 32
+    excuse = ["excused"] if is_excused else []
+    content = digest(orjson.dumps([kind, start, usual, *(evidence or ()), *excuse])) >> 32
     event = ChangeEvent(
         id=origin.event_id(f"change:{state}:{content:08x}:", first_offset, window.last_offset),
         topic=origin.partition.topic,
@@ -208,6 +210,7 @@ def change_event(
         start=start,
         distinct=round(window.distinct),
         usual_distinct=usual,
+        excused=is_excused,
     )
     if not evidence:
         return event

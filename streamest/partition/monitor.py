@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
 from streamest.estimators.bulk import BulkSplitter
-from streamest.estimators.sample import Words
 from streamest.judge.judge import Ruling
 from streamest.partition import checkpoint
 from streamest.partition.changes import Changes
@@ -19,12 +18,9 @@ from streamest.partition.stored import DIGEST_BYTES, ROW_BYTES, KeyRow, MarkRow,
 from streamest.partition.times import TimeReader
 from streamest.partition.window_view import Shown, WindowView
 from streamest.partition.windows import Stretch, Windows
-from streamest.records import Batch, Mark, Partition, Record, count_before, mark_of, offsets_of
+from streamest.records import Batch, Mark, Partition, count_before, offsets_of
 from streamest.symbols import Skip, digest, digests_of
 from streamest.timestamps import Unit
-
-_MARGIN = 1.2  # measurements of one source differ in length by about 5%
-_FIRST_BLOCK_GUESS = 2000  # records; enough for N up to 2.5 million
 
 
 @dataclass
@@ -32,7 +28,6 @@ class Counts:
     """What this process has seen of a partition. Not part of the checkpoint."""
 
     symbols: int = 0
-    passed_over: int = 0  # offsets that --every jumped
     skipped: Counter[Skip] = field(default_factory=Counter)
     resets: Counter[str] = field(default_factory=Counter)
 
@@ -62,15 +57,17 @@ class PartitionMonitor:
         counts: Counts,
         *,
         compacted: bool,
+        partitions: int,
     ) -> None:
         self.topic_id = topic_id
         self.compacted = compacted  # so a replay may find fewer records
         self.position = offset  # the next to read: lower than `_offset` while keys catch up
         self.mark: Mark | None = None  # the furthest record read, perhaps before a restart
-        self.resting = False  # with --every: between measurements
         size = round(1000 * settings.window)
         self._windows = Windows(size) if size else None
-        self._changes = Changes(settings.change_factor, size)
+        self._changes = Changes(
+            settings.change_factor, size, partitions if settings.symbol.is_whole_key else 1
+        )
         self.view = WindowView(self._windows) if self._windows else None
         self._settings = settings
         self._origin = Origin(partition)
@@ -83,14 +80,12 @@ class PartitionMonitor:
     def feed(self, batch: Batch) -> Sequence[Event]:
         """Take the batch that starts at `position`."""
         assert batch.start == self.position, "a replayed record would look like a collision"
-        if self._settings.every:
-            batch = self._up_to_measurement_end(batch)
         records = batch.records
         events: list[Event] = []
         if self._keys and batch.start < self._offset:
             known = count_before(records, self._offset)
             old, records = records[:known], records[known:]
-            digests, old = self._digests(old, Counter())
+            digests, old = digests_of(self._settings.symbol.symbols(old), old, Counter())
             times = self._times.read(old)
             events += self._keys.feed(digests, old, times.each, self._origin, Counter(), again=True)
         skipped: Counter[Skip] = Counter()
@@ -113,7 +108,6 @@ class PartitionMonitor:
                 events += self._changes.feed(closed, self._origin)
         elif not self._keys:
             self._times.read(kept[-1:])  # one record of a batch is enough to show a wrong unit
-        self.resting = bool(self._settings.every and events)
         self._counts.symbols += len(records) - skipped.total()
         self._counts.skipped.update(skipped)
         if batch.mark and (self.mark is None or batch.mark > self.mark):
@@ -122,13 +116,13 @@ class PartitionMonitor:
         self._offset = max(self._offset, batch.end)
         return events
 
-    def lose_up_to(self, offset: int) -> bool:
-        """Retention has deleted the records before `offset`. Returns whether any were needed."""
-        needed = not self._settings.every or self._series.splitter.symbols > 0
-        if not needed:  # between measurements, they were going to be passed over anyway
-            self._counts.passed_over += offset - self.position
-        self._skip_to(offset)
-        return needed
+    def lose_up_to(self, offset: int) -> None:
+        """Retention has deleted the records before `offset`. No block spans the gap."""
+        self._series.drop_block()
+        if self._keys:
+            self._keys.skip_to(offset)
+        self.position, self.mark = offset, None
+        self._offset = max(self._offset, offset)
 
     def start_era(self, before: PartitionRow | None) -> None:
         """Named after its circumstances, so that workers that see one reset agree on the name."""
@@ -136,21 +130,6 @@ class PartitionMonitor:
         facts = past, self.topic_id, checkpoint.fingerprint(self._settings), self.position
         era = digest(repr(facts).encode())
         self._origin = Origin(self._origin.partition, f"{era >> 32:08x}")
-
-    def wake(self, end: int) -> None:
-        """With --every: start a measurement, from the newest records that it is likely to need."""
-        self.resting = False
-        if self._series.splitter.symbols:
-            return  # one is under way, and a block must not span a jump
-        if last := self._series.last:
-            needed = round(_MARGIN * (last.last_offset - last.first_offset + 1))
-        elif self._settings.start == "earliest":
-            return
-        else:
-            needed = _FIRST_BLOCK_GUESS * self._settings.blocks + self._settings.min_records
-        if (jump := end - needed - self.position) > 0:
-            self._counts.passed_over += jump
-            self._skip_to(self.position + jump)
 
     def checkpoint(self) -> Rows:
         """The rows that have changed since the last call."""
@@ -211,34 +190,11 @@ class PartitionMonitor:
         counts = self._counts
         counts = replace(counts, skipped=counts.skipped.copy(), resets=counts.resets.copy())
         window = ruling = None
-        if self.view:
+        if self.view and self._windows:
             window, ruling = self.view.shown, self._changes.ruling
-            ruling = ruling.lapsed() if self.view.is_silent else ruling
+            if self.view.is_silent or self._changes.is_overdue(self._windows.open_start):
+                ruling = ruling.lapsed()
         reading = Reading(counts, window, ruling, self._times.wrong_units)
         if self._keys:
             return replace(reading, keys=[series.last for series in self._keys.active()])
         return replace(reading, last=self._series.last, progress=self._series.splitter.progress)
-
-    def _skip_to(self, offset: int) -> None:
-        """Go on from a later offset. No block spans the gap."""
-        self._series.drop_block()
-        if self._keys:
-            self._keys.skip_to(offset)
-        self.position, self.mark = offset, None
-        self._offset = max(self._offset, offset)
-
-    def _up_to_measurement_end(self, batch: Batch) -> Batch:
-        """Found by a rehearsal. Reading twice costs little in a mode that reads so little."""
-        digests, kept = self._digests(batch.records, Counter())
-        rehearsal = Series(BulkSplitter, self._settings)
-        rehearsal.load(self._series.dump())
-        if not (events := rehearsal.feed(digests, kept, self._origin)):
-            return batch
-        end = events[0].last_offset + 1
-        records = batch.records[: count_before(batch.records, end)]
-        return replace(batch, end=end, records=records, mark=batch.mark and mark_of(records))
-
-    def _digests(
-        self, records: Sequence[Record], skipped: Counter[Skip]
-    ) -> tuple[Words, Sequence[Record]]:
-        return digests_of(self._settings.symbol.symbols(records), records, skipped)

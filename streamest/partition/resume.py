@@ -45,6 +45,7 @@ class Log:
     was_checkpointed: bool = False  # its changelog partition has been written to
     compacted: bool = False
     truncated: bool = False  # it has lost records that were read, however long it is now
+    partitions: int = 1  # of its topic
 
 
 def resume(
@@ -54,7 +55,13 @@ def resume(
     stored = _read(settings, source, rows)
     offset = _first_offset(settings, source)
     monitor = PartitionMonitor(
-        settings, source.partition, source.topic_id, offset, counts, compacted=source.compacted
+        settings,
+        source.partition,
+        source.topic_id,
+        offset,
+        counts,
+        compacted=source.compacted,
+        partitions=source.partitions,
     )
 
     def report(reset: Reset) -> None:
@@ -74,7 +81,8 @@ def resume(
     for _ in range(corrupt):
         report(Reset.CORRUPT)
     expired = monitor.position < source.start
-    if expired and monitor.lose_up_to(source.start):
+    if expired:
+        monitor.lose_up_to(source.start)
         report(Reset.RETENTION)
         monitor.start_era(stored.own)
     return monitor, damaged | monitor.checkpoint() if corrupt or expired else {}

@@ -7,9 +7,10 @@ from streamest.estimators import profile, theta
 from streamest.estimators.bulk import BYTES_PER_DIGEST
 from streamest.estimators.splitter import BYTES_PER_SYMBOL, DEFAULT_BLOCKS, DEFAULT_CAP
 from streamest.judge import counts, judge
+from streamest.partition import gathered
 from streamest.partition.clock import MOST_UNDECIDED
 from streamest.partition.stored import DIGEST_BYTES, KEY_ENTRY_BYTES, ROW_BYTES, UNDECIDED_BYTES
-from streamest.symbols import Selector, digest, traits
+from streamest.symbols import Selector, digest
 
 PER_KEY_SYMBOL = Selector("value")  # with --per key, these two defaults differ
 PER_KEY_CAP = 4096
@@ -17,7 +18,7 @@ PER_KEY_CAP = 4096
 _LONGEST_TOPIC = 249
 _PROCESS_BYTES = 300_000_000  # the interpreter, the clients and their fetch buffers
 _KEY_BYTES = 4_000  # a key without its digests
-_WINDOW_ROW_BYTES = profile.STORED_BYTES + traits.SAMPLE_BYTES + UNDECIDED_BYTES * MOST_UNDECIDED
+_WINDOW_ROW_BYTES = profile.STORED_BYTES + gathered.MOST_BYTES + UNDECIDED_BYTES * MOST_UNDECIDED
 _JUDGE_BYTES = 2 * counts.MOST_WINDOWS * theta.BYTES  # in the judge, and in the table
 _ROW_COPIES = 3  # the table's, its replacement, and the producer's
 
@@ -29,6 +30,7 @@ class Settings:
     topics: tuple[str, ...]
     id: str = "streamest"
     output_topic: str = ""  # stands for {id}-events
+    owner: str | None = None
     symbol: Selector = field(default=Selector("key"))
     per: Literal["partition", "key"] = "partition"
     blocks: int = DEFAULT_BLOCKS
@@ -40,7 +42,6 @@ class Settings:
     start: Literal["recent", "earliest", "latest"] = "recent"
     window: float = 300  # 0 for none
     change_factor: float = judge.FACTOR
-    every: float | None = None
     checkpoint_interval: float | None = None  # None saves when that is cheaper than a replay
     stall_timeout: float = 60
 
@@ -60,8 +61,6 @@ class Settings:
         framing = " strip-schema-id" if self.symbol.strip_schema_id else ""
         framing += " schema-registry" if self.symbol.registry else ""
         windows = f"window={self.window:g}s change-factor={self.change_factor:g}"
-        if self.every:
-            windows = f"every={self.every:g}s (so window profiles are off)"
         return (
             f"symbol={self.symbol}{framing} per={self.per} cap={self.cap} blocks={self.blocks} "
             f"min-records={self.min_records} {windows} from={self.start} id={self.id}"

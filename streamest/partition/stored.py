@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypedDict
 
 from streamest.estimators.measurement import SplitterState
 from streamest.estimators.profile import ProfilerState
-from streamest.judge.change import CountKind
+from streamest.judge.change import CountKind, Kind
 
 # The most bytes that each of these takes.
 ROW_BYTES = 2_000  # a row without its digests
@@ -49,12 +49,23 @@ class ClockState(TypedDict):
     past_from: int  # the time of the first
 
 
+class GatheredState(TypedDict):
+    """`Gathered` says what these mean."""
+
+    records: int
+    digests: bytes
+    first_offset: int
+    start: int | None
+    traits: bytes
+    spots: tuple[int, bytes]
+
+
 class WindowsState(TypedDict):
     clock: ClockState
     profiler: ProfilerState
     records: Sequence[int]  # how many the open window has, and their first and last offsets
     offsets: Sequence[int]  # the first and last of those that have a symbol
-    traits: bytes  # of the open window's symbols with the lowest digests
+    gathered: GatheredState
     # The symbols' digests, and then each record's traits, time and offset. The traits are None for
     # a record without a symbol, and 0 if they are unknown.
     undecided: Sequence[Sequence[Any]]
@@ -104,24 +115,31 @@ class ShareStreakState(TypedDict):
     calm: int
 
 
-class SharesState(TypedDict):
-    """`ShareJudge` and `Peaks` say what these mean."""
+class PeaksState(TypedDict):
+    """`Peaks` says what these mean."""
 
     learnt: int
     young: Sequence[Sequence[Any]]  # each window's shares, size and level
     days: Sequence[Sequence[Any]]  # a day, a level, and their highest shares
     sizes: list[float]
-    incidents: Sequence[Sequence[Any]]  # a time, and the highest shares
+
+
+class SharesState(TypedDict):
+    peaks: dict[str, PeaksState]  # by measure
     suspect: ShareStreakState | None
     changes: list[ShareStreakState]
 
 
 class JudgeRow(TypedDict):
     time: int
+    pace: int
     counts: CountsState
     shares: dict[str, SharesState]  # by kind
-    start: int | None  # of its last window
-    ruling: Sequence[Any]  # on that window: the verdict, the rule, d, d₀ and r
+    # Each `Incident` is stored as its time, strengths, length and excuse.
+    present: dict[Kind, Sequence[Any]]
+    recovered: dict[Kind, Sequence[Sequence[Any]]]
+    start: int | None  # of the newest window that it has had
+    ruling: Sequence[Any]  # on that window: the verdict, the rule, d, d₀, r and what pages
 
 
 class SketchRow(TypedDict):

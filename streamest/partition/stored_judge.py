@@ -1,6 +1,7 @@
 """From a judge to its row and back. Each sketch has a row of its own, and is left out here."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import astuple
 from typing import Any
 
 from streamest.estimators.sample import Words
@@ -8,13 +9,15 @@ from streamest.estimators.theta import Returning
 from streamest.judge import counts, shares
 from streamest.judge.change import Change, Evidence
 from streamest.judge.judge import Judge, Ruling
-from streamest.judge.peaks import Incident, Peaks, Seen
+from streamest.judge.peaks import Peaks, Seen
+from streamest.judge.routine import Incident, Routine
 from streamest.judge.rules import Past, Rule
 from streamest.judge.window import Window
 from streamest.partition.stored import (
     CountsState,
     CountStreakState,
     JudgeRow,
+    PeaksState,
     SharesState,
     ShareStreakState,
     StoredPast,
@@ -26,11 +29,15 @@ _PAST_BYTES = 280
 
 def dump(judge: Judge, ruling: Ruling, start: int | None) -> JudgeRow:
     """With the ruling on its last window, and the start of that."""
-    figures = ruling.distinct, ruling.usual_distinct, ruling.returning
+    figures = ruling.distinct, ruling.usual_distinct, ruling.returning, ruling.pages
+    routine = judge.routine
     return JudgeRow(
         time=judge.time,
+        pace=judge.pace,
         counts=_dump_counts(judge.counts),
         shares={kind: _dump_shares(each) for kind, each in judge.shares.items()},
+        present={kind: astuple(each) for kind, each in routine.present.items()},
+        recovered={kind: [*map(astuple, each)] for kind, each in routine.recovered.items()},
         start=start,
         ruling=(ruling.verdict, ruling.rule.value, *figures),
     )
@@ -43,15 +50,22 @@ def load(row: JudgeRow, factor: float, sketch_at: Callable[[int], Words]) -> tup
     for kind, each in judge.shares.items():
         if state := row["shares"].get(kind):
             _load_shares(each, state)
+    judge.pace, judge.routine = (
+        row["pace"],
+        Routine(
+            {kind: Incident(*each) for kind, each in row["present"].items()},
+            {kind: [Incident(*each) for each in all_] for kind, all_ in row["recovered"].items()},
+        ),
+    )
     verdict, rule, *figures = row["ruling"]
     return judge, judge.with_changes(Ruling(verdict, Rule(rule), *figures))
 
 
 def row_bytes(judge: Judge) -> int:
     """About the most that the row would take now, without the cost of making one."""
-    peaks = [each.peaks for each in judge.shares.values()]
+    peaks = [its for each in judge.shares.values() for its in each.peaks.values()]
     held = [seen.shares for each in peaks for seen in each.young]
-    held += [incident.shares for each in peaks for incident in each.incidents]
+    held += [each.strengths for its in judge.routine.recovered.values() for each in its]
     held += [its for each in peaks for day in each.days.values() for its in day.values()]
     return _PAST_BYTES * len(judge.counts.kept) + _SHARE_BYTES * sum(1 + len(e) for e in held)
 
@@ -115,6 +129,7 @@ def _dump_past(past: Past) -> StoredPast:
         "population": window.population,
         "population_high": window.population_high,
         "effective": window.effective,
+        "length": window.length,
         "start": window.start,
         "last_offset": window.last_offset,
     }
@@ -131,6 +146,7 @@ def _load_past(stored: StoredPast, sketch_at: Callable[[int], Words]) -> Past:
         population_high=fields["population_high"],
         effective=fields.get("effective"),
         sketch=sketch_at(fields["last_offset"]),
+        length=fields.get("length", 1),
         start=fields["start"],
         last_offset=fields["last_offset"],
     )
@@ -150,13 +166,16 @@ def _dump_shares(judge: shares.ShareJudge) -> SharesState:
             calm=its.calm,
         )
 
-    peaks = judge.peaks
+    def peaks(its: Peaks) -> PeaksState:
+        return PeaksState(
+            learnt=its.learnt,
+            young=[(seen.shares, seen.size, seen.level) for seen in its.young],
+            days=[(day, *each) for day, levels in its.days.items() for each in levels.items()],
+            sizes=its.sizes,
+        )
+
     return SharesState(
-        learnt=peaks.learnt,
-        young=[(seen.shares, seen.size, seen.level) for seen in peaks.young],
-        days=[(day, *each) for day, levels in peaks.days.items() for each in levels.items()],
-        sizes=peaks.sizes,
-        incidents=[(each.time, each.shares) for each in peaks.incidents],
+        peaks={name: peaks(each) for name, each in judge.peaks.items()},
         suspect=streak(judge.suspect) if judge.suspect else None,
         changes=list(map(streak, judge.changes)),
     )
@@ -173,13 +192,11 @@ def _load_shares(judge: shares.ShareJudge, state: SharesState) -> None:
             calm=its["calm"],
         )
 
-    judge.peaks = Peaks(
-        learnt=state["learnt"],
-        young=[Seen(*each) for each in state["young"]],
-        sizes=state["sizes"],
-        incidents=[Incident(*each) for each in state["incidents"]],
-    )
-    for day, level, highest in state["days"]:
-        judge.peaks.days.setdefault(day, {})[level] = highest
+    for name, peaks in judge.peaks.items():
+        if stored := state["peaks"].get(name):
+            peaks.learnt, peaks.sizes = stored["learnt"], stored["sizes"]
+            peaks.young = [Seen(*each) for each in stored["young"]]
+            for day, level, highest in stored["days"]:
+                peaks.days.setdefault(day, {})[level] = highest
     judge.suspect = streak(state["suspect"]) if state["suspect"] else None
     judge.changes = list(map(streak, state["changes"]))

@@ -15,9 +15,10 @@ from streamest.estimators.sample import NO_WORDS, Words, words
 from streamest.judge.window import Window
 from streamest.partition.clock import Clock
 from streamest.partition.events import Origin, WindowEvent
+from streamest.partition.gathered import Gathered
 from streamest.partition.stored import UNDECIDED_BYTES, WindowsState
 from streamest.partition.times import Times
-from streamest.symbols.traits import SAMPLE_BYTES, TraitSample, reduced
+from streamest.symbols.traits import reduced
 from streamest.timestamps import in_milliseconds
 
 
@@ -28,9 +29,10 @@ class Summary(NamedTuple):
 
 
 class Closed(NamedTuple):
-    window: Window
-    first_offset: int  # of any record
     event: WindowEvent | None  # None if no record had a symbol
+    start: int | None
+    window: Window | None = None  # for the judge. None while slow windows are being gathered.
+    first_offset: int = 0  # of any record in that
 
 
 class Stretch(NamedTuple):
@@ -63,7 +65,7 @@ class Windows:
         self.size = size  # in milliseconds
         self.closed: Summary | None = None  # the last that had a symbol
         self._clock = Clock(size)
-        self._profiler, self._traits = Profiler(), TraitSample()
+        self._profiler, self._gathered = Profiler(), Gathered()
         self._records = 0  # in the open window
         self._first_record = self._last_record = -1  # their offsets
         self._first_offset = self._last_offset = -1  # of those that have a symbol
@@ -82,13 +84,17 @@ class Windows:
         return self._undecided.offsets[-1] if self._undecided.offsets else self._last_record
 
     @property
+    def open_start(self) -> int | None:
+        return self._clock.start
+
+    @property
     def open_end(self) -> int | None:
         return self._end(self._clock.start)
 
     @property
     def stored_bytes(self) -> int:
         waiting = UNDECIDED_BYTES * len(self._undecided.offsets)
-        return self._profiler.stored_bytes + min(SAMPLE_BYTES, 16 * self._records) + waiting
+        return self._profiler.stored_bytes + self._gathered.stored_bytes + waiting
 
     def feed(self, stretch: Stretch, times: Times, origin: Origin) -> list[Closed]:
         if not stretch.offsets:
@@ -118,7 +124,7 @@ class Windows:
             profiler=self._profiler.dump(),
             records=(self._records, self._first_record, self._last_record),
             offsets=(self._first_offset, self._last_offset),
-            traits=self._traits.dump(),
+            gathered=self._gathered.dump(),
             undecided=(digests.tolist(), traits, self._undecided_times, [*offsets]),
             closed=closed.profile.stored() if closed else None,
             closed_end=closed.end if closed else None,
@@ -130,7 +136,7 @@ class Windows:
         self._profiler = Profiler.load(state["profiler"])
         self._records, self._first_record, self._last_record = state["records"]
         self._first_offset, self._last_offset = state["offsets"]
-        self._traits = TraitSample.load(state["traits"])
+        self._gathered = Gathered.load(state["gathered"])
         digests, traits, times, offsets = state["undecided"]
         known = {at: each for at, each in zip(offsets, traits, strict=True) if each is not None}
         self._undecided = Stretch(offsets, [*known], words(digests), [*known.values()])
@@ -170,22 +176,22 @@ class Windows:
                 self._first_offset = symbol_offsets[0]
             self._last_offset = symbol_offsets[-1]
             self._profiler.feed(digests, symbol_offsets)
-            self._traits.feed(digests, symbols)
+            self._gathered.note_traits(digests, symbols)
 
     def _close(self, start: int | None, origin: Origin) -> Closed:
-        records, self._records = self._records, 0
-        if not self._profiler.symbols:
-            window = Window(records, start=start, last_offset=self._last_record)
-            return Closed(window, self._first_record, None)
-        found, sketch, end = self._profiler.profile(), self._profiler.smallest(), self._end(start)
-        self.closed, self._profiler = Summary(found, end, self._last_offset), Profiler()
-        window = Window.of(records, found.symbols, found, sketch, self._traits.tally())
-        self._traits = TraitSample()
-        return Closed(
-            replace(window, start=start, last_offset=self._last_record),
-            self._first_record,
-            WindowEvent.of(found, origin, start, end, self._first_offset, self._last_offset),
-        )
+        profiler, self._profiler, event, profile = self._profiler, Profiler(), None, None
+        if profiler.symbols:
+            profile, end = profiler.profile(), self._end(start)
+            self.closed = Summary(profile, end, self._last_offset)
+            offsets = self._first_offset, self._last_offset
+            event = WindowEvent.of(profile, origin, start, end, *offsets)
+        gathered, records, self._records = self._gathered, self._records, 0
+        if not (window := gathered.add(profiler, profile, records, self._first_record, start)):
+            return Closed(event, start)
+        length = 1 + max(0, start - window.start) // self.size if start and window.start else 1
+        window = replace(window, length=length, last_offset=self._last_record)
+        self._gathered = Gathered()
+        return Closed(event, start, window, gathered.first_offset)
 
     def _end(self, start: int | None) -> int | None:
         return None if start is None else start + self.size

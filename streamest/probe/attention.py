@@ -7,6 +7,7 @@ from streamest.probe.findings import ProbeFindings
 
 _VERY_HOT = 0.1  # of the records, or of the bytes
 _SPLIT = 0.05  # of the keys that recur
+_LACKING = 0.05  # of the records have no symbol, or were removed before they could be read
 _SKEWED = 2  # times a partition's even share
 _ENOUGH_RECORDS = 100  # for each partition, before an uneven share is more than chance
 
@@ -15,6 +16,7 @@ class Attention(IntEnum):
     """The gravest comes first. The lower-case name is in the JSON."""
 
     PARTIAL = auto()
+    TRIMMED = auto()
     HELD_BACK = auto()
     UNKNOWN_LAG = auto()
     VERY_HOT = auto()
@@ -25,6 +27,7 @@ class Attention(IntEnum):
     SPLIT = auto()
     NO_SYMBOL = auto()
     PARTLY_KEYED = auto()
+    SEVERAL_SCHEMAS = auto()
     WRONG_UNIT = auto()
 
 
@@ -33,15 +36,25 @@ def attention(found: ProbeFindings) -> list[Attention]:
 
 
 def skew(found: ProbeFindings) -> float | None:
-    """The largest partition over the average."""
-    shares = found.shares.values()
+    """The largest partition over the average, among those whose lag is known if a group's."""
+    known = found.backlog.lags if found.backlog else found.shares
+    shares = [share for number, share in found.shares.items() if number in known]
     return max(shares) * len(shares) if len(shares) > 1 else None
+
+
+def share_without_symbol(found: ProbeFindings) -> float:
+    """A tombstone has no value by design, so it is not counted as lacking a field of that."""
+    counts = found.counts
+    deletions = counts.tombstones if found.request.selector.kind in ("value", "json") else 0
+    return (counts.skipped.total() - deletions) / max(1, counts.records - deletions)
 
 
 def _reasons(found: ProbeFindings) -> Iterator[Attention]:
     counts, figures = found.counts, None if found.partial else found.figures
     if found.partial:
         yield Attention.PARTIAL
+    if found.trimmed and found.trimmed >= _LACKING * found.offsets:
+        yield Attention.TRIMMED
     if found.held_back:
         yield Attention.HELD_BACK
     if found.backlog and found.backlog.past_the_end:
@@ -63,7 +76,9 @@ def _reasons(found: ProbeFindings) -> Iterator[Attention]:
         # Many topics have no keys by design, but a symbol that no record has is a mistake.
         if not found.request.selector.is_placed_key:
             yield Attention.NO_SYMBOL
-    elif 2 * counts.symbols < counts.records:
+    elif share_without_symbol(found) >= _LACKING:
         yield Attention.PARTLY_KEYED
+    if found.request.selector.is_placed_key and len(found.schema_ids) > 1:
+        yield Attention.SEVERAL_SCHEMAS
     if found.wrong_unit:
         yield Attention.WRONG_UNIT

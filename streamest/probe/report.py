@@ -20,7 +20,7 @@ _SHAPES = 10
 class HotSymbol:
     symbol: str | None
     reading: str | None = optional()
-    digest: str
+    digest: str | None  # Whoever can guess a key could check the guess, so it is hidden too.
     share: float
     offset: int
     share_low: float | None = optional()
@@ -34,7 +34,7 @@ class HotSymbol:
         return cls(
             symbol=names.of(hot),
             reading=names.reading(hot),
-            digest=hot.digest,
+            digest=None if found.request.hides_keys else hot.digest,
             share=hot.share,
             offset=offset,
             share_low=hot.share_low,

@@ -1,14 +1,17 @@
 """From a plan to the judge's window, in the same way for `watch` and `history`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from streamest.estimators import theta
-from streamest.fetch.chunks import Ranges
+from streamest.estimators.hot import Hot
+from streamest.fetch.chunks import Cache, Ranges, Run, partition_and_offset
 from streamest.fetch.log import Log
 from streamest.judge.window import Window
 from streamest.keys.spelling import Spelling
 from streamest.sampling.findings import Findings
 from streamest.sampling.plan import Plan
+from streamest.symbols.traits import traits_of
 
 FEWEST_SLOTS = 32  # for a sample to show a pool, or which keys return
 _ROUGH_SLOTS, _ROUGH_OFFSETS = 64, 12_000  # two thirds and a half of the usual first round
@@ -24,8 +27,9 @@ def window_of(plan: Plan, partition_counts: set[int]) -> tuple[Findings, Window]
     if not (figures := found.figures):
         return found, Window(records)
     symbols = round(records * found.counts.symbols / found.counts.records)
+    traits = spelling.traits(), _traits_by_digest(figures.hot, plan.cache, plan.ranges)
     window = replace(
-        Window.of(records, symbols, figures, theta.Short(found.sketch), spelling.traits()),
+        Window.of(records, symbols, figures, theta.Short(found.sketch), *traits),
         misplaced=spelling.misplaced(partition_counts) if partition_counts else None,
     )
     if not found.sampled:
@@ -33,6 +37,15 @@ def window_of(plan: Plan, partition_counts: set[int]) -> tuple[Findings, Window]
     bounds = figures.distinct_low, figures.distinct_high
     read = found.counts.records if found.slots >= FEWEST_SLOTS else 0
     return found, replace(window, bounds=bounds, is_rough=is_rough(found), read=read)
+
+
+def _traits_by_digest(hot: Sequence[Hot], cache: Cache, ranges: Ranges) -> dict[int, int]:
+    """Each hot symbol is looked up at its example."""
+    partitions, symbols = {each.partition: each for each in ranges}, []
+    for number, offset in (partition_and_offset(each.offset) for each in hot):
+        (chunk,) = cache.chunks(Run(partitions[number], range(offset, offset + 1)))
+        symbols.append(chunk.raw[0])
+    return dict(zip((int(e.digest, 16) for e in hot), traits_of(symbols).tolist(), strict=True))
 
 
 def partition_counts(log: Log, ranges: Ranges) -> set[int]:
@@ -53,8 +66,3 @@ def partition_counts(log: Log, ranges: Ranges) -> set[int]:
 def is_rough(found: Findings) -> bool:
     """The sample is so small that its count can be many times off."""
     return found.sampled and (found.slots < _ROUGH_SLOTS or found.counts.offsets < _ROUGH_OFFSETS)
-
-
-def missed(rounds: int, pace: int) -> int:
-    """The empty windows before one that took so many rounds, where the last took `pace`."""
-    return max(0, rounds // pace - 1)

@@ -17,9 +17,16 @@ _PROCESS = CollectorRegistry()
 ProcessCollector(registry=_PROCESS)
 
 
-def page(helps: Mapping[str, str], samples: Iterable[Sample]) -> bytes:
-    """All of /metrics: these samples under `streamest_`, and the usual `process_` metrics."""
-    return render("streamest_", helps, samples) + generate_latest(_PROCESS)
+def page(
+    helps: Mapping[str, str], samples: Iterable[Sample], common: Mapping[str, str | None]
+) -> bytes:
+    """All of /metrics: these samples under `streamest_`, and the usual `process_` metrics.
+
+    Each sample also gets those of the `common` labels that have a value.
+    """
+    known = tuple((name, value) for name, value in common.items() if value)
+    labelled = ((name, value, labels + known) for name, value, labels in samples)
+    return render("streamest_", helps, labelled) + generate_latest(_PROCESS)
 
 
 def render(prefix: str, helps: Mapping[str, str], samples: Iterable[Sample]) -> bytes:

@@ -15,6 +15,8 @@ _VARIED = 8  # different first bytes, which are not all even by chance
 _FRAME = re.compile(rb"\0\0(?!\0\0\0)....", re.DOTALL)  # an id from 1 to 16 million, and a body
 # A number, a short string or an optional number in Avro, or a number in Protobuf.
 _THREE_BYTE_BODY = re.compile(rb"([\x80-\xff]{2}|\x04[ -~]|\x02[\x80-\xff]|\0\x08)[\0-\x7f]")
+_VARINT = re.compile(rb"[\x80-\xff]{0,9}[\0-\x7f]")
+_PROTOBUF_OR_JSON = re.compile(rb'\0[\x08\x0a].|(\{".*\}|".*"|\d+)$', re.DOTALL)
 # Protobuf's message index, the branch of an Avro union, or JSON.
 _OPENING = re.compile(rb'[\0\x02]|(\{".*\}|".*")$', re.DOTALL)
 
@@ -43,6 +45,27 @@ def schema_ids(symbols: Collection[bytes]) -> dict[bytes, int]:
         if len(found) <= _MOST_SCHEMAS and 10 * len(framed) >= len(same):
             frames |= found
     return {each: int.from_bytes(each[:ID_FRAME]) for each in symbols if each[:ID_FRAME] in frames}
+
+
+def framed_id(symbol: bytes) -> tuple[int, bool] | None:
+    """The id of one symbol that begins like a frame, and whether the rest reads as a key's body."""
+    if not _FRAME.match(symbol):
+        return None
+    body = symbol[ID_FRAME:]
+    return int.from_bytes(symbol[:ID_FRAME]), bool(_PROTOBUF_OR_JSON.match(body)) or _is_avro(body)
+
+
+def _is_avro(body: bytes, most_fields: int = 4) -> bool:
+    """Whether it is a few numbers that are not negative, and short strings."""
+    if not body:
+        return True
+    if not most_fields or body[0] % 2 or not (number := _VARINT.match(body)):
+        return False
+    rest, length = body[number.end() :], body[0] // 2
+    is_string = number.end() == 1 and length > 0 and _is_text(rest, length)
+    return _is_avro(rest, most_fields - 1) or (
+        is_string and _is_avro(rest[length:], most_fields - 1)
+    )
 
 
 def _begins_with_time(symbol: bytes) -> bool:

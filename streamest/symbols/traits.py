@@ -4,22 +4,27 @@ Traffic decides which keys come, but only code decides how they are spelt. So a 
 has never had is evidence of a release, however slowly that is rolled out.
 
 A symbol's traits are its length, and then either `binary`, or each ASCII mark and space that it has
-and the sorts of characters that it has or lacks. They fit in one 64-bit word, which checkpoints
-store, so the order of the bits must never change.
+and the sorts of characters that it has or lacks. A binary symbol may also have a schema id. They
+fit in one 64-bit word, which checkpoints store, so the order of the bits must never change.
 """
 
+import math
 import string
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from streamest.estimators.sample import NO_WORDS, Words
+from streamest.estimators.sample import NO_WORDS, Words, words
+from streamest.symbols.framing import ID_FRAME
+from streamest.symbols.schema_ids import framed_id
 from streamest.symbols.shapes import LONGEST
 
 SAMPLE_SIZE = 256  # different symbols
-SAMPLE_BYTES = 16 * SAMPLE_SIZE
+_SPOTS = 128  # records, among which a key with 5% is missed once in 700 times
+SAMPLE_BYTES = 16 * (SAMPLE_SIZE + _SPOTS)
 
 _SORTS = {
     "capital": string.ascii_uppercase,
@@ -27,7 +32,7 @@ _SORTS = {
     "digit": string.digits,
 }
 _SPACES = {" ": "space", "\t": "tab", "\n": "line feed", "\r": "carriage return"}
-_LENGTH = "length "
+_LENGTH, _SCHEMA_ID = "length ", "schema id "
 # In the order of the bits, which is also that of how much each tells a reader.
 _NAMES = [
     "binary",
@@ -40,6 +45,11 @@ _NAMES = [
 ]
 _BITS = {name: 1 << at for at, name in enumerate(_NAMES)}
 _LENGTH_SHIFT = np.uint64(52)
+# A binary symbol has no marks, so their bits hold the id of one that begins like a frame.
+_FRAMED, _WITH_BODY, _ID_BITS = 1 << 45, 1 << 46, (1 << 25) - 2
+_MOSTLY_BODIES = 0.9  # of such symbols, or else they are numbers that begin with zeros
+# The places of the spots in a window. They thin out evenly, and fall in step with no producer.
+_PLACES = sorted({round(math.exp(step / 32)) - 1 for step in range(32 * 28)})
 _PHRASES = {
     "binary": "are binary",
     "long": f"have over {LONGEST:,} bytes",
@@ -69,22 +79,38 @@ def traits_of(symbols: Sequence[bytes]) -> Words:
     """A word for each symbol. None of them is 0."""
     lengths = np.fromiter(map(len, symbols), np.int64, len(symbols))
     found = np.zeros(len(symbols), np.uint64)
+    may_be_framed: list[int] = []
     if len(at := np.flatnonzero((lengths > 0) & (lengths <= LONGEST))):
         joined = np.frombuffer(b"".join(symbols[each] for each in at.tolist()), np.uint8)
-        found[at] = np.bitwise_or.reduceat(_OF_BYTE[joined], lengths[at].cumsum() - lengths[at])
+        starts = lengths[at].cumsum() - lengths[at]
+        found[at] = np.bitwise_or.reduceat(_OF_BYTE[joined], starts)
+        if len(zeros := np.flatnonzero(joined[starts] == 0)):
+            fronts = joined.take(starts[zeros, None] + np.arange(ID_FRAME), mode="clip")
+            may_be_framed = at[zeros[fronts.any(axis=1)]].tolist()
     for sort in _SORTS:
         found[found & _BITS[sort] == 0] |= _BITS[f"no {sort}"]
     is_binary = found & _BITS["binary"] != 0
     for each in np.flatnonzero((found & _BITS["not ASCII"] != 0) & ~is_binary).tolist():
         is_binary[each] = not _is_utf8(symbols[each])
     found[is_binary] = _BITS["binary"]
+    if may_be_framed:
+        found[may_be_framed] |= words([_frame_bits(symbols[each]) for each in may_be_framed])
     found |= lengths.astype(np.uint64) << _LENGTH_SHIFT
     found[lengths > LONGEST] = _BITS["long"]
     return found
 
 
+def _frame_bits(symbol: bytes) -> int:
+    if not (framed := framed_id(symbol)):
+        return 0
+    schema_id, has_body = framed
+    return _FRAMED | (_WITH_BODY if has_body else 0) | schema_id << 1
+
+
 def tally(traits: Words) -> Tally:
     counts: Counter[str] = Counter()
+    if np.count_nonzero(traits & _WITH_BODY) < _MOSTLY_BODIES * np.count_nonzero(traits & _FRAMED):
+        traits = traits & ~np.uint64(_WITH_BODY)
     for word, count in Counter(traits.tolist()).items():
         for name in names_in(word):
             counts[name] += count
@@ -94,6 +120,9 @@ def tally(traits: Words) -> Tally:
 def names_in(word: int) -> list[str]:
     length, bits = divmod(word, 1 << int(_LENGTH_SHIFT))
     names = [] if bits == _BITS["long"] else [f"{_LENGTH}{length}"]
+    if bits & _FRAMED:
+        schema_ids = [f"{_SCHEMA_ID}{(bits & _ID_BITS) >> 1}"] if bits & _WITH_BODY else []
+        return [*names, "binary", *schema_ids]
     while bits:
         names.append(_NAMES[bits.bit_length() - 1])
         bits ^= _BITS[names[-1]]
@@ -102,6 +131,10 @@ def names_in(word: int) -> list[str]:
 
 def is_length(trait: str) -> bool:
     return trait.startswith(_LENGTH)
+
+
+def is_schema_id(trait: str) -> bool:
+    return trait.startswith(_SCHEMA_ID)
 
 
 def with_neighbours(trait: str) -> list[str]:
@@ -113,6 +146,8 @@ def with_neighbours(trait: str) -> list[str]:
 
 def rank(trait: str) -> int:
     """The lower it is, the more the trait tells a reader about a new spelling."""
+    if is_schema_id(trait):
+        return -1
     return len(_NAMES) if is_length(trait) else _NAMES.index(trait)
 
 
@@ -122,7 +157,7 @@ def phrase(trait: str) -> str:
         return f"have a {trait}"
     if trait in _PHRASES:
         return _PHRASES[trait]
-    if trait.startswith("no "):
+    if trait.startswith(("no ", _SCHEMA_ID)):
         return f"have {trait}"
     return f"have a `{trait}`" if len(trait) == 1 else f"have a {trait}"
 
@@ -132,6 +167,10 @@ class TraitSample:
 
     def __init__(self) -> None:
         self._digests = self._traits = NO_WORDS  # in the order of the digests
+
+    @property
+    def stored_bytes(self) -> int:
+        return 2 * self._digests.nbytes
 
     def feed(self, digests: Words, symbols: Sequence[bytes | int]) -> None:
         """A number stands for the traits of a symbol that was not kept, or is 0 if unknown."""
@@ -160,6 +199,37 @@ class TraitSample:
         sample = cls()
         sample._digests, sample._traits = np.frombuffer(stored, "<u8").reshape(2, -1)
         return sample
+
+
+class SpotTraits:
+    """The traits of the symbols at some places of a window, among which are its busiest."""
+
+    def __init__(self) -> None:
+        self._symbols = 0  # that have come
+        self._spots = np.empty((0, 2), np.uint64)  # the digest and the traits of the newest
+
+    def feed(self, digests: Words, symbols: Sequence[bytes | int]) -> None:
+        first, self._symbols = self._symbols, self._symbols + len(digests)
+        places = _PLACES[bisect_left(_PLACES, first) : bisect_left(_PLACES, self._symbols)]
+        if at := [place - first for place in places[-_SPOTS:]]:
+            new = np.column_stack((digests[at], reduced([symbols[each] for each in at])))
+            self._spots = np.concatenate((self._spots, new))[-_SPOTS:]
+
+    @property
+    def stored_bytes(self) -> int:
+        return self._spots.nbytes
+
+    def by_digest(self) -> dict[int, int]:
+        return {int(digest): int(traits) for digest, traits in self._spots.tolist()}
+
+    def dump(self) -> tuple[int, bytes]:
+        return self._symbols, self._spots.astype("<u8").tobytes()
+
+    @classmethod
+    def load(cls, symbols: int, stored: bytes) -> Self:
+        spots = cls()
+        spots._symbols, spots._spots = symbols, np.frombuffer(stored, "<u8").reshape(-1, 2)
+        return spots
 
 
 def reduced(symbols: Sequence[bytes | int]) -> Words:

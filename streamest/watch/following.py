@@ -11,24 +11,24 @@ import logging
 import math
 import random
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from streamest.fetch.chunks import Ranges, offsets_in, overlap
 from streamest.fetch.log import Log
-from streamest.judge.change import FEWEST_WINDOWS, WEEK
+from streamest.judge.change import FEWEST_WINDOWS, IN_A_ROW, WEEK, Change
+from streamest.judge.gathering import is_enough
 from streamest.judge.judge import Judge, Ruling
-from streamest.judge.window import FEWEST_RECORDS, Window
-from streamest.judge.words import log_line
+from streamest.judge.window import Window
+from streamest.judge.words import after_replay, log_line
 from streamest.kafka.troubles import Trouble, Unreadable
 from streamest.sampling import total
-from streamest.sampling.budget import Budget
 from streamest.sampling.findings import Findings
-from streamest.sampling.windows import missed
+from streamest.watch import past
 from streamest.watch.offsets import Offsets
-from streamest.watch.past import Past
+from streamest.watch.past import Glance, NewWindow, Replay
 from streamest.watch.round import Round
-from streamest.watch.spellings import OldSpellings
 
 logger = logging.getLogger(__name__)
 
@@ -44,22 +44,19 @@ class Present(NamedTuple):
     is_capped: bool  # --max-total-bytes made the sample smaller
 
 
-class _Waiting(NamedTuple):
-    window: Window
-    missed: int
-    rounds: int  # since the window before
-
-
 class Follower:
     _judge: Judge
     _ruling: Ruling
-    _past: Past | None  # None until there are new offsets, which show how large a window is
-    _old: OldSpellings | None  # of the log before the past
-    _waiting: deque[_Waiting]  # New windows wait here until the older ones are judged.
+    _glance: Glance | None  # None until there are new offsets, which show how large a window is
+    _waiting: deque[NewWindow]  # New windows wait here until the glance is read.
+    _latest: deque[NewWindow]  # that were judged. They follow one another, and end at the present.
+    _doubt: Literal["start", "page"] | None  # why the log must be replayed
+    _is_held: bool  # A page waits for that replay, but only until the end of its round.
     _gathered: Ranges  # new offsets that are still too few to judge
     _gathering: int  # the rounds that those took
     _rounds: int  # since the last window
-    _pace: int  # the rounds that the last window took
+    _watched: int  # rounds, since we began to follow the topic
+    _has_keys: bool  # among the last round's new records
 
     def __init__(self, max_bytes: int, factor: float, chance: random.Random | None = None):
         self.offsets = Offsets()
@@ -70,16 +67,30 @@ class Follower:
     @property
     def ruling(self) -> Ruling:
         """On the last window, unless the next one is overdue."""
-        return self._ruling.lapsed() if self._rounds >= 2 * self._pace else self._ruling
+        if self._judge.is_overdue(self._rounds):
+            return self._ruling.lapsed()
+        is_unsettled = self._is_held or self._doubt == "start"
+        return replace(self._ruling, pages={}) if is_unsettled else self._ruling
+
+    @property
+    def unjudged(self) -> str | None:
+        """Why the last round's records got no verdict, if they had keys."""
+        if not self._has_keys or self.ruling.verdict:
+            return None
+        return "deleted" if self.offsets.lost else self.ruling.rule
+
+    @property
+    def has_fallen_silent(self) -> bool:
+        return self._glance is not None and not offsets_in(self.offsets.new)
 
     @property
     def needs_past(self) -> bool:
-        return bool(self._past and (self._waiting or not self._past.is_read))
+        return bool(self._doubt or (self._glance and not self._glance.is_read))
 
     def advance(self, log: Log, *, ours: bool) -> None:
         """A round has begun."""
         self.offsets.advance(log.topic.id, log.held)
-        self._rounds += 1
+        self._rounds, self._watched, self._is_held = self._rounds + 1, self._watched + 1, False
         if self.offsets.is_first or not ours:
             self._forget()
 
@@ -90,7 +101,7 @@ class Follower:
         self._gathering = 1 + self._gathering * bool(offsets_in(gathered))
         new = {p: range(gathered.get(p, its).start, its.stop) for p, its in offsets.new.items()}
         is_due = not offsets.is_first and offsets_in(new) > 0
-        reads_past = not self._past.is_read if self._past else is_due
+        reads_past = self.needs_past if self._glance else is_due
         most = self._max_bytes * (_PRESENT_SHARE if reads_past else 1)
         round_ = Round(log, most, allowance, self._chance)
         if new == offsets.window:
@@ -105,58 +116,84 @@ class Follower:
         if lost := offsets.lost + trimmed:  # What is left is no fair part of what came.
             self._ruling = self._ruling.lapsed()
         elif is_due:
-            self._past = self._past or Past(new, found.density)
-            if offsets_in(new) < FEWEST_RECORDS:
+            self._glance = self._glance or Glance(new, found.density)
+            if not is_enough(offsets_in(new), offsets_in(new)):
                 self._gathered = new
             else:
                 self._note(new, *((found, window) if window else await round_.window(new)))
         self._spent = round_.spent
-        while self._past and self._past.is_read and self._waiting and not self._doubts_spelling():
-            self._judge_next(log)
+        self._has_keys = bool(is_due and found.counts.symbols)
+        self._judge_waiting(log)
         is_capped = round_.is_capped and found.limit == "max_bytes"
         return Present(found, max(0, offsets_in(offsets.new) - trimmed), lost, is_capped)
 
     async def read_past(self, log: Log, allowance: float = math.inf) -> bool:
         """Returns whether the allowance has left some of the past unread."""
-        if not (past := self._past):
+        if not (glance := self._glance):
             return False
         round_ = Round(log, self._max_bytes - self._spent, allowance, self._chance)
-        if len(self._waiting) > FEWEST_WINDOWS + 1:  # The rounds have brought a usual meanwhile.
-            past.give_up()
-        if not past.is_read:
-            self._pace = max(self._pace, past.pace)
-            async for window in past.read(round_, self._spent):
-                self._waiting.appendleft(_Waiting(replace(window, length=past.pace), 0, past.pace))
-        while past.is_read and self._waiting:
-            if self._doubts_spelling():
-                self._old = self._old or OldSpellings(past.older, past.size)
-                async for traits in self._old.look(log, budget := Budget(round_.left)):
-                    self._judge.learn_spellings(traits)
-                round_.charge(budget)
-            self._judge_next(log)
-        return round_.is_capped and not past.is_read
+        if not glance.is_read:
+            await glance.read(round_, self._spent)
+            self._judge_waiting(log)
+        if self._doubt and round_.spent <= round_.left:  # or else the next round has more bytes
+            doubt, self._doubt, self._is_held = self._doubt, None, False
+            known = self._watched if doubt == "page" else 0
+            replay = await past.replay(round_, self._latest, self._factor, known)
+            if replay and self._knows_better(replay, doubt):
+                self._judge, self._ruling = replay.judge, replay.rulings[-1]
+                logger.info("%s: %s", log.topic.name, after_replay(self._ruling))
+        self._is_held = False
+        return round_.is_capped and not glance.is_read
 
-    def _doubts_spelling(self) -> bool:
-        """The next window may confirm a spelling, which the older log may show to be no news."""
-        is_suspect = any(each.kind == "reshaped" for each in self._ruling.suspected)
-        return is_suspect and self._judge.time < WEEK
+    def _knows_better(self, replay: Replay, doubt: str) -> bool:
+        """A replay may take a finding back only if it had the power to see it."""
+        theirs, ours = replay.rulings[-1], self._ruling
+        ended = (each.change for ruling in replay.rulings[-IN_A_ROW:] for each in ruling.news)
+        seen = *theirs.suspected, *theirs.changes, *theirs.accepted, *ended
+        has_missed = _any_by_counts((*ours.suspected, *ours.changes)) and not _any_by_counts(seen)
+        if not theirs.pages or (replay.is_rough and has_missed):
+            return False
+        if doubt == "start":
+            return not replay.is_rough or any(ruling.news for ruling in replay.rulings)
+        return any(pages and not theirs.pages.get(kind, True) for kind, pages in ours.pages.items())
 
-    def _judge_next(self, log: Log) -> None:
-        self._ruling = self._judge.feed(*self._waiting.popleft())
-        for news in self._ruling.news:
-            logger.info("%s: %s", log.topic.name, log_line(news, self._ruling))
+    def _judge_waiting(self, log: Log) -> None:
+        """A glance that has taken as many rounds as a usual would is given up."""
+        glance = self._glance
+        if not glance or not (glance.is_read or len(self._waiting) > FEWEST_WINDOWS + 1):
+            return
+        is_doubtful = glance.teach(self._judge, self._waiting)
+        self._waiting.extendleft(glance.windows[-1:])
+        begins_to_page = False
+        while self._waiting:
+            self._latest.append(new := self._waiting.popleft())
+            self._ruling = self._judge.feed(new.window, new.elapsed)
+            for news in self._ruling.news:
+                logger.info("%s: %s", log.topic.name, log_line(news, self._ruling))
+                begins_to_page |= news.state == "began" and not news.is_excused
+        if is_doubtful or (glance.has_gaps and not self._judge.is_settled):
+            self._doubt = "start"
+        elif begins_to_page and not self._doubt and self._watched < WEEK:
+            self._doubt, self._is_held = "page", True
+        glance.end()
 
     def _note(self, new: Ranges, found: Findings, window: Window) -> None:
         if found.partial:
             return
-        if max(window.symbols, window.records - window.symbols) < FEWEST_RECORDS:
+        if not is_enough(window.records, window.symbols):
             self._gathered = new
             return
         window = replace(window, length=self._gathering)
-        self._waiting.append(_Waiting(window, missed(self._rounds, self._pace), self._rounds))
-        self._pace, self._rounds = max(1, self._rounds), 0
+        self._waiting.append(NewWindow(new, window, max(1, self._rounds)))
+        self._rounds = 0
 
     def _forget(self) -> None:
         self._judge, self._ruling = Judge(self._factor), Ruling()
-        self._past, self._old, self._waiting = None, None, deque()
-        self._gathered, self._gathering, self._rounds, self._pace = {}, 0, 0, 1
+        self._glance, self._waiting, self._latest = None, deque(), deque(maxlen=IN_A_ROW)
+        self._doubt, self._is_held, self._has_keys = None, False, False
+        self._gathered, self._gathering, self._rounds, self._watched = {}, 0, 0, 0
+
+
+def _any_by_counts(changes: Iterable[Change]) -> bool:
+    """A small sample can hide a change of the count, but not one of a share."""
+    return any(not each.evidence for each in changes)

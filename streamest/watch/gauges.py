@@ -16,7 +16,7 @@ from streamest.service import exposition, rulings
 from streamest.service.exposition import Labels, Sample
 from streamest.service.health import Health
 from streamest.topic_settings import SettingsByTopic, TopicSettings
-from streamest.watch.following import Present
+from streamest.watch.following import Follower, Present
 
 # Without the prefix `streamest_`. A name that ends in `_total` is a counter.
 METRICS = {
@@ -81,15 +81,17 @@ def _info(settings: TopicSettings) -> Labels:
     """`flags` has what else `history` needs to see the topic in the same way."""
     flags = ["--strip-schema-id"] * settings.selector.strip_schema_id
     flags += [f"--change-factor {settings.change_factor:g}"] * (settings.change_factor != FACTOR)
-    labels = ("symbol", str(settings.selector)), ("owner", settings.owner or "")
-    return (*labels, ("flags", " ".join(flags))) if flags else labels
+    symbol = "symbol", str(settings.selector)
+    return (symbol, ("flags", " ".join(flags))) if flags else (symbol,)
 
 
 @dataclass
 class _Topic:
+    where: Labels  # of all its series
     info: Labels
     figures: dict[str, float | None] = field(default_factory=dict)
     ruling: Ruling | None = None
+    unjudged: str | None = None
     sampled_at: float | None = None
     fetched: int = 0
     errors: Counter[Reason] = field(default_factory=Counter)
@@ -102,17 +104,22 @@ class Gauges:
         self._settings = settings
         self._every = every
         self._health = health
+        self.kafka_cluster: str | None = None  # its id, once it has answered
+        self.silent_yesterday: Collection[str] = ()  # topics
         self._topics: dict[str, _Topic] = {}
         self._rounds = self._overruns = 0
         self._round_seconds: float | None = None
 
     def keep(self, names: Collection[str]) -> None:
         """These topics have series from now on, and no others."""
-        self._topics = {
-            name: self._topics.get(name) or _Topic(_info(self._settings.of(name))) for name in names
-        }
+        self._topics = {name: self._topics.get(name) or self._new_topic(name) for name in names}
 
-    def show(self, log: Log, present: Present, ruling: Ruling) -> None:
+    def _new_topic(self, name: str) -> _Topic:
+        settings = self._settings.of(name)
+        owner = (("owner", settings.owner),) if settings.owner else ()
+        return _Topic((("topic", name), *owner), _info(settings))
+
+    def show(self, log: Log, present: Present, follower: Follower) -> None:
         found, new, lost, _ = present
         if topic := self._topics.get(log.topic.name):
             figures = figures_of(found)
@@ -122,12 +129,12 @@ class Gauges:
             figures["records"] = round(records + lost * (found.density if new else 1))
             topic.figures = figures | {"lost_offsets": lost, "held_back_offsets": log.held_back}
             topic.sampled_at = time.time()
-            self.show_ruling(log, ruling)
+            self.show_ruling(log, follower)
 
-    def show_ruling(self, log: Log, ruling: Ruling) -> None:
+    def show_ruling(self, log: Log, follower: Follower) -> None:
         """Once for each reading of the log."""
         if topic := self._topics.get(log.topic.name):
-            topic.ruling = ruling
+            topic.ruling, topic.unjudged = follower.ruling, follower.unjudged
             topic.fetched += log.bytes_fetched
 
     def fail(self, name: str, reason: Reason, fetched: int = 0) -> None:
@@ -145,7 +152,7 @@ class Gauges:
         self._overruns += 1
 
     def render(self) -> bytes:
-        return exposition.page(METRICS, self._samples())
+        return exposition.page(METRICS, self._samples(), {"kafka_cluster": self.kafka_cluster})
 
     def _samples(self) -> Iterator[Sample]:
         symbol = str(self._settings.default.selector)
@@ -157,12 +164,15 @@ class Gauges:
         yield "watch_topics", len(self._topics), ()
         yield "broker_up", self._health.outage is None, ()
         for name, topic in self._topics.items():
-            where = (("topic", name),)
+            where = topic.where
             yield "topic_info", 1, (*where, *topic.info)
             for figure, value in topic.figures.items():
                 yield f"topic_{figure}", value, where
             if topic.ruling:
                 yield from rulings.samples(topic.ruling, where)
+            yield "silent_yesterday", name in self.silent_yesterday or None, where
+            if topic.unjudged:
+                yield rulings.unjudged(topic.unjudged, where)
             yield "topic_sampled_timestamp_seconds", topic.sampled_at, where
             yield "topic_fetched_bytes_total", topic.fetched, where
             for reason in get_args(Reason):

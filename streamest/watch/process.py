@@ -36,6 +36,7 @@ def run(
     gauges = Gauges(settings, every, health)
     url = server.serve(listen, health, gauges.render)
     cluster = Cluster(connection)
+    gauges.kafka_cluster = cluster.id
     share = Sharing(cluster, name, choice) if name else None
     fetcher = Fetcher(cluster, FAILOVER, _POOL_PARTITIONS)
     watcher = Watcher(fetcher, settings, max_total_bytes, choice, share, gauges, health)

@@ -24,12 +24,12 @@ class Round:
     async def read(self, ranges: Ranges, share: float = 1) -> Plan:
         budget = Budget(share * self.left)
         plan = await carry_out(self.log, Plan(ranges, budget, self._cache, self._chance))
-        self.charge(budget)
+        self.charge(budget.spent)
         return plan
 
     async def window(self, ranges: Ranges, share: float = 1) -> tuple[Findings, Window]:
         return window_of(await self.read(ranges, share), partition_counts(self.log, ranges))
 
-    def charge(self, budget: Budget) -> None:
-        self.left -= budget.spent
-        self.spent += budget.spent
+    def charge(self, cost: float) -> None:
+        self.left -= cost
+        self.spent += cost

@@ -18,6 +18,7 @@ from streamest.kafka.troubles import Trouble, Unavailable, Unreadable
 from streamest.sampling.budget import MAX_BYTES
 from streamest.sampling.total import FLAG, TotalBudget
 from streamest.service.health import Health
+from streamest.service.silences import Silences
 from streamest.text import counted
 from streamest.topic_settings import SettingsByTopic
 from streamest.watch.following import Follower, Present
@@ -45,7 +46,7 @@ class Watcher:
         self._settings, self._max_total_bytes = settings, max_total_bytes
         self._own = OwnTopics(choice.named)
         self._fetcher, self._cluster = fetcher, fetcher.cluster
-        self._choice = choice
+        self._choice, self._silences = choice, Silences(fetcher.cluster)
         self._share = share
         self._gauges = gauges
         self._health = health
@@ -98,6 +99,9 @@ class Watcher:
         self._note_cap()
         self._gauges.finish_round(time.monotonic() - started)
         self._health.not_ready = None
+        followers = (its for name, its in self._followers.items() if name in self._ours)
+        silent = [p for each in followers if each.has_fallen_silent for p in each.offsets.held]
+        self._gauges.silent_yesterday = await self._silences.usual(silent)
 
     async def _find_topics(self) -> None:
         listed = await asyncio.to_thread(self._cluster.names)
@@ -185,7 +189,7 @@ class Watcher:
     async def _read_past(self, topic: Log, follower: Follower, allowance: float) -> None:
         if await follower.read_past(topic, allowance):
             self._capped.add(topic.topic.name)
-        self._gauges.show_ruling(topic, follower.ruling)
+        self._gauges.show_ruling(topic, follower)
 
     def _adopt(self, name: str) -> bool:
         """A topic that was left out while it was empty is ours as soon as it has records."""
@@ -196,7 +200,7 @@ class Watcher:
 
     def _show(self, topic: Log, follower: Follower, present: Present) -> None:
         name = topic.topic.name
-        self._gauges.show(topic, present, follower.ruling)
+        self._gauges.show(topic, present, follower)
         self._capped.discard(name)
         if present.is_capped:
             self._capped.add(name)

@@ -21,6 +21,7 @@ from streamest.partition.settings import Settings
 from streamest.records import Batch, Partition
 from streamest.service.daemon import Task
 from streamest.service.health import Health
+from streamest.service.silences import Silences
 from streamest.worker.assignment import Assignment
 from streamest.worker.cluster_checks import ClusterChecks, look_at_writes
 from streamest.worker.cluster_view import ClusterView
@@ -28,7 +29,6 @@ from streamest.worker.commit import Committer
 from streamest.worker.metrics import Metrics
 from streamest.worker.registry_wait import RegistryWait
 from streamest.worker.restore import Restorer
-from streamest.worker.rests import Rests
 from streamest.worker.skips import SkipLog
 from streamest.worker.store import Store
 from streamest.worker.topics import Prepared
@@ -64,9 +64,8 @@ class Worker:
         assignment = Assignment(new_reader, settings.checkpoint_interval, health, metrics)
         self._assignment, self._monitors = assignment, assignment.monitors
         self._intake, self._outbox = intake, outbox = assignment.intake, assignment.outbox
-        self._metrics = metrics
+        self._metrics, self._silences = metrics, Silences(cluster)
         self._skip_logs = {t: SkipLog(t, selector=settings.symbol) for t in settings.topics}
-        self._rests = Rests(settings.every, outbox) if settings.every else None
         self._schemas = RegistryWait(settings.symbol, health)
         self._troubles = UnavailablePartitions(metrics.show_unavailable)
 
@@ -78,7 +77,7 @@ class Worker:
         self._committer = Committer(
             settings, outbox, view, writer, store, group, self._show, assignment.drop
         )
-        self._restorer = Restorer(settings, assignment, view, writer, store, group, self._rests)
+        self._restorer = Restorer(settings, assignment, view, writer, store, group)
         self._checks = ClusterChecks(
             settings,
             self._monitors,
@@ -94,9 +93,8 @@ class Worker:
         self._has_work_to_open = asyncio.Event()
 
     def tasks(self) -> list[Task]:
-        tasks = [self.app.serve(), self._keep_opening(), self._keep_committing()]
-        waking = [self._keep_waking(self._rests)] if self._rests else []
-        return [*tasks, self._keep_looking(), *waking]
+        ours = self._keep_opening(), self._keep_committing(), self._keep_looking()
+        return [self.app.serve(), *ours, self._keep_explaining_silences()]
 
     async def _measure(self, stream: AsyncIterable[Iterable[Batch]]) -> None:
         """The agent."""
@@ -124,8 +122,6 @@ class Worker:
         self._intake.note_progress([partition])
         if 2 * (counts.symbols - symbols_before) < len(batch.records):
             self._skip_logs[partition.topic].note_examples(batch.records)
-        if monitor.resting:
-            self._intake.pause({partition})
 
     async def _keep_committing(self) -> None:
         while True:
@@ -167,15 +163,13 @@ class Worker:
                 self._intake.note_progress(self._monitors)
             await asyncio.sleep(1 if self._troubles.partitions else _LOOK_SECONDS)
 
-    async def _keep_waking(self, rests: Rests) -> None:
+    async def _keep_explaining_silences(self) -> None:
+        """By itself, since a look-up by time can wait long for a broker."""
         while True:
-            await asyncio.sleep(min(rests.every / 20, 0.5))
-            rested = rests.over(self._monitors) - self._troubles.partitions
-            for partition, extent in (await self._view.extents(rested)).found.items():
-                if (monitor := self._monitors.get(partition)) and monitor.resting:
-                    rests.wake(partition, monitor, extent.end)
-                    self._intake.note_progress([partition])
-            self._intake.read(rested)
+            await asyncio.sleep(_LOOK_SECONDS)
+            busy = {p.topic for p, m in self._monitors.items() if not (m.view and m.view.is_silent)}
+            silent = [partition for partition in self._monitors if partition.topic not in busy]
+            self._metrics.silent_yesterday = await self._silences.usual(silent)
 
     async def take(self, partitions: Set[Partition]) -> None:
         """The group has given us these partitions."""

@@ -9,7 +9,7 @@ from streamest.service.health import Health
 
 
 class Intake:
-    """Reads for a live view of the assignment's monitors, but for those that rest or are held."""
+    """Reads for a live view of the assignment's monitors, but for those that are held."""
 
     def __init__(
         self,
@@ -24,8 +24,7 @@ class Intake:
         self._held: Set[Partition] = set()
 
     def wants(self, partition: Partition) -> bool:
-        monitor = self._monitors.get(partition)
-        return monitor is not None and not monitor.resting and partition not in self._held
+        return partition in self._monitors and partition not in self._held
 
     def read(self, partitions: Iterable[Partition]) -> None:
         """Start, or start again, from where their monitors are."""
@@ -37,16 +36,13 @@ class Intake:
     def poll(self) -> list[Batch]:
         return self._reader.poll() if self._reader else []
 
-    def pause(self, partitions: Set[Partition]) -> None:
-        if self._reader:
-            self._reader.drop(partitions)
-
     def hold(self, partitions: Set[Partition]) -> Set[Partition]:
         """Read every partition but these. Returns those that were not held before."""
         stopped, freed = partitions - self._held, self._held - partitions
         self._held = set(partitions)
         self._unwatch(stopped)
-        self.pause(stopped)
+        if self._reader:
+            self._reader.drop(stopped)
         self.note_progress(freed & self._monitors.keys())
         self.read(freed)
         return stopped

@@ -32,8 +32,7 @@ class Lags:
     ) -> list[Partition]:
         """Returns the partitions that have nothing waiting."""
         lags = {
-            # What arrives during a rest is not waiting for us: we are going to pass over it.
-            p: self.note_end(p, ends[p], ends[p] if monitor.resting else monitor.position, now())
+            p: self.note_end(p, ends[p], monitor.position, now())
             for p, monitor in monitors.items()
             if p in ends
         }

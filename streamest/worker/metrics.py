@@ -1,9 +1,10 @@
 """Every metric. They are built at each scrape, so a partition that moves leaves nothing behind."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 from streamest import __version__
+from streamest.estimators.bounded import Bounded
 from streamest.estimators.profile import FLAGS
 from streamest.partition.events import EstimateEvent
 from streamest.partition.monitor import Reading
@@ -37,14 +38,13 @@ METRICS = {
     "population_high": "Upper end of the 95% interval of the population, if it has one.",
     "effective_size": "One over the chance that two records of the window share a symbol.",
     "top_symbol_ratio": "Share of the window's records that its commonest symbol has.",
-    "hot_symbol_id": "While a symbol has turned hot, the first 48 bits of its digest.",
+    "hot_symbol_id": "While a symbol has turned hot, the first 8 bits of its digest.",
     "pattern": "Whether the window is bursty, cyclic or skewed.",
     "window_complete": "0 while the gauges preview a window whose time is not over.",
     "window_end_timestamp_seconds": "End of the window that the gauges show, in record time.",
     "window_seconds": "Length of a window, or 0 if windows are off.",
     "symbols_total": "Symbols read.",
     "records_skipped_total": "Records that gave no symbol.",
-    "offsets_skipped_total": "Offsets that --every passed over without reading them.",
     "resets_total": "Times that state was dropped.",
     "lag_records": "Offsets that are waiting to be read.",
     "held_back_offsets": "Offsets that an open transaction keeps from being read.",
@@ -66,6 +66,8 @@ class Metrics:
     def __init__(self, settings: Settings, health: Health) -> None:
         self._settings = settings
         self._health = health
+        self.kafka_cluster: str | None = None  # its id, once it has answered
+        self.silent_yesterday: Collection[str] = ()  # topics
         self._readings: dict[Partition, Reading] = {}
         self._lags: dict[Partition, int | None] = {}
         self._held_back: dict[Partition, int | None] = {}
@@ -92,7 +94,8 @@ class Metrics:
 
     def render(self, scraper: str | None = None) -> bytes:
         """`scraper` is the address of the Prometheus that asks, if one does."""
-        return exposition.page(METRICS, self._samples(scraper))
+        common = {"kafka_cluster": self.kafka_cluster, "owner": self._settings.owner}
+        return exposition.page(METRICS, self._samples(scraper), common)
 
     def _samples(self, scraper: str | None) -> Iterator[Sample]:
         settings = self._settings
@@ -102,6 +105,7 @@ class Metrics:
         about = ("symbol", str(settings.symbol)), ("per", settings.per), ("version", __version__)
         for topic in settings.topics:
             yield "info", 1, (("topic", topic), *about)
+            yield "silent_yesterday", topic in self.silent_yesterday or None, (("topic", topic),)
             yield "window_seconds", settings.window, (("topic", topic),)
         for partition, reason in self._unavailable.items():
             yield "partition_unavailable", 1, (*_labels(partition), ("reason", reason))
@@ -138,13 +142,15 @@ class Metrics:
             yield from _of_estimate(reading.last)
         if reading.window:
             yield from _of_window(reading.window)
-        if reading.ruling:
+        if not reading.ruling:
+            yield from [rulings.unjudged("windows_off", ())] if counts.symbols else ()
+        else:
             yield from rulings.samples(reading.ruling, ())
             profile = reading.window and reading.window.profile
+            if profile and not reading.ruling.verdict:
+                yield rulings.unjudged(reading.ruling.rule, ())
             if profile and profile.hot and any(e.kind == "hot" for e in reading.ruling.changes):
-                yield "hot_symbol_id", int(profile.hot[0].digest[:12], 16), ()
-        if self._settings.every:
-            yield "offsets_skipped_total", counts.passed_over, ()
+                yield "hot_symbol_id", int(profile.hot[0].digest[:2], 16), ()
         if reading.keys is not None:
             yield "keys", len(reading.keys), ()
             measured = [last for last in reading.keys if last]
@@ -175,9 +181,10 @@ def _of_window(shown: Shown) -> Iterator[Sample]:
     window = shown.profile
     yield "window_symbols", window.symbols if window else 0, ()
     yield "distinct_symbols", window.distinct if window else 0, ()
-    yield "population", window.population if window else 0, ()
-    yield "population_low", window.population_low if window else 0, ()
-    yield "population_high", window.population_high if window else 0, ()
+    population = window.population_size if window else Bounded(0, 0, 0)
+    yield "population", population.value, ()
+    yield "population_low", population.low, ()
+    yield "population_high", population.high, ()
     yield "effective_size", window.effective if window else None, ()
     yield "top_symbol_ratio", window.top_share if window else None, ()
     for flag in FLAGS:

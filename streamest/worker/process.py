@@ -5,13 +5,15 @@ import logging
 import time
 
 from streamest import __version__, text, theory
+from streamest.errors import InputError
 from streamest.kafka.cluster import Cluster, Unavailable
 from streamest.kafka.connection import Connection
 from streamest.kafka.group import Group
 from streamest.partition.settings import Settings
+from streamest.records import Partition
 from streamest.service import daemon, server
 from streamest.service.health import Health
-from streamest.worker import topics
+from streamest.worker import agreement, topics
 from streamest.worker.app import Worker
 from streamest.worker.metrics import Metrics
 
@@ -26,13 +28,16 @@ def run(settings: Settings, connection: Connection, listen: tuple[str, int]) -> 
     metrics = Metrics(settings, health)
     url = server.serve(listen, health, metrics.render, scrape=metrics.render)
     cluster = Cluster(connection, _CONNECT_SECONDS)
+    metrics.kafka_cluster = cluster.id
     prepared = _prepare(cluster, settings, health)
-    group = Group(cluster.connection, settings.id)
+    client_id = agreement.client_id(settings, connection.properties.get("client.id"))
+    group = Group(cluster.connection, settings.id, client_id)
     _introduce(settings, sum(source.partition_count for source in prepared.sources), url)
 
     def begin(stopping: asyncio.Event) -> daemon.Work:
         worker = Worker(settings, cluster, prepared, group, health, metrics)
-        member = daemon.Membership(_follow(group, worker, settings, stopping), group.leave)
+        follow = _follow(cluster, group, worker, settings, stopping)
+        member = daemon.Membership(follow, group.leave)
         return daemon.Work(worker.tasks(), member, worker.release)
 
     daemon.supervise("the worker", health, begin)
@@ -54,9 +59,10 @@ def _prepare(cluster: Cluster, settings: Settings, health: Health) -> topics.Pre
 
 
 async def _follow(
-    group: Group, worker: Worker, settings: Settings, stopping: asyncio.Event
+    cluster: Cluster, group: Group, worker: Worker, settings: Settings, stopping: asyncio.Event
 ) -> None:
-    loop = asyncio.get_running_loop()
+    loop, is_newcomer = asyncio.get_running_loop(), True
+    refusal: InputError | None = None
 
     def on_loop(step: daemon.Task) -> None:
         if stopping.is_set():
@@ -64,14 +70,22 @@ async def _follow(
         else:
             asyncio.run_coroutine_threadsafe(step, loop).result()
 
+    def take(partitions: set[Partition]) -> None:
+        """Only a newcomer compares its settings, so the workers that were there first stay."""
+        nonlocal is_newcomer, refusal
+        if is_newcomer and not cluster.is_built_in:
+            refusal = agreement.refusal(settings, cluster.members(settings.id).values())
+        is_newcomer = False
+        if refusal:
+            group.leave()
+        else:
+            on_loop(worker.take(partitions))
+
     await worker.app.batches.subscribed.wait()
     daemon.spare_the_collector()
-    await asyncio.to_thread(
-        group.follow,
-        settings.topics,
-        lambda partitions: on_loop(worker.take(partitions)),
-        lambda: on_loop(worker.release()),
-    )
+    await asyncio.to_thread(group.follow, settings.topics, take, lambda: on_loop(worker.release()))
+    if refusal:
+        raise refusal
 
 
 def _introduce(settings: Settings, partitions: int, url: str) -> None:

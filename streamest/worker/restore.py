@@ -10,7 +10,6 @@ from streamest.records import Partition
 from streamest.worker.assignment import Assignment
 from streamest.worker.cluster_view import ClusterView
 from streamest.worker.commit import ACK_SECONDS
-from streamest.worker.rests import Rests
 from streamest.worker.store import Store
 
 
@@ -25,7 +24,6 @@ class Restorer:
         writer: Writer,
         store: Store,
         group: Group,
-        rests: Rests | None,
     ) -> None:
         self._settings = settings
         self._assignment = assignment
@@ -33,7 +31,6 @@ class Restorer:
         self._writer = writer
         self._store = store
         self._group = group
-        self._rests = rests
         self._truncated: set[Partition] = set()
         self.assigned: Set[Partition] | None = None
         """None in a rebalance. Each assignment is a new object, so `is` tells them apart."""
@@ -82,9 +79,6 @@ class Restorer:
 
         await self._writer.acknowledged(monitors.keys(), ACK_SECONDS)
         if self.assigned is assigned and (saved := monitors.keys() - self._writer.waiting()):
-            for p in saved:
-                if self._rests:
-                    self._rests.wake(p, monitors[p], logs[p].end)
             self._assignment.adopt({p: monitors[p] for p in saved}, {p: logs[p].end for p in saved})
             self._group.show_progress({p: monitors[p].position for p in saved})
 
@@ -102,6 +96,7 @@ class Restorer:
                 was_checkpointed=was_written[p],
                 compacted=p.topic in compacted,
                 truncated=p in self._truncated,
+                partitions=topics[p.topic].partition_count,
             )
             for p, extent in extents.found.items()
         }

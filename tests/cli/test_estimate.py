@@ -55,7 +55,8 @@ def saved(tmp_path):
 )
 def test_a_file_and_a_pipe_give_the_librarys_measurement(content, tmp_path):
     (tmp_path / "in").write_bytes(content)
-    whole, piped = result(tmp_path / "in"), result(stdin=content)
+    whole, piped = result(tmp_path / "in"), result("--first", stdin=content)
+    assert result(stdin=content) == whole
     assert measurement(whole) == measurement(piped) == MEASUREMENT
     assert result(tmp_path / "in", "--first") == piped
     assert (whole["distinct"], whole["symbols_read"]) == (len(set(SYMBOLS)), len(SYMBOLS))
@@ -74,9 +75,9 @@ def test_a_file_of_sessions_leads_with_its_count(saved):
 
 def test_stopping_early_says_what_is_left_and_names_nothing_hot(saved):
     lines = [b"%03d" % key for key in range(300) for _ in range(1000)]
-    first, piped = text("--first", saved(lines)), text(stdin=b"\n".join(lines[:1000]))
-    assert "Of 1.2 MB, over 99% was left unread. --full reads everything" in first
-    assert "left unread: at least 781 more symbols. --full reads everything" in piped
+    first, piped = text("--first", saved(lines)), text("--first", stdin=b"\n".join(lines[:1000]))
+    assert "Of 1.2 MB, over 99% was left unread. A whole read" in first
+    assert "left unread: at least 781 more symbols. A whole read" in piped
     assert "the first 218 symbols only. distinct symbols at least 1 N̂" in first
     assert "about 50% was left" in text("--first", saved(lines[:436]))
     assert "no symbol 50.0% of the first 600 lines" in text("--first", saved([b"a", b""] * 300))
@@ -192,8 +193,8 @@ def test_json_lines_without_a_symbol_are_counted_and_skipped():
     assert "undecodable" in done.stderr
 
 
-def test_it_answers_while_the_pipe_is_still_open():
-    command = [*STREAMEST, "estimate", "--json"]
+def test_it_answers_while_the_pipe_is_still_open_with_first():
+    command = [*STREAMEST, "estimate", "--json", "--first"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
         process.stdin.write(b"y\n" * 218)
         process.stdin.flush()
@@ -222,8 +223,8 @@ def interrupted(content, *flags):
 
 
 def test_ctrl_c_reports_what_was_read():
-    assert "the first 3 symbols only" in interrupted(b"a\nb\na\n")
-    assert "lines (so far)" in interrupted(b"a\n" * 500, "--full")
+    assert "the first 3 symbols only" in interrupted(b"a\nb\na\n", "--first")
+    assert "lines (so far)" in interrupted(b"a\n" * 500)
     found = json.loads(interrupted(b"a\n" * 500, "--full", "--json"))
     assert (found["symbols"], found["n_hat"], found["complete"]) == (500, 1, False)
     assert interrupted(b"\n\n\n\n") == ""
@@ -277,7 +278,7 @@ def test_the_details_and_their_explanation_wait_for_their_flag(saved):
     file = saved(streams.flights())
     plain, detailed = text(file), text(file, "--details")
     assert not re.search("population|effective|pattern", plain)
-    assert re.search(r"population [\d,]+ .* effective size [\d,]+ .* pattern cyclic", detailed)
+    assert re.search(r"population unknown .* effective size [\d,]+ .* pattern cyclic", detailed)
     assert "It can be far too high when symbols take turns" in detailed
     assert result(file, "--details") == result(file)
 
@@ -295,3 +296,11 @@ def test_a_few_duplicates_among_many_ids_are_counted(repeats, words):
     ids = [*range(300_000 - repeats), *range(repeats)]
     said = text("--full", stdin=b"".join(b"id-%d\n" % each for each in ids))
     assert (words in said, "may all be" in said) == (True, False)
+
+
+def test_a_pipe_is_read_to_its_end_and_sorted_ids_have_no_population():
+    ids = b"".join(b"%d\n" % (n // 3) for n in range(3 * 19_999))
+    found = json.loads(streamest("estimate", "--json", stdin=ids).stdout)
+    assert found["distinct"] == 19_999
+    assert found["flags"] == ["bursty"]
+    assert {found[f"population{end}"] for end in ("", "_low", "_high")} == {None}

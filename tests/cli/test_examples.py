@@ -30,6 +30,7 @@ ROOT = Path(__file__).parents[2]
 PAGES = ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))
 BLOCK = re.compile(r"(?<=```console\n).*?(?=```)", re.DOTALL)
 NUMBER = re.compile(r"\d[\d,]*(?:\.\d+)?(?:e\+\d+)?")
+CLUSTER = re.compile(r'(?<=kafka_cluster=")[^"]*')  # Each new cluster draws its own id.
 # A count follows its name in a report, its labels in a gauge, and the records in a table.
 _BEFORE_A_COUNT = r"  (?:distinct|live) \w+|  in both|\w+\{|\w+  +[\d,]+  "
 ANSWER = re.compile(rf"^(?:{_BEFORE_A_COUNT})\D*({NUMBER.pattern})", re.MULTILINE)
@@ -61,7 +62,7 @@ def fill(kafka, registry):
     customers = [{"key": f"customer-{n % 1000}", "value": value} for n in range(3000)]
     topic("customers", 2, customers + [{"key": f"customer-{n}"} for n in range(100)])
     kafka.create("addresses", 2)
-    homes = ({"key": f"customer-{n}", "value": value} for n in range(2, 1000))
+    homes = ({"key": f"customer-{n}", "value": b"y" * 60} for n in range(102, 1000))
     kafka.produce("addresses", homes, {"partitioner": "murmur2_random"})
     address = schemas.record("Address", city="string")
     avro = schemas.Writers(registry.url).avro(schemas.record("Shipment", address=address))
@@ -116,11 +117,11 @@ def rerun(examples_kafka, tmp_path_factory):
 
 def words(block):
     """A sample differs from run to run, and so do the widths of its numbers."""
-    return re.sub(r"N [kM]B", "N", NUMBER.sub("N", block)).split()
+    return re.sub(r"N [kM]B", "N", NUMBER.sub("N", CLUSTER.sub("", block))).split()
 
 
 def answers(block):
-    return [float(number.replace(",", "")) for number in ANSWER.findall(block)]
+    return [float(number.replace(",", "")) for number in ANSWER.findall(CLUSTER.sub("", block))]
 
 
 @pytest.mark.parametrize(

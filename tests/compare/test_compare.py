@@ -96,7 +96,7 @@ def test_other_spellings_are_set_side_by_side_and_each_side_may_have_its_symbol(
 
 
 def test_only_a_true_copy_passes_the_check(compare):
-    assert compare(ids(range(50)), ids(range(50)) * 2)[0]["attention"] == []
+    assert compare(ids(range(50)), ids(range(50)))[0]["attention"] == []
     found, text = compare(None, None, "--symbol", "header:typo")
     assert (counts(found), found["attention"]) == ((0, 0, 0), ["no_symbol"])
     assert "Skipped 50 records" in text

@@ -14,7 +14,9 @@ def keys_of(partitions, most=10**6):
     topic, keys = ArrayTopic([np.array(each, np.int64) for each in partitions]), KeySet(most)
     for partition, offsets in topic.held.items():
         for start in offsets[:: max(7, len(offsets) // 9)]:
-            keys.feed(topic.chunk(partition, offsets[start:][: max(7, len(offsets) // 9)]))
+            chunk = topic.chunk(partition, offsets[start:][: max(7, len(offsets) // 9)])
+            digests, positions, _ = chunk.symbols()
+            keys.add(digests, positions, positions + np.uint64(1))
     return keys.keys()
 
 
@@ -46,3 +48,13 @@ def test_no_difference_in_a_sample_is_not_called_none():
     keys = keys_of([np.arange(10_000)], most=1000)
     assert overlap_of(keys, keys).only_left.keys[:2] == (0, 0)
     assert overlap_of(keys, keys).only_left.keys.high > 30
+
+
+@given(st.lists(st.integers(0, 30)))
+def test_each_key_keeps_its_number_of_records_and_its_first_and_last_values(log):
+    keys = keys_of([log], most=31)
+    kept = zip(
+        keys.records.tolist(), keys.first_value.tolist(), keys.last_value.tolist(), strict=True
+    )
+    places = [[at + 1 for at, each in enumerate(log) if each == key] for key in set(log)]
+    assert sorted(kept) == sorted((len(each), each[0], each[-1]) for each in places)

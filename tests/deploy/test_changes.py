@@ -13,7 +13,6 @@ from confluent_kafka import Producer
 
 from streamest.demo.script import COLLAPSED_IDS
 from tests.support import streams
-from tests.support.alertmanager import alertmanager, needs_alertmanager
 from tests.support.prometheus import (
     ALERTS,
     DASHBOARDS,
@@ -38,15 +37,17 @@ PAGES = {
     "keyless": (
         "StreamestKeysMissing",
         "has far more records with no key than usual",
-        "none counted",
+        0,
     ),
 }
 PAGES |= {
     "reshaped": ("StreamestKeysReshaped", "has keys with a new spelling", 200),
-    "hot": ("StreamestKeyTurnedHot", "has a key that has turned hot", 101),
+    "hot": ("StreamestKeyTurnedHot", "has a key that has turned hot", 100),
 }
 SEEN = {
     "reshaped": "50% of the keys have a capital, which none had.",
+    "missing": "40% of the records have no key, up from none.",
+    "keyless": "100% of the records have no key, up from none.",
     "hot": "70% of the records have the same key, up from at most 1%.",
 }
 KINDS = "collapsed", "exploded", "replaced", "missing", "reshaped", "hot"
@@ -54,18 +55,10 @@ HARMLESS = "retries", "doubled", "unique"
 
 OF_WATCH = "streamest_topic_", "streamest_watch_", "topic:streamest_held_back"
 # No process here has such series. The tests of the rules make them up.
-ONLY_IN_TROUBLE = (
-    ":condition",
-    "_owner:",
-    "unavailable",
-    "schema_registry",
-    ":stale",
-    ":idle",
-    ":yesterday",
-)
-ONLY_IN_TROUBLE += ("keys_accepted",)
-ONLY_WHILE_HOT = ":hot_records", ":hot_ratio", "hot_symbol_id"
-ONLY_IN_A_CHANGE = "keys_changed", ":began", ":unexpected", ":paging"
+ONLY_IN_TROUBLE = ":condition", "_owner:", "unavailable", "schema_registry", ":stale", ":silent"
+ONLY_IN_TROUBLE += "keys_accepted", "keys_excused", "keys_unjudged"
+ONLY_WHILE_HOT = ":hot_records", ":hot_ratio", ":is_hot", "hot_symbol_id", ":lasting"
+ONLY_IN_A_CHANGE = "keys_changed", ":paging"
 
 
 class Traffic:
@@ -108,7 +101,7 @@ class Traffic:
             "exploded": [n % 1000 for n in numbers],
             "replaced": [100 + n % 110 for n in numbers],
             "reshaped": [f"{n % 100}{'X' * (n % 3 == 0)}" for n in numbers],  # on one pod of three
-            "hot": [n % 100 if n < 600 else 100 for n in numbers],
+            "hot": [n % 100 if n < 600 else 10 for n in numbers],
             "missing": [key if key < 60 else None for key in usual],
             "keyless": [None] * len(usual),
             "doubled": usual + self._random.sample(usual, len(usual)),
@@ -119,23 +112,20 @@ class Traffic:
 def test_run_pages_once_for_each_change_and_never_for_retries_or_traffic(kafka, topic, tmp_path):
     traffic = Traffic(kafka, topic, dict.fromkeys(KINDS + HARMLESS, 1) | {"collapsed": 4})
     main, *others = traffic.topics.values()
-    changing = [(case, p) for case in KINDS for p in range(traffic.partitions[case])]
+    changing = dict.fromkeys(KINDS, "Partition 0: ")
     with (
         Workers(main, tmp_path) as workers,
         Workers(f"{topic}-keys", tmp_path) as keys,
-        Workers(f"{topic}-every", tmp_path) as every,
     ):
-        # The main topic gets a reset, and two more topics the other modes.
+        # The main topic gets a reset, and one more topic is measured by key.
         kafka.create(workers.changelog, 4, cleanup_policy="compact")
         kafka.produce(workers.changelog, [{"key": "0", "value": "corrupt", "partition": 0}])
-        for name in keys.topic, every.topic:
-            kafka.create(name)
-            kafka.produce(name, [{"key": "k", "value": v} for v in streams.uniform(5000, 9)])
+        kafka.create(keys.topic)
+        kafka.produce(keys.topic, [{"key": "k", "value": v} for v in streams.uniform(5000, 9)])
         flags = "--window", f"{WINDOW_MS}ms", "--blocks", 20, "--min-records", 0
         live = [
             worker := workers.start(kafka, *flags, *(f"--topic={name}" for name in others)),
             keys.start(kafka, "--per", "key", "--key-gauges", 1),
-            every.start(kafka, "--every", "1s"),
         ]
 
         def step(**how):
@@ -182,7 +172,7 @@ def test_run_pages_once_for_each_change_and_never_for_retries_or_traffic(kafka, 
 @needs_prometheus
 def test_watch_pages_once_for_each_change_and_never_for_retries_or_traffic(kafka, topic, tmp_path):
     traffic = Traffic(kafka, topic, dict.fromkeys([*PAGES, *HARMLESS], 1))
-    changing = [(case, None) for case in PAGES]
+    changing = dict.fromkeys(PAGES, "")
     for _ in range(12):
         traffic.send()
     with (
@@ -202,12 +192,7 @@ def test_watch_pages_once_for_each_change_and_never_for_retries_or_traffic(kafka
 
             watch.until(is_read, "a round")
 
-        def unanswered():
-            # `keys_normal` takes 20 s on a topic. A recovery before then would resolve late.
-            is_settled = len(query("window:streamest_keys_normal:info")) == followed
-            return unanswered_by_watch(query, traffic) + ["keys_normal"] * (not is_settled)
-
-        go_on_until_none(step, unanswered)
+        go_on_until_none(step, lambda: unanswered_by_watch(query, traffic))
         assert prometheus.pages == []
 
         # A round that comes before its records parts two windows, so two may not be enough.
@@ -225,29 +210,6 @@ def test_watch_pages_once_for_each_change_and_never_for_retries_or_traffic(kafka
         assert_paged(prometheus, traffic, changing, resolved=True)
         for case in PAGES:  # a change that was accepted would have left another usual
             assert watch.total("usual_distinct", topic=traffic.topics[case]) == USUAL_KEYS
-
-
-@needs_prometheus
-@needs_alertmanager
-def test_a_collapse_reaches_a_webhook_once_for_the_topic(kafka, topic, tmp_path):
-    traffic = Traffic(kafka, topic, {"collapsed": 4})
-    (name,) = traffic.topics.values()
-    for _ in range(12):
-        traffic.send()
-    with Workers(name, tmp_path) as workers, alertmanager(tmp_path) as (address, received):
-        worker = workers.start(kafka, "--window", f"{WINDOW_MS}ms", "--from", "earliest").ready()
-        with Prometheus(tmp_path, [worker.port], alertmanager=address):
-            for _ in range(3):
-                traffic.send(changed=True)
-            wait_until(lambda: received, "the page")
-    (page,) = received
-    assert page["groupLabels"] == {
-        "alertname": "StreamestAlphabetCollapsed",
-        "job": "streamest",
-        "topic": name,
-    }
-    assert sorted(alert["labels"]["partition"] for alert in page["alerts"]) == list("0123")
-    assert page["commonAnnotations"]["description"] == description(name, 10)
 
 
 def test_the_producer_of_compose_makes_its_topic_and_ends_in_a_collapse(kafka, topic):
@@ -273,29 +235,36 @@ def wait_for_recovery(step, prometheus, followed):
     """Until every page has resolved, and the rules have known for a while that all is normal."""
 
     def lacking():
-        normal = prometheus.query("count_over_time(window:streamest_keys_normal:info[8s]) >= 6")
+        changed = "last_over_time(streamest_keys_changed[6s])"
+        normal = prometheus.query(f"streamest_keys_judged == 1 unless on (topic) {changed}")
         firing = [page for page in prometheus.pages if not page.resolved]
-        return firing + ["keys_normal"] * (len(normal) != followed)
+        return firing + ["normal windows"] * (len(normal) < followed)
 
     go_on_until_none(step, lacking, 50)  # after 60 s with no news, a page would end by itself
 
 
 def description(topic, keys, case=None):
-    seen = SEEN.get(case, f"Keys in the last window: {keys}. Usual: {USUAL_KEYS}.")
+    seen = SEEN.get(case, f"{keys} keys in the last window, against a usual {USUAL_KEYS}.")
     return f"{seen} See when and into what: streamest history {topic} --since 6h --window 5m"
 
 
 def assert_paged(prometheus, traffic, changing, *, resolved):
-    """These cases and partitions have each had one page, and no other alert has been sent."""
+    """These cases have each had one page with this opening, and no other alert was sent."""
     expected = []
-    for case, partition in changing:
+    for case, opening in changing.items():
         alert, words, keys = PAGES[case]
-        where = traffic.topics[case] + ("" if partition is None else f"/{partition}")
-        text = description(traffic.topics[case], keys, case)
+        where = traffic.topics[case]
+        text = opening + description(where, keys, case)
         severity = "warning" if case == "replaced" else "critical"
         expected.append((f"{where} {words}", alert, severity, text, resolved))
     sent = [
-        (p.summary, p.labels["alertname"], p.labels["severity"], p.description, p.resolved)
+        (
+            p.summary,
+            p.labels["alertname"],
+            p.labels["severity"],
+            re.sub(r"^Partition \d", "Partition 0", p.description),
+            p.resolved,
+        )
         for p in prometheus.pages
     ]
     assert sorted(sent) == sorted(expected)
@@ -311,12 +280,10 @@ def unanswered_by_run(query, prefix, topic):
     """The series and panels that lack an answer for a healthy topic of four partitions."""
     lacking = []
     for name in (rule["record"] for rule in RECORDS):
-        expected = 1 if name.startswith("topic:") else 4
+        expected = 1 if name.startswith("topic:") else 4 * (6 if "change_pages" in name else 1)
         is_due = is_healthy(name) and not name.startswith(OF_WATCH)
         if is_due and len(query(f'{name}{{topic="{topic}"}}')) != expected:
             lacking.append(name)
-    if not query(f'topic:streamest_distinct_symbols:sum{{topic="{topic}"}} == {4 * USUAL_KEYS}'):
-        lacking.append("the sum of the keys")
     # A quiet alert must be quiet about series that exist.
     lacking += [n for n in series_of_the_rules() if not n.startswith(OF_WATCH) and not query(n)]
     for expression, legend in healthy_queries("streamest"):
@@ -328,9 +295,9 @@ def unanswered_by_run(query, prefix, topic):
         shown, partitions = topic, 4
         if legend.endswith("at least"):
             shown, partitions = f"{prefix}-unique", 1
-        elif "_key_alphabet" in expression or "offsets_skip" in expression:
-            shown = f"{prefix}-keys" if "_key_alphabet" in expression else f"{prefix}-every"
-        found = len(query(filled(expression, shown)))
+        elif "_key_alphabet" in expression:
+            shown = f"{prefix}-keys"
+        found = len(panel(query, expression, shown))
         expected = partitions if "{{partition}}" in legend else 1
         is_open_ended = "{{" in legend and "{{partition}}" not in legend
         if not (found == expected or (is_open_ended and found)):
@@ -341,13 +308,19 @@ def unanswered_by_run(query, prefix, topic):
 def unanswered_by_watch(query, traffic):
     topic = traffic.topics["collapsed"]
     lacking = [n for n in series_of_the_rules() if n.startswith(OF_WATCH) and not query(n)]
-    lacking += [each for each, _ in healthy_queries("overview") if not query(filled(each, topic))]
+    lacking += [each for each, _ in healthy_queries("overview") if not panel(query, each, topic)]
     for expression, _ in healthy_queries("streamest"):
         is_of_run = 'partition!=""}' in expression.split(")")[0]
         is_due = "streamest_topic_" in expression or "window:" in expression
-        if is_due and not is_of_run and len(query(filled(expression, topic))) != 1:
+        if is_due and not is_of_run and len(panel(query, expression, topic)) != 1:
             lacking.append(expression)
     return lacking
+
+
+def panel(query, expression, topic):
+    """What a dashboard gets for this topic, in the only cluster."""
+    ((labels, _),) = query("group by (kafka_cluster) (streamest_broker_up)")
+    return query(filled(expression, topic, **labels))
 
 
 def healthy_queries(board):
@@ -361,15 +334,15 @@ def healthy_queries(board):
 
 
 def changes_answer(query, topic, partitions):
-    """The series of a collapse exist, and the dashboards mark it. `:began` lasts only a moment."""
-    names = [r["record"] for r in RECORDS if any(part in r["record"] for part in ONLY_IN_A_CHANGE)]
+    """The series of a collapse exist, and the dashboards mark it."""
+    names = "window:streamest_keys_changed:max", "window:streamest_change:paging"
     ranges = (f'last_over_time({name}{{topic="{topic}", kind="collapsed"}}[5m])' for name in names)
     marks = [
         DASHBOARDS["streamest"]["annotations"]["list"][0]["expr"],
         *(each for each, _ in queries("overview") if partitions == 1 and "(topic, kind)" in each),
     ]
     return all(len(query(each)) == partitions for each in ranges) and all(
-        ({"topic": topic, "kind": "collapsed"}, 1) in query(filled(mark, topic)) for mark in marks
+        ({"topic": topic, "kind": "collapsed"}, 1) in panel(query, mark, topic) for mark in marks
     )
 
 

@@ -100,11 +100,12 @@ def test_every_series_is_of_one_cluster():
     assert [each for each in selectors if not re.search(r'cluster="(\$cluster)?"', each)] == []
 
 
-def test_two_clusters_with_one_topic_name_stay_apart():
+@pytest.mark.parametrize("label", ["cluster", "kafka_cluster"])
+def test_two_clusters_with_one_topic_name_stay_apart(label):
     collapsed = changed("collapsed", 10) | {"judged_distinct": 10}
-    inputs = watched({"t": collapsed}, cluster="eu") + watched({"t": JUDGED}, cluster="us")
+    inputs = watched({"t": collapsed}, **{label: "eu"}) + watched({"t": JUDGED}, **{label: "us"})
     shown = {
-        cluster: [figure("streamest", title, inputs, cluster=cluster)[0] for title in titles]
+        cluster: [figure("streamest", title, inputs, **{label: cluster})[0] for title in titles]
         for cluster in ("eu", "us")
         for titles in [("How many keys?", "Did they change?")]
     }
@@ -123,7 +124,7 @@ def test_the_table_fits_sorts_by_change_and_name_and_links_to_a_topics_page():
     assert url.startswith(f"/d/{page['uid']}?var-topic=")
     assert "${cluster:queryparam}" in url
     variables = [each["name"] for each in page["templating"]["list"]]
-    assert variables == ["datasource", "cluster", "job", "topic", "partition"]
+    assert variables == ["datasource", "cluster", "kafka_cluster", "job", "topic", "partition"]
 
 
 def test_the_table_names_each_change_and_puts_it_on_top():
@@ -151,6 +152,7 @@ def test_the_table_names_each_change_and_puts_it_on_top():
         "new": ("not judged", "text"),
     }
     assert "old" not in column("Keys", inputs)
+    assert figure("overview", "Topics not judged", inputs) == (3, "orange")
 
 
 def test_an_accepted_change_does_not_look_mended():

@@ -9,17 +9,15 @@ from tests.support.gauges import (
     EMPTY,
     GONE,
     NORMAL,
-    WINDOWS_OFF,
     changed,
     pool,
     process,
     samples,
     series,
     side_by_side,
-    size,
     windows,
 )
-from tests.support.prometheus import evaluate, promtool, scraped_every
+from tests.support.prometheus import ALERTS, evaluate, promtool, scraped_every
 
 pytestmark = [prometheus.needs_prometheus, pytest.mark.server, pytest.mark.xdist_group("pages")]
 
@@ -29,84 +27,55 @@ HOT, WARM = pool(40, top=0.3), pool(40, top=0.15)
 DAY = 1440
 
 
-def watch(*stretches, rounds="100x300", symbol="key", **labels):
-    counter = process("watch_rounds_total", rounds, "streamest-watch", **labels)
-    shown = " ".join(f"1x{n - 1}" if gauges else "stale " * n for n, gauges in stretches)
-    info = process("watch_info", shown, "streamest-watch", symbol=symbol, **labels)
-    return [*samples(*stretches, **labels), counter, info]
-
+STARTING = NORMAL | {"keys_judged": 0}
+watch = samples
 
 # The series, and for each page the minute when it begins and the minute when it has ended.
 HOURS = {
-    "a recovery": (windows((30, NORMAL), (30, COLLAPSED), (240, NORMAL)), [(30, 64)]),
-    "a recovery in watch": (watch((30, NORMAL), (30, COLLAPSED), (240, NORMAL)), [(30, 64)]),
+    "a recovery": (windows((30, NORMAL), (30, COLLAPSED), (240, NORMAL)), [(30, 60)]),
+    "a recovery in watch": (watch((30, NORMAL), (30, COLLAPSED), (240, NORMAL)), [(30, 60)]),
     "two changes": (
         windows((30, NORMAL), (20, COLLAPSED), (10, NORMAL), (20, COLLAPSED), (220, NORMAL)),
-        [(30, 54), (60, 84)],
+        [(30, 50), (60, 80)],
     ),
-    "a restart": (
-        windows((30, NORMAL), (10, COLLAPSED), (3, GONE), (17, COLLAPSED), (240, NORMAL)),
-        [(30, 64)],
+    "partitions and daemons that begin and end at other times": (
+        windows((30, NORMAL), (20, COLLAPSED), (250, NORMAL))
+        + windows((40, NORMAL), (30, COLLAPSED), (230, NORMAL), partition=1)
+        + watch((34, NORMAL), (26, COLLAPSED), (240, NORMAL)),
+        [(30, 70)],
     ),
     "a rebalance": (
-        windows((30, NORMAL), (10, COLLAPSED), (1, GONE), (1, GONE))
+        windows((30, NORMAL), (10, COLLAPSED), (2, GONE))
         + windows((43, GONE), (17, COLLAPSED), (240, NORMAL), instance="b"),
-        [(30, 64)],
+        [(30, 60)],
     ),
-    "a worker that is down for 40 minutes": (
-        windows((30, NORMAL), (10, COLLAPSED), (40, GONE), (20, COLLAPSED), (200, NORMAL)),
-        [(30, 104)],
+    "a worker that is down for 40 minutes, beside judges that find no change": (
+        windows((30, NORMAL), (10, COLLAPSED), (40, GONE), (20, COLLAPSED), (200, NORMAL))
+        + windows((300, NORMAL), partition=1, instance="b")
+        + watch((300, NORMAL)),
+        [(30, 100)],
     ),
     "a worker that never comes back": (
         windows((30, NORMAL), (10, COLLAPSED), (260, GONE)),
-        [(30, 100)],
-    ),
-    "a worker that is down for two hours, and then reads a recovery": (
-        windows((30, NORMAL), (10, COLLAPSED), (120, GONE), (6, COLLAPSED), (134, NORMAL)),
         [(30, 100)],
     ),
     "a watch that is down for two hours, and finds no change": (
         watch((30, NORMAL), (10, COLLAPSED), (120, GONE), (140, NORMAL)),
         [(30, 100)],
     ),
-    "a restart of watch": (
-        watch(
-            *[(30, NORMAL), (10, COLLAPSED), (2, GONE), (14, NORMAL), (24, COLLAPSED)],
-            (220, NORMAL),
-            rounds="100x39 stale _ 1x4 2x4 3x4 4x300",
-        ),
-        [(30, 84)],
-    ),
-    "a takeover in watch": (
+    "a restart of watch, beside a worker that finds no change": (
         watch((30, NORMAL), (10, COLLAPSED), (2, GONE))
-        + watch((41, GONE), (15, NORMAL), (24, COLLAPSED), (220, NORMAL), instance="b"),
-        [(30, 84)],
-    ),
-    "a restart of run, beside watch": (
-        windows((30, NORMAL), (10, COLLAPSED), (4, GONE), (16, COLLAPSED), (240, NORMAL))
-        + watch((30, NORMAL), (30, COLLAPSED), (240, NORMAL)),
-        [(30, 64)],
-    ),
-    "restarts of both, with two symbols": (
-        [
-            *windows((40, NORMAL), (3, GONE), (257, NORMAL)),
-            process("symbols_total", "0x300", topic="t"),
-            process("info", "1x39 stale _ _ 1x256", topic="t", symbol="value:user"),
-            *watch((30, NORMAL), (20, COLLAPSED), (4, GONE), (6, COLLAPSED), (240, NORMAL)),
-        ],
-        [(30, 64)],
+        + watch((42, GONE), (14, STARTING), (24, COLLAPSED), (220, NORMAL), instance="b")
+        + windows((300, NORMAL)),
+        [(30, 80)],
     ),
     "a pause in the traffic": (
         windows((30, NORMAL), (10, COLLAPSED), (50, STOPPED), (10, COLLAPSED), (200, NORMAL)),
-        [(30, 104)],
-    ),
-    "a long silence, and then a recovery": (
-        windows((30, NORMAL), (10, COLLAPSED), (100, STOPPED), (6, COLLAPSED), (154, NORMAL)),
         [(30, 100)],
     ),
     "a long silence, and then the same trouble": (
         windows((30, NORMAL), (10, COLLAPSED), (100, STOPPED), (40, COLLAPSED), (120, NORMAL)),
-        [(30, 100), (155, 184)],
+        [(30, 100), (140, 180)],
     ),
     "a hot symbol with dips": (
         windows(*[(20, HOT), (50, WARM), (20, NORMAL)] * 2, (120, NORMAL)),
@@ -117,47 +86,53 @@ HOURS = {
 }
 
 
-def nights(minutes_later, first=COLLAPSED, **labels):
-    """A change at minute 120, and a collapse so long after the same time on the next day."""
-    between = DAY + minutes_later - 30
-    stretches = (120, NORMAL), (30, first), (between, NORMAL), (100, COLLAPSED), (300, NORMAL)
-    return verdicts(*stretches, **labels)
+def of_watch(name, *stretches, **labels):
+    """Each stretch is a number of minutes and a value."""
+    values = " ".join("stale " * n if v is None else f"{v}x{n - 1}" for n, v in stretches)
+    return process(name, values, "streamest-watch", topic="t", **labels)
 
 
-def verdicts(*stretches, **labels):
-    """Only the judge's gauges, because the others make a day slow."""
-    return [each for each in windows(*stretches, **labels) if "streamest_keys_" in each["series"]]
+def unjudged(*stretches):
+    """Each stretch is a number of minutes, and whether the topic's keys are judged in them."""
+    return [
+        of_watch("topic_records", (1801, 50)),
+        of_watch("keys_judged", *((n, int(bool(judged))) for n, judged in stretches)),
+        of_watch(
+            "keys_unjudged",
+            *((n, 1 if j is False else None) for n, j in stretches),
+            reason="no_usual",
+        ),
+    ]
 
 
-FIRST_NIGHT = 120, 154
+# A topic's first night can be told only from its log.
+FIRST_NIGHT = of_watch("silent_yesterday", (130, None), (470, 1), (1, None))
 DAYS = {
-    "the same time": (nights(0), [FIRST_NIGHT]),
-    "the same time in watch": (nights(0, job="streamest-watch", partition=""), [FIRST_NIGHT]),
-    "an hour earlier": (nights(-70), [FIRST_NIGHT]),
-    "an hour later": (nights(70), [FIRST_NIGHT]),
-    "two hours earlier": (nights(-120), [FIRST_NIGHT, (DAY, DAY + 104)]),
-    "two hours later": (nights(120), [FIRST_NIGHT, (DAY + 240, DAY + 344)]),
-    "another kind": (nights(0, REPLACED), [FIRST_NIGHT, (DAY + 120, DAY + 224)]),
-    "another partition": (
-        verdicts((120, NORMAL), (30, COLLAPSED), (1700, NORMAL), partition=1) + nights(0, NORMAL),
-        [FIRST_NIGHT],
+    "a collapse, and a lasting one 25 hours later": (
+        [
+            of_watch(
+                "change_pages", (120, 0), (10, 1), (1490, 0), (110, 1), (80, 0), kind="collapsed"
+            )
+        ],
+        [(120, 130), (1620, 1730)],
     ),
-    "another topic": (
-        verdicts((120, NORMAL), (30, COLLAPSED), (1700, NORMAL), topic="u") + nights(0, NORMAL),
-        [FIRST_NIGHT, (DAY + 120, DAY + 224)],
+    "a topic that is silent every night": (
+        [FIRST_NIGHT, of_watch("topic_records", (120, 900), (480, 0), (900, 900), (310, 0))],
+        [],
     ),
-    "one change of over a day": (
-        verdicts((120, NORMAL), (1600, COLLAPSED), (100, NORMAL)),
-        [(120, 1724)],
+    "such a topic, which stops by day": (
+        [
+            FIRST_NIGHT,
+            of_watch("topic_records", (120, 900), (480, 0), (300, 900), (200, 0), (710, 900)),
+        ],
+        [(940, 1100)],
     ),
-    "another partition, whose change has not ended": (
-        verdicts((120, NORMAL), (1600, COLLAPSED), (100, NORMAL), partition=1) + nights(0, NORMAL),
-        [(120, 1724), (DAY + 120, DAY + 224)],
+    "a topic whose keys are never judged": (unjudged((1000, False), (801, True)), [(120, 1000)]),
+    "a topic that is judged only by day": (
+        unjudged((40, False), (600, True), (800, False), (361, True)),
+        [],
     ),
-    "one change, and an outage that ends a day after it began": (
-        verdicts((120, NORMAL), (1340, COLLAPSED), (100, GONE), (60, COLLAPSED), (200, NORMAL)),
-        [(120, 1520), (1575, 1624)],
-    ),
+    "a topic that has never had keys": (unjudged((1801, None)), []),
 }
 
 
@@ -193,18 +168,18 @@ def test_one_trouble_is_one_page(case, scrape):
 
 
 @pytest.mark.parametrize("case", DAYS)
-def test_a_change_pages_unless_it_also_came_yesterday(case):
-    assert_pages(pages("days", 1)[case], DAYS[case][1], late=0)
+def test_what_came_yesterday_excuses_only_a_silence(case):
+    assert_pages(pages("days", 1)[case], DAYS[case][1], late=1)
 
 
 SEE = "See when and into what: streamest history t --since 6h --window 5m"
 
 
-def share(kind, of, ratio, peak):
+def share(kind, of, ratio, peak, **labels):
     return [
-        *windows((21, changed(kind) | {"top_symbol_ratio": ratio * (kind == "hot")})),
-        series("changed_ratio", f"{ratio}x21", kind=kind, of=of),
-        series("changed_peak_ratio", f"{peak}x21", kind=kind),
+        series("change_pages", "1x21", kind=kind, **labels),
+        series("changed_ratio", f"{ratio}x21", kind=kind, of=of, **labels),
+        series("changed_peak_ratio", f"{peak}x21", kind=kind, **labels),
     ]
 
 
@@ -213,145 +188,95 @@ def topic_info(symbol, instance="a", values="1x21", **labels):
     return process("topic_info", values, "streamest-watch", instance, **where | labels)
 
 
-OF_WATCH = {"kind": "collapsed", "job": "streamest-watch", "partition": None}
-TEXTS = [
-    (
+WHOLE = {"job": "streamest-watch", "partition": ""}
+COUNTS = "200 keys in the last window, against a usual 15000."
+TEXTS = {
+    "the present symbol": (
         "AlphabetCollapsed",
         [
             *watch((15, NORMAL), (6, COLLAPSED)),
-            topic_info("header:old", values="1x5 stale", owner="a"),
+            topic_info("header:old", values="1x5 stale"),
             topic_info("value:user", values="_x6 1x15"),
         ],
-        OF_WATCH,
-        "t has far fewer keys than usual",
-        f"Keys in the last window: 200. Usual: 15000. {SEE} --symbol 'value:user'",
+        {},
+        f"{COUNTS} {SEE} --symbol 'value:user'",
     ),
-    (
-        "AlphabetCollapsed",
-        [*watch((21, COLLAPSED)), *watch((21, NORMAL), symbol="value:id", instance="b", topic="u")],
-        OF_WATCH,
-        "t has far fewer keys than usual",
-        f"Keys in the last window: 200. Usual: 15000. {SEE}",
-    ),
-    (
+    "the process that pages, with its flags and its owner": (
         "AlphabetCollapsed",
         [
-            *watch((21, COLLAPSED | {"judged_distinct": 200})),
+            *watch((21, COLLAPSED)),
             *watch((21, pool(9e4) | {"judged_distinct": 9e4, "usual_distinct": 9e4}), instance="b"),
             topic_info("header:a", owner="shop", flags="--strip-schema-id"),
             topic_info("value:id", "b"),
         ],
-        OF_WATCH | {"owner": "shop"},
-        "t has far fewer keys than usual",
-        f"Keys in the last window: 200. Usual: 15000. {SEE} --symbol 'header:a' --strip-schema-id",
+        {"owner": "shop"},
+        f"{COUNTS} {SEE} --symbol 'header:a' --strip-schema-id",
     ),
-    (
+    "a partition, with the owner that watch knew": (
         "AlphabetCollapsed",
-        [*windows((21, COLLAPSED)), topic_info("key", values="1x5 stale", owner="shop")],
-        {"kind": "collapsed", "owner": "shop"},
-        "t/0 has far fewer keys than usual",
-        f"Keys in the last window: 200. Usual: 15000. {SEE}",
+        [
+            *windows((21, COLLAPSED), partition=3),
+            *windows((21, NORMAL | {"judged_distinct": 9})),
+            process("info", "1x21", topic="t", symbol="value:a|b"),
+            topic_info("key", values="1x5 stale", owner="shop"),
+        ],
+        {"owner": "shop"},
+        f"Partition 3: {COUNTS} {SEE} --symbol 'value:a|b'",
     ),
-    (
+    "the whole topic, where both daemons page": (
+        "AlphabetExploded",
+        windows((21, changed("exploded", 7))) + watch((21, changed("exploded", 49_999.7))),
+        {"kind": "exploded"},
+        f"50000 keys in the last window, against a usual 15000. {SEE}",
+    ),
+    "a daemon that is down": (
+        "AlphabetCollapsed",
+        [*watch((10, COLLAPSED), (11, GONE)), topic_info("value:id", values="1x9 stale")],
+        {},
+        f"{COUNTS} {SEE} --symbol 'value:id'",
+    ),
+    "one of two clusters": (
+        "AlphabetCollapsed",
+        [
+            *watch((21, COLLAPSED), kafka_cluster="eu"),
+            *watch((21, NORMAL | {"judged_distinct": 2e4}), kafka_cluster="us"),
+            topic_info("value:id", owner="shop", kafka_cluster="us"),
+        ],
+        {"kafka_cluster": "eu"},
+        f"{COUNTS} {SEE}",
+    ),
+    "a spelling": (
         "KeysReshaped",
-        share("reshaped", 'the keys have a `\\"`', 0.121, 0),
+        [
+            *share("reshaped", 'the keys have a `\\"`', 0.121, 0),
+            series("changed_ratio", "0.9x5 stale", kind="reshaped", of="the keys have a space"),
+        ],
         {"kind": "reshaped"},
-        "t/0 has keys with a new spelling",
-        f'12% of the keys have a `"`, which none had. {SEE}',
+        f'Partition 0: 12% of the keys have a `"`, which none had. {SEE}',
     ),
-    (
+    "a hot key": (
         "KeyTurnedHot",
-        share("hot", "the records have the same key", 0.7, 0.0213),
+        share("hot", "the records have the same key", 0.7, 0.0213, **WHOLE),
         {"kind": "hot"},
-        "t/0 has a key that has turned hot",
         f"70% of the records have the same key, up from at most 2.1%. {SEE}",
     ),
-    (
-        "AlphabetCollapsed",
-        [*windows((21, COLLAPSED)), series("judged_distinct", "40x21")],
-        {"kind": "collapsed"},
-        "t/0 has far fewer keys than usual",
-        f"Keys in the last window: 40. Usual: 15000. {SEE}",
-    ),
-    (
-        "AlphabetCollapsed",
-        [
-            *windows((18, COLLAPSED), (3, pool(8) | {"usual_distinct": 8})),
-            series("keys_accepted", "_x18 1x3", kind="collapsed"),
-        ],
-        {"kind": "collapsed"},
-        "t/0 has far fewer keys than usual",
-        "The change was NOT mended. It has lasted for 24 windows, and now counts as the usual. "
-        + SEE,
-    ),
-    (
-        "AlphabetCollapsed",
-        windows((21, COLLAPSED)) + windows((21, pool(9)), partition=1) + samples((21, pool(7))),
-        {"kind": "collapsed"},
-        "t/0 has far fewer keys than usual",
-        f"Keys in the last window: 200. Usual: 15000. {SEE}",
-    ),
-    (
-        "AlphabetExploded",
-        samples((21, changed("exploded", 49_999.7))),
-        {"kind": "exploded", "job": "streamest-watch", "partition": None},
-        "t has far more keys than usual",
-        f"Keys in the last window: 50000. Usual: 15000. {SEE}",
-    ),
-    (
-        "KeysReplaced",
-        windows((21, REPLACED), namespace="shop") + windows((21, pool(9)), namespace="bank"),
-        {"kind": "replaced", "namespace": "shop", "severity": "warning"},
-        "t/0 has new keys in place of its usual ones",
-        f"Keys in the last window: 200. Usual: 15000. {SEE}",
-    ),
-    (
-        "AlphabetCollapsed",
-        [
-            *samples((21, changed("collapsed", 10) | {"judged_distinct": 10}), cluster="eu"),
-            *samples(
-                (21, pool(2e4) | {"judged_distinct": 2e4, "usual_distinct": 2e4}), cluster="us"
-            ),
-            topic_info("value:id", owner="shop", cluster="us"),
-        ],
-        OF_WATCH | {"cluster": "eu"},
-        "t has far fewer keys than usual",
-        f"Keys in the last window: 10. Usual: 15000. {SEE}",
-    ),
-    (
+    "missing keys": (
         "KeysMissing",
-        samples((21, {"keys_judged": 1, "missing": 1})),
-        {"kind": "missing", "job": "streamest-watch", "partition": None},
-        "t has far more records with no key than usual",
-        f"Keys in the last window: none counted. Usual: not known. {SEE}",
+        share("missing", "the records have no key", 0.1, 0, **WHOLE),
+        {"kind": "missing"},
+        f"10% of the records have no key, up from none. {SEE}",
     ),
-    (
-        "AlphabetCollapsed",
-        [*windows((21, COLLAPSED)), process("info", "1x21", topic="t", symbol="value:a|b")],
-        {"kind": "collapsed"},
-        "t/0 has far fewer keys than usual",
-        f"Keys in the last window: 200. Usual: 15000. {SEE} --symbol 'value:a|b'",
-    ),
-    (
-        "AlphabetCollapsed",
-        [WINDOWS_OFF, size("1000000x13 32768x6")],
-        {},
-        "N̂ of t/0 is under a quarter of its usual",
-        "Windows are off, so these are estimates and not counts. N̂: 32768. Usual: 1000000.",
-    ),
-]
+}
 
 
-@pytest.mark.parametrize(("name", "inputs", "labels", "summary", "description"), TEXTS)
-def test_a_page_gives_the_present_and_the_usual(name, inputs, labels, summary, description):
-    labels = {"job": "streamest", "topic": "t", "partition": "0", "severity": "critical"} | labels
+@pytest.mark.parametrize("case", TEXTS)
+def test_a_page_gives_the_present_and_the_usual(case):
+    name, inputs, labels, description = TEXTS[case]
+    (rule,) = (each for each in ALERTS if each["alert"] == f"Streamest{name}")
+    summary = rule["annotations"]["summary"].replace("{{ $labels.topic }}", "t")
     alert = {
-        "exp_labels": {label: value for label, value in labels.items() if value},
-        "exp_annotations": {
-            "summary": summary,
-            "description": description,
-            "runbook_url": f"docs/runbook.md#streamest{name.lower()}",
-        },
+        "exp_labels": {"topic": "t", "kind": "collapsed", "severity": "critical"} | labels,
+        "exp_annotations": rule["annotations"] | {"summary": summary, "description": description},
     }
     check = {"alertname": f"Streamest{name}", "eval_time": "20m", "exp_alerts": [alert]}
     done = promtool(inputs, alert_rule_test=[check])

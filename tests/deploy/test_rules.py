@@ -1,6 +1,7 @@
 """Which alert fires for which trouble: the rules in promtool, on the tables below."""
 
 import functools
+import graphlib
 import re
 
 import pytest
@@ -19,13 +20,14 @@ from tests.support.gauges import (
     pool,
     process,
     rounds,
+    samples,
     series,
     side_by_side,
     size,
     unique,
     windows,
 )
-from tests.support.prometheus import ALERTS, DEPLOY, evaluate, scraped_every
+from tests.support.prometheus import ALERTS, DEPLOY, RECORDS, evaluate, scraped_every
 
 pytestmark = [prometheus.needs_prometheus, pytest.mark.server, pytest.mark.xdist_group("rules")]
 
@@ -44,11 +46,15 @@ def held_back(offsets, records):
     ]
 
 
-def hot_in(partitions, share, same=False):
+def round_records(values):
+    return [process("topic_records", values, "streamest-watch", topic="t")]
+
+
+def hot_in(partitions, share, same=False, records=50_000):
     """So many of four equal partitions each have a key that has turned hot, with this share."""
     hot = changed("hot") | {"top_symbol_ratio": share}
     lasts = [hot | {"hot_symbol_id": 7 if same else p} for p in range(partitions)] + [NORMAL] * 4
-    stretches = [((80, NORMAL), (11, last)) for last in lasts[:4]]
+    stretches = [((80, NORMAL), (11, last | {"window_symbols": records})) for last in lasts[:4]]
     return [
         UP,
         *flowing(),
@@ -66,25 +72,29 @@ STOPS = "0+6000x59 354000x30"
 # The first word is the alert, which must fire once, and be the only one.
 FIRING = {
     "AlphabetCollapsed": [UP, *windows(*COLLAPSE)],
-    "AlphabetCollapsed with windows off": [UP, WINDOWS_OFF, size("1000000x79 32768x10")],
-    "AlphabetCollapsed with windows off, through a rebalance": [
-        UP,
-        size("1000000x79 32768x6 stale"),
-        size("_x89 32768x1", instance="b"),
-    ],
     "AlphabetCollapsed in watch": rounds(*COLLAPSE),
     "AlphabetCollapsed in both daemons": [UP, *windows(*COLLAPSE), *rounds(*COLLAPSE)],
-    "AlphabetCollapsed in watch, while run reads another symbol": [
+    "AlphabetCollapsed in watch, while run finds none": [
         UP,
-        INFO,
-        *flowing(),
-        *windows((91, MILLION)),
-        *rounds(*COLLAPSE, symbol="value:user"),
+        *windows((91, NORMAL)),
+        *rounds(*COLLAPSE),
     ],
-    "AlphabetCollapsed in watch, whose settings give this topic another symbol than run's": [
-        *(UP, INFO, *flowing(), *windows((91, MILLION)), *rounds(*COLLAPSE)),
-        process("topic_info", "1x90", "streamest-watch", topic="t", symbol="header:a"),
+    "AlphabetCollapsed in run, while watch finds none": [
+        UP,
+        *windows(*COLLAPSE),
+        *rounds((91, NORMAL)),
     ],
+    "AlphabetCollapsed in several partitions, with an owner in only one daemon": [
+        *(UP, *windows(*COLLAPSE), *windows(*COLLAPSE, partition=1)),
+        *samples((75, NORMAL), (16, changed("collapsed")), owner="shop"),
+    ],
+    "TopicSilent": [UP, *traffic("0+6000x39 234000x50")],
+    "TopicSilent in both daemons": [
+        UP,
+        *traffic("0+6000x39 234000x50"),
+        *round_records("900x39 0x50"),
+    ],
+    "TopicSilent in watch": round_records("900x39 0x50"),
     "KeysReshaped": [UP, *windows((70, NORMAL), (21, changed("reshaped")))],
     "KeysMoved in watch, beside run": [
         UP,
@@ -93,13 +103,8 @@ FIRING = {
     ],
     "KeyTurnedHot in watch": rounds((80, NORMAL), (11, changed("hot"))),
     "KeyTurnedHot with a fifth of the topic": [INFO, *hot_in(1, 0.85)],
+    "KeyTurnedHot with most of a slow topic": [INFO, *hot_in(4, 0.7, same=True, records=50)],
     "AlphabetExploded": [UP, *windows((70, NORMAL), (21, changed("exploded", 50_000)))],
-    "AlphabetExploded with windows off": [UP, WINDOWS_OFF, size("1000x79 9000x10")],
-    "AlphabetExploded with windows off, past the cap": [
-        UP,
-        size("1000x79 stale"),
-        series("alphabet_size_low", "800x79 15000000000x10"),
-    ],
     "AlphabetExploded in watch": rounds((70, NORMAL), (21, changed("exploded", 50_000))),
     "KeysReplaced": [UP, *windows((70, NORMAL), (21, changed("replaced", 15_000)))],
     "KeysReplaced in watch": rounds((70, NORMAL), (21, changed("replaced", 15_000))),
@@ -153,15 +158,13 @@ FIRING = {
         *windows((91, MILLION)),
         series("window_end_timestamp_seconds", "300x90"),
     ],
-    "EstimatesStale with windows off": [UP, *flowing(), size("1000x90")],
-    "EstimatesStale with windows off, before the first": [UP, *flowing()],
     "LagGrowing": [UP, series("lag_records", "0+5000x90")],
     "MostRecordsSkipped": [
         UP,
         series("symbols_total", "0+10x90"),
         series("records_skipped_total", "0+900x90", reason="null"),
     ],
-    "MostRecordsSkipped with --every 30m": [
+    "MostRecordsSkipped in bursts": [
         UP,
         series("symbols_total", "0x29 100x29 200x29 300"),
         series("records_skipped_total", "0x29 900x29 1800x29 2700", reason="null"),
@@ -185,15 +188,17 @@ FIRING = {
     ],
 }
 QUIET = {
-    "a change that only watch sees, whose settings give this topic the symbol of run": [
-        *(UP, INFO, *flowing(), *windows((91, NORMAL)), *rounds(*COLLAPSE, symbol="value:user")),
-        process("topic_info", "1x90", "streamest-watch", topic="t", symbol="key"),
-    ],
     "a key that is hot in its partition, with under a fifth of the topic": [INFO, *hot_in(1, 0.7)],
+    "a topic that was as silent yesterday, by its log": [
+        *round_records("900x39 0x50"),
+        process("silent_yesterday", "_x45 1x45", "streamest-watch", topic="t"),
+    ],
+    "a topic that had records only before the first round": round_records("90000x4 0x85"),
+    "a fall of N̂ with windows off": [UP, WINDOWS_OFF, size("1000000x59 6000x30")],
+    "a burst of one key in a slow partition": [INFO, *hot_in(1, 1, records=50)],
     "a hot key in each partition": [INFO, *hot_in(4, 0.3)],
     "a fall of the population that is no change": [UP, *windows((70, MILLION), (21, FIFTEEN_BITS))],
     "a rise of the population that is no change": rounds((70, FIFTEEN_BITS), (21, MILLION)),
-    "a change that only watch sees, beside run": [UP, *windows((91, NORMAL)), *rounds(*COLLAPSE)],
     "a health check that is left alone in watch as the night begins": rounds(
         (62, NORMAL), (29, only(150))
     ),
@@ -203,7 +208,6 @@ QUIET = {
         size("1000000x59 6000x30"),
         *windows((91, MILLION)),
     ],
-    "N̂ before there is a window": [UP, WINDOWS_ON, size("1000000x59 6000x30")],
     "all-unique keys": [
         UP,
         CLOSING,
@@ -236,7 +240,6 @@ QUIET = {
         *windows((60, MILLION), (31, pool(5000, top=0.3) | {"window_complete": 0})),
     ],
     "N̂'s noise with windows off": [UP, size(NOISE), *flowing(), series("clip_ratio", "0.03x90")],
-    "N̂'s brief fall and rise with windows off": [UP, size("1000x59 10x2 1000x19 9000x2 1000x4")],
     "a rebalance": [
         UP,
         INFO,
@@ -287,7 +290,6 @@ QUIET = {
         process("window_seconds", "7200x90", topic="t"),
         series("window_end_timestamp_seconds", "7200x90"),
     ],
-    "--every 1h": [UP, *flowing("0x29 140000x59 280000"), size("1000x29 1100x59 990")],
     "--per key": [UP, series("symbols_total", "0+6000x90")],
     "a backlog that shrinks": [UP, series("lag_records", "9000000-5000x90")],
     "one bad record on an idle topic": [
@@ -310,7 +312,7 @@ ALONE = [case for case in CASES if "gone" in case or "alone" in case]  # these a
 # Minutes between scrapes, and the time between evaluations. A range that can miss a scrape shows
 # only if the rules also run between the scrapes.
 # The last is the label that keeps the cases apart: no rule may merge either of these.
-PACES = {"often": (1, "1m", "cluster"), "every 2 minutes": (2, "30s", "namespace")}
+PACES = {"often": (1, "1m", "kafka_cluster"), "every 2 minutes": (2, "30s", "namespace")}
 
 
 @functools.cache
@@ -351,32 +353,45 @@ def test_a_cluster_whose_daemon_is_gone_pages_beside_one_that_is_well(job, name)
 
 def test_one_symbol_that_is_hot_in_every_partition_has_their_sum():
     alerts = evaluate([INFO, *hot_in(4, 0.3, same=True)], 'ALERTS{alertstate="firing"}', 90)
-    assert [labels["alertname"] for labels, _ in alerts] == ["StreamestKeyTurnedHot"] * 4
+    assert [labels["alertname"] for labels, _ in alerts] == ["StreamestKeyTurnedHot"]
 
 
 @pytest.mark.parametrize(("kind", "paged"), [("collapsed", True), ("moved", False)])
 def test_a_page_that_ends_because_its_change_is_accepted_leaves_a_warning(kind, paged):
     inputs = windows((10, NORMAL), (30, changed(kind)), (51, NORMAL))
-    inputs += [UP, series("keys_accepted", "_x40 1x30 stale", kind=kind)]
+    inputs += [UP, series("keys_accepted", "_x40 1x18 stale", kind=kind)]
     firing = 'ALERTS{alertstate="firing"}'
     names = {n: [each["alertname"] for each, _ in evaluate(inputs, firing, n)] for n in (60, 80)}
     assert names == {60: ["StreamestChangeAccepted"] if paged else [], 80: []}
 
 
-def test_an_alert_has_the_topics_owner_unless_it_is_about_streamest_itself():
-    info = process("topic_info", "1x90", "streamest-watch", topic="t", symbol="key", owner="shop")
-    cases = [case for case in FIRING if case not in ALONE]
-    inputs = side_by_side([*FIRING[case], info] for case in cases)
+def test_an_alert_about_a_topic_has_the_owner_that_its_daemon_was_given():
+    cases = [case for case in FIRING if case not in ALONE and "owner" not in case]
+    inputs = side_by_side(
+        [*FIRING[case], INFO]
+        if "Unwatched" not in case and INFO not in FIRING[case]
+        else FIRING[case]
+        for case in cases
+    )
+    inputs = [
+        e | {"series": e["series"].replace('topic="t"', 'topic="t",owner="shop"')} for e in inputs
+    ]
     found = evaluate(inputs, 'count_over_time(ALERTS{alertstate="firing", topic="t"}[2h])', 90)
-    unowned = {labels["alertname"] for labels, _ in found if labels.get("owner") != "shop"}
-    of_run = "ClipRateHigh", "EstimatesStale", "LagGrowing", "TopicUnwatched"
-    assert unowned == {f"Streamest{name}" for name in of_run}
-    assert len({labels["alertname"] for labels, _ in found} - unowned) >= 10
+    assert {labels.get("owner") for labels, _ in found} == {"shop"}
+    assert len({labels["alertname"] for labels, _ in found}) >= 18
+
+
+def test_no_rule_reads_its_own_past():
+    sources = {rule["record"]: set(re.findall(r"[\w:]+", rule["expr"])) for rule in RECORDS}
+    graphlib.TopologicalSorter(sources).prepare()
+    assert [rule for rule in ALERTS + RECORDS if "ALERTS" in rule["expr"]] == []
 
 
 def test_every_alert_has_a_firing_case_and_a_runbook_entry():
     names = {alert["alert"] for alert in ALERTS}
-    assert names == {f"Streamest{case.split()[0]}" for case in [*FIRING, "ChangeAccepted"]}
+    assert names == {
+        f"Streamest{case.split()[0]}" for case in [*FIRING, "ChangeAccepted", "TopicUnjudged"]
+    }
     runbook = (DEPLOY.parent / "docs/runbook.md").read_text()
     assert names == set(re.findall(r"^## (\w+)$", runbook, re.M))
     for alert in ALERTS:

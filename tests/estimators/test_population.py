@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamest.estimators.bounded import Bounded
 from streamest.estimators.profile import Profiler
 from tests.support import shapes
 
@@ -36,7 +37,9 @@ def test_a_uniform_source_reads_as_its_size(n, retries):
     for seed in range(60):
         draw = np.random.default_rng(seed)
         stream = with_retries(draw.integers(n, size=20_000), retries, draw)
-        found.append(shapes.window(stream, seed).population_size)
+        window = shapes.window(stream, seed)
+        found.append(Bounded(window.population, window.population_low, window.population_high))
+        assert window.population_size == (Bounded() if window.flags else found[-1])
     assert statistics.fmean(each.value for each in found) == pytest.approx(n, rel=0.05)
     assert statistics.fmean(shapes.covers(each, n) for each in found) >= 0.9
 

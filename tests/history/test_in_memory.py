@@ -256,7 +256,7 @@ def test_no_header_is_named_if_none_tells_the_sorts_apart():
     ("kinds", "bug", "is_new"),
     [
         (["missing"], lambda _: None, lambda key: key is None),
-        (["hot"], lambda _: b"unknown", lambda key: key == b"unknown"),
+        (["hot", "reshaped"], lambda _: b"unknown", lambda key: key == b"unknown"),
         (
             ["exploded"],
             lambda _: b"user-%d" % DRAW.randrange(200_000, 10**6),

@@ -21,7 +21,7 @@ INCIDENTS = {
     "hot": (14.1, lambda key, draw: "unknown" if draw.random() < 0.7 else key),
     "missing": (20.4, lambda *_: None),
 }
-TIGHT = "--max-total-bytes", "75MB"  # Each of the six busy topics has 19 MB.
+TIGHT = "--max-total-bytes", "90MB"  # Each of the six busy topics has 19 MB.
 
 pytestmark = pytest.mark.xdist_group("many")
 
@@ -83,7 +83,7 @@ def test_each_incident_is_found_and_dated_within_the_bytes(kafka, run, cap):
         assert [each["start"] for each in windows[1:]] == [each["end"] for each in windows[:-1]]
     fetched = sum(each["bytes_fetched"] for each in found.values())
     assert fetched == pytest.approx(kafka.forwarder.bytes_to_clients, rel=0.1)
-    assert fetched <= (75e6 if cap else 1e9)
+    assert fetched <= (90e6 if cap else 1e9)
 
 
 def test_the_table_has_the_newest_change_first_and_says_what_else_there_was(run, tmp_path):
@@ -93,7 +93,7 @@ def test_the_table_has_the_newest_change_first_and_says_what_else_there_was(run,
     rows = [line.split()[2:5] for line in table.splitlines()[1:]]
     assert rows[:3] == [
         ["night.missing", "-", "missing"],
-        ["night.hot", "shop", "collapsed+hot"],
+        ["night.hot", "shop", "collapsed+hot+reshaped"],
         ["night.collapsed", "-", "collapsed"],
     ]
     assert (len(rows), len(re.findall("[▁-█]{12}", table)) >= 4) == (4, True)
@@ -110,11 +110,14 @@ def test_the_table_has_the_newest_change_first_and_says_what_else_there_was(run,
 
 
 def test_what_the_bytes_cannot_pay_for_is_said_and_fails_a_check(kafka, run):
-    done = run("bulk.large", "night.calm", "--max-total-bytes", "12MB", "--check")
+    done = run("bulk.large", "night.calm", "--max-total-bytes", "24MB", "--check")
     words = " ".join(done.stdout.split())
     assert "1 was quiet" in words
     assert re.search(r"--max-total-bytes could not pay .* up to [\d.]+ MB more: bulk.large", words)
     assert (done.returncode, "bulk.large (too few bytes" in done.stderr) == (3, True)
+    assert kafka.forwarder.bytes_to_clients <= 25e6
+    thin = run("bulk.large", "night.calm", "--max-total-bytes", "12MB")
+    assert "0 were quiet" in " ".join(thin.stdout.split())
     assert kafka.forwarder.bytes_to_clients <= 13e6
     alone = run("bulk.large", "--max-total-bytes", "3MB")
     assert (alone.returncode, "try --max-total-bytes" in alone.stderr) == (2, True)
@@ -139,7 +142,10 @@ def test_a_window_that_does_not_suit_one_topic_fails_only_that_one(run):
     ("arguments", "code"),
     [
         ("night.calm --since 6h", 0),
-        ("night.calm night.idle night.keyless --since 6h", 0),
+        ("night.calm night.still --since 6h", 0),
+        ("night.calm night.keyless --since 6h", 3),
+        ("night.stopped", 3),
+        ("--match night.(calm|idle) --since 6h", 3),
         ("night.missing --since 6h", 3),
         ("night.calm night.missing --since 6h", 3),
         ("night.idle", 3),

@@ -29,4 +29,6 @@ def test_every_release_that_respells_serial_numbers_at_once_or_in_an_hour_pages(
     outcome = drill(stream, daemon, 0)
     ways = "at once", "over 60 minutes", "on a third"
     cases = [case for case in outcome.cases if case.change.endswith(ways) and not case.left_out]
-    assert (len(cases), [case for case in cases if not case.paged], outcome.pages) == (32, [], [])
+    assert len(cases) == 39
+    assert [case for case in cases if not case.paged] == []
+    assert outcome.pages == []

@@ -284,3 +284,27 @@ def test_a_gathered_window_does_not_hide_a_fall_in_traffic():
     """At night three buses report for half an hour, and by day 100 for five minutes."""
     day, night = (lambda s: s.pool(100, 130)), (lambda s: s.pool(8, 12))
     assert story((20, day), (200, night), (20, day), daemon=Watch) == []
+
+
+def test_an_accepted_collapse_recovers_although_so_few_keys_could_not_explode():
+    before, after = (lambda s: s.pool(150)), (lambda s: s.pool(15))
+    assert story((12, before), (30, after), (2, before))[-1] == (43, "recovered", "collapsed")
+
+
+@pytest.mark.parametrize("daemon", [Run, Watch])
+def test_a_burst_that_fills_a_gathered_window_early_is_no_collapse_but_one_key_is(daemon):
+    def collapses(after):
+        news = story((60, lambda s: s.pool(60, 25)), (6, after), daemon=daemon)
+        return "collapsed" in {kind for *_, kind in news}
+
+    assert not collapses(lambda s: np.concatenate([s.pool(60, 12), s.pool(2, 100)]))
+    assert collapses(lambda s: s.pool(1, 600))
+
+
+@pytest.mark.parametrize("keys", [48, 200, 1000, 50_000])
+@pytest.mark.parametrize("records", [150, 600])
+def test_run_pages_when_a_slow_topic_of_24_partitions_collapses_to_one_key(keys, records):
+    source, worker = Source(), Run(0, partitions=24)
+    windows = [source.pool(keys, records) for _ in range(30_000 // records)]
+    assert not any(worker.paging(worker.feed(each)) for each in windows)
+    assert [worker.paging(worker.feed(source.pool(1, records))) for _ in range(3)][-1]

@@ -52,7 +52,7 @@ def told(*stretches):
         for _ in range(count):
             traits = Tally(200, {"digit": 200, '"': round(200 * share)})
             ruling = judge.feed(Window(1000, 1000, 200, traits=traits))
-            news += [(judge.time - 1, state) for state, _ in ruling.news]
+            news += [(judge.time - 1, each.state) for each in ruling.news]
     return news
 
 
@@ -84,14 +84,7 @@ def test_a_share_that_hovers_at_the_threshold_is_one_change():
     assert told((30, 0), *[(2, 0.06), (3, 0.035)] * 4) == [(31, "began")]
 
 
-@pytest.mark.parametrize("later", [DAY, DAY - 12, DAY + 12])
-@pytest.mark.parametrize("lasts", [4, 80])
-def test_a_job_that_comes_at_the_same_time_of_day_is_a_change_only_once(later, lasts):
-    news = told((30, 0), (lasts, 0.3), (later - lasts, 0), (lasts, 0.3), (DAY - lasts, 0), (4, 0.3))
-    assert [number for number, state in news if state == "began"] == [31]
-
-
-@pytest.mark.parametrize("later", [DAY - 20, DAY + 20, 3 * DAY])
+@pytest.mark.parametrize("later", [DAY - 20, DAY, DAY + 20, 3 * DAY])
 def test_a_second_try_on_another_day_is_seen(later):
     assert told((30, 0), (3, 0.3), (later - 3, 0), (2, 0.3))[-1] == (31 + later, "began")
 
@@ -113,11 +106,6 @@ def test_a_change_speaks_of_a_trait_that_the_keys_still_have():
     assert [each.evidence.trait for each in ruling.changes] == ['"']
 
 
-def test_a_job_at_any_time_is_a_change_twice():
-    news = told((30, 0), *[each for gap in (50, 70, 150, 40, 400) for each in ((3, 0.3), (gap, 0))])
-    assert [state for _, state in news] == ["began", "recovered"] * 2
-
-
 @pytest.mark.parametrize(("quiet", "is_new"), [(7 * DAY - 10, False), (9 * DAY, True)])
 def test_a_spelling_is_remembered_for_a_week(quiet, is_new):
     assert bool(told((8, 0.3), (quiet, 0), (2, 0.3))) is is_new
@@ -130,7 +118,7 @@ def test_an_accepted_spelling_is_the_topics_own_after_a_week():
 def test_a_long_silence_loses_no_spelling():
     judge = Judge()
     window = Window(1000, 1000, 200, traits=Tally(200, {"digit": 200}))
-    rulings = [judge.feed(window, missed) for missed in [0] * 12 + [30 * DAY] + [0] * 40]
+    rulings = [judge.feed(window, elapsed) for elapsed in [1] * 12 + [30 * DAY] + [1] * 40]
     assert not any(each.suspected for each in rulings)
 
 
@@ -160,19 +148,8 @@ def test_what_is_left_when_the_main_producer_stops_is_neither_new_nor_hot(daemon
 @pytest.mark.parametrize("daemon", [Run, Watch])
 def test_a_key_that_turns_hot_is_a_change_until_it_cools(daemon):
     news = story(times(12) + times(20, stuck, 0.7) + times(3), daemon)
-    assert news == [(13, "began", "hot"), (33, "recovered", "hot")]
-
-
-@pytest.mark.parametrize("upgraded_at", [17, 40])
-def test_a_judge_that_gets_its_peaks_during_a_bad_release_takes_no_rollback_for_one(upgraded_at):
-    vocabulary = Vocabulary()
-    running, news = Run(0, vocabulary), []
-    for number, keys in enumerate(times(14) + times(upgraded_at - 4, skus, 1) + times(6)):
-        if number == upgraded_at:  # as a checkpoint of format 4 leaves it
-            running.partitions[0].changes._judge.shares = Judge().shares
-        running.feed(vocabulary.numbered(keys))
-        news += running.news * (number > upgraded_at)
-    assert news == [("recovered", "replaced")]
+    ends = (13, "began"), (33, "recovered")
+    assert news == [(*end, kind) for end in ends for kind in ("reshaped", "hot")]
 
 
 def test_a_first_morning_after_a_night_of_health_checks_is_no_new_spelling():
@@ -213,8 +190,82 @@ def test_keys_that_another_partitioner_places_have_moved():
     [
         (Evidence('"', 0.12, 0), '12% of the keys have a `"`, which none had'),
         (Evidence("no digit", 0.5, 0.004), "50% of the keys have no digit, up from at most 1%"),
+        (Evidence("schema id 7", 0.3, 0), "30% of the keys have schema id 7, which none had"),
+        (
+            Evidence("busy no digit", 0.1, 0),
+            "10% of the records have one key with no digit, which none had",
+        ),
         (Evidence("binary", 1, 0), "100% of the keys are binary, up from none"),
     ],
 )
 def test_a_change_says_what_was_seen(evidence, words):
     assert what_was_seen("reshaped", evidence) == words
+
+
+@pytest.mark.parametrize("daemon", [Run, partial(Run, partitions=4), Watch])
+@pytest.mark.parametrize("share", [0.1, 0.2])
+@pytest.mark.parametrize("default", [b"0", b"unknown", b"", None])
+def test_a_default_on_a_part_of_the_records_is_a_change(daemon, share, default):
+    bad = times(3, skus, share, lambda _: default)
+    kind = "missing" if default is None else "reshaped"
+    assert (13, "began", kind) in story(times(12) + bad, daemon, [kind])
+
+
+@pytest.mark.parametrize("daemon", [Run, Watch])
+def test_keys_that_go_missing_over_hours_are_a_change(daemon):
+    rollout = [skus(0.1 * at / 20, lambda _: None) for at in range(20)]
+    assert [each[1:] for each in story(times(30) + rollout, daemon, ["missing"])] == [
+        ("began", "missing")
+    ]
+
+
+@pytest.mark.parametrize("keyless", [0.02, 0.3, 0.6])
+def test_keyless_records_that_are_left_when_the_keyed_producer_rests_hide_no_loss(keyless):
+    day = times(30, skus, keyless, lambda _: None, 6000)
+    night, lost = [[None] * round(6000 * keyless)] * 40, [[None] * 6000] * 2
+    assert story(day + night + day[:5] + lost, kinds=["missing"]) == [(76, "began", "missing")]
+
+
+def test_a_new_key_with_a_fiftieth_of_the_topic_is_no_change_in_its_partition():
+    plot = [skus(share, lambda _: b"ping", 6000) for share in [0] * 12 + [0.02] * 6]
+    assert story(plot, partial(Run, partitions=12), ["reshaped"]) == []
+
+
+def test_a_health_check_whose_share_rises_as_the_traffic_falls_is_no_default():
+    plot = [skus(records=n, pool=2000) + [b"ping"] * 120 for n in [20_000] * 12 + [1500] * 4]
+    assert story(plot) == []
+
+
+def framed(schema_id, body=lambda key: bytes([2 * len(key)]) + key):
+    return lambda key: b"\0" + schema_id.to_bytes(4) + body(key)
+
+
+BODIES = {
+    "an Avro string": lambda key: bytes([2 * len(key)]) + key,
+    "an Avro long": lambda key: bytes([0x80 | 2 * int(key[4:]) % 128, 2 * int(key[4:]) // 128]),
+    "an optional field": lambda key: b"\x02" + bytes([2 * len(key)]) + key + b"\x06",
+    "Protobuf": lambda key: b"\0\x0a" + bytes([len(key)]) + key,
+    "JSON": lambda key: b'{"id":"%s"}' % key,
+}
+
+
+@pytest.mark.parametrize("daemon", [Run, Watch])
+@pytest.mark.parametrize("body", BODIES)
+def test_a_new_schema_id_on_a_third_of_the_keys_is_a_new_spelling(daemon, body):
+    old, new = framed(100_021, BODIES[body]), framed(100_022, BODIES[body])
+    mixed = [[(new if at % 3 == 0 else old)(k) for at, k in enumerate(skus())] for _ in range(2)]
+    assert story(times(12, skus, 1, old) + mixed, daemon) == [(13, "began", "reshaped")]
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        pytest.param(lambda w, n: (2**24 * (60 + w // 5) + n).to_bytes(8), id="a growing Long"),
+        pytest.param(lambda w, n: (1_790_000_000_000 + 4 * 10**6 * w + n).to_bytes(8), id="time"),
+        pytest.param(lambda w, n: (1 + w // 5).to_bytes(4) + n.to_bytes(8), id="int and long"),
+        pytest.param(lambda w, n: (1 + w // 5).to_bytes(4) + b"order-%d" % n, id="int and text"),
+    ],
+)
+def test_numbers_that_begin_with_zeros_have_no_schema_id(key):
+    plot = [[key(w, 1000 + DRAW.randrange(5000)) for _ in range(300)] for w in range(40)]
+    assert story(plot) == []

@@ -45,6 +45,7 @@ def records(plot):
 
 
 RECORDS = records(PLOT)
+LOSS = [HEALTHY] * 12 + [MISSING] * 27 + [HEALTHY] * 4 + [MISSING] * 3
 LATER_PLOT, LATER = PLOT + [COLLAPSED] * 3, 55 * WINDOW + 50  # while the canary is under way
 
 
@@ -197,12 +198,16 @@ def large_records():
     return [FakeRecord(at, None, b"%d" % v, START + 1000 * w) for at, (w, v) in enumerate(values)]
 
 
+def as_frozen(events):
+    return list(map(vars, changes(events).values()))
+
+
 def test_a_frozen_judge_goes_on():
     frozen = json.loads(lzma.decompress(FROZEN.read_bytes()))
     table = {key.encode(): bytes.fromhex(row) for key, row in frozen["rows"].items()}
     bench = Bench(SETTINGS, large_records(), table)
     assert (bench.monitor.position, bench.counts.resets) == (25_000, {})
-    assert list(map(vars, changes(bench.run()).values())) == frozen["changes"]
+    assert as_frozen(bench.run()) == [{"excused": False} | e for e in frozen["changes"]]
     assert [event["state"] for event in frozen["changes"]] == ["recovered"]
 
 
@@ -225,7 +230,7 @@ def test_a_frozen_judge_of_format_5_goes_on_with_its_peaks():
     table = {key.encode(): bytes.fromhex(row) for key, row in frozen["rows"].items()}
     bench = Bench(SETTINGS, records(LATER_PLOT), table)
     assert (bench.monitor.position, bench.counts.resets) == (LATER, {})
-    assert list(map(vars, changes(bench.run()).values())) == frozen["changes"]
+    assert as_frozen(bench.run()) == [{"excused": False} | e for e in frozen["changes"]]
     states = [(event["state"], event["kind"]) for event in frozen["changes"]]
     assert states == [("recovered", "reshaped"), ("began", "collapsed"), ("began", "hot")]
 
@@ -272,11 +277,76 @@ def test_a_change_is_logged_when_it_begins_and_when_it_ends(caplog):
     } <= set(caplog.messages)
 
 
+def slowly(plot):
+    """Each window has 30 records, so four are gathered into one of the plot."""
+    return [replace(each, time=START + each.at * 4000 // WINDOW) for each in records(plot)]
+
+
+SLOW_PLOT = [HEALTHY] * 10 + ([COLLAPSED] * 3 + [HEALTHY] * 3) * 2 + [COLLAPSED] * 6
+SLOW, SLOW_AT = slowly([*SLOW_PLOT, HEALTHY]), 24 * WINDOW + 70  # in the third collapse
+
+
+@cache
+def gathered():
+    return changes(Bench(SETTINGS, SLOW).run())
+
+
+def test_slow_windows_are_gathered_and_a_third_collapse_is_excused_until_it_outlasts_the_others():
+    told = [
+        (e.state, e.excused, (e.start - START) // 4000, e.first_offset // WINDOW)
+        for e in gathered().values()
+        if e.kind == "collapsed"
+    ]
+    assert told == [
+        ("began", False, 10, 11),
+        ("recovered", False, 10, 14),
+        ("began", False, 16, 17),
+        ("recovered", False, 16, 20),
+        ("began", True, 22, 23),
+        ("began", False, 22, 26),
+    ]
+    assert {event.symbols for event in gathered().values()} == {WINDOW}
+
+
+@settings(max_examples=25)
+@given(st.data())
+def test_torn_checkpoints_change_no_event_of_gathered_windows(data):
+    bench, events = Bench(SETTINGS, SLOW), {}
+    for _ in range(data.draw(st.integers(3, 14))):
+        events |= changes(bench.run(data.draw(st.integers(0, 5 * WINDOW))))
+        bench.save_and_maybe_crash(data.draw)
+    assert events | changes(bench.run()) == gathered()
+
+
+def test_a_frozen_judge_of_format_6_goes_on_with_its_excuse_and_its_gathered_windows():
+    frozen = json.loads(lzma.decompress(FROZEN.with_name("format-6-judge.json.xz").read_bytes()))
+    table = {key.encode(): bytes.fromhex(row) for key, row in frozen["rows"].items()}
+    bench = Bench(SETTINGS, SLOW, table)
+    assert bench.monitor.position == SLOW_AT
+    assert bench.monitor.reading().ruling.excused == ("collapsed", "hot")
+    assert as_frozen(bench.run()) == frozen["changes"] != []
+
+
+def test_a_worker_that_is_upgraded_from_format_5_pages_at_once_and_follows_missing_keys():
+    """Each table is what that release stored at a point of `LOSS`."""
+    frozen = json.loads(lzma.decompress(FROZEN.with_name("format-5-plot.json.xz").read_bytes()))
+    paging = []
+    for position, rows in frozen.items():
+        table = {key.encode(): bytes.fromhex(row) for key, row in rows.items()}
+        bench, fresh = Bench(SETTINGS, records(LOSS), table), Bench(SETTINGS, records(LOSS))
+        paging.append([kind for kind, on in bench.monitor.reading().ruling.pages.items() if on])
+        fresh.run(int(position))
+        ours, expected = (changes(each.run()).values() for each in (bench, fresh))
+        assert [(e.kind, e.state, e.start, e.last_offset) for e in ours] == [
+            (e.kind, e.state, e.start, e.last_offset) for e in expected
+        ]
+    assert paging == [[], [], ["missing"], [], []]
+
+
 if __name__ == "__main__":
-    assert checkpoint.FORMAT == 5
-    saving = Bench(SETTINGS, records(LATER_PLOT))
-    saving.run(LATER)
+    saving = Bench(SETTINGS, SLOW)
+    saving.run(SLOW_AT)
     stored = {key.decode(): row.hex() for key, row in saving.monitor.checkpoint().items()}
-    content = {"rows": stored, "changes": list(map(vars, changes(saving.run()).values()))}
-    with FROZEN.with_name("format-5-judge.json.xz").open("xb") as file:
+    content = {"rows": stored, "changes": as_frozen(saving.run())}
+    with FROZEN.with_name(f"format-{checkpoint.FORMAT}-judge.json.xz").open("xb") as file:
         file.write(lzma.compress(json.dumps(content).encode()))

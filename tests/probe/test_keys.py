@@ -274,7 +274,7 @@ def test_hidden_keys_are_in_neither_the_text_nor_the_json(kafka, topic, probe, f
     assert {"whale", "hex:0a7768616c65", "\nwhale"} & {e["symbol"] for e in shown["heavy"]} > {
         "whale"
     }
-    assert hidden["hot"] == [each | {"symbol": None} for each in shown["hot"]]
+    assert hidden["hot"] == [each | {"symbol": None, "digest": None} for each in shown["hot"]]
     assert hidden["sampled"] is sampled
     everything = json.dumps(hidden) + probe(*flags, "--hide-keys", text=True)
     assert not re.search("whale|user|hex:|7768", everything.replace(topic, ""))

@@ -62,9 +62,9 @@ def test_the_details_and_their_words_wait_for_their_flag(kafka, topic, probe):
     assert "The sample ended before it was as precise as --cv asks" in cut_short
     assert not re.search("population|effective|pattern", probe(text=True) + cut_short)
     detailed = probe("--details", text=True)
-    assert re.search(r"population [\d,]+ .* effective size \d+.* pattern skewed", detailed)
+    assert re.search(r"population unknown .* effective size \d+.* pattern skewed", detailed)
     assert "It can be far too high when keys take turns" in detailed
-    assert probe("--details")["population"] == probe()["population"] == pytest.approx(4501, rel=0.1)
+    assert probe("--details")["population"] is probe()["population"] is None
 
 
 def test_a_table_has_no_room_for_the_details(kafka):

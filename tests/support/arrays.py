@@ -20,6 +20,8 @@ from streamest.sampling.sampler import Target
 from streamest.symbols import Selector, Skip
 
 NULL, GAP = -1, -2  # in place of a key: a record without one, and an offset without a record
+WINDOW_MS = 300_000
+_START = 6_000_000 * WINDOW_MS
 
 
 def finished(coroutine):
@@ -67,7 +69,7 @@ class _NeverWhole(Plan):
 class ArrayTopic:
     """Each partition is an array of keys, which are integers, in batches of so many offsets."""
 
-    is_stopped, can_look_up_times, selector = False, False, Selector("key")
+    is_stopped, can_look_up_times, selector = False, True, Selector("key")
 
     def __init__(self, partitions, record_bytes=200, batch=80, spell=as_longs):
         self.logs = {Partition("t", number): keys for number, keys in enumerate(partitions)}
@@ -76,6 +78,7 @@ class ArrayTopic:
         self.topic = Topic("t", "id", (1,) * len(self.logs))
         self.fetched = self.fetches = 0
         self.gaps = {}
+        self._window_ends = [self.ends]  # Each `append` brings the records of five minutes.
 
     @property
     def ends(self):
@@ -94,6 +97,15 @@ class ArrayTopic:
     def append(self, partitions):
         pairs = zip(self.logs.items(), partitions, strict=True)
         self.logs = {partition: np.concatenate((old, new)) for (partition, old), new in pairs}
+        self._window_ends.append(self.ends)
+
+    async def first_at(self, partitions, time):
+        """The records that the topic began with all have one timestamp."""
+        number, late = divmod(time - _START, WINDOW_MS)
+        if not 0 <= number < len(self._window_ends) - 1:
+            return dict.fromkeys(partitions, 0 if number < 0 else None), 0
+        first, last = self._window_ends[number : number + 2]
+        return {p: first[p] + (last[p] - first[p]) * late // WINDOW_MS for p in partitions}, 0
 
     def probe(self, seed=0, max_bytes=MAX_BYTES):
         plan = Plan(self.held, Budget(max_bytes), Cache(), random.Random(seed))

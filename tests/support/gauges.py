@@ -44,7 +44,7 @@ def only(records):
 
 def changed(kind, keys=200):
     """A window's gauges while a change of this kind is under way."""
-    return pool(keys) | {"usual_distinct": 15_000, kind: 1}
+    return pool(keys) | {"judged_distinct": keys, "usual_distinct": 15_000, kind: 1}
 
 
 KINDS = "collapsed", "exploded", "replaced", "missing", "reshaped", "hot", "moved"
@@ -69,7 +69,13 @@ def windows(*stretches, names=None, **labels):
             return series("keys_changed", values, kind=name, **labels)
         return series((names or {}).get(name, name), values, **labels)
 
-    return [gauge(name) for name in sorted({name for _, gauges in stretches for name in gauges})]
+    def word(kind):
+        """Whether the kind pages. A judge has no word on a window that it has not judged."""
+        words = (g.get(kind, 0) if g.get("keys_judged") else None for g in minutes)
+        return series("change_pages", " ".join(map(text, words)), kind=kind, **labels)
+
+    shown = sorted({name for _, gauges in stretches for name in gauges})
+    return [*map(gauge, shown), *map(word, {"collapsed", *shown} & {*KINDS})]
 
 
 def samples(*stretches, **labels):

@@ -16,7 +16,6 @@ HERE = Path(__file__).parent
 CACHE = HERE.parents[1] / ".cache"
 POM = HERE / "pom.xml"
 
-_CLUSTER_ID = "c3RyZWFtZXN0LXRlc3RzIQ"
 _SETTINGS = {
     "controller.listener.names": "CONTROLLER",
     "inter.broker.listener.name": "PLAINTEXT",
@@ -81,7 +80,7 @@ class Node:
         self._java += ["-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote"]
         self._java += ["-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"]
         self._java += ["-cp", os.pathsep.join([classpath(pom), *map(str, plugins)])]
-        self._format(settings["node.id"])
+        self._format(settings)
 
     @property
     def running(self):
@@ -118,15 +117,18 @@ class Node:
         self.kill()
         shutil.rmtree(self.directory / "data")
 
-    def _format(self, node_id):
+    def _format(self, settings):
+        """The nodes of one cluster have the same voters, from which they get its id."""
+        node_id, voters = settings["node.id"], settings["controller.quorum.voters"]
+        cluster_id = hashlib.sha256(voters.encode()).hexdigest()[:21] + "A"
         if "CONTROLLER" in self.ports:
-            storage = ["kafka.tools.StorageTool", "format", "-t", _CLUSTER_ID]
+            storage = ["kafka.tools.StorageTool", "format", "-t", cluster_id]
             command = [*self._java, *storage, "-c", self._properties]
             done = subprocess.run(command, capture_output=True, text=True)
             assert done.returncode == 0, done.stdout + done.stderr
         else:  # a plain broker needs only this file, which saves starting Java for it
             (self.directory / "data").mkdir()
-            identity = f"version=1\ncluster.id={_CLUSTER_ID}\nnode.id={node_id}\n"
+            identity = f"version=1\ncluster.id={cluster_id}\nnode.id={node_id}\n"
             (self.directory / "data" / "meta.properties").write_text(identity)
 
     def _listening(self):

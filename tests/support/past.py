@@ -1,6 +1,7 @@
 """A log in memory for `history`. It stands in for a `Log`."""
 
 import asyncio
+import copy
 import zlib
 from bisect import bisect_left
 from itertools import accumulate
@@ -90,19 +91,28 @@ class MemoryLog:
             self.records[partition] = sorted(last.values()) + records[len(old) :]
         return self
 
-    def history(
-        self, selector=KEY, max_bytes=MAX_BYTES, since=None, until=None, window=WINDOW, **more
-    ):
+    def opened(self, selector=KEY, name="t"):
+        """As the fetcher would give it."""
+        log = copy.copy(self)
+        log._open(selector, name)
+        return log
+
+    def _open(self, selector, name):
         self.bytes_fetched = 0
         self._latest = {
             partition: list(accumulate((each.time for each in records), max))
             for partition, records in self.records.items()
         }
-        self.topic = Topic("t", None, (0,) * len(self.partitions))
+        self.topic = Topic(name, None, (0,) * len(self.partitions))
         self.held = {p: range(self.first[p], end) for p, end in self.ends.items()}
         self.collectors, self.gaps, self._digester = [], {}, Digester(selector)
         self.selector = selector
-        since, until = (number and START + number * WINDOW for number in (since, until))
+
+    def history(
+        self, selector=KEY, max_bytes=MAX_BYTES, since=None, until=None, window=WINDOW, **more
+    ):
+        self._open(selector, "t")
+        since, until = (number and START + round(number * WINDOW) for number in (since, until))
         span = Span(START + self.written * WINDOW, since, until, window)
         request = Request(selector, span, max_bytes, seed=0, **more)
         return asyncio.run(history_of(self, request, lambda *_: None))

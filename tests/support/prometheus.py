@@ -47,7 +47,13 @@ def queries(dashboard):
 
 def filled(expression, topic, **variables):
     """As Grafana would send it, by default with no cluster and with All of the rest."""
-    values = {"cluster": "", "job": ".*", "partition": ".*", "topic": topic} | variables
+    values = {
+        "cluster": "",
+        "kafka_cluster": "",
+        "job": ".*",
+        "partition": ".*",
+        "topic": topic,
+    } | variables
     for name, value in (values | {"__rate_interval": "10s", "__range": "1h"}).items():
         expression = expression.replace(f"${name}", value)
     return expression

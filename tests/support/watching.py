@@ -10,8 +10,8 @@ ON_SIGNAL = Path(__file__).with_name("on_signal.py")
 
 
 class Watch(Worker):
-    def __init__(self, brokers, directory, *flags, program=STREAMEST):
-        super().__init__(["--brokers", brokers, *flags], directory, None, "watch", program)
+    def __init__(self, brokers, directory, *flags, program=STREAMEST, port=None):
+        super().__init__(["--brokers", brokers, *flags], directory, None, "watch", program, port)
 
     def __enter__(self):
         return self
@@ -27,7 +27,7 @@ class Watch(Worker):
         for line in self.get("/metrics")[1].splitlines():
             if f'topic="{topic}"' in line:
                 name, _, labels = line.removeprefix("streamest_topic_").partition("{")
-                reason = labels.split('"')[1] if labels.startswith("reason") else None
+                reason = labels.partition('reason="')[2].partition('"')[0]
                 found[f"{name} {reason}" if reason else name] = float(line.split()[-1])
         return found
 
@@ -47,9 +47,9 @@ class Watch(Worker):
 class SteppedWatch(Watch):
     """After its first round, it makes one only when it is told to."""
 
-    def __init__(self, brokers, directory, *flags):
+    def __init__(self, brokers, directory, *flags, port=None):
         program = [sys.executable, ON_SIGNAL]
-        super().__init__(brokers, directory, *flags, "--every", "1d", program=program)
+        super().__init__(brokers, directory, *flags, "--every", "1d", program=program, port=port)
 
     def round(self):
         rounds = self.ready().total("watch_rounds_total")

@@ -56,8 +56,8 @@ def peak_memory(pid):
 
 
 class Worker:
-    def __init__(self, arguments, directory, env=None, command="run", program=STREAMEST):
-        self.port = free_port()
+    def __init__(self, arguments, directory, env=None, command="run", program=STREAMEST, port=None):
+        self.port = port or free_port()
         self.directory = Path(directory) / f"worker-{self.port}-{time.monotonic_ns()}"
         self.directory.mkdir()
         self._log = self.directory.with_suffix(".log")

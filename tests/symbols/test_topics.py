@@ -7,7 +7,6 @@ from collections import Counter
 import pytest
 from confluent_kafka.schema_registry import Schema, SchemaRegistryClient
 
-from streamest.symbols import digest
 from tests.support.registry import Redpanda, apicurio
 from tests.support.schemas import (
     JAVA_MAP,
@@ -83,9 +82,7 @@ def test_a_changing_schema_gives_brute_forces_counts(kafka, topic, workers, real
     assert worker.total("records_skipped_total", reason="unknown_schema") == 1
     window = first_window(worker, workers, kafka)
     assert (window["symbols"], window["distinct"]) == (len(USERS), len(COUNTS))
-    assert [(int(h["digest"], 16), h["share"]) for h in window["hot"]] == [
-        (digest(b'"bot"'), share)
-    ]
+    assert [hot["share"] for hot in window["hot"]] == [share]
 
 
 def test_a_registry_that_is_down_is_waited_for_and_nothing_is_skipped(

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks.drill.streams import made_up
+from streamest.judge.change import DAY
 from streamest.judge.judge import FACTOR, Judge, Ruling
 from streamest.sampling.budget import MAX_BYTES
 from streamest.sampling.read import carry_out
@@ -20,9 +21,12 @@ DRAW = np.random.default_rng(0)
 class Watched:
     def __init__(self, past, partitions=4, **how):
         self.topic = ArrayTopic(by_key(past, partitions), **how)
+        self.restart()
+
+    def restart(self):
         self.follower = Follower(MAX_BYTES, FACTOR, random.Random(0))
         self.costs = []
-        self.round(past[:0])
+        self.topic.round(self.follower)
 
     def round(self, keys, ours=True, allowance=math.inf):
         before = self.topic.fetched
@@ -162,17 +166,21 @@ def with_a_job(records, windows=1):
 
 @pytest.mark.parametrize("records", [300, 5000])
 @pytest.mark.parametrize("started", [0, 30], ids=["as it runs", "hours before"])
-@pytest.mark.parametrize("ran_last_night", [True, False])
-def test_a_new_process_knows_the_spelling_of_last_nights_job(records, started, ran_last_night):
-    last_night = with_a_job(records, 4) if ran_last_night else pool(1000, 4 * records)
-    past = pool(1000, 50 * records), last_night, pool(1000, (284 - started) * records)
-    watched = Watched(np.concatenate(past), spell=job_or_not)
+@pytest.mark.parametrize("nights", [0, 1, 2])
+def test_a_new_process_asks_the_log_whether_a_job_is_routine(records, started, nights):
+    watched = Watched(pool(1000, 50 * records), spell=job_or_not)
+    for number in range(2 * DAY - started):
+        has_job = number % DAY < 4 and number // DAY < nights
+        keys = with_a_job(records) if has_job else pool(1000, records)
+        watched.topic.append(by_key(keys, 4))
+    watched.restart()
     for _ in range(started):
         watched.round(pool(1000, records))
     assert sum(watched.costs) <= 2.5 * 200 * (100_000 + records * (started + 12))
-    rulings = [watched.round(with_a_job(records)) for _ in range(4)]
-    assert [each.kind for each in rulings[-1].changes] == ([] if ran_last_night else ["reshaped"])
-    assert ran_last_night is not any(each.changes for each in rulings)
+    rulings = [watched.round(with_a_job(records)) for _ in range(8)]
+    assert [each.kind for each in rulings[-1].changes] == ["reshaped"]
+    assert any(each.pages.get("reshaped") for each in rulings[:4]) is (nights < 2)
+    assert rulings[-1].pages["reshaped"]
     assert max(watched.costs) <= MAX_BYTES
 
 
@@ -196,7 +204,7 @@ def test_a_past_that_a_total_cap_cuts_is_read_over_more_rounds(batch, allowance)
     watched = Watched(pool(1000, 300_000), batch=batch)
     rulings = [watched.round(pool(k, 20_000), allowance=allowance) for k in [1000] * 4 + [50] * 6]
     assert [each.kind for each in rulings[-1].changes] == ["collapsed"]
-    assert max(watched.costs[1:]) <= allowance + 200 * batch
+    assert max(watched.costs) <= allowance + 200 * batch
 
 
 @pytest.mark.parametrize("records", [3, 5, 30, 4000])
@@ -206,3 +214,21 @@ def test_an_old_flood_does_not_skew_the_past_however_small_the_first_round_is(re
         rulings = [watched.round(pool(700, records)) for _ in range(2)]
         expected = 700 * -math.expm1(-max(records, 150) / 700)
         assert rulings[-1].usual_distinct == pytest.approx(expected, rel=0.1)
+
+
+def test_a_collapse_that_follows_a_silence_is_not_taken_back_by_the_replay():
+    watched = Watched(pool(1000, 200_000))
+    for keys in [pool(1000, 2000)] * 3 + [pool(1000, 0)] * 20 + [pool(200, 2000)] * 3:
+        ruling = watched.round(keys)
+    assert ruling.pages["collapsed"]
+
+
+def test_a_large_topic_keeps_its_page_through_a_restart():
+    watched = Watched(pool(1000, 0), partitions=6)
+    for keys in [30_000] * 40 + [6000] * 13:
+        watched.topic.append(by_key(pool(keys, 100_000), 6))
+    watched.restart()
+    words = [watched.round(pool(6000, 100_000)).pages.get("collapsed") for _ in range(4)]
+    assert False not in words
+    assert words[-1]
+    assert max(watched.costs) <= MAX_BYTES

@@ -158,6 +158,6 @@ def test_a_producer_with_another_partitioner_is_a_move_and_is_logged(kafka, topi
             watch.round()
         (change,) = watch.samples("keys_changed")
         (share,) = watch.samples("changed_ratio")
-    assert change.labels == {"topic": topic, "kind": "moved"}
+    assert change.labels["kind"] == "moved"
     assert share.labels["of"] == "the keys were not placed by Java's partitioner"
     assert f"{topic}: the change 'moved' began: " in watch.log

@@ -80,7 +80,7 @@ def test_a_change_outlasts_kill_9_and_a_rebalance(kafka, topic, workers, kind, p
 
     everywhere = [(partition, 1) for partition in range(4)]
     load.send("usual", 10)
-    load.send(kind, 3)
+    load.send(kind, 6 if kind == "missing" else 3)  # Half-empty windows are judged in pairs.
     began_by = load.sent // 4
     killed = workers.start(kafka, *hasty, *SAME_MEMBER)
     killed.until(lambda: changed(killed) == everywhere, "the change")

@@ -165,7 +165,7 @@ def test_an_unreachable_broker_or_a_port_in_use_ends_in_one_line():
         (["--output-topic", "t"], "must differ"),
         (["--topic", "a b"], "not a Kafka name"),
         (["--checkpoint-interval", "10"], "not a duration"),
-        (["--every", "1m", "--window", "5m"], "--every skips"),
+        (["--owner", "a\nb"], "printable"),
         ([], "pass --brokers"),
     ],
 )

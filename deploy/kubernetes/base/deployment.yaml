@@ -3,6 +3,9 @@ kind: Deployment
 metadata:
   name: streamest
 spec:
+  # A worker refuses to join workers that have other settings, so the old pods stop first.
+  strategy:
+    rollingUpdate: {maxSurge: 0, maxUnavailable: 100%}
   template:
     spec:
       automountServiceAccountToken: false

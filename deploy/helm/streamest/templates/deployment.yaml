@@ -18,6 +18,11 @@ metadata:
   {{- include "streamest.metadata" . | nindent 2 }}
 spec:
   replicas: {{ .Values.replicas }}
+  {{- if eq .Values.mode "run" }}
+  # A worker refuses to join workers that have other settings, so the old pods stop first.
+  strategy:
+    rollingUpdate: {maxSurge: 0, maxUnavailable: 100%}
+  {{- end }}
   selector:
     matchLabels:
       {{- include "streamest.labels" . | nindent 6 }}
