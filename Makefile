@@ -6,7 +6,7 @@ PROMETHEUS ?= v0.316.0
 # Without cached bytecode, each process that a test or a benchmark starts compiles the package anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-fast lint kafka chaos soak bench accuracy drill image-test install-test rules-test generate picture
+.PHONY: demo test test-fast lint kafka chaos soak bench accuracy drill image-test install-test kubernetes-test rules-test generate picture
 
 demo: .venv/installed
 	@.venv/bin/streamest demo $(ARGS)
@@ -45,6 +45,9 @@ image-test: .venv-dev/installed
 
 install-test: .venv-dev/installed
 	PYTHON=$(PYTHON) $(DEV)/pytest tests/deploy/install.py
+
+kubernetes-test: .venv-dev/installed .cache/kubernetes/bin/helm
+	PATH="$(CURDIR)/.cache/kubernetes/bin:$$PATH" $(DEV)/pytest tests/deploy/kubernetes.py
 
 rules-test: .venv-dev/installed .cache/promtool/promtool
 	PATH="$(CURDIR)/.cache/promtool:$$PATH" REQUIRE_ALL_TESTS=1 $(DEV)/pytest --numprocesses 2 \
@@ -86,3 +89,7 @@ endef
 	cd $(@D) && rm -f go.mod go.sum && go mod init promtool \
 		&& go get github.com/prometheus/prometheus/cmd/promtool@$(PROMETHEUS) \
 		&& go build -o promtool github.com/prometheus/prometheus/cmd/promtool
+
+.cache/kubernetes/bin/helm:
+	micromamba create --yes --quiet --prefix $(CURDIR)/.cache/kubernetes --channel conda-forge \
+		kubernetes-server kubernetes-client kubernetes-helm etcd

@@ -205,6 +205,7 @@ class Cluster:
         )
         chosen = None if period == (None, None) else period, keywords.partitions(options), full
         seed, settings = keywords.seed(options), self._settings(options)
+        top = None if (given := options.get("top")) is None else parsed("top", parsing.top, given)
 
         def request(topic: str) -> Request:
             its = settings.of(topic)
@@ -218,6 +219,7 @@ class Cluster:
                 its.owner,
                 group,
                 hides_keys(options),
+                top,
             )
 
         return request

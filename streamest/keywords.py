@@ -46,6 +46,7 @@ class SamplingOptions(Options, total=False):
 class ProbeOptions(SamplingOptions, total=False):
     group: str | None
     full: bool
+    top: int | None
     cv: float | str
     max_records: int | str
 

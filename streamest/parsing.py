@@ -131,6 +131,7 @@ def fault_of_period(since: int | None, until: int | None) -> str | None:
 
 
 max_records = whole_number(200, 20_000_000)
+top = whole_number(1, 1000)
 partition = whole_number(0, 2**31 - 1)
 seed = whole_number(0, 2**64 - 1)
 

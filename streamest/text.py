@@ -86,3 +86,12 @@ def roughly(share: float, about: str = "") -> str:
     if share < 0.01:
         return "under 1%"
     return "over 99%" if 0.99 < share < 1 else f"{about}{share:.0%}"
+
+
+def duration(milliseconds: int) -> str:
+    """In its two largest units."""
+    parts, left = [], milliseconds // 1000
+    for seconds, name in (86_400, "day"), (3600, "hour"), (60, "minute"), (1, "second"):
+        count, left = divmod(left, seconds)
+        parts += [counted(count, name)] if count else []
+    return " ".join(parts[:2])

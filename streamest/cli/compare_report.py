@@ -6,6 +6,7 @@ from itertools import zip_longest
 import click
 
 from streamest.cli import figures, key_report, report
+from streamest.compare import forms
 from streamest.compare.compare import Comparison
 from streamest.compare.overlap import Part, count_of
 from streamest.compare.side import Side
@@ -145,13 +146,15 @@ def _shape_rows(found: Comparison) -> list[figures.Row]:
 
 def _remarks(found: Comparison, noun: str) -> Iterator[str]:
     left, right, overlap = found.left, found.right, found.overlap
-    has_others = _has_others(found)
+    has_others, asked = _has_others(found), (left.request.selector, right.request.selector)
     if has_others and left.schema_ids and right.schema_ids and left.schema_ids != right.schema_ids:
         ids = [" and ".join(map(str, side.schema_ids)) for side in (left, right)]
         yield (
             f"The {noun}s begin with different schema ids: {ids[0]} in A, and {ids[1]} in B. A "
             "join compares the whole bytes. --strip-schema-id compares them without the id."
         )
+    elif found.has_few_in_common and (advice := forms.advice(left.form, right.form, asked, noun)):
+        yield printable(advice)
     elif found.has_few_in_common and not dict(left.shapes).keys() & dict(right.shapes).keys():
         yield f"A and B have no shape in common, so they may spell their {noun}s differently."
     if has_others and left.request.partitions:

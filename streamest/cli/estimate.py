@@ -58,6 +58,7 @@ _SECTIONS = {
 )
 @click.option("--full", is_flag=True, help="Read even a device such as /dev/urandom until Ctrl-C.")
 @options.splitter(click.option)
+@options.top
 @figures.details_flag
 @options.as_json
 def command(
@@ -68,6 +69,7 @@ def command(
     blocks: int | None,
     cap: int | None,
     max_n: int | None,
+    top: int | None,
     details: bool,
     as_json: bool,
     **flags: Any,
@@ -91,7 +93,7 @@ def command(
             done, size = inputs.tally.records, inputs.size
             progress(done, size and done * size // max(1, inputs.position))
 
-        found = count(batches, splitter, stop=first, on_batch=on_batch)
+        found = count(batches, splitter, top, stop=first, on_batch=on_batch)
     whole = not batches.interrupted
     if found.stopped:  # only a file can be asked for more without the risk of waiting for ever
         all_used = inputs.tally.symbols == found.profile.symbols

@@ -60,11 +60,15 @@ def fields(found: Counted, inputs: Inputs, coverage: Coverage, full: bool) -> di
         "skipped": {skip.reason: count for skip, count in tally.skipped.most_common()},
         **figures.json_fields(profile),
         "hot": [figures.hot_fields(hot, found.names) for hot in profile.hot],
+        "top": [
+            {"symbol": found.names.of(each.hot), "records": each.records, "share": each.hot.share}
+            for each in found.top.ranked()
+        ],
     }
     if coverage.only_measured:
         for name in "distinct", "estimated_distinct":
             result |= {name: None, f"{name}_high": None}
-        result["hot"] = None
+        result["hot"] = result["top"] = None
     return result
 
 
@@ -92,6 +96,8 @@ def show(found: Counted, inputs: Inputs, coverage: Coverage, details: bool) -> N
     scope = "all" if coverage.whole else "so far"
     click.echo(f"{title}: {counted(tally.records, tally.unit)} ({scope}).\n")
     rows = figures.answer_rows("symbol", profile, found.names, tally.records, tally.unit)
+    about = "" if found.top.is_exact else "at least "
+    rows += figures.top_rows("symbol", found.top.ranked(), found.names, about, tally.unit)
     rows += _left_out_rows(tally)
     rows += figures.detail_rows(profile) if details else []
     if found.measurement.n_corrected is not None:  # without a repeat it adds nothing to the count

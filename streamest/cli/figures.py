@@ -5,7 +5,8 @@ and waits for --details.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import click
 import orjson
@@ -14,6 +15,7 @@ from streamest.estimators.bounded import Bounded
 from streamest.estimators.hot import Hot, standing_out
 from streamest.estimators.profile import Profile
 from streamest.fetch.chunks import partition_and_offset
+from streamest.keys.top import TopSymbol
 from streamest.symbols import Selector
 from streamest.symbols.names import Names
 from streamest.text import (
@@ -85,17 +87,33 @@ def answer_rows(
     unit: str = "record",
     *,
     sampled_from: int = 0,
+    as_before: Collection[str] = (),
 ) -> list[Row]:
-    """How many, which are hot, and how many of the `records` that were read had no symbol."""
+    """How many, which are hot, and how many of the `records` that were read had no symbol.
+
+    In a backlog, the symbols with the digests `as_before` are no busier than before the commit.
+    """
     rows, sampled = [], bool(sampled_from)
     if found:
         rows.append((f"distinct {noun}s", _count_text(found.distinct_count, sampled_from)))
-        rows += labelled(f"hot {noun}s", _hot_lines(noun, found, names, records, unit, sampled))
+        news = replace(found, hot=tuple(hot for hot in found.hot if hot.digest not in as_before))
+        lines = _hot_lines(noun, news, names, records, unit, sampled)
+        if hot_symbols(found) and not hot_symbols(news):
+            lines = ["none has far more of the backlog than of the records before it"]
+        rows += labelled(f"hot {noun}s", lines)
     if without := records - (found.symbols if found else 0):
         scope = " in the sample" if sampled else ""
         share = f"{percent(without / records)} of the {unit}s"
         rows.append((f"no {noun}", f"{share} ({without:,} of {records:,}{scope})"))
     return rows
+
+
+def top_rows(
+    noun: str, top: Sequence[TopSymbol], names: Names, about: str, unit: str = "record"
+) -> list[Row]:
+    """`about` goes before each count, unless those are exact."""
+    lines = [f"{quoted(noun, e.hot, names)} has {about}{counted(e.records, unit)}" for e in top]
+    return labelled(f"top {noun}s", lines)
 
 
 def detail_rows(found: Profile) -> list[Row]:

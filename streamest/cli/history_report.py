@@ -13,11 +13,11 @@ from streamest.cli import chart, figures
 from streamest.cli.figures import chosen_partitions, noun_of
 from streamest.history.changes import Change
 from streamest.history.history import History
-from streamest.history.timeline import DAY, HOUR, MINUTE
+from streamest.history.timeline import DAY, MINUTE
 from streamest.history.verdicts import JudgedWindow, Unjudged
 from streamest.judge.change import Kind
 from streamest.judge.words import what_was_seen
-from streamest.text import counted, figure, percent, printable, rounded, size
+from streamest.text import counted, duration, figure, percent, printable, rounded, size
 
 _KEY_ROWS, _TOP_ROWS, _RECORD_ROWS = 7, 3, 3
 _LEAST_TOP = 20  # per cent, or else a share that is too small to matter would fill the chart
@@ -77,6 +77,12 @@ def _summary(found: History, noun: str, spelt: Callable[[int], str]) -> Iterator
             f"From {spelt(fall.start)}, most {noun}s stopped along with their records: "
             f"{figure(fall.before)} became {figure(fall.after)}. A producer may have stopped."
         )
+    for skew in found.skews:
+        yield (
+            f"From {spelt(skew.start)} to {spelt(skew.end)}, partition {skew.partition} got "
+            f"{percent(skew.share)} of the records. The largest usually gets "
+            f"{percent(skew.usual_share)}."
+        )
     for stretch in found.odd:
         yield (
             f"The time from {spelt(stretch.start)} to {spelt(stretch.end)} seems odd, but too "
@@ -91,7 +97,7 @@ def _summary(found: History, noun: str, spelt: Callable[[int], str]) -> Iterator
             yield f"Nothing was found in {windows}, but too little was read to rule a change out."
         elif silence or found.blind_spot:
             yield f"Until then, the keys held steady in {windows}."
-        elif not found.falls:
+        elif not (found.falls or found.skews):
             yield f"No change in {windows}."
 
 
@@ -235,15 +241,6 @@ def _caveats(found: History, noun: str) -> Iterator[str]:
 def spelling(length: int, *, with_date: bool) -> Callable[[int], str]:
     form = "%Y-%m-%d " * with_date + "%H:%M" + ":%S" * bool(length % MINUTE)
     return lambda time: datetime.fromtimestamp(time / 1000, UTC).strftime(form)
-
-
-def duration(milliseconds: int) -> str:
-    """In its two largest units."""
-    parts, left = [], milliseconds
-    for unit, name in (DAY, "day"), (HOUR, "hour"), (MINUTE, "minute"), (1000, "second"):
-        count, left = divmod(left, unit)
-        parts += [counted(count, name)] if count else []
-    return " ".join(parts[:2])
 
 
 def wrapped(text: str, indent: int = 0) -> list[str]:

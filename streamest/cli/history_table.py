@@ -8,13 +8,13 @@ import click
 
 from streamest.cli import chart, figures
 from streamest.cli.figures import chosen_partitions, noun_of
-from streamest.cli.history_report import duration, header_words, spelling, what_happened, wrapped
+from streamest.cli.history_report import header_words, spelling, what_happened, wrapped
 from streamest.errors import ReadError
 from streamest.history.changes import Change
 from streamest.history.history import History
 from streamest.history.timeline import MINUTE
 from streamest.history.verdicts import Unjudged
-from streamest.text import counted, printable, size
+from streamest.text import counted, duration, printable, size
 
 _COLUMNS = 24  # of a topic's chart
 _MOST_NAMED = 12  # topics, for one reason
@@ -121,6 +121,8 @@ def _summary(
         yield f"{len(silent):,} fell silent: {_listed(since)}."
     if fallen := [f"{e.topic} at {spelt(e.falls[-1].start)}" for e in found if e.falls]:
         yield f"In {len(fallen):,}, most keys stopped along with their records: {_listed(fallen)}."
+    if skewed := [f"{e.topic} at {spelt(e.skews[-1].start)}" for e in found if e.skews]:
+        yield f"In {len(skewed):,}, one partition got most of the records: {_listed(skewed)}."
     if disordered := [e.topic for e in changed if e.timeline and e.timeline.disordered]:
         yield (
             "Times, counts and shares may be off where timestamps are out of order: "

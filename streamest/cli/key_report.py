@@ -85,6 +85,11 @@ def remarks(found: ProbeFindings, noun: str, *, can_strip: bool) -> Iterator[str
             f"The {noun}s begin with the schema ids {listed}, and a {noun} counts once under each. "
             "--strip-schema-id counts them without the id."
         )
+    if strays := found.strays:
+        yield (
+            f"The tombstones of {counted(strays.keys, 'key')} match no key that has a value, and "
+            f"have another shape: {strays.shape}. So they may not delete what they were meant to."
+        )
     if not (placing := found.placing) or not placing.rules:
         return
     if len({rule.partitioner for rule in placing.rules}) > 1:

@@ -170,6 +170,9 @@ topic_settings = setting(
     type=click.Path(dir_okay=False, path_type=Path),
     help="A TOML file with each topic's symbol, owner and limits.",
 )
+top = click.option(
+    "--top", type=Parsed("number", parsing.top), help="List this many of the busiest symbols."
+)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 seed = click.option(
     "--seed", type=Parsed("number", parsing.seed), help="Take the same sample again, by any number."

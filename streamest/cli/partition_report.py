@@ -1,12 +1,14 @@
 """The part of a topic's report about its partitions: their shares, their lag and their keys."""
 
+import time
 from collections.abc import Iterator, Mapping
 
 from streamest.cli import figures
 from streamest.estimators.hot import PARTITION_SHARE
 from streamest.probe.backlog import Backlog
 from streamest.probe.findings import ProbeFindings
-from streamest.text import counted, percent, roughly
+from streamest.text import counted, duration, percent, roughly
+from streamest.timestamps import in_milliseconds
 
 _LISTED, _DESCRIBED = 12, 5  # partitions
 
@@ -44,11 +46,13 @@ def remarks(backlog: Backlog | None) -> Iterator[str]:
 
 
 def busiest_key(found: ProbeFindings, number: int, noun: str = "key") -> str | None:
-    """Such as `"guest" has 84%`, if a key has a tenth of the partition."""
+    """Such as `"guest" has 84%`, if a key has a tenth of the partition, and did not before."""
     if not (keys := found.partition_hot.get(number)):
         return None
-    name = figures.quoted(noun, keys[0].hot, found.names)
-    return f"{name} has {roughly(keys[0].hot.share, 'about ' * found.sampled)}"
+    if not (news := [key.hot for key in keys if key.hot.digest not in found.as_busy_before]):
+        return None
+    name = figures.quoted(noun, news[0], found.names)
+    return f"{name} has {roughly(news[0].share, 'about ' * found.sampled)}"
 
 
 def _has_uneven_bytes(found: ProbeFindings) -> bool:
@@ -72,6 +76,14 @@ def _lag_rows(found: ProbeFindings, backlog: Backlog, noun: str) -> list[figures
     made = [("lag", listed + " (in offsets)" * (sum(lags.values()) != found.records))]
     if (worst := found.largest) is not None and found.partition_hot:
         made.append(("worst partition", _keys_line(found, worst, noun, "backlog")))
+    if worst is not None and (record := found.next_records.get(worst)):
+        name = figures.quoted(noun, record.key.hot, found.names) if record.key else f"no {noun}"
+        line = f"offset {record.offset} of partition {worst}"
+        line += "" if record.key and found.request.hides_keys else f", with {name}"
+        if record.timestamp is not None:
+            age = max(1000, round(1000 * time.time()) - in_milliseconds(record.timestamp))
+            line += f", {duration(age)} old"
+        made.append(("next record", line))
     return made
 
 
@@ -87,6 +99,8 @@ def _keys_line(found: ProbeFindings, number: int, noun: str, whole: str) -> str:
         return f"{number}: too little was sampled; try --partition {number}"
     if busiest := busiest_key(found, number, noun):
         return f"{number}: {busiest} of its {whole}"
+    if found.partition_hot[number]:
+        return f"{number}: its busy {noun}s were about as busy before the commit"
     if found.sampled:
         return f"{number}: no {noun} stands out in the sample"
     return f"{number}: no {noun} has {PARTITION_SHARE:.0%} of its {whole}"

@@ -58,6 +58,7 @@ _SECTIONS = {
 @click.option("--max-total-bytes", type=values.BYTE_SIZE, help="The most to fetch from all topics.")
 @click.option("--full", is_flag=True, help="Read every record. The count is exact up to a million.")
 @options.seed
+@options.top
 @figures.details_flag
 @options.check
 @options.hide_keys
@@ -72,8 +73,9 @@ def command(
     """
     is_chosen = bool(topics or flags["match"] or flags["exclude"])
     may_be_alone = (len(topics) == 1 and not flags["match"]) or (flags["group"] and not is_chosen)
-    if details and not (may_be_alone or as_json):
-        raise click.UsageError("--details is for the report of one topic; name one, or use --json")
+    if (details or flags["top"]) and not (may_be_alone or as_json):
+        flag = "--details" if details else "--top"
+        raise click.UsageError(f"{flag} is for the report of one topic; name one, or use --json")
     with options.connect(flags) as cluster, interrupts.stopping() as stop:
         daemon.spare_the_collector()
         if flags["group"] and not is_chosen:

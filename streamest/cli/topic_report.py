@@ -89,12 +89,21 @@ def _total(found: ProbeFindings) -> str:
 def _rows(found: ProbeFindings, request: Request, details: bool) -> list[figures.Row]:
     noun, counts = noun_of(request.selector), found.counts
     rows = figures.answer_rows(
-        noun, found.figures, found.names, counts.records, sampled_from=found.sampled * found.offsets
+        noun,
+        found.figures,
+        found.names,
+        counts.records,
+        sampled_from=found.sampled * found.offsets,
+        as_before=found.as_busy_before,
     )
     if found.is_lower_bound and found.figures:
         rows[0] = rows[0][0], f"at least {figure(found.figures.distinct_count.low)}"
     if counts.tombstones or found.is_compacted:
         rows[1:1] = _live_rows(found, request)
+    about = "about " if found.sampled else "" if found.exact and found.is_top_exact else "at least "
+    rows += figures.top_rows(noun, found.top, found.names, about)
+    if request.top and found.sampled and len(found.top) < request.top:
+        rows.append(("" if found.top else f"top {noun}s", "--full counts those that are rarer"))
     rows += key_report.heavy_rows(found, noun)
     if counts.tombstones:
         share = f"{percent(counts.tombstones / counts.records)} of the records"

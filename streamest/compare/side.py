@@ -4,6 +4,7 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from streamest.compare.forms import Form, form_of
 from streamest.errors import Interrupted
 from streamest.estimators.hot import Hot
 from streamest.fetch.chunks import Cache, Chunk, Collector, Run, offsets_in, partition_and_offset
@@ -42,6 +43,7 @@ class Side:
     is_compacted: bool
     shapes: list[tuple[str, float]]
     schema_ids: list[int]
+    form: Form
     placing: Placing | None  # only where the symbol is the key
     advice: str | None  # for the records that have no symbol
     bytes_fetched: int
@@ -68,16 +70,20 @@ async def read_side(
         placing = placement.placing(ranges, sampled=False)
         layout = placing.layout if placing else None
         # Without the right to see the topic's settings, any gap in the log may be from compaction.
-        all_keys, policy = keys.keys(), (await log.settings()).get("cleanup.policy")
+        is_compacted = (
+            counts.offsets > counts.records if log.is_compacted is None else log.is_compacted
+        )
+        all_keys = keys.keys()
         return Side(
             request,
             log.topic.partition_count,
             counts,
             all_keys,
             all_keys.live() if selector.is_whole_key else all_keys,
-            "compact" in policy if policy else counts.offsets > counts.records,
+            is_compacted,
             shapes.shapes(layout, hides_text=request.hides_keys),
             shapes.schema_ids(layout),
+            form_of(shapes.sample(None), selector, hides_keys=request.hides_keys),
             placing,
             advice.words(),
             log.bytes_fetched,

@@ -23,6 +23,7 @@ Tuning = Mapping[str, object]
 
 _RESPONSE_BYTES = LONG_FETCH  # Its records take many times as much memory.
 _BACKOFF_MS = 15
+_LONG_BACKOFF_MS = 60  # A large batch takes longer to hand over, and a second one costs more.
 _HANDFUL = 2000  # records. A whole response outgrows the CPU's cache, and each then costs far more.
 _MOST_QUESTIONS = 64
 _PARSING_SECONDS = 0.005  # The rest of a response may follow its first records by this long.
@@ -36,6 +37,7 @@ class ConsumerKind(NamedTuple):
     size: int | None  # of a fetch from one partition. With None, the consumer reads ahead freely.
     wait_ms: int  # how long a broker may look for records
     pool: int
+    has_large_batches: bool = False
 
 
 class MeteredConsumer:
@@ -176,7 +178,7 @@ def _tuning(kind: ConsumerKind) -> Tuning:
         return common
     return common | {
         "queued.min.messages": 1,
-        "fetch.queue.backoff.ms": _BACKOFF_MS,
+        "fetch.queue.backoff.ms": _LONG_BACKOFF_MS if kind.has_large_batches else _BACKOFF_MS,
         "max.partition.fetch.bytes": kind.size,
         "fetch.max.bytes": _RESPONSE_BYTES,
     }

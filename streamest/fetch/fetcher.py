@@ -16,10 +16,12 @@ import traceback
 from collections import Counter
 from collections.abc import AsyncIterator, Collection, Set
 from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
 from itertools import count
 from typing import NamedTuple, Self
 
 from streamest.errors import InputError, Interrupted, StreamestError
+from streamest.fetch import waits
 from streamest.fetch.consumers import Tuning
 from streamest.fetch.digester import Digester, Period
 from streamest.fetch.log import Log
@@ -29,6 +31,7 @@ from streamest.fetch.unpacking import Unpacking
 from streamest.fetch.wants import Ticket
 from streamest.kafka.cluster import Cluster, Topic
 from streamest.kafka.reader import Reader
+from streamest.kafka.settings.timers import FETCH_WAIT
 from streamest.kafka.troubles import Trouble, Unreadable
 from streamest.symbols import RegistryDown, Selector
 from streamest.tasks import side_by_side
@@ -50,20 +53,33 @@ class _Known(NamedTuple):
 class Fetcher:
     """If its loop fails, so does the block that it was entered with."""
 
-    def __init__(self, cluster: Cluster, tuning: Tuning | None = None, pool_size: int = 0) -> None:
+    def __init__(
+        self,
+        cluster: Cluster,
+        tuning: Tuning | None = None,
+        pool_size: int = 0,
+        settings_seconds: float = 0,
+    ) -> None:
         """With a `pool_size`, each set of consumers serves only about that many partitions.
 
         That takes more connections, but librdkafka goes through all the partitions that a consumer
-        ever read whenever it starts or stops one.
+        ever read whenever it starts or stops one. A topic's settings are asked for again only after
+        `settings_seconds`.
         """
+        # A long wait that the user asks for goes only to the fetches that may need it.
+        properties = dict(cluster.connection.properties)
+        asked = properties.get(FETCH_WAIT, "")
+        is_long = asked.isdecimal() and int(asked) > waits.USUAL_MS
+        self._asked_wait_ms = int(properties.pop(FETCH_WAIT)) if is_long else None
 
         def open_reader(own: Tuning) -> Reader:
-            return Reader(cluster.connection, "streamest-probe", {**(tuning or {}), **own})
+            connection = replace(cluster.connection, properties=properties)
+            return Reader(connection, "streamest-probe", {**(tuning or {}), **own})
 
         self.cluster = cluster
         self._loop = FetchLoop(open_reader)
         self._tasks = asyncio.TaskGroup()
-        self._look_up = LookUp(cluster, self._tasks)
+        self._look_up = LookUp(cluster, self._tasks, settings_seconds)
         self._turns = asyncio.Semaphore(_AT_ONCE)
         self._pool_size, self._pools = pool_size, Counter[int]()  # with their partitions
         self._known: dict[str, _Known] = {}
@@ -90,12 +106,13 @@ class Fetcher:
         stop: threading.Event | None = None,
     ) -> AsyncIterator[Log]:
         """The topic as it is now. Any failure that is the topic's own leaves as `Unreadable`."""
-        topic, extents = await self._look_up.extents(name, partitions, stop)
-        known = self._known.get(name) or self._meet(topic)
-        ticket = Ticket(topic, stop or threading.Event(), known.pool)
-        log = Log(
-            self.cluster, self._loop, ticket, extents, Digester(selector, period), known.unpacking
-        )
+        found = await self._look_up.extents(name, partitions, stop)
+        known = self._known.get(name) or self._meet(found.topic)
+        ends = {partition: extent.offsets.stop for partition, extent in found.extents.items()}
+        wait_ms = waits.wait_for_topic(found.settings, self._asked_wait_ms)
+        ticket = Ticket(found.topic, stop or threading.Event(), ends, wait_ms, known.pool)
+        digester = Digester(selector, period)
+        log = Log(self.cluster, self._loop, ticket, found, digester, known.unpacking)
         await self._turns.acquire()
         turn = asyncio.create_task(_while_prompt())
         turn.add_done_callback(lambda _: self._turns.release())
@@ -119,8 +136,8 @@ class Fetcher:
 
         async def size(name: str) -> int:
             with suppress(Unreadable, Interrupted):
-                _, extents = await self._look_up.extents(name, (), stop)
-                return sum(len(extent.offsets) for extent in extents.values())
+                found = await self._look_up.extents(name, (), stop)
+                return sum(len(extent.offsets) for extent in found.extents.values())
             return 0
 
         return dict(zip(names, await side_by_side(map(size, names)), strict=True))

@@ -1,16 +1,17 @@
 """One topic while it is read: its offsets, and the fetching of its records."""
 
 import asyncio
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 from streamest.fetch.chunks import Chunk, Collector, Ranges, overlap
 from streamest.fetch.digester import Digester
+from streamest.fetch.look_up import Found
 from streamest.fetch.loop import FetchLoop
 from streamest.fetch.unpacking import Unpacking
-from streamest.fetch.wants import Ticket, Want
-from streamest.kafka.cluster import Cluster, Extent
+from streamest.fetch.wants import LONG_FETCH, SHORT_FETCH, Step, Ticket, Want
+from streamest.kafka.cluster import Cluster
 from streamest.kafka.troubles import Trouble, Unavailable, Unreadable
 from streamest.records import Batch, Partition, count_before
 
@@ -24,6 +25,7 @@ class Receipt:
 
     fetches: int
     bytes: float = 0
+    scouting: float = 0  # bytes that were spent before them
     offsets: int = 0
     records: int = 0
     in_period: int = 0  # of those records
@@ -42,21 +44,24 @@ class Log:
         cluster: Cluster,
         loop: FetchLoop,
         ticket: Ticket,
-        extents: Mapping[Partition, Extent],
+        found: Found,
         digester: Digester,
         unpacking: Unpacking,
     ) -> None:
         self.topic, self.digester, self.selector = ticket.topic, digester, digester.selector
-        self.held: Ranges = {partition: extent.offsets for partition, extent in extents.items()}
-        self.ends = {partition: offsets.stop for partition, offsets in self.held.items()}
-        self.held_back = sum(extent.held_back for extent in extents.values())
+        self.held: Ranges = {p: extent.offsets for p, extent in found.extents.items()}
+        self.ends = ticket.ends
+        self.held_back = sum(extent.held_back for extent in found.extents.values())
+        policy = found.settings.get("cleanup.policy")
+        self.is_compacted = None if policy is None else "compact" in policy
+        """None if we may not see the topic's settings."""
         self.can_look_up_times = not cluster.is_built_in
         self.collectors: list[Collector] = []
         """These get every chunk that is fetched for any purpose, while it still has its records."""
         self.gaps: dict[Partition, range] = {}
         """The offsets that retention removed before a fetch could get them."""
         self._cluster, self._loop, self._ticket = cluster, loop, ticket
-        self._unpacking = unpacking
+        self._unpacking, self._has_scouted = unpacking, False
 
     @property
     def bytes_fetched(self) -> int:
@@ -74,7 +79,30 @@ class Log:
         self, wants: Sequence[Want], allowance: float, collectors: Sequence[Collector]
     ) -> Receipt:
         """Make these fetches, or the first few, until they have cost `allowance` bytes."""
-        receipt = Receipt(len(wants := self._unpacking.limit(wants)))
+        is_short = [want.size for want in self._unpacking.limit(wants)] == [SHORT_FETCH]
+        scouting = 0 if is_short or self._has_scouted else await self._scout(wants, allowance)
+        receipt = Receipt(len(wants := self._unpacking.limit(wants)), scouting=scouting)
+        step = await self._step(
+            wants, allowance - scouting, (receipt, *self.collectors, *collectors)
+        )
+        self._unpacking.note(step.unpacked, step.cost)
+        receipt.bytes = step.cost
+        return receipt
+
+    async def _scout(self, wants: Sequence[Want], allowance: float) -> float:
+        """Returns its bytes. One large batch ends it, since those are fetched again later."""
+        self._has_scouted, spent, growths = True, 0.0, [1.0]
+        for scout in self._unpacking.scouts(wants, self.ends):
+            if spent <= 2 * SHORT_FETCH and allowance > 2 * LONG_FETCH:
+                step = await self._step([scout], allowance, ())
+                spent += step.cost
+                growths.append(step.unpacked / max(1, step.cost))
+        self._unpacking.growth_ahead = max(growths)
+        return spent
+
+    async def _step(
+        self, wants: Sequence[Want], allowance: float, collectors: Sequence[Collector]
+    ) -> Step:
         with self._loop.step(self._ticket, wants) as step:
             while not step.news.empty() or (step.open and step.cost < allowance):
                 if self.is_stopped:
@@ -82,15 +110,13 @@ class Log:
                 if news := await step.news.get():
                     chunk = await self._chunk(news)
                     self._unpacking.note_keys(chunk.records)
-                    for collector in (receipt, *self.collectors, *collectors):
+                    for collector in collectors:
                         collector.feed(chunk)
                     del news, chunk  # or their records would stay until the next ones come
                 elif step.has_met_silence:
                     step.has_met_silence = False
                     await self.check_topic()
-        self._unpacking.note(step.unpacked, step.cost)
-        receipt.bytes = step.cost
-        return receipt
+        return step
 
     async def first_at(
         self, partitions: Collection[Partition], time: int
@@ -103,12 +129,6 @@ class Log:
     async def starts(self, partitions: Collection[Partition]) -> dict[Partition, int]:
         """Where the partitions begin by now."""
         return (await asyncio.to_thread(self._cluster.starts, partitions)).complete()
-
-    async def settings(self) -> Mapping[str, str]:
-        """They are empty if an ACL hides them. Fetches wait less if they show no tiered storage."""
-        (config,) = (await asyncio.to_thread(self._cluster.configs, [self.topic.name])).values()
-        self._ticket.may_be_tiered = not config or config.get("remote.storage.enable") == "true"
-        return config
 
     async def check_topic(self) -> None:
         """Raise if the topic has been deleted or made again. librdkafka would not tell us."""

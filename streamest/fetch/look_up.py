@@ -2,20 +2,26 @@
 
 import asyncio
 import threading
-from collections.abc import Collection, Mapping, Sequence
+import time
+from collections.abc import Collection, Mapping, Sequence, Set
 from typing import NamedTuple
 
 from streamest.errors import Interrupted
-from streamest.fetch.loop import PATIENCE_SECONDS
+from streamest.fetch.waits import PATIENCE_SECONDS
 from streamest.kafka.answers import Answers
 from streamest.kafka.cluster import Cluster, Extent, Topic
 from streamest.kafka.troubles import Trouble, Unavailable, Unreadable
 from streamest.records import Partition
 
-Found = tuple[Topic, Mapping[Partition, Extent]]
-
 _QUICK_SECONDS = 2  # Then the topics that have answered go on without the rest.
 _NAMED_PARTITIONS = 3
+_SETTINGS = "cleanup.policy", "remote.storage.enable", "remote.log.copy.disable"
+
+
+class Found(NamedTuple):
+    topic: Topic
+    extents: Mapping[Partition, Extent]
+    settings: Mapping[str, str]  # empty if an ACL hides them
 
 
 class _Asked(NamedTuple):
@@ -25,9 +31,11 @@ class _Asked(NamedTuple):
 
 
 class LookUp:
-    def __init__(self, cluster: Cluster, tasks: asyncio.TaskGroup) -> None:
+    def __init__(self, cluster: Cluster, tasks: asyncio.TaskGroup, settings_seconds: float) -> None:
         self._cluster, self._tasks = cluster, tasks
         self._asked: list[_Asked] = []
+        self._settings: dict[str, Mapping[str, str]] = {}
+        self._settings_seconds, self._settings_expire = settings_seconds, 0.0
 
     async def extents(
         self, name: str, partitions: Collection[int], stop: threading.Event | None
@@ -64,15 +72,26 @@ class LookUp:
             extents = self._cluster.extents(wanted, seconds)
         except Unavailable as error:
             return [error] * len(asked)
+        settings = self._settings_of(topics.found.keys())
 
         def found(name: str, partitions: list[Partition] | Unreadable) -> Found | Unreadable:
             if isinstance(partitions, Unreadable):
                 return partitions
             if troubles := {p: extents.failed[p] for p in partitions if p in extents.failed}:
                 return _summed_up(troubles)
-            return topics.found[name], {p: extents.found[p] for p in partitions}
+            return Found(
+                topics.found[name], {p: extents.found[p] for p in partitions}, settings[name]
+            )
 
         return list(map(found, (each.name for each in asked), chosen))
+
+    def _settings_of(self, names: Set[str]) -> Mapping[str, Mapping[str, str]]:
+        if (now := time.monotonic()) >= self._settings_expire:
+            self._settings, self._settings_expire = {}, now + self._settings_seconds
+        known = self._settings  # Another thread may replace it meanwhile.
+        for name, settings in self._cluster.configs(names - known.keys()).items():
+            known[name] = {key: settings[key] for key in _SETTINGS if key in settings}
+        return known
 
     def _chosen(self, asked: _Asked, topics: Answers[str, Topic]) -> list[Partition] | Unreadable:
         if (trouble := topics.failed.get(asked.name)) is Trouble.MISSING:
@@ -91,7 +110,9 @@ class LookUp:
 
 
 def _size(found: Found | Unreadable) -> int:
-    return 0 if isinstance(found, Unreadable) else sum(len(e.offsets) for e in found[1].values())
+    return (
+        0 if isinstance(found, Unreadable) else sum(len(e.offsets) for e in found.extents.values())
+    )
 
 
 def _summed_up(troubles: Mapping[Partition, Trouble]) -> Unreadable:

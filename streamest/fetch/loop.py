@@ -6,11 +6,12 @@ It knows nothing of sampling. It opens a few consumers as they are needed, and k
 import asyncio
 import logging
 import time
-from bisect import bisect_left, insort
+from bisect import insort
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence, Set
 from contextlib import contextmanager, suppress
 
+from streamest.fetch import waits
 from streamest.fetch.consumers import ConsumerKind, MeteredConsumer, Tuning, is_alone
 from streamest.fetch.wants import LONG_FETCH, SHORT_FETCH, Question, Step, Ticket, Want
 from streamest.kafka.reader import Reader
@@ -21,14 +22,6 @@ log = logging.getLogger(__name__)
 # A consumer makes up to three connections to one broker, and MSK with IAM may allow only four a
 # second. Past this number, only a size that no other can stand in for gets a new consumer.
 _CONSUMERS = 5
-# Before Kafka 3.8, the end of a fetch's wait cancels its read from tiered storage (KIP-1018). That
-# can leave the segment unreadable for every consumer (KAFKA-15931), so the first wait is Kafka's
-# default. A partition that is silent for these seconds is asked again with a longer wait.
-_WAITS_MS, _SILENCES = (500, 1000, 5000), (1.5, 4.5, 14)
-PATIENCE_SECONDS = sum(_SILENCES)
-# Only a fetch at the end of a log shows that a commit marker was its last offset, and that fetch
-# takes the whole wait.
-_UNTIERED_WAIT_MS = 10
 _MOST_DELETED_TOPICS = 200  # that a consumer may remember
 _UPKEEP_SECONDS = 1  # An idle consumer is polled this often, since it may need a new token.
 _CLOSING_SECONDS = 1  # for each consumer
@@ -104,10 +97,12 @@ class FetchLoop:
                 consumer.heard_at = time.monotonic()
 
     def _enqueue(self, question: Question) -> None:
-        ticket = question.step.ticket
-        is_in_a_hurry = not (ticket.may_be_tiered or ticket.silences)
-        wait_ms = _UNTIERED_WAIT_MS if is_in_a_hurry else _WAITS_MS[ticket.silences]
-        waiting = self._waiting[ConsumerKind(question.want.size, wait_ms, ticket.pool)]
+        ticket, (partition, offsets) = question.step.ticket, question.want.run
+        left = ticket.ends[partition] - offsets.start
+        question.silences = ticket.silences
+        wait_ms = waits.wait_for_fetch(ticket.wait_ms, left, ticket.silences)
+        is_large = question.want.price > LONG_FETCH / 4
+        waiting = self._waiting[ConsumerKind(question.want.size, wait_ms, ticket.pool, is_large)]
         insort(waiting, question, key=lambda each: each.step.ticket.number)
 
     def _deal(self, kind: ConsumerKind) -> None:
@@ -173,15 +168,14 @@ class FetchLoop:
             log.warning(
                 "a quota such as consumer_byte_rate is slowing the reading; waiting for the brokers"
             )
-        level = bisect_left(_WAITS_MS, consumer.kind.wait_ms)
-        for question in consumer.withdraw_silent(_SILENCES[level]):
+        for question in consumer.withdraw_silent(waits.silence_seconds(consumer.kind.wait_ms)):
             step = question.step
             step.has_met_silence = True
             step.news.put_nowait(None)
-            if level + 1 < len(_WAITS_MS):
-                step.ticket.silences = max(step.ticket.silences, level + 1)
+            if question.silences + 1 < waits.ATTEMPTS:
+                step.ticket.silences = max(step.ticket.silences, question.silences + 1)
                 self._enqueue(question)
             else:
-                words = f"gave no records for {PATIENCE_SECONDS:g} s; is its leader up?"
+                words = f"gave no records for {waits.PATIENCE_SECONDS:g} s; is its leader up?"
                 trouble = Unavailable(f"{question.want.run.partition} {words}", Trouble.NO_ANSWER)
                 step.settle(question, trouble)

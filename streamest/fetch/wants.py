@@ -3,14 +3,15 @@
 import asyncio
 import itertools
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from streamest.fetch.chunks import Run
+from streamest.fetch.waits import USUAL_MS
 from streamest.kafka.cluster import Topic
 from streamest.kafka.troubles import Unreadable
-from streamest.records import Batch
+from streamest.records import Batch, Partition
 
 # In bytes. A consumer has one fetch size for life, so there are only a few.
 SIZES = 32_768, 49_152, 65_536, 98_304, 131_072, 262_144, 524_288, 1_048_576
@@ -32,11 +33,12 @@ class Ticket:
 
     topic: Topic
     stop: threading.Event
+    ends: Mapping[Partition, int]
+    wait_ms: int = USUAL_MS  # for a fetch, unless a partition has been silent
     pool: int = 0  # which set of consumers serves the topic
     number: int = field(default_factory=itertools.count().__next__)
     bytes_fetched: float = 0
     silences: int = 0  # how often the wait for this topic's records has been lengthened
-    may_be_tiered: bool = True
 
 
 class Step:
@@ -69,6 +71,7 @@ class Question:
     want: Want
     step: Step
     asked_at: float = 0
+    silences: int = 0  # of its topic, when it was last asked
     unpacked: float = 0
 
     def answer(self, batch: Batch) -> None:

@@ -8,6 +8,7 @@ from streamest.estimators.measurement import Estimate
 from streamest.estimators.profile import LARGE_SAMPLE, Profile, Profiler
 from streamest.estimators.sample import Words
 from streamest.estimators.splitter import BlockSplitter
+from streamest.keys.top import TopSymbols
 from streamest.symbols import digest_all
 from streamest.symbols.names import Names
 
@@ -17,12 +18,14 @@ class Counted:
     measurement: Estimate
     profile: Profile
     names: Names
+    top: TopSymbols
     stopped: bool  # at the end of the measurement, which may not be the end of the stream
 
 
 def count(
     batches: Iterable[list[bytes]],
     splitter: BlockSplitter,
+    top: int | None,
     *,
     stop: bool,
     on_batch: Callable[[Words], None],
@@ -30,6 +33,7 @@ def count(
     """With `stop`, it ends where the measurement does, however the stream is cut into batches."""
     first: Estimate | None = None
     profiler, keys, names = Profiler(LARGE_SAMPLE), KeyCount(), Names()
+    busiest = TopSymbols(top)
     for symbols in batches:
         digests = digest_all(symbols)
         on_batch(digests)
@@ -41,7 +45,10 @@ def count(
         profiler.feed(digests, range(profiler.symbols, profiler.symbols + len(digests)))
         keys.feed(digests)
         names.note(symbols, digests)
+        busiest.add(symbols, digests, range(len(digests)))
         if first and stop:
             break
     profile = profiler.profile().with_count(keys.count())
-    return Counted(first or splitter.partial(), profile, names, bool(first and stop))
+    for each in busiest.ranked():
+        names.add(each.hot, each.symbol)
+    return Counted(first or splitter.partial(), profile, names, busiest, bool(first and stop))

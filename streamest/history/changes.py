@@ -22,6 +22,7 @@ from streamest.symbols.names import Names, name_of, quoted_text
 
 if TYPE_CHECKING:
     from streamest.history.oddities import OddStretch
+    from streamest.history.skew import Skew
 
 _NEAR = 2  # windows, between two signs of one event
 _HANDFUL, _FALLING = 10, 0.9  # keys that a fall must lose, and what its first window keeps
@@ -76,7 +77,7 @@ class Change:
     def kind(self) -> Kind:
         return next(iter(self.kinds))
 
-    def overlaps(self, other: "Change | OddStretch") -> bool:
+    def overlaps(self, other: "Change | OddStretch | Skew") -> bool:
         return self.start <= (other.end or math.inf) and other.start <= (self.end or math.inf)
 
 

@@ -16,6 +16,7 @@ from streamest.history.edges import EdgeSearch
 from streamest.history.examples import Examples
 from streamest.history.oddities import OddStretch
 from streamest.history.reading import TooFewBytes, WindowReader
+from streamest.history.skew import Skew, skews_in
 from streamest.history.timeline import FEWEST_SHOWN, HOUR, MINUTE, Span, Timeline
 from streamest.history.verdicts import JudgedWindow, Unjudged, judge_windows
 from streamest.judge.gathering import FEWEST_RECORDS
@@ -95,6 +96,12 @@ class History:
         return [e for e in self.unexplained if e.end - e.start > self.timeline.length]
 
     @property
+    def skews(self) -> list[Skew]:
+        """Those that no change explains."""
+        skews = skews_in(self.windows)
+        return [skew for skew in skews if not any(each.overlaps(skew) for each in self.changes)]
+
+    @property
     def lacks_bytes(self) -> bool:
         """Some windows were not read, or too little of each."""
         is_unread = any(each.unjudged is Unjudged.NOT_READ for each in self.windows)
@@ -125,6 +132,7 @@ class History:
         reasons = {
             "change": self.changes,
             "odd": self.odd,
+            "skewed": self.skews,
             "too_few_bytes": self.lacks_bytes,
             "no_symbol": lacks_symbol,
             "silent": self.silence,
@@ -172,7 +180,6 @@ async def history(
 async def history_of(log: Log, request: Request, progress: Progress) -> History:
     if not offsets_in(log.held):
         return History(log.topic.name, request, held_back=log.held_back)
-    settings = await log.settings()
     budget, examples = Budget(request.max_bytes), Examples(request.selector)
     counts, advice = RecordCounts(), Advice(request.selector, hides_keys=request.hides_keys)
     log.collectors += examples, counts, advice
@@ -185,7 +192,7 @@ async def history_of(log: Log, request: Request, progress: Progress) -> History:
     timeline = timeline.after_retention(starts)
 
     # Without the right to see the topic's settings, only the gaps in its log can tell.
-    may_be_compacted = "compact" in settings.get("cleanup.policy", "compact")
+    may_be_compacted = log.is_compacted is not False
     is_key = request.selector.is_placed_key
     is_sampled = any(found.sampled for found in read.found.values())
     topic = log.topic.partition_count, is_key, may_be_compacted

@@ -19,6 +19,8 @@ class Window:
     unjudged: str | None
     top_share: float | None
     rule: str | None
+    largest_partition: int | None
+    largest_partition_share: float | None
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,11 @@ class HistoryReport(Report):
             why = each.unjudged.name.lower() if each.unjudged else None
             top_share = None if each.top_share is None else round(each.top_share, 6)
             figures = each.start, each.end, each.records, None if each.is_part else each.distinct
-            return Window(*figures, each.verdict, why, top_share, each.rule and each.rule.value)
+            rule, largest = (
+                each.rule and each.rule.value,
+                (each.largest_partition, each.largest_share),
+            )
+            return Window(*figures, each.verdict, why, top_share, rule, *largest)
 
         def side(its: changes.Side, is_part: bool) -> Side:
             looks, count = its.appearance, None if is_part else its.distinct

@@ -50,6 +50,8 @@ class JudgedWindow:
     is_part: bool  # so `distinct` is of only the records that were read
     top_share: float | None  # of all its records
     no_symbol: float | None  # the share of them
+    largest_partition: int | None
+    largest_share: float | None  # of the offsets
     verdict: Verdict
     rule: Rule | None  # that decided the verdict
     unjudged: Unjudged | None
@@ -143,10 +145,9 @@ def _why_not(window: Window, ruling: Ruling) -> Unjudged:
 def _judged_window(
     timeline: Timeline, read: ReadWindows, at: int, outcome: Ruling | Unjudged
 ) -> JudgedWindow:
-    records, is_trimmed = (
-        offsets_in(timeline.ranges(range(at, at + 1))),
-        outcome is Unjudged.TRIMMED,
-    )
+    ranges, is_trimmed = timeline.ranges(range(at, at + 1)), outcome is Unjudged.TRIMMED
+    records, largest = offsets_in(ranges), max(ranges, key=lambda p: len(ranges[p]))
+    share = round(len(ranges[largest]) / records, 4) if records and not is_trimmed else None
     distinct, top_share, no_symbol = None if records or is_trimmed else 0, None, None
     found = None if is_trimmed else read.found.get(range(at, at + 1))
     if found and found.counts.offsets:
@@ -165,6 +166,8 @@ def _judged_window(
         read.is_of_parts,
         top_share,
         no_symbol,
+        largest.partition if share else None,
+        share,
     )
     if isinstance(outcome, Unjudged):
         return JudgedWindow(*figures, None, None, outcome)

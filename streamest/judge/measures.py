@@ -14,6 +14,7 @@ from streamest.symbols import traits
 Name = Literal["missing", "reshaped", "busy", "moved", "hot"]
 
 BUSY = "busy "  # comes before a trait of one of the busiest keys
+EMPTY_KEY = f"{BUSY}length 0"
 FEWEST_KEYS = 5  # of a window's sample must have a trait
 RARE_LENGTH = 0.01  # A lower share cannot matter as a peak, and there may be hundreds of those.
 
@@ -76,6 +77,12 @@ def _busy_spellings(window: Window) -> Measured | None:
         if of_topic >= _LEAST and share * window.records >= _FEWEST_ODD:
             supported.update(names)
     return Measured(_of_records(window, shares), supported)
+
+
+def without_keys(window: Window) -> Measured | None:
+    """What a window with hardly any keys shows of the busy ones, which is that there are none."""
+    is_keyless = window.records >= FEWEST_RECORDS and window.symbols < _LEAST * window.records
+    return Measured(_of_records(window, {}), ()) if is_keyless else None
 
 
 def _hot(window: Window) -> Measured | None:

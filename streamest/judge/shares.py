@@ -17,7 +17,16 @@ from streamest.judge.change import (
     ShareKind,
 )
 from streamest.judge.gathering import FEWEST_RECORDS
-from streamest.judge.measures import BUSY, FEWEST_KEYS, MEASURES, RARE_LENGTH, Measured, Name
+from streamest.judge.measures import (
+    BUSY,
+    EMPTY_KEY,
+    FEWEST_KEYS,
+    MEASURES,
+    RARE_LENGTH,
+    Measured,
+    Name,
+    without_keys,
+)
 from streamest.judge.peaks import Peaks, Seen, Shares, highest, without
 from streamest.judge.window import Window
 from streamest.symbols import traits
@@ -55,6 +64,11 @@ class ShareJudge:
         """Of the newest change, unless the last window was free of it."""
         return self.changes[-1].highest if self.changes and not self.changes[-1].calm else None
 
+    @property
+    def _knows_no_spelling(self) -> bool:
+        """Then only the empty key is news: it is what a null key becomes by mistake."""
+        return self.kind == "reshaped" and not self.peaks["reshaped"].learnt
+
     def feed(self, window: Window, time: int, *, may_learn: bool) -> tuple[bool | None, list[News]]:
         """Returns whether the window is odd, or None if that cannot be told."""
         # The few keys of a health check say nothing of the spellings that the morning will bring.
@@ -64,6 +78,11 @@ class ShareJudge:
             for name, peaks in self.peaks.items()
             if (peaks.is_ready or may_learn) and (measured := MEASURES[name].take(window))
         }
+        keyless = without_keys(window) if self._knows_no_spelling else None
+        if keyless:
+            taken = {"busy": keyless}
+        elif self._knows_no_spelling and "reshaped" in taken:
+            self.peaks["busy"] = Peaks()  # The time without keys says nothing about these.
         if not taken:
             return None, []
         seen = {name: each.seen for name, each in taken.items()}
@@ -82,7 +101,8 @@ class ShareJudge:
         elif odd:
             change = Change(self.kind, window.start, self._most_telling(odd))
             self.suspect = Streak(change, time, {t: each.peak for t, each in odd.items()}, {})
-        if window.symbols >= FEWEST_RECORDS:  # A time without keys must not hide their next loss.
+        # A time without keys must not hide their next loss.
+        if keyless or window.symbols >= FEWEST_RECORDS:
             for name, each in seen.items():
                 healthy = without(each.shares, self._under_way())
                 self.peaks[name].note(each._replace(shares=healthy), time)
@@ -109,6 +129,8 @@ class ShareJudge:
 
     def _peak(self, trait: str, level: int) -> float:
         peaks, similar = self.peaks[self.kind], traits.with_neighbours(trait.removeprefix(BUSY))
+        if self._knows_no_spelling and trait != EMPTY_KEY:
+            return 1
         if trait.startswith(BUSY):
             among_busy = self.peaks["busy"].of([BUSY + each for each in similar], level)
             return max(among_busy, peaks.of(similar, 0))

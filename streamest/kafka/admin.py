@@ -7,6 +7,7 @@ sent again through a new client, and the first answer counts.
 
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Mapping, Set
 from concurrent.futures import Future, wait
@@ -120,6 +121,12 @@ class Admin:
         if results:
             self._answered(self._client)
         return results
+
+    def has_group(self, name: str, seconds: float) -> bool:
+        """Only this deprecated call lists the groups that are not of ordinary consumers."""
+        with suppress(KafkaException), warnings.catch_warnings(action="ignore"):
+            return bool(self._client.list_groups(name, timeout=seconds))
+        return False
 
     def give_up(self) -> None:
         """Make the requests that are under way end soon, with no answer."""

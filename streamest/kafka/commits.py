@@ -43,6 +43,14 @@ def _why_none(admin: Admin, group: str) -> str:
     groups = [each.group_id for each in getattr(answer, "valid", None) or ()]
     if group in groups or getattr(answer, "errors", True):
         return f"group {group!r} has no committed offsets, on any topic that we may describe"
+    if admin.has_group(group, _HINT_SECONDS):
+        return (
+            f"group {group!r} is no consumer group, but a share group or one of Kafka Connect's "
+            "workers; it commits no offsets that could show a backlog"
+        )
     similar = difflib.get_close_matches(group, groups, n=1)
     hint = f" (did you mean {similar[0]!r}?)" if similar else ""
-    return f"group {group!r} does not exist{hint}"
+    return (
+        f"group {group!r} does not exist{hint}; Spark keeps its offsets in its own checkpoints and "
+        "commits none, so for such a job use --since"
+    )

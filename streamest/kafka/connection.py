@@ -88,6 +88,7 @@ class Connection:
             **defaults,
             **self.properties,
         }
+        timers.outlast_fetch_wait(config)
         if "debug" in self.properties and "sasl.oauthbearer.method" in self.properties:
             config["logger"] = _debug_log(self.properties)
         if fetched := config.pop("fetched_cb", None):

@@ -63,6 +63,10 @@ class LiveKeys:
         live = self._live.count() if self._keys else seen
         return seen if live.low != live.high and (live.value or 0) > (seen.value or 0) else live
 
+    def deleted(self) -> dict[int, bytes]:
+        """The keys that have a tombstone, by their digests."""
+        return {digest: key for keys in self._keys.values() for digest, key in keys.items()}
+
     def size(self) -> Size | None:
         """The bytes of the live records."""
         return Size(self._live.size(), self._live.is_exact) if self._keeps_sizes else None

@@ -6,13 +6,15 @@ from streamest.estimators.sample import NO_WORDS, Words, different
 from streamest.fetch.chunks import Chunk
 from streamest.fetch.packed import shortened
 
+LAST_RANK = np.uint64(2**64 - 1)  # A symbol of this rank is never chosen.
+
 
 class Lowest:
     """The symbols of the lowest ranks, with their partitions."""
 
     def __init__(self, size: int) -> None:
         self._size = size
-        self._threshold = np.uint64(2**64 - 1)
+        self._threshold = LAST_RANK - np.uint64(1)
         self._kept: dict[int, tuple[bytes, int]] = {}
         self._waiting: list[tuple[Words, Chunk]] = []
 

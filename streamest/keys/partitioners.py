@@ -8,7 +8,7 @@ the rules before it left unexplained. The shares are then those of the likeliest
 import math
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,7 @@ NAMES = {
     "fnv1a_unsigned": "unsigned FNV-1a",
     "crc32_signed": "signed CRC32",
     "crc32_masked": "CRC32 without its top bit",
+    "kafkajs_legacy": "KafkaJS's LegacyPartitioner",
 }
 
 _BY_CHANCE = 1e-5  # the most that luck may have, of giving a rule its matches
@@ -45,7 +46,28 @@ def numbers_of(keys: Sequence[bytes]) -> dict[str, Numbers]:
         "fnv1a_unsigned": fnv1a,
         "crc32_signed": np.minimum(crc32, -crc32),
         "crc32_masked": crc32 & 0x7FFFFFFF,
+        "kafkajs_legacy": _murmur2_in_doubles(keys) & 0x7FFFFFFF,
     }
+
+
+def _murmur2_in_doubles(keys: Sequence[bytes]) -> Numbers:
+    """As KafkaJS before 2.0 has it: products are rounded, and a key's tail is mixed in twice."""
+
+    def times_m(numbers: NDArray[Any]) -> NDArray[Any]:
+        return (numbers.view(np.int32) * float(0x5BD1E995)).astype(np.int64).astype(np.uint32)
+
+    lengths = np.fromiter(map(len, keys), np.uint32, len(keys))
+    columns = int(lengths.max(initial=0)) // 4 + 1
+    padded = np.array(keys, f"S{4 * columns}").view("<u4").reshape(-1, columns)
+    mixed = times_m(padded)
+    mixed = times_m(mixed ^ mixed >> 24)
+    hashes: NDArray[Any] = lengths ^ np.uint32(0x9747B28C)
+    for column in range(columns):
+        hashes = np.where(4 * column < lengths, times_m(hashes) ^ mixed[:, column], hashes)
+    tails = padded[np.arange(len(keys)), lengths // 4]
+    hashes = np.where(lengths % 4, times_m(hashes ^ tails), hashes)
+    hashes = times_m(hashes ^ hashes >> 13)
+    return np.asarray(hashes ^ hashes >> 15, np.uint32)
 
 
 class PlacingRule(NamedTuple):

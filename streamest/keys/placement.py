@@ -10,12 +10,14 @@ from streamest.estimators.spread import SplitKeys, Spread
 from streamest.fetch.chunks import Chunk, Ranges
 from streamest.kafka.cluster import Topic
 from streamest.keys.inner import HotInnerKey, hot_inner_keys, proven_layout
-from streamest.keys.lowest import Lowest
+from streamest.keys.lowest import LAST_RANK, Lowest
 from streamest.keys.partitioners import PlacingRule, by_partitioner, can_tell, rules_of
+from streamest.symbols import digest
 from streamest.symbols.layouts import BY_TOPIC, Layout
 
 _RECORDS = 1500  # for the partitioners, whose shares are then good to a few points
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴/φ: its multiples are spread as evenly as any can be
+_EMPTY = np.uint64(digest(b""))
 _FEWEST_RECURRING = 20
 _EVEN = 0.2  # standard errors between the largest partition and the smallest. Chance gives over 1.
 
@@ -71,8 +73,10 @@ class Placement:
         self._records, self._spread = Lowest(_RECORDS), Spread()
 
     def feed(self, chunk: Chunk) -> None:
-        self._records.feed(chunk.symbols()[1] * _GOLDEN, chunk)
-        self._spread.feed(*chunk.tally, chunk.partition.partition)
+        """The empty key is left out, since librdkafka sends it to any partition."""
+        (digests, positions, _), (keys, counts) = chunk.symbols(), chunk.tally
+        self._records.feed(np.where(digests == _EMPTY, LAST_RANK, positions * _GOLDEN), chunk)
+        self._spread.feed(keys[keys != _EMPTY], counts[keys != _EMPTY], chunk.partition.partition)
 
     def placing(self, ranges: Ranges, *, sampled: bool) -> Placing | None:
         """None if no record had a key."""

@@ -18,12 +18,12 @@ class Shapes:
 
     def shapes(self, layout: Layout | None, *, hides_text: bool) -> list[tuple[str, float]]:
         rest = f" and {layout.rest}" if layout else ""
-        found = shapes_of(self._chosen(layout), hides_text=hides_text)
+        found = shapes_of(self.sample(layout), hides_text=hides_text)
         return [(shape + rest, share) for shape, share in found]
 
     def schema_ids(self, layout: Layout | None) -> list[int]:
-        return sorted(set(schema_ids(self._chosen(layout)).values()))
+        return sorted(set(schema_ids(self.sample(layout)).values()))
 
-    def _chosen(self, layout: Layout | None) -> list[bytes]:
+    def sample(self, layout: Layout | None) -> list[bytes]:
         symbols = [symbol for symbol, _ in self._symbols.chosen()]
         return [layout.inner(each) or each for each in symbols] if layout else symbols

@@ -23,9 +23,9 @@ class Spelling:
 
     def misplaced(self, counts: Collection[int]) -> Tally:
         """The keys that each partitioner did not place, among any of so many partitions."""
-        placed = self._symbols.chosen()
+        placed = [(key, partition) for key, partition in self._symbols.chosen() if key]
         found = {NAMES[name]: int(its.sum()) for name, its in misplaced(placed, counts).items()}
-        return Tally(len(placed), found)
+        return Tally(len(placed), found if placed else {})
 
 
 def misplaced(

@@ -1,6 +1,6 @@
 """All that a probe found out about a topic."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 
 from streamest.estimators.bounded import Bounded
@@ -9,6 +9,9 @@ from streamest.keys.live import Size, StaleKeys
 from streamest.keys.partition_hot import HotKey
 from streamest.keys.placement import Placing
 from streamest.keys.sizes import HeavyKey, Weights
+from streamest.keys.tombstones import Strays
+from streamest.keys.top import TopSymbol
+from streamest.probe.at_commit import NextRecord
 from streamest.probe.backlog import Backlog
 from streamest.probe.request import Request
 from streamest.records import Partition
@@ -26,6 +29,11 @@ class ProbeFindings(Findings):
     topic: str
     request: Request
     backlog: Backlog | None
+    next_records: Mapping[int, NextRecord]  # at the group's commit in each partition
+    as_busy_before: Set[str]  # the digests of the backlog's busy keys that are not to blame for it
+    top: Sequence[TopSymbol]
+    is_top_exact: bool
+    strays: Strays | None  # after a whole read of a compacted topic
     names: Names  # of the hot and the heavy symbols. With --hide-keys it has none.
     shapes: list[tuple[str, float]]
     schema_ids: list[int]
@@ -86,7 +94,7 @@ class ProbeFindings(Findings):
         return max(self.shares, key=self.shares.__getitem__) if self.records else None
 
     def stands_out(self, hot: Hot) -> bool:
-        figures = self.figures
+        figures = None if hot.digest in self.as_busy_before else self.figures
         return bool(figures and standing_out([hot], figures.distinct or 1, figures.symbols))
 
     @property

@@ -1,10 +1,12 @@
 """A second look at the large partitions that a sample hardly touched."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 
 from streamest.fetch.chunks import Cache, Chunk, Run
 from streamest.fetch.log import Log
 from streamest.keys.partition_hot import HotKey, PartitionHot
+from streamest.records import Partition
 from streamest.sampling.budget import Budget
 from streamest.sampling.findings import Findings
 from streamest.sampling.read import spot_check
@@ -20,12 +22,16 @@ async def look_again(
     hot, counter = {}, PartitionHot()
     most = budget.spent + min(budget.left, max(budget.spent, _LEAST_BYTES))
     for partition in [p for p in found.outsized if known[p.partition] is None][:_PARTITIONS]:
-        offsets = found.ranges[partition]
-        cuts = [at * len(offsets) // _RUNS for at in range(_RUNS + 1)]
-        runs = [Run(partition, offsets[cuts[at] : cuts[at + 1]][:_OFFSETS]) for at in range(_RUNS)]
+        runs = spread_runs(partition, found.ranges[partition])
         if not await spot_check(log, runs, budget, cache, most):
             break  # The front of a log is no fair sample of it.
-        for run in filter(lambda run: run.offsets, runs):
+        for run in runs:
             counter.feed(Chunk.joined(cache.chunks(run)))
         hot[partition.partition] = counter.of(partition, sampled=True)
     return hot
+
+
+def spread_runs(partition: Partition, offsets: range) -> list[Run]:
+    """A few short runs at even distances."""
+    cuts = sorted({at * len(offsets) // _RUNS for at in range(_RUNS + 1)})
+    return [Run(partition, offsets[start:stop][:_OFFSETS]) for start, stop in pairwise(cuts)]

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import fields, replace
 
+from streamest.estimators.hot import HOT_SYMBOLS
 from streamest.estimators.keysets import EXACT_KEYS
 from streamest.fetch.choice import Choice
 from streamest.fetch.chunks import Cache, Collector, Ranges, offsets_in, overlap
@@ -17,6 +18,9 @@ from streamest.keys.partition_hot import PartitionHot
 from streamest.keys.placement import Placement
 from streamest.keys.shapes import Shapes
 from streamest.keys.sizes import Sizes
+from streamest.keys.tombstones import StrayTombstones
+from streamest.keys.top import TopSymbols
+from streamest.probe.at_commit import NextRecords, as_busy_before
 from streamest.probe.backlog import Backlog, backlog_of
 from streamest.probe.findings import ProbeFindings
 from streamest.probe.outsized import look_again
@@ -74,14 +78,20 @@ async def probe_log(log: Log, request: Request, progress: Progress) -> ProbeFind
     backlog = backlog_of(request.group, log) if request.group else None
     log.collectors += names, advice
     log.digester.measures_sizes = True
+    if at_commits := NextRecords(backlog, selector) if backlog else None:
+        log.collectors.append(at_commits)
+        if request.period or not request.full:
+            await at_commits.fetch(log, budget, cache)
 
     ranges, passed_over = await _chosen_ranges(log, request, backlog, cache, budget)
     # Keeping each key's size slows a long read, and only a compacted topic has a use for it.
     is_long = request.full and offsets_in(ranges) > EXACT_KEYS
-    live = LiveKeys(keeps_sizes=not is_long or await _is_compacted(log) is not False)
+    live = LiveKeys(keeps_sizes=not is_long or log.is_compacted is not False)
     has_partition_hot = selector.is_placed_key or bool(backlog)
-    collectors: list[Collector] = [shapes, sizes]
+    top, strays = TopSymbols(request.top), StrayTombstones()
+    collectors: list[Collector] = [shapes, sizes, top]
     collectors += [live] if selector.is_whole_key else []
+    collectors += [strays] if selector.is_whole_key and log.is_compacted else []
     collectors += [placement] if selector.is_placed_key else []
     collectors += [partition_hot] if has_partition_hot else []
     plan = Plan(ranges, budget, cache, chance_for(request.seed, log.topic.name), request.target)
@@ -102,6 +112,15 @@ async def probe_log(log: Log, request: Request, progress: Progress) -> ProbeFind
     if found.figures and placing and placing.is_by_one_hash:
         tighter = await tighter_count(log, plan, found, request.target.max_records)
         found = replace(found, figures=found.figures.with_count(tighter)) if tighter else found
+    as_before = set()
+    if backlog and found.figures and not found.partial:
+        in_backlog = (
+            replace(key.hot, share=key.hot.share * found.shares[number])
+            for number in sorted(hot, key=lambda number: -found.shares[number])[:HOT_SYMBOLS]
+            for key in hot[number] or ()
+        )
+        suspects = {each.digest: each for each in (*in_backlog, *found.figures.hot)}
+        as_before = await as_busy_before(log, found, suspects.values(), budget)
     await log.check_topic()
 
     weights = None if found.partial else sizes.weights(ranges, sampled=found.sampled)
@@ -109,6 +128,14 @@ async def probe_log(log: Log, request: Request, progress: Progress) -> ProbeFind
     others = [*(weights.heavy if weights else ()), *(k for its in hot.values() for k in its or ())]
     for each in others:
         names.add(each.hot, each.key)
+    sampled_from = round(found.records * found.counts.symbols / max(1, found.counts.records))
+    busiest = top.ranked(sampled_from if found.sampled else 0)
+    nexts = at_commits.by_partition if at_commits else {}
+    for its_hot, symbol in (
+        *(e[:2] for e in busiest),
+        *filter(None, (e.key for e in nexts.values())),
+    ):
+        names.add(its_hot, symbol)
     names.decode = layout.read if layout else names.decode
     has_live = selector.is_whole_key and found.exact
     has_stale = has_live and len(ranges) == log.topic.partition_count and not backlog
@@ -117,6 +144,11 @@ async def probe_log(log: Log, request: Request, progress: Progress) -> ProbeFind
         topic=log.topic.name,
         request=request,
         backlog=backlog,
+        next_records=nexts,
+        as_busy_before=as_before,
+        top=busiest,
+        is_top_exact=top.is_exact,
+        strays=strays.among(live.deleted(), hides_text=request.hides_keys) if has_live else None,
         names=Names() if request.hides_keys else names,
         shapes=shapes.shapes(layout, hides_text=request.hides_keys),
         schema_ids=shapes.schema_ids(layout),
@@ -125,7 +157,7 @@ async def probe_log(log: Log, request: Request, progress: Progress) -> ProbeFind
         weights=weights,
         live=live.count(found.figures.distinct_count) if has_live and found.figures else None,
         live_size=live.size() if has_live and found.figures else None,
-        is_compacted=has_live and bool(found.figures and await _is_compacted(log)),
+        is_compacted=has_live and bool(found.figures and log.is_compacted),
         stale=live.stale(placing.succession) if has_stale and placing else None,
         advice=advice.words() if 2 * found.counts.symbols < found.counts.records else None,
         bytes_fetched=log.bytes_fetched,
@@ -134,12 +166,6 @@ async def probe_log(log: Log, request: Request, progress: Progress) -> ProbeFind
         trimmed=log.trimmed(ranges),
         wrong_unit=log.digester.wrong_unit,
     )
-
-
-async def _is_compacted(log: Log) -> bool | None:
-    """None if we may not see the topic's settings."""
-    policy = (await log.settings()).get("cleanup.policy")
-    return None if policy is None else "compact" in policy
 
 
 async def _chosen_ranges(

@@ -66,6 +66,20 @@ class KeyLayout:
 
 
 @dataclass(frozen=True)
+class TopEntry:
+    symbol: str | None
+    records: int
+    share: float
+
+
+@dataclass(frozen=True)
+class NextEntry:
+    offset: int
+    symbol: str | None
+    timestamp: int | None
+
+
+@dataclass(frozen=True)
 class PartitionReport:
     partition: int
     first_offset: int
@@ -75,6 +89,7 @@ class PartitionReport:
     bytes_share: float | None
     committed_offset: int | None
     lag: int | None
+    next: NextEntry | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,6 +116,7 @@ class ProbeReport(Report):
     flags: tuple[str, ...] | None
     hot: tuple[HotSymbol, ...]
     heavy: tuple[HotSymbol, ...]
+    top: tuple[TopEntry, ...]
     live: float | None
     live_low: float | None
     live_high: float | None
@@ -113,6 +129,7 @@ class ProbeReport(Report):
     stale_low: int | None
     stale_high: int | None
     tombstones: int
+    stray_tombstones: int | None = optional()
     skipped: Mapping[str, int]
     sampled: bool
     complete: bool
@@ -164,6 +181,7 @@ class ProbeReport(Report):
             flags=figures.flags if figures else None,
             hot=tuple(HotSymbol.of(each, found) for each in hot),
             heavy=tuple(HotSymbol.of(each.hot, found) for each in weights.heavy) if weights else (),
+            top=tuple(TopEntry(found.names.of(e.hot), e.records, e.hot.share) for e in found.top),
             live=live.value,
             live_low=live.low,
             live_high=live.high,
@@ -176,6 +194,7 @@ class ProbeReport(Report):
             stale_low=stale.certain if stale else None,
             stale_high=stale.certain + stale.doubtful if stale and stale.is_of_all else None,
             tombstones=found.counts.tombstones,
+            stray_tombstones=found.strays.keys if found.strays else None,
             skipped={skip.reason: count for skip, count in found.counts.skipped.items()},
             sampled=found.sampled,
             complete=found.complete and not found.is_lower_bound,
@@ -217,6 +236,12 @@ def _partitions(found: ProbeFindings) -> tuple[PartitionReport, ...]:
             return None
         return tuple(HotSymbol.of(each.hot, found, is_of_topic=False) for each in keys)
 
+    def next_entry(number: int) -> NextEntry | None:
+        if not (record := found.next_records.get(number)):
+            return None
+        symbol = found.names.of(record.key.hot) if record.key else None
+        return NextEntry(record.offset, symbol, record.timestamp)
+
     shares, by_bytes = found.shares, found.weights.shares if found.weights else {}
     commits, lags = (found.backlog.commits, found.backlog.lags) if found.backlog else ({}, {})
     return tuple(
@@ -229,6 +254,7 @@ def _partitions(found: ProbeFindings) -> tuple[PartitionReport, ...]:
             bytes_share=by_bytes.get(number),
             committed_offset=commits.get(number),
             lag=lags.get(number),
+            next=next_entry(number),
         )
         for (_, number), offsets in found.ranges.items()
     )

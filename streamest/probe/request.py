@@ -24,6 +24,7 @@ class Request:
     owner: str | None = None
     group: Group | None = None
     hides_keys: bool = False
+    top: int | None = None
     byte_flag: str = "--max-bytes"  # that gave `max_bytes`
 
     def within(self, allowance: float) -> Self:

@@ -31,7 +31,7 @@ class Budget:
     async def spend(self, log: Log, step: Sequence[Want], collectors: Sequence[Collector]) -> Costs:
         """Fetch a step. Returns its average fetch."""
         got = await log.fetch(step, self.max_bytes - self.spent, collectors)
-        self.spent += got.bytes
+        self.spent += got.bytes + got.scouting
         self.dearest = max(self.dearest, got.bytes / got.fetches)
         totals = max(1, got.bytes), max(1, got.offsets), got.records, got.in_period
         cost, reach, records, in_period = (each / got.fetches for each in totals)

@@ -24,6 +24,8 @@ SMALL_TOPIC = 40_000  # records; a sample would read about as many
 
 _SAFE_SHARE = 0.8  # of the budget: a whole read that runs out of it leaves nothing for a sample
 _MOST_LOOKS = 3
+_TRIAL_SLOTS = 4
+_REFETCHED = 1.5  # times the unread bytes: slots in random order fetch some batches twice
 _DEARER = 1.4  # times the bytes for each offset that the look before cost
 _SIDE_BY_SIDE = 4  # fetches from one partition in one step
 # The costs to assume when every offset has been fetched already.
@@ -50,7 +52,8 @@ class Plan:
         self._sampler: Sampler | None = None
         self._is_sampling = False  # in the step that is under way
         self._is_sample_only = False
-        self._slot_reach = 0.0  # the offsets that the sample's fetches have brought
+        self._slot_fetches = 0
+        self._slot_reach = 0.0  # the offsets that those have brought
         self._limit: Limit | None = None
 
     def wants(self, ends: Mapping[Partition, int]) -> list[Want]:
@@ -81,6 +84,7 @@ class Plan:
             self._costs = costs
             self._look = costs if self._looks else self._look
             return
+        self._slot_fetches += costs.fetches
         self._slot_reach += costs.reach * costs.fetches
         is_surprise = self._look and costs.is_large_batch and costs.bytes > 2 * self._look.bytes
         if is_surprise and not self._is_sample_only:
@@ -147,7 +151,7 @@ class Plan:
 
     def _slot_wants(self) -> list[Want]:
         costs, offsets = self._look or _ALL_FETCHED, offsets_in(self.ranges)
-        rest = (offsets - self.cache.totals(self._runs).offsets) * costs.per_offset
+        rest = (offsets - self.cache.totals(self._runs).offsets) * costs.per_offset * _REFETCHED
         sampler = self._sampler = self._sampler or self._new_sampler(costs, rest)
         while not (holes := self.cache.first_holes(sampler.wanted)):
             if not sampler.take(self.cache):
@@ -162,6 +166,10 @@ class Plan:
             # The bytes may run out, and only an unbroken first few of the slots are a fair sample.
             holes = holes[: max(0, math.ceil(left // price / 2))]
             self._limit = self._limit if holes else "max_bytes"
+        # The look was at one place, and batches may be far larger elsewhere. So the first few slots
+        # try the price at random places, and must be affordable whatever they cost.
+        tried = max(3 * self._slot_fetches, min(_TRIAL_SLOTS, left / LONG_FETCH), 1)
+        holes = holes if self._is_sample_only else holes[: int(tried)]
         # The client drops the front of a batch, so slots that may share one go in log order.
         are_far_apart = 8 * len(holes) * max(costs.reach, sampler.width) < offsets
         at_once = _SIDE_BY_SIDE if are_far_apart and left > 2 * _SIDE_BY_SIDE * LONG_FETCH else 1

@@ -37,7 +37,8 @@ async def spot_check(
     """Fetch a few short runs, until the topic has cost `most` bytes. Returns whether all came."""
     while (holes := cache.first_holes(runs)) and budget.spent < most and not log.is_stopped:
         lowest = {hole.partition: hole for hole in sorted(holes, key=lambda h: -h.offsets.start)}
-        if not (step := budget.step((Want(h, SHORT_FETCH), SHORT_FETCH) for h in lowest.values())):
+        price = max(SHORT_FETCH, budget.dearest)
+        if not (step := budget.step((Want(hole, SHORT_FETCH), price) for hole in lowest.values())):
             break
         await budget.spend(log, step, [cache])
     return not holes

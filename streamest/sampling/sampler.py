@@ -1,5 +1,6 @@
 """The figures of short runs at random offsets, read in rounds until they are good enough."""
 
+import math
 import random
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -8,11 +9,12 @@ from itertools import accumulate, takewhile
 
 import numpy as np
 
+from streamest.estimators import poisson
 from streamest.estimators.bounded import Bounded
 from streamest.estimators.profile import Profile
-from streamest.estimators.sample import NO_WORDS
+from streamest.estimators.sample import NO_WORDS, different
 from streamest.estimators.slots import FIRST_SLOTS, SlotSample
-from streamest.fetch.chunks import Cache, Chunk, Collector, Ranges, Run, offsets_in
+from streamest.fetch.chunks import Cache, Chunk, Collector, Ranges, Run, offsets_in, runs_of
 from streamest.keys.count import RecordCounts
 from streamest.sampling.costs import SLOT_OFFSETS
 from streamest.sampling.findings import Findings
@@ -96,7 +98,7 @@ class Sampler:
             sampled=True,
             complete=complete,
             counts=self._counts,
-            figures=profile and profile.with_count(self._possible(profile)),
+            figures=profile and profile.with_count(self._possible(profile, cache)),
             sketch=self._sample.sketch(),
             slots=self.slots,
             limit=None if complete or not self._counts.symbols else "max_records",
@@ -112,19 +114,17 @@ class Sampler:
         count = min(self._sample.more_slots(self._summary, self._target.cv), affordable)
         return [self._run(slot) for slot in self._order[self.slots : self.slots + count]]
 
-    def _possible(self, profile: Profile) -> Bounded:
-        """The estimator counts in slots, and does not know how many records the log can have."""
+    def _possible(self, profile: Profile, cache: Cache) -> Bounded:
+        """The estimator knows only the slots. Every record that came along with them counts too."""
         counts, offsets = self._counts, offsets_in(self._ranges)
+        seen, most = _fetched_bounds(cache, self._ranges)
         likely = round(offsets * counts.symbols / counts.offsets)
-        most = counts.symbols + offsets - counts.offsets
         count = profile.distinct_count
         # Compaction leaves some stretches far fuller than others, and a few slots can miss those.
         blind = self.slots < FIRST_SLOTS // 4 and 2 * counts.records < counts.offsets
-        return Bounded(
-            min(count.value or 0, likely),
-            min(count.low or 0, likely),
-            most if blind else min(count.high or 0, most),
-        )
+        bounds = min(count.value or 0, likely), min(count.low or 0, likely), count.high or 0
+        value, low, high = (min(max(each, seen), most) for each in bounds)
+        return Bounded(value, low, most if blind else high)
 
     def _run(self, slot: int) -> Run:
         index = bisect_right(self._first_slots, slot) - 1
@@ -133,3 +133,20 @@ class Sampler:
         # Cut evenly: a rare short slot would be an error that the jackknife seldom sees.
         start, end = ((at - first) * len(extent) // (stop - first) for at in (slot, slot + 1))
         return Run(partition, extent[start:end])
+
+
+def _fetched_bounds(cache: Cache, ranges: Ranges) -> tuple[int, int]:
+    """The different symbols among all that was fetched, and the most that the ranges can have.
+
+    Once half of the offsets and some of each partition are at hand, the symbols that only one fetch
+    had show how fast the rest can bring new ones (Good and Turing). The bound allows twice that.
+    """
+    fetched = [cache.chunks(run) for run in runs_of(ranges)]
+    by_fetch = [different(chunk.symbols()[0]) for chunks in fetched for chunk in chunks]
+    fetches = np.unique(np.concatenate(by_fetch), return_counts=True)[1]
+    held = [sum(len(chunk.span) for chunk in chunks) for chunks in fetched]
+    unseen = unread = offsets_in(ranges) - sum(held)
+    if all(held) and sum(held) >= unread:
+        rate = poisson.upper(int(np.count_nonzero(fetches == 1)) + 1) / sum(held)
+        unseen = min(unread, math.ceil(2 * rate * unread))
+    return len(fetches), len(fetches) + unseen

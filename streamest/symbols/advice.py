@@ -23,8 +23,10 @@ _DEEPEST = 6
 _MOST_MEMBERS = 300  # of one document
 _MOST_TRIED = 60  # members or headers, to see whether they vary
 _LISTED = 15
+_SOME = 0.1  # of the records
+_MANY_ROWS = "holds many rows, which streamest cannot count: it takes one symbol from a record"
 # Bytes before the body: its first byte, their number, and whose framing that is.
-_FRAMINGS = ((0, 9, "Apicurio's"), (3, 18, "AWS Glue's"))
+_FRAMINGS = ((0, 9, "Apicurio 2's"), (3, 18, "AWS Glue's"))
 
 
 def advise(selector: Selector, records: Sequence[Record]) -> str | None:
@@ -41,6 +43,8 @@ def advise(selector: Selector, records: Sequence[Record]) -> str | None:
         if _works(Selector(own), skipped):
             return f"the {own}s have no Schema Registry prefix; try without --strip-schema-id"
         return _about_nulls(own, other, selector, skipped)
+    if _holds_rows(selector, skipped):
+        return f"each {own} {_MANY_ROWS}"
     reasons = Counter(selector.symbols(skipped))
     if 2 * reasons[Skip.ENCRYPTED] > len(skipped):
         return Skip.ENCRYPTED.value
@@ -50,6 +54,9 @@ def advise(selector: Selector, records: Sequence[Record]) -> str | None:
         if found := _another_way_in(replace(selector, kind=part), selector, skipped):
             return found
     if members := _shared_members(selector, skipped):
+        close = _closest(selector.argument, members)
+        if close and _is_in_rows(replace(selector, argument=close), skipped):
+            return f"each {own} {_MANY_ROWS}"
         return _about_members(selector, members, f"the {own}s")
     if not _works(Selector(own), skipped):
         return _about_nulls(own, other, selector, skipped)
@@ -73,6 +80,11 @@ def advise_on_json(selector: Selector, lines: Sequence[bytes]) -> str | None:
         )
     members = _members(documents)
     return _about_members(selector, members, "the records") if members else None
+
+
+def json_members(fields: Sequence[bytes]) -> list[str]:
+    """The paths that most of these JSON documents have."""
+    return _members(map(_json, fields))
 
 
 def _is_records(node: Any) -> bool:
@@ -105,8 +117,11 @@ def _shared_headers(records: Sequence[Record]) -> list[str]:
 def _about_nulls(own: str, other: str, selector: Selector, records: Sequence[Record]) -> str | None:
     """A member or a header that is the same in every record would be no use to count."""
     instead = Selector(other, registry=selector.registry)
+    if _holds_rows(instead, records):
+        return f"the {own}s are null, and each {other} {_MANY_ROWS}"
+    members = [replace(instead, argument=path) for path in _shared_members(instead, records)]
     members = [
-        replace(instead, argument=path) for path in _shared_members(instead, records) if path
+        each for each in members[:_MOST_TRIED] if each.path and not _is_in_rows(each, records)
     ]
     headers = [Selector("header", name) for name in _shared_headers(records)]
     have, candidates = [], []
@@ -119,6 +134,25 @@ def _about_nulls(own: str, other: str, selector: Selector, records: Sequence[Rec
     if _works(Selector(other), records):
         return f"the {own}s are null; {_try(Selector(other))}"
     return None
+
+
+def _holds_rows(selector: Selector, records: Sequence[Record]) -> bool:
+    """Whether the fields are lists of JSON objects, or several lines of them."""
+
+    def has_rows(field: bytes) -> bool:
+        document = _json(field) or [_json(line) for line in field.strip().split(b"\n", 2)[:2]]
+        return _is_records(document)
+
+    fields = [field for field in selector.fields(records) if type(field) is bytes]
+    return sum(map(has_rows, fields)) > _SOME * len(fields)
+
+
+def _is_in_rows(selector: Selector, records: Sequence[Record]) -> bool:
+    """Whether the path goes through the first item of a list that has more."""
+    second = f".{selector.argument}.".replace(".0.", ".1.", 1).strip(".")
+    symbols = replace(selector, argument=second).symbols(records)
+    has_second = sum(type(symbol) is bytes for symbol in symbols) > _SOME * len(records)
+    return second != selector.argument and has_second
 
 
 def _varies(selector: Selector, records: Sequence[Record]) -> bool:

@@ -19,6 +19,7 @@ from streamest.symbols.schemas import Schema, UnusableSchema
 from streamest.symbols.skip import Skip
 
 _DEEPEST_INDEX = 32
+_LONGEST_NAME = 126  # bytes, so that each length takes one
 _LOWEST_TAG = 8  # a message starts with no lower byte, as there is no field 0
 _DYNAMIC = {f"google.protobuf.{name}" for name in ("Struct", "Value", "ListValue")}
 
@@ -35,6 +36,12 @@ class ProtobufDecoder:
                 self._pool.Add(file)
         except (DecodeError, ImportError, TypeError, ValueError) as error:
             raise UnusableSchema(f"it is not a valid Protobuf descriptor: {error}") from None
+        # In place of indexes, Apicurio writes a length and a message whose field 1 is the name.
+        self._by_name: dict[bytes, tuple[int, ...]] = {
+            bytes([len(name) + 2, 0x0A, len(name)]) + name: (index,)
+            for index, message in enumerate(self._file.message_type)
+            if len(name := message.name.encode()) < _LONGEST_NAME
+        }
 
     def members(self, bodies: Sequence[bytes], path: Path) -> Sequence[bytes | Skip]:
         return self._plain_members(bodies, path) or [self._member(body, path) for body in bodies]
@@ -51,8 +58,7 @@ class ProtobufDecoder:
     def _plain_members(self, bodies: Sequence[bytes], path: Path) -> list[bytes | Skip] | None:
         """The usual batch: one message type, and a string or an integer at the path."""
         with suppress(DecodeError, ValueError):
-            indexes, start = _indexes(bodies[0])
-            kind = self._class(indexes)
+            kind, start = self._kind(bodies[0])
             alike = {body[:start] for body in bodies} == {bodies[0][:start]}
             if not alike or max(map(len, bodies)) > LONGEST_BODY:
                 return None
@@ -91,8 +97,8 @@ class ProtobufDecoder:
             raise ValueError("empty or too long")
         try:
             try:
-                indexes, start = _indexes(body)
-                return self._class(indexes).FromString(body[start:])
+                kind, start = self._kind(body)
+                return kind.FromString(body[start:])
             except ValueError:
                 if body[0] < _LOWEST_TAG:
                     raise
@@ -104,6 +110,13 @@ class ProtobufDecoder:
         if len(UnknownFieldSet(message)):
             raise ValueError("not the first message")
         return message
+
+    def _kind(self, body: bytes) -> tuple[type[Message], int]:
+        """Which message the body holds, and where that starts."""
+        if body and (indexes := self._by_name.get(body[: body[0] + 1])):
+            return self._class(indexes), body[0] + 1
+        indexes, start = _indexes(body)
+        return self._class(indexes), start
 
     def _class(self, indexes: tuple[int, ...]) -> type[Message]:
         """[1, 0] is the first message inside the file's second."""

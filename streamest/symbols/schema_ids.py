@@ -10,6 +10,7 @@ _NEARLY_ALL, _MOST = 0.98, 0.9
 _MOST_SCHEMAS = 16
 _DATES = range(10**12, 4 * 10**12)  # in milliseconds: from 2001 to 2096
 _SHORTEST_TEXT = 3  # bytes behind a length, or chance would give many
+_LENGTHS_OF_NUMBERS = 8, 12, 16  # in bytes: a long, an int and a long, or a UUID
 _VARIED = 8  # different first bytes, which are not all even by chance
 
 _FRAME = re.compile(rb"\0\0(?!\0\0\0)....", re.DOTALL)  # an id from 1 to 16 million, and a body
@@ -18,7 +19,7 @@ _THREE_BYTE_BODY = re.compile(rb"([\x80-\xff]{2}|\x04[ -~]|\x02[\x80-\xff]|\0\x0
 _VARINT = re.compile(rb"[\x80-\xff]{0,9}[\0-\x7f]")
 _PROTOBUF_OR_JSON = re.compile(rb'\0[\x08\x0a].|(\{".*\}|".*"|\d+)$', re.DOTALL)
 # Protobuf's message index, the branch of an Avro union, or JSON.
-_OPENING = re.compile(rb'[\0\x02]|(\{".*\}|".*")$', re.DOTALL)
+_OPENING = re.compile(rb'\0[\x08-\xff]|\x02[^\0]|(\{".*\}|".*")$', re.DOTALL)
 
 
 def schema_ids(symbols: Collection[bytes]) -> dict[bytes, int]:
@@ -28,9 +29,9 @@ def schema_ids(symbols: Collection[bytes]) -> dict[bytes, int]:
     same frame, or if the last three bytes nearly always make sense as a body.
 
     So do a time and a length. The times of 2026 read as ids near 106,000, which is where Confluent
-    Cloud's ids are, and again only the bodies can tell.
+    Cloud's ids are, and again only the bodies can tell. An int and a long read as ids from 256.
     """
-    doubtful = {each for each in symbols if _begins_with_time(each) or _begins_with_length(each)}
+    doubtful = set(filter(_may_begin_with_number, symbols))
     others = set() if _are_bodies([each[ID_FRAME:] for each in doubtful]) else doubtful
     by_length = defaultdict(list)
     for each in symbols:
@@ -68,13 +69,14 @@ def _is_avro(body: bytes, most_fields: int = 4) -> bool:
     )
 
 
-def _begins_with_time(symbol: bytes) -> bool:
-    return len(symbol) > 8 and int.from_bytes(symbol[:8]) in _DATES
-
-
-def _begins_with_length(symbol: bytes) -> bool:
-    length = int.from_bytes(symbol[:4])
-    return length >= _SHORTEST_TEXT and _is_text(symbol[4:], length)
+def _may_begin_with_number(symbol: bytes) -> bool:
+    """With a time, with the length of a text, or with an int before numbers or a text."""
+    number, rest = int.from_bytes(symbol[:4]), symbol[4:]
+    is_time = len(symbol) > 8 and int.from_bytes(symbol[:8]) in _DATES
+    is_length = number >= _SHORTEST_TEXT and _is_text(rest, number)
+    has_numbers = len(rest) in _LENGTHS_OF_NUMBERS or rest.startswith(b"\0")
+    is_int = number > 0 and len(rest) > 4 and (has_numbers or _is_text(rest, len(rest)))
+    return bool(_FRAME.match(symbol)) and (is_time or is_length or is_int)
 
 
 def _are_bodies(bodies: Sequence[bytes]) -> bool:
@@ -82,8 +84,12 @@ def _are_bodies(bodies: Sequence[bytes]) -> bool:
     firsts = {body[0] for body in bodies}
     if len(firsts) >= _VARIED and not any(first % 2 for first in firsts):
         return True
-    sound = (_OPENING.match(b) or (b[0] % 2 == 0 and _is_text(b[1:], b[0] // 2)) for b in bodies)
-    return sum(map(bool, sound)) >= _MOST * len(bodies)
+    sound = [body for body in bodies if _OPENING.match(body) or _begins_with_string(body)]
+    return len(sound) >= _MOST * len(bodies)
+
+
+def _begins_with_string(body: bytes) -> bool:
+    return body[0] > 0 and body[0] % 2 == 0 and _is_text(body[1:], body[0] // 2)
 
 
 def _is_text(raw: bytes, length: int) -> bool:

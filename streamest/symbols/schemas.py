@@ -35,6 +35,8 @@ _MENDS = {
     403: "; this user may not read schemas",
     404: ", and not as a Schema Registry does; check the path in the URL",
 }
+_UNUSED_ID = 2**31 - 1
+_CONTEXT = re.compile(r":\.[^:]+:")  # in front of a subject, as in `:.dr:orders-value`
 _USER_INFO = re.compile(r"(?<=//)[^,]*@")
 _PASSED_ON = ("basic.auth.user.info", "bearer.auth.", "proxy", "ssl.key.password")
 _TLS_FILES = ("ssl.ca.location", "ssl.certificate.location", "ssl.key.location")
@@ -129,7 +131,7 @@ class Schemas:
             kind, encryption = found.get("schemaType") or "AVRO", Encryption.of(found)
             references: dict[str, str] = {}
             if found.get("references") and (kind != "JSON" or encryption):
-                owner = found.get("subject") or self._owner(subject, frame)
+                owner = found.get("subject") or (self._owners(subject, frame) or [subject])[0]
                 self._follow(found, owner, form, references, set())
         except (AttributeError, LookupError, TypeError):
             raise self._refused(_Answer(200)) from None
@@ -170,9 +172,13 @@ class Schemas:
                 # Under another naming strategy, the schema is not in the topic's subject.
                 answer = self._get(route, form, is_optional=bool(form))
         if answer.is_schema:
+            if number is not None and not form:
+                self._check_context(subject, frame, answer.body)
             return answer.body
-        # An older registry has no route for GUIDs, and says so with a code of no particular kind.
-        no_route = number is None and answer.status == 404 and answer.code is not None
+        # Karapace and older registries have no route for GUIDs. A wrong URL has no route at all.
+        no_route = number is None and answer.status == 404
+        if no_route and answer.code is None:
+            no_route = self._get(f"schemas/ids/{_UNUSED_ID}", {}, is_optional=True).code is not None
         if answer.is_absent or no_route or form:
             raise NoSuchSchema("the registry does not have it")
         if answer.status == 403 and self._may_read(subject):
@@ -180,6 +186,26 @@ class Schemas:
                 "the registry answers HTTP 403, so it does not exist or this user may not read it"
             )
         raise self._refused(answer, f" for schema {name}")
+
+    def _check_context(self, subject: str, frame: bytes, found: Any) -> None:
+        """An id that the subject lacks was found in the default context, which may be wrong."""
+        if "/contexts/" in self.url or _unqualified(found.get("subject") or "") == subject:
+            return
+        subjects = self._get("subjects", {"subjectPrefix": ":*:"}, is_optional=True).body
+        subjects = subjects if isinstance(subjects, list) else []
+        contexts = sorted({named[0] for name in subjects if (named := _CONTEXT.match(name))})
+        if not contexts or subject in map(_unqualified, self._owners(subject, frame)):
+            return
+        route = f"schemas/ids/{name_of_frame(frame)}"
+        for context in contexts:
+            other = self._get(route, {"subject": context}, is_optional=True)
+            has_topic = context + subject in subjects and subject not in subjects
+            if has_topic or (other.is_schema and other.body["schema"] != found["schema"]):
+                raise NoSuchSchema(
+                    f"the subject lacks that id, which may be of the context {context.strip(':')} "
+                    "and not of the default one; end the registry's URL with /contexts/.NAME, or "
+                    "with /contexts/:.: for the default"
+                )
 
     def _may_read(self, subject: str) -> bool:
         """Redpanda gives 403 for an unknown id too. It does so for no id that we may read."""
@@ -199,17 +225,17 @@ class Schemas:
         route = f"schemas/ids/{latest.body['id']}"
         return self._get(route, {"subject": subject}, is_optional=True).is_schema
 
-    def _owner(self, subject: str, frame: bytes) -> str:
-        """A subject that has the schema, named with its context. Older registries must be asked."""
+    def _owners(self, subject: str, frame: bytes) -> list[str]:
+        """The subjects that have the schema, each named with its context."""
         route = f"schemas/ids/{name_of_frame(frame)}/versions"
         versions = self._get(route, {"subject": subject}, is_optional=True).body
-        return str(versions[0]["subject"]) if versions and isinstance(versions, list) else subject
+        return [str(each["subject"]) for each in versions] if isinstance(versions, list) else []
 
     def _follow(
         self, found: Any, owner: str, form: Mapping[str, str], texts: dict[str, str], seen: set[str]
     ) -> None:
         """A reference is to a subject in the context of its `owner`, unless it names another."""
-        context = re.match(r"(:\.[^:]*:)?", owner)
+        context = _CONTEXT.match(owner)
         for reference in found.get("references") or ():
             name, subject = reference["name"], reference["subject"]
             if name in seen or BUILT_IN.fullmatch(name):
@@ -261,6 +287,10 @@ class Schemas:
 
     def _down(self, cause: str) -> RegistryDown:
         return RegistryDown(f"the schema registry at {self.url} {cause}")
+
+
+def _unqualified(subject: str) -> str:
+    return _CONTEXT.sub("", subject)
 
 
 def _client_settings(url: str, properties: Mapping[str, str]) -> dict[str, Any]:

@@ -38,7 +38,7 @@ def run(
     cluster = Cluster(connection)
     gauges.kafka_cluster = cluster.id
     share = Sharing(cluster, name, choice) if name else None
-    fetcher = Fetcher(cluster, FAILOVER, _POOL_PARTITIONS)
+    fetcher = Fetcher(cluster, FAILOVER, _POOL_PARTITIONS, settings_seconds=600)
     watcher = Watcher(fetcher, settings, max_total_bytes, choice, share, gauges, health)
     about = __version__, settings.default.selector, every, url
     log.info("streamest %s samples %s every %g s; metrics are at %s/metrics", *about)

@@ -304,3 +304,12 @@ def test_a_pipe_is_read_to_its_end_and_sorted_ids_have_no_population():
     assert found["distinct"] == 19_999
     assert found["flags"] == ["bursty"]
     assert {found[f"population{end}"] for end in ("", "_low", "_high")} == {None}
+
+
+def test_top_names_the_few_ids_that_repeat(saved):
+    file = saved([b"id-%d" % n for n in (*range(5000), *range(12))])
+    top = result(file, "--top", 13)["top"]
+    assert {each["symbol"] for each in top[:12]} == {f"id-{n}" for n in range(12)}
+    assert [each["records"] for each in top] == [2] * 12 + [1]
+    assert '"id-7" has 2 lines' in text(file, "--top", 12)
+    assert result(file)["top"] == []

@@ -8,6 +8,7 @@ import time
 import pytest
 
 import streamest as api
+from tests.support.schemas import varint
 from tests.support.worker import streamest
 
 JAVA = {"partitioner": "murmur2_random"}
@@ -156,3 +157,27 @@ def test_one_partition_proves_nothing_about_where_keys_are(compare):
     found, text = compare(keys, keys, "--partition", "0", producers=(JAVA, {}))
     assert found["same_partition_ratio"] is None
     assert re.search("B placed by librdkafka's .* may be in a partition that was not read", text)
+
+
+@pytest.mark.parametrize(
+    ("spell", "flags"),
+    [
+        (lambda n: b'{"id":%d}' % n, "--symbol key --other-symbol key:id"),
+        (lambda n: b'"%d"' % n, "--symbol key --other-symbol key:."),
+    ],
+)
+def test_the_flags_that_match_an_id_in_json_are_named(compare, spell, flags):
+    _, text = compare([b"%d" % n for n in range(500)], map(spell, range(500)))
+    assert f"pass {flags}" in text
+    assert counts(compare(None, None, *flags.split())[0]) == (500, 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("spell", "advice"),
+    [
+        (lambda n: n.to_bytes(8), "streamest cannot convert binary Longs"),
+        (lambda n: b"\0\0\0\0\7" + varint(n), "--other-symbol key:FIELD --schema-registry URL"),
+    ],
+)
+def test_an_id_in_a_binary_form_gets_advice(compare, spell, advice):
+    assert advice in compare([b"%d" % n for n in range(500)], map(spell, range(500)))[1]

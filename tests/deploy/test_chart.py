@@ -90,7 +90,7 @@ def test_the_pods_get_their_variables_annotations_and_place():
 
 
 def test_client_properties_reach_the_daemon():
-    given = "fetch.wait.max.ms=10000", "sasl.password=${env:PASSWORD}"
+    given = "client.rack=a", "sasl.password=${env:PASSWORD}"
     values = LEAST | {"settings": {"brokers": "k", "property": list(given)}}
     _, container = pod_of(render(values)["Deployment"])
     assert watch.command.make_context("watch", container["args"][1:]).params["properties"] == given
@@ -100,6 +100,19 @@ def test_client_properties_reach_the_daemon():
 def test_client_properties_have_two_variables(variable, monkeypatch):
     monkeypatch.setenv(variable, "a=1\nb=2")
     assert watch.command.make_context("watch", []).params["properties"] == ("a=1", "b=2")
+
+
+def test_a_list_of_brokers_is_one_flag():
+    _, container = pod_of(render(LEAST | {"settings": {"brokers": ["a:1", "b:2"]}})["Deployment"])
+    assert watch.command.make_context("watch", container["args"][1:]).params["brokers"] == "a:1,b:2"
+
+
+def test_each_mode_has_its_own_deployment_since_a_selector_cannot_change():
+    names = [
+        render(EVERYTHING | {"mode": mode})["Deployment"]["metadata"]["name"]
+        for mode in ("run", "watch")
+    ]
+    assert names == ["keys-run", "keys-watch"]
 
 
 def test_the_defaults_run_watch_as_the_manifests_run_a_worker():
@@ -174,6 +187,7 @@ def test_values_reach_the_flags_as_they_were_written():
         ({"mode": "run"}, "needs settings.topic"),
         ({"mode": "probe"}, "mode"),
         (EVERYTHING | {"mode": "run", "topicSettings": "#"}, "is for mode watch"),
+        ({"settings": {"brokers": "k", "match": ["a", "b"]}}, "match"),
         ({"replicas": 2}, "need settings.id"),
         ({"replica": 2}, "replica"),
         ({"cluster": "eu west"}, "cluster"),

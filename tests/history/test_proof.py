@@ -202,3 +202,30 @@ def test_a_healthy_day_before_the_time_asked_for_is_no_change(pattern):
     stream = made_up(pattern, 600, seed=0)
     log = MemoryLog().write([b"%d" % (10**9 + key) for key in stream.window(n)] for n in range(360))
     assert [log.history(since=since, window=None).changes for since in (300, 354)] == [[], []]
+
+
+def test_a_keyless_topic_that_sends_all_to_one_partition_says_so():
+    draw = random.Random(0)
+    log = MemoryLog(24).write([[None] * 500] * 40, place=lambda _: draw.randrange(24))
+    assert not log.history().skews
+    found = log.write([[None] * 500] * 12, place=lambda _: 7).history()
+    assert "partition 7 got 100% of the records" in words(found)
+    assert "skewed" in found.attention
+    assert found.windows[-1].largest_share == 1
+
+
+@pytest.mark.parametrize("share", [1, 0.2])
+def test_null_keys_that_become_empty_are_reshaped(share):
+    draw, keyless = random.Random(0), [[None] * 1000]
+    empty = [[b"" if draw.random() < share else None for _ in range(1000)] for _ in range(6)]
+    log = MemoryLog().write(keyless * 20 + empty + keyless * 4, place=lambda _: draw.randrange(3))
+    assert log.changes() == [("reshaped", 20, 26)]
+
+
+def test_keys_after_a_time_without_any_are_no_change():
+    draw = random.Random(0)
+    keyed = [
+        [b"unknown"] * 100 + [b"%d" % draw.randrange(300) for _ in range(900)] for _ in range(40)
+    ]
+    log = MemoryLog().write([[None] * 1000] * 20 + keyed, place=lambda _: draw.randrange(3))
+    assert log.changes() == []

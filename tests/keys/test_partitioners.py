@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from streamest.keys.partitioners import NAMES, PlacingRule, partitioners, rules_of
+from streamest.keys.partitioners import NAMES, PlacingRule, numbers_of, partitioners, rules_of
 
 KEYS = [b"user-%d" % n for n in range(1000)]
 NONE = {"murmur2": 0, "crc32": 0, "fnv1a": 0}
@@ -68,3 +68,18 @@ def test_added_partitions_are_no_second_partitioner(name, before, after):
     expected = {(name, before): 0.5, (name, after): 0.5}
     assert rules_of(pairs, after) == pytest.approx(expected, abs=0.01)
     assert partitioners(pairs, after) == NONE | {name: 1}
+
+
+def test_the_legacy_hash_is_that_of_kafkajs():
+    """The numbers are from KafkaJS 2.2.4."""
+    hashes = {
+        b"a": 1337597815,
+        b"ab": 461407235,
+        b"abc": 1545667907,
+        b"abcd": 7668264,
+        b"user-12345": 258828504,
+        b"0f8fad5b-d9cb-469f-a165-70867728950e": 1446929917,
+        "größe-ü".encode(): 1849748096,
+        bytes([255, 254, 253, 252, 251, 0]): 1473972405,
+    }
+    assert numbers_of(list(hashes))["kafkajs_legacy"].tolist() == list(hashes.values())

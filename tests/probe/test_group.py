@@ -3,11 +3,13 @@
 import json
 import random
 import re
+import time
 
 import pytest
-from confluent_kafka import Producer, TopicPartition, murmur2
+from confluent_kafka import Producer, ShareConsumer, TopicPartition, murmur2
 
 import streamest as api
+from tests.support.waiting import wait_until
 from tests.support.worker import streamest
 
 HOME = murmur2(b"whale", 4)
@@ -90,7 +92,7 @@ def test_an_unknown_group_and_a_topic_that_it_does_not_read_are_errors(kafka, to
         assert (done.returncode, done.stdout) == (1, "")
         return done.stderr
 
-    assert f"does not exist (did you mean {topic!r}?)" in error("--group", f"{topic}x")
+    assert f"does not exist (did you mean {topic!r}?); Spark" in error("--group", f"{topic}x")
     kafka.create(other := f"{topic}-other")
     assert f"no committed offsets on topic {other!r}" in error(other, "--group", topic)
     assert f"{topic}x" not in {
@@ -122,3 +124,63 @@ def test_aborted_records_do_not_make_a_partition_the_worst(kafka, topic, probe):
         end()
     commit(kafka, topic, topic, {0: 0, 1: 0})
     assert '(in offsets) worst partition 1: "0" has 50%' in probe("--group", topic, text=True)
+
+
+@pytest.mark.parametrize("flags", [(), ("--full",), ("--symbol", "key[:9]")])
+def test_a_consumer_that_is_stuck_on_one_record_blames_no_key(kafka, topic, probe, flags):
+    draw, written = random.Random(0), round(1000 * time.time()) - 3 * 3_600_000
+    kafka.create(topic, 4)
+
+    def usual(count):
+        keys = (
+            "whale" if draw.random() < 0.3 else f"user-{draw.randrange(30)}" for _ in range(count)
+        )
+        return [{"key": key, "value": "v"} for key in keys]
+
+    kafka.produce(topic, usual(10_000), JAVA)
+    stuck = ends(kafka, topic)[HOME]
+    poison = {"key": "poison", "value": "v", "partition": HOME, "timestamp": written}
+    kafka.produce(topic, [poison, *usual(10_000)], JAVA)
+    commit(kafka, topic, topic, ends(kafka, topic) | {HOME: stuck})
+    found, text = probe("--group", topic, *flags), probe("--group", topic, *flags, text=True)
+    nexts = {each["partition"]: each["next"] for each in found["partitions"] if each["next"]}
+    assert nexts == {HOME: {"offset": stuck, "symbol": "poison", "timestamp": written}}
+    assert [each["stands_out"] for each in found["hot"]] == [False] * 5
+    assert found["attention"] == ["skewed"]
+    assert f'offset {stuck} of partition {HOME}, with "poison", 3 hours' in text
+    assert "none has far more of the backlog" in text
+    assert "of its backlog" not in text
+    assert "poison" not in probe("--group", topic, "--hide-keys", text=True)
+
+
+def test_the_next_record_of_a_sampled_backlog_is_behind_a_commit_marker(kafka, topic, probe):
+    kafka.create(topic, 1)
+    producer = Producer(kafka.config | {"transactional.id": topic, "batch.size": 16_384})
+    producer.init_transactions()
+    producer.begin_transaction()
+    producer.produce(topic, "v", "done")
+    producer.commit_transaction()
+    wait_until(lambda: kafka.read(topic), "the marker")
+    kafka.produce(topic, ({"key": f"k{n}", "value": "v"} for n in range(300_000)))
+    commit(kafka, topic, topic, {0: 1})
+    found = probe("--group", topic)
+    assert found["sampled"]
+    assert found["partitions"][0]["next"]["offset"] == 2
+    assert found["partitions"][0]["next"]["symbol"] == "k0"
+
+
+def test_a_share_group_is_called_one(new_kafka):
+    with new_kafka(properties={"group.share.enable": "true"}) as kafka:
+        kafka.create("jobs")
+        member = ShareConsumer(kafka.config | {"group.id": "queue"})
+        member.subscribe(["jobs"])
+
+        def is_called_one():
+            member.poll(0.5)
+            return (
+                "a share group"
+                in streamest("probe", "--group=queue", "--brokers", kafka.address).stderr
+            )
+
+        wait_until(is_called_one, "the group to be named")
+        member.close()

@@ -285,3 +285,46 @@ def test_advice_names_no_member_of_a_hidden_key(kafka, topic, probe):
     kafka.produce(topic, [{"key": '{"alice@example.com":1}', "value": "v"}] * 9)
     assert "alice" in probe("--symbol", "key:id", text=True)
     assert "alice" not in probe("--symbol", "key:id", "--hide-keys", text=True)
+
+
+@pytest.mark.parametrize("flags", [(), ("--full",)])
+def test_top_names_the_busiest_and_a_few_symbols_are_listed_anyway(kafka, topic, probe, flags):
+    kafka.create(topic, 3)
+    numbers = [*range(5000), *range(12)]
+    kafka.produce(topic, ({"key": f"id-{n}", "headers": {"zone": str(n % 4)}} for n in numbers))
+    top = {each["symbol"]: each["records"] for each in probe("--top", 12, *flags)["top"]}
+    assert top == {f"id-{n}": 2 for n in range(12)}
+    assert probe(*flags)["top"] == []
+    assert '"3" has 1,253 records' in probe("--symbol", "header:zone", *flags, text=True)
+    assert "id-7" not in probe("--top", 12, "--hide-keys", *flags, text=True)
+
+
+def test_top_of_a_sample_is_scaled_up_to_the_topic(kafka, topic, probe):
+    kafka.create(topic, 3)
+    records = (
+        {"key": "whale" if n % 5 == 0 else str(n), "value": "v" * 50} for n in range(300_000)
+    )
+    kafka.produce(topic, records, {"batch.size": 16_384})
+    (whale,) = probe("--top", 3)["top"]
+    assert whale["records"] == pytest.approx(60_000, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("spelling", "strays"),
+    [("customer-{}", None), ("{}", 300), ('"customer-{}"', 300), ("user-{}", 300)],
+)
+def test_tombstones_of_another_shape_are_named(kafka, topic, probe, spelling, strays):
+    kafka.create(topic, 2, cleanup_policy="compact")
+    values = [{"key": f"customer-{n}", "value": "v"} for n in range(1000, 3000)]
+    kafka.produce(topic, values + [{"key": spelling.format(n)} for n in range(300)])
+    assert probe().get("stray_tombstones") == strays
+    assert ("match no key that has a value" in probe(text=True)) == bool(strays)
+
+
+def test_empty_keys_are_left_out_of_the_placement(kafka, topic, probe):
+    kafka.create(topic, 6)
+    records = ({"key": f"user-{n % 999}" if n % 2 else "", "value": "v"} for n in range(9000))
+    kafka.produce(topic, records, {"sticky.partitioning.linger.ms": 0})
+    found = probe()
+    assert found["partitioners"] == {"murmur2": 0, "crc32": 1, "fnv1a": 0}
+    assert found["split_ratio"] == 0

@@ -101,4 +101,4 @@ def test_a_store_that_is_slower_than_the_usual_wait_is_read_too(tiered, flags):
     assert done.returncode == 0, done.stdout + done.stderr
     report = json.loads(done.stdout)
     assert (report["symbols"], report["distinct"]) == (len(COLD), len(set(COLD)))
-    assert (cancelled_reads(tiered, "cold") == before) == bool(flags)
+    assert cancelled_reads(tiered, "cold") == before

@@ -55,7 +55,8 @@ class MemoryLog:
         self.records = {partition: [] for partition in self.partitions}
         self.first, self.ends = (dict.fromkeys(self.partitions, 0) for _ in range(2))
         self.written = self.bytes_fetched = 0
-        self._policy, self._record_bytes, self._batch = policy, record_bytes, batch
+        self._record_bytes, self._batch = record_bytes, batch
+        self.is_compacted = policy and "compact" in policy
 
     def write(self, windows, place=zlib.crc32, stamp=lambda time: time, commit_every=None):
         """A key may come with the pod that wrote it."""
@@ -126,9 +127,6 @@ class MemoryLog:
 
     def text(self, selector=KEY):
         return " ".join(history_report.lines("t", self.history(selector)))
-
-    async def settings(self):
-        return {"cleanup.policy": self._policy} if self._policy else {}
 
     async def check_topic(self):
         """It is never deleted."""

@@ -74,7 +74,7 @@ class SmallRegistry:
         self._server.shutdown()
         self._server.server_close()
 
-    def add(self, schema, kind="AVRO", subject="s", references=(), **fields):
+    def add(self, schema, kind="AVRO", subject="t-value", references=(), **fields):
         """Gives the frame of a record with this schema. `:.dr:s` is `s` in the context `.dr`."""
         text = schema if isinstance(schema, str) else json.dumps(schema)
         body = {"schema": text, "schemaType": kind, "references": list(references), **fields}
@@ -119,6 +119,8 @@ class SmallRegistry:
 
     def by_id(self, number, subject):
         """The subject in the default context, then in each other, and then the id alone."""
+        if subject and re.fullmatch(r":\.[^:]+:", subject):  # a context by itself
+            return self.schemas.get((subject, number))
         contexts = sorted({context for context, _ in self.schemas})
         versions = [s for c in contexts for s in self.subjects.get(f"{c}{subject}", ())]
         return next((s for s in versions if s["id"] == number), self.schemas.get(("", number)))
@@ -145,7 +147,11 @@ class OlderConfluent(SmallRegistry):
 
     def by_id(self, number, subject):
         found = super().by_id(number, subject)
-        return found if found and subject in (None, found["subject"].split(":")[-1]) else None
+        return (
+            found
+            if found and (subject or ":").split(":")[-1] in ("", found["subject"].split(":")[-1])
+            else None
+        )
 
     def get(self, path, query):
         status, found = super().get(path, query)
@@ -165,6 +171,11 @@ class Apicurio3(SmallRegistry):
 
 class Karapace(SmallRegistry):
     """Its descriptor of an optional field is in no oneof, and that of a map has no entry."""
+
+    def get(self, path, query):
+        if path.startswith("/schemas/guids/"):
+            return 404, {"detail": "Not Found"}
+        return super().get(path, query)
 
     def serialized(self, found):
         if found["schemaType"] != "PROTOBUF":

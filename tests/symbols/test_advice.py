@@ -112,3 +112,24 @@ def test_advice_shows_how_to_select_a_bare_value(registry):
     values = [registry.add('"string"') + b"\2a"] * 3
     read(chosen := selector("value:id", registry.url), values)
     assert advice_on(chosen, values) == "the values have no members; try --symbol value:."
+
+
+def rows(number):
+    return [{"user": f"secret{number}-{at}"} for at in range(1 + number % 4)]
+
+
+@pytest.mark.parametrize(
+    ("symbol", "value"),
+    [
+        ("key", lambda n: json.dumps(rows(n))),
+        ("value:user", lambda n: json.dumps(rows(n))),
+        ("value:user", lambda n: json.dumps({"batch": rows(n)})),
+        ("key", lambda n: "\n".join(map(json.dumps, rows(n)))),
+        ("value:user", lambda n: "\r\n".join(map(json.dumps, rows(n))) + "\r\n"),
+    ],
+)
+def test_a_record_of_many_rows_gets_no_path_to_its_first_row(symbol, value):
+    records = [FakeRecord(v=value(number).encode()) for number in range(40)]
+    advice = advise(Selector.parse(symbol), records)
+    assert "holds many rows" in advice
+    assert "--symbol" not in advice

@@ -168,3 +168,45 @@ def test_a_login_that_may_read_nothing_skips_nothing():
         registry.readable = []
         with pytest.raises(RegistryDown, match="403 for schema 2; this user may not read"):
             symbols(chosen, [new + b"\2"])
+
+
+@pytest.mark.parametrize("kind", [SmallRegistry, Karapace, Redpanda])
+def test_a_stray_value_that_begins_like_a_guid_is_skipped(kind):
+    with kind() as registry:
+        registry.readable = ["t-value"]
+        value = registry.add(record("A", id="long")) + b"\2"
+        assert read(registry, "id", b"\1" + bytes(range(20)), value) == [Skip.UNKNOWN_SCHEMA, b"1"]
+
+
+def test_a_guid_is_not_skipped_for_a_wrong_url(registry):
+    registry.status = 404
+    with pytest.raises(RegistryDown, match="check the path in the URL"):
+        read(registry, "id", b"\1" + bytes(range(20)))
+
+
+@pytest.mark.parametrize("name", ["A", "Order", "Shipment", "N" * 100])
+def test_apicurio_names_the_message_in_place_of_its_index(registry, name):
+    text = PROTO3 + f"message First {{ int32 n = 1; }} message {name} {{ string id = 1; }}"
+    named = bytes([len(name) + 2, 0x0A, len(name)]) + name.encode()
+    values = [registry.add(text, "PROTOBUF") + named + b"\x0a\1" + id for id in (b"x", b"y")]
+    assert read(registry, "id", *values) == [b'"x"', b'"y"']
+    assert read(registry, "id", values[0], STRAY) == [b'"x"', Skip.UNKNOWN_SCHEMA]
+
+
+@pytest.mark.parametrize("kind", [SmallRegistry, OlderConfluent])
+@pytest.mark.parametrize(("subject", "its_id"), [(":.dr:shop.Order", 1), (":.dr:t-value", 2)])
+def test_the_default_contexts_schema_is_not_taken_for_anothers(kind, subject, its_id, caplog):
+    with kind() as registry:
+        frame = registry.add(record("Refund", id="long", n="long"), subject="refunds-value")
+        registry.next_id = its_id
+        registry.add(record("Order", n="long", id="long"), subject=subject)
+        assert read(registry, "id", frame + varint(2) + varint(7)) == [Skip.UNKNOWN_SCHEMA]
+    assert "/contexts/.NAME" in caplog.text
+
+
+@pytest.mark.parametrize("kind", [SmallRegistry, OlderConfluent])
+def test_an_id_that_only_the_default_context_has_is_read(kind):
+    with kind() as registry:
+        frame = registry.add(record("Order", id="long"), subject="shop.Order")
+        registry.add(record("Other", n="long"), subject=":.dr:other-value")
+        assert read(registry, "id", frame + varint(7)) == [b"7"]

@@ -28,6 +28,13 @@ NO_FRAMES = {
     "a day of times": lambda d: (NOW + d.randrange(24 * HOUR)).to_bytes(8) + b"\1" + user(d),
     "ten seconds": lambda d: (NOW + d.randrange(10_000)).to_bytes(8) + user(d),
     "whole hours": lambda d: (NOW + HOUR * d.randrange(24)).to_bytes(8) + d.randbytes(8),
+    "an int and a long": lambda d: d.randrange(1, 9).to_bytes(4) + d.randrange(10**6).to_bytes(8),
+    "an int and a time": lambda d: (
+        d.randrange(1, 9).to_bytes(4) + (NOW + d.randrange(HOUR)).to_bytes(8)
+    ),
+    "an int and a snowflake": lambda d: b"\0\0\0\7\x1a" + d.randbytes(7),
+    "two ints and a long": lambda d: b"\0\0\0\2" + d.randrange(99).to_bytes(4) + d.randbytes(8),
+    "an int and a text": lambda d: d.randrange(1, 9).to_bytes(4) + b"user-%d" % d.randrange(10**5),
     "a length": lambda d: behind_its_length(user(d)) + b"order-1",
     "a length and a UUID": lambda d: behind_its_length(an_id(d)) + d.randbytes(8),
 }
@@ -42,12 +49,12 @@ BODIES = {
 
 
 @pytest.mark.parametrize("name", NO_FRAMES)
-def test_a_leading_time_or_length_is_no_schema_id(name):
+def test_a_leading_number_is_no_schema_id(name):
     for draw in map(random.Random, range(10)):
         assert schema_ids([NO_FRAMES[name](draw) for _ in range(300)]) == {}
 
 
-@pytest.mark.parametrize("ids", [(17, 23), (2659, 2660), (100_001, 107_172)])
+@pytest.mark.parametrize("ids", [(17, 23), (256, 512), (2659, 2660), (100_001, 107_172)])
 @pytest.mark.parametrize("name", BODIES)
 def test_ids_that_could_be_a_time_or_a_length_are_told_by_their_bodies(name, ids):
     draw = random.Random(0)

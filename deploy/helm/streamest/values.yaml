@@ -11,12 +11,12 @@ replicas: 1
 # A name for the Kafka cluster, if one Prometheus sees several. It becomes the label `cluster`.
 cluster: ""
 
-# The daemon's flags, without their dashes. Use a list for a flag that can be repeated.
+# The daemon's flags, without their dashes. A list suits brokers, topic and property.
 settings: {}
 #  brokers: kafka:9092
 #  topic: [orders, payments]
 #  client-config: /etc/streamest/client.properties
-#  property: [fetch.wait.max.ms=10000]
+#  property: [client.rack=eu-west-1a]
 
 # The most that each `watch` process fetches in a round, unless `settings` has max-total-bytes.
 maxTotalBytes: 1GB  # empty for no cap

@@ -2,11 +2,14 @@
 
 import logging
 import re
+from typing import Any
 
 log = logging.getLogger(__name__)
 
 LONGEST_RECONNECT_WAIT_MS = 2000  # unless the user says otherwise
+FETCH_WAIT = "fetch.wait.max.ms"
 
+_LONGEST_TIMEOUT_MS = 300_000
 _FIRST_WAIT, _LONGEST_WAIT = "reconnect.backoff.ms", "reconnect.backoff.max.ms"
 _LIBRDKAFKAS_FIRST_WAIT_MS = 100
 _HOUR, _INT32 = 3_600_000, 2**31 - 1
@@ -41,3 +44,10 @@ def fit(given: dict[str, str]) -> None:
         if value != asked.get(name, value):
             log.info("using %s=%d, the nearest value that librdkafka takes", name, value)
         given[name] = str(value)
+
+
+def outlast_fetch_wait(config: dict[str, Any]) -> None:
+    """A request that queues behind a waiting fetch must not time out there."""
+    wait, timeout = (str(config.get(name, "")) for name in (FETCH_WAIT, "socket.timeout.ms"))
+    if wait.isdecimal() and timeout.isdecimal() and int(timeout) <= int(wait):
+        config["socket.timeout.ms"] = min(int(wait) + int(timeout), _LONGEST_TIMEOUT_MS)

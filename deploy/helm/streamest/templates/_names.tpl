@@ -19,6 +19,11 @@ labels:
   {{- include "streamest.allLabels" . | nindent 2 }}
 {{- end }}
 
+{{/* A Deployment's selector cannot change, so each mode has a Deployment of its own. */}}
+{{- define "streamest.deployment" -}}
+{{ .Release.Name | trimSuffix (printf "-%s" .Values.mode) }}-{{ .Values.mode }}
+{{- end }}
+
 {{/* Empty for the namespace's default account. */}}
 {{- define "streamest.serviceAccount" -}}
 {{ .Values.serviceAccount.name | default (.Values.serviceAccount.create | ternary .Release.Name "") }}

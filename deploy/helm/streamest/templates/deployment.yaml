@@ -15,7 +15,9 @@
 apiVersion: apps/v1
 kind: Deployment
 metadata:
-  {{- include "streamest.metadata" . | nindent 2 }}
+  name: {{ include "streamest.deployment" . | quote }}
+  labels:
+    {{- include "streamest.allLabels" . | nindent 4 }}
 spec:
   replicas: {{ .Values.replicas }}
   {{- if eq .Values.mode "run" }}
@@ -42,7 +44,10 @@ spec:
       {{- end }}
     spec:
       {{- toYaml $shared.pod | nindent 6 }}
-      {{- pick .Values "nodeSelector" "tolerations" "affinity" | toYaml | nindent 6 }}
+      {{- /* With --reuse-values, a release from an older chart has none of these. */}}
+      {{- with pick .Values "nodeSelector" "tolerations" "affinity" }}
+      {{- toYaml . | nindent 6 }}
+      {{- end }}
       {{- with include "streamest.serviceAccount" . }}
       serviceAccountName: {{ quote . }}
       {{- end }}
@@ -64,6 +69,9 @@ spec:
             - --topic-settings=/etc/streamest-topics/topics.toml
             {{- end }}
             {{- range $flag, $given := $settings }}
+            {{- if and (kindIs "slice" $given) (has $flag (list "brokers" "schema-registry")) }}
+            {{- $given = join "," $given }}
+            {{- end }}
             {{- range $value := kindIs "slice" $given | ternary $given (list $given) }}
             {{- if not (kindIs "bool" $value) }}
             {{- /* toJson, because Helm would print the number 1000000 as 1e+06. */}}
@@ -74,7 +82,9 @@ spec:
             {{- end }}
             {{- end }}
           {{- toYaml $shared.container | nindent 10 }}
-          {{- pick .Values "env" "envFrom" "resources" | toYaml | nindent 10 }}
+          {{- with pick .Values "env" "envFrom" "resources" }}
+          {{- toYaml . | nindent 10 }}
+          {{- end }}
       {{- if or .Values.credentialsSecret .Values.topicSettings }}
           volumeMounts:
             {{- if .Values.credentialsSecret }}
