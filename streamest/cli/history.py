@@ -29,6 +29,7 @@ _SECTIONS = {
 _NEEDS = {
     "change": "its keys changed",
     "odd": "it seemed odd",
+    "skewed": "one partition got most of the records",
     "too_few_bytes": "too few bytes to judge it",
     "no_symbol": "most records lack the symbol",
     "silent": "its records have stopped",

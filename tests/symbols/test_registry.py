@@ -64,7 +64,7 @@ def test_a_rare_schema_is_found_among_junk_and_after_it(registry, junk, lists):
     registry.lists, registry.next_id = lists, 500_000
     chosen, flood = selector("value:id", registry.url), JUNK[junk][:80]
     by_id = registry.add(SCHEMA) + b"\2"
-    by_guid = b"\1" + uuid.UUID(registry.subjects["s"][0]["guid"]).bytes + b"\4"
+    by_guid = b"\1" + uuid.UUID(registry.subjects["t-value"][0]["guid"]).bytes + b"\4"
     assert symbols(chosen, [*flood, by_id, by_guid])[-2:] == [b"1", b"2"]
     registry.next_id = 900_000
     assert symbols(chosen, [registry.add(record("B", id="long")) + b"\6"]) == [b"3"]
