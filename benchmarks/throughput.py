@@ -31,7 +31,7 @@ CASES = {
     "bare": Case("bare loop", peer="bare"),
     "worker": Case("worker"),
     "window-0": Case("worker, `--window 0`", ("--window", 0)),
-    "json": Case("worker, `--symbol json:user`", ("--symbol", "json:user")),
+    "json": Case("worker, `--symbol value:user`", ("--symbol", "value:user")),
     "faust": Case("per-record Faust agent", peer="faust_agent", stop_after=MAIN.records // 50),
     "quix": Case("Quix Streams", peer="quix", stop_after=MAIN.records // 2),
     "streams": Case("Kafka Streams", peer="streams"),

@@ -101,7 +101,7 @@ def command(
     coverage = Coverage(whole, batches.interrupted, asked_for_all=not first)
     estimate_report.warn(inputs, coverage, as_json)
     if as_json:
-        report.print_json(estimate_report.fields(found, inputs, coverage, full))
+        report.print_json(estimate_report.fields(found, inputs, coverage))
     else:
         estimate_report.show(found, inputs, coverage, details)
     if batches.interrupted:
@@ -109,7 +109,7 @@ def command(
 
 
 def _checked(how: Format) -> Format:
-    if (kind := how.selector.kind) not in ("value", "json"):
+    if (kind := how.selector.kind) != "value":
         raise click.UsageError(f"a line has no {kind}; use --symbol value:PATH, or none")
     if "len" in (how.selector.span or ()):
         raise click.UsageError("a line holds no binary length; give the slice's end as a number")

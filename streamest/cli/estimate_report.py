@@ -44,12 +44,11 @@ def warn(inputs: Inputs, coverage: Coverage, as_json: bool) -> None:
         click.echo(printable(line), err=True)
 
 
-def fields(found: Counted, inputs: Inputs, coverage: Coverage, full: bool) -> dict[str, object]:
+def fields(found: Counted, inputs: Inputs, coverage: Coverage) -> dict[str, object]:
     measurement, profile, tally = found.measurement, found.profile, inputs.tally
     result = asdict(measurement) | {
         "complete": measurement.complete and not coverage.interrupted,
-        # Programs rely on it: only --full makes `symbols` that of the whole input.
-        "symbols": profile.symbols if full else measurement.symbols,
+        "symbols": profile.symbols,
         "measured_symbols": measurement.symbols,
         "symbols_read": profile.symbols,
         "read_whole": coverage.whole,

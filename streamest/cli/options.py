@@ -36,7 +36,7 @@ def connection(command: F) -> F:
             "-X",
             "--property",
             "properties",
-            envvar=("STREAMEST_PROPERTY", "STREAMEST_X"),
+            envvar="STREAMEST_PROPERTY",
             multiple=True,
             type=Parsed("name=value", str),
             help="A client property. The value may hold ${env:NAME} or ${file:PATH}.",

@@ -45,7 +45,7 @@ def skew(found: ProbeFindings) -> float | None:
 def share_without_symbol(found: ProbeFindings) -> float:
     """A tombstone has no value by design, so it is not counted as lacking a field of that."""
     counts = found.counts
-    deletions = counts.tombstones if found.request.selector.kind in ("value", "json") else 0
+    deletions = counts.tombstones if found.request.selector.kind == "value" else 0
     return (counts.skipped.total() - deletions) / max(1, counts.records - deletions)
 
 

@@ -93,9 +93,7 @@ def check_spelling(prefix: str, path: str) -> None:
     """Refuse the notations of jq and JSONPath, which would quietly match nothing."""
     dotted = _BRACKETS.sub(lambda match: "." + "".join(match.groups("")), path)
     single = _WILDCARD.sub(".0", dotted)
-    # JSON made from XML has members named `$`, and `json:` has always found them.
-    rooted = single if prefix == "json" and single == path else re.sub(r"^\$\.", "", single)
-    mended = ".".join(filter(None, rooted.split(".")))
+    mended = ".".join(filter(None, single.removeprefix("$.").split(".")))
     if single != dotted:
         raise ValueError(
             f"a path names one member, so it has no wildcard or range; write {prefix}:{mended} for "

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 FORMS = "key, value, header:NAME, key:PATH, value:PATH or a slice such as key[:-8]"
 _BOUND = r"\s*(-?[0-9]{1,10})?\s*"
 _END = r"\s*(-?[0-9]{1,10}|len)?\s*"
-_FORM = re.compile(rf"(key|value|json(?=:))(?:(\[){_BOUND}:{_END}\])?(?::(.*))?", re.DOTALL)
+_FORM = re.compile(rf"(key|value)(?:(\[){_BOUND}:{_END}\])?(?::(.*))?", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Selector:
     the path into it. Each step after the first is optional.
     """
 
-    kind: str  # key, value, header or json
+    kind: str  # key, value or header
     argument: str = ""  # a header's name, a path, or paths with `,` or `|` between them
     strip_schema_id: bool = False
     span: tuple[int | None, int | Literal["len"] | None] | None = None
@@ -48,8 +48,7 @@ class Selector:
         if kind == "header" and name:
             return cls(kind, name)
         form = _FORM.fullmatch(text)
-        is_whole = form and form[5] == "." and kind != "json"
-        if not form or (form[5] is not None and not form[5].strip(".") and not is_whole):
+        if not form or (form[5] not in (None, ".") and not form[5].strip(".")):
             raise ValueError(f"{text!r} is not {FORMS}")
         kind, sliced, first, last, path = form.groups()
         if path:
@@ -72,7 +71,7 @@ class Selector:
 
     @property
     def fingerprint(self) -> str:
-        """Stored in checkpoints. `value:PATH` finds what `json:PATH` does, and shares its state."""
+        """Checkpoints store this text, in which `value:PATH` is spelt `json:PATH`."""
         text = re.sub("^value:", "json:", str(self))
         return f"{text} unframed" if self.strip_schema_id else text
 
@@ -187,7 +186,7 @@ def configured(
     if url and not symbol.path:
         log.warning("--schema-registry has no effect without a path, as in --symbol key:id")
     # A client file is often shared. Its registry serves only what cannot be read without one.
-    if symbol.kind != "json" and not strip_schema_id:
+    if not strip_schema_id:
         url = url or properties.get("schema.registry.url")
     if url and symbol.path:  # the registry needs the schema id, and drops it itself
         return replace(symbol, registry=Registry(Schemas(url, properties)))

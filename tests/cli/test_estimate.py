@@ -28,7 +28,7 @@ def result(*arguments, **how):
 
 
 def measurement(found):
-    return {name: found[name] for name in MEASUREMENT}
+    return {name: found[name] for name in MEASUREMENT} | {"symbols": found["measured_symbols"]}
 
 
 def text(*arguments, **how):
@@ -187,7 +187,7 @@ def test_no_figure_of_a_tiny_file_is_absurd(saved, lines):
 
 def test_json_lines_without_a_symbol_are_counted_and_skipped():
     lines = "".join(json.dumps({"a": [symbol]}) + "\n{}\nnot json\n" for symbol in SYMBOLS)
-    done = streamest("estimate", "--json", "--symbol", "json:a.0", stdin=lines.encode())
+    done = streamest("estimate", "--json", "--symbol", "value:a.0", stdin=lines.encode())
     assert measurement(json.loads(done.stdout)) == MEASUREMENT
     assert "missing" in done.stderr
     assert "undecodable" in done.stderr
@@ -241,9 +241,9 @@ def test_a_pipe_that_ends_before_a_measurement_was_read_whole():
         ([], b"\n\n", "is empty"),
         (["--first", "--full"], b"a", "give one of them"),
         (["--bytes", "2", "--column", "1"], b"a", "--bytes reads no text"),
-        (["--symbol", "json:a[0]"], b"a", "write json:a.0"),
+        (["--symbol", "value:a[0]"], b"a", "write value:a.0"),
         (["nowhere.txt"], b"", "cannot read nowhere.txt"),
-        (["--symbol", "json:id"], b'{"ID":1}', "lack that path"),
+        (["--symbol", "value:id"], b'{"ID":1}', "lack that path"),
         (["--delimiter", ";"], b"a", "--delimiter needs --column"),
         (["--column", "1", "--delimiter", "::"], b"a", "not one character"),
         (["--column", "1", "--delimiter", '"'], b"a", "cannot separate cells"),

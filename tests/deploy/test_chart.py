@@ -96,9 +96,8 @@ def test_client_properties_reach_the_daemon():
     assert watch.command.make_context("watch", container["args"][1:]).params["properties"] == given
 
 
-@pytest.mark.parametrize("variable", ["STREAMEST_PROPERTY", "STREAMEST_X"])
-def test_client_properties_have_two_variables(variable, monkeypatch):
-    monkeypatch.setenv(variable, "a=1\nb=2")
+def test_client_properties_have_a_variable(monkeypatch):
+    monkeypatch.setenv("STREAMEST_PROPERTY", "a=1\nb=2")
     assert watch.command.make_context("watch", []).params["properties"] == ("a=1", "b=2")
 
 

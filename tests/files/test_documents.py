@@ -49,12 +49,12 @@ def test_a_path_to_the_only_list_gets_a_note():
 
 
 def test_an_array_on_each_line_is_a_record():
-    assert read("[1,2]\n[3,4]\n", symbol="json:1").texts == ["2", "4"]
+    assert read("[1,2]\n[3,4]\n", symbol="value:1").texts == ["2", "4"]
     assert read("[1,2]\n[3,4]\n").texts == ["[1,2]", "[3,4]"]
 
 
 def test_a_first_line_that_is_cut_short_is_only_skipped():
-    found = read('{"id":\n' + SAVED["lines"], symbol="json:id")
+    found = read('{"id":\n' + SAVED["lines"], symbol="value:id")
     assert (found.texts, found.tally.skipped) == (IDS, {Skip.UNDECODABLE: 1})
 
 
@@ -68,17 +68,17 @@ def test_whole_lines_of_json_get_a_note():
     [
         (SAVED["array"], "value", "pass --symbol value:PATH; .* id, tags.0"),
         (SAVED["as jq prints"], "value", "pass --symbol value:PATH"),
-        (SAVED["lines"], "json:ID", "try --symbol json:id"),
-        (SAVED["pretty array"][:-1], "json:id", "cut short"),
-        (SAVED["pretty array"][:-30], "json:id", "not valid JSON"),
-        ('[\n{"id": 1},\n{id: 2},\n{"id": 3}]', "json:id", "not valid JSON at line 3"),
-        (json.dumps({"data": RECORDS}, indent=1), "json:id", r"jq -c '\.data\[\]'"),
-        (json.dumps({"a": {"b c": RECORDS[:9]}}), "json:id", r"""'\.a\."b c"\[\]' .* json:id"""),
-        (f"{json.dumps(RECORDS[:9])}\n" * 2, "json:id", r"jq -c '\.\[\]'"),
-        ("// export\n" + SAVED["pretty array"], "json:id", "no comment"),
-        ('{"id": "é"}\n'.encode("cp1252"), "json:id", "not UTF-8.*iconv"),
-        ('{"id": 1, "x": NaN}\n', "json:id", "holds NaN"),
-        ("[\n" * 100_000, "json:id", "nested too deeply"),
+        (SAVED["lines"], "value:ID", "try --symbol value:id"),
+        (SAVED["pretty array"][:-1], "value:id", "cut short"),
+        (SAVED["pretty array"][:-30], "value:id", "not valid JSON"),
+        ('[\n{"id": 1},\n{id: 2},\n{"id": 3}]', "value:id", "not valid JSON at line 3"),
+        (json.dumps({"data": RECORDS}, indent=1), "value:id", r"jq -c '\.data\[\]'"),
+        (json.dumps({"a": {"b c": RECORDS[:9]}}), "value:id", r"""'\.a\."b c"\[\]' .* value:id"""),
+        (f"{json.dumps(RECORDS[:9])}\n" * 2, "value:id", r"jq -c '\.\[\]'"),
+        ("// export\n" + SAVED["pretty array"], "value:id", "no comment"),
+        ('{"id": "é"}\n'.encode("cp1252"), "value:id", "not UTF-8.*iconv"),
+        ('{"id": 1, "x": NaN}\n', "value:id", "holds NaN"),
+        ("[\n" * 100_000, "value:id", "nested too deeply"),
     ],
     ids=lambda value: str(value)[:12],
 )

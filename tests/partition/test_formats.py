@@ -77,8 +77,7 @@ def test_a_large_checkpoint_of_the_released_version_opens_whole():
         ("key", True, "key unframed"),
         ("value", False, "value"),
         ("header:value:a", False, "header:value:a"),
-        ("json:a.0.b", False, "json:a.0.b"),
-        ("json:a", True, "json:a unframed"),
+        ("value:a", True, "json:a unframed"),
         ("value:a.0.b", False, "json:a.0.b"),
     ],
 )

@@ -19,7 +19,7 @@ def debezium(number):
 
 APICURIO, GLUE, CONFLUENT = bytes(8) + b"\7", b"\3\0" + b"g" * 16, b"\0\0\0\0\7"
 CASES = [
-    ("json:userId", lambda n: {"v": document(n)}, "try --symbol json:user_id"),
+    ("value:userId", lambda n: {"v": document(n)}, "try --symbol value:user_id"),
     ("value:total", lambda n: {"v": document(n)}, "try --symbol value:order.total"),
     ("value:nothing", lambda n: {"v": document(n)}, "these members: user_id, order.total"),
     ("key:tenant_id", lambda n: {"k": debezium(n)}, "try --symbol key:payload.tenant_id"),
@@ -34,7 +34,7 @@ CASES = [
     ("key", lambda n: {"v": b'{"a":1}', "h": [("id", b"secret%d" % n)]}, "try --symbol header:id"),
     ("key", lambda n: {"v": b'{"":%d,"a,b":1,"[":2,"c|":3,"id":%d}' % (n, n)}, "value:id"),
     ("key:id", lambda n: {"k": b"secret"}, "not JSON objects; try --symbol key"),
-    ("json:user_id", lambda n: {"v": APICURIO + document(n)}, "--symbol 'value[9:]:user_id'"),
+    ("value:user_id", lambda n: {"v": APICURIO + document(n)}, "--symbol 'value[9:]:user_id'"),
     ("value:user_id", lambda n: {"v": GLUE + document(n)}, "--symbol 'value[18:]:user_id'"),
     ("value:id", lambda n: {"v": GLUE + document(n)}, "--symbol 'value[18:]:user_id'"),
     ("value:user_id", lambda n: {"v": CONFLUENT + document(n)}, "--strip-schema-id"),

@@ -17,10 +17,9 @@ def found(text, *documents):
     return list(symbols(Selector.parse(text), [json.dumps(each).encode() for each in documents]))
 
 
-@pytest.mark.parametrize("kind", ["value", "json"])
-def test_a_comma_counts_pairs(kind):
+def test_a_comma_counts_pairs():
     orders = [{"tenant": f"t{n % 7}", "user": {"id": n % 100}} for n in range(5000)]
-    pairs = found(f"{kind}:tenant,user.id", *orders)
+    pairs = found("value:tenant,user.id", *orders)
     assert len(set(pairs)) == 700
     assert pairs[8] == b'"t1",8'
 

@@ -184,7 +184,8 @@ def test_a_missing_extra_is_named_with_its_install_command(registry, monkeypatch
         selector("value:id", registry.url)
 
 
-@pytest.mark.parametrize("text", ["key", "value", "header:h", "json:id"])
-def test_a_client_files_registry_changes_no_released_selector(registry, text):
+@pytest.mark.parametrize("text", ["key", "value", "header:h", "value:id"])
+def test_a_client_files_registry_is_not_used_with_strip_schema_id(registry, text):
     chosen = configured(Selector.parse(text), True, None, {"schema.registry.url": registry.url})
-    assert (chosen.registry, chosen.fingerprint) == (None, f"{text} unframed")
+    assert chosen.registry is None
+    assert chosen.strip_schema_id

@@ -22,7 +22,7 @@ def symbol(selector, strip=False, **record):
 
 def test_json_spelling_does_not_matter_but_type_does():
     def at_a(text):
-        return symbol("json:a", v=text.encode())
+        return symbol("value:a", v=text.encode())
 
     assert at_a('{"a":{"x":1,"y":"é"}}') == at_a('{ "a" : {"y":"\\u00e9", "x": 1} }')
     different = ["1", '"1"', "true", "1.5", "[1]", '""', str(2**100), str(2**100 + 1)]
@@ -47,7 +47,7 @@ def test_json_spelling_does_not_matter_but_type_does():
     ids=lambda value: repr(value)[:24],
 )
 def test_a_json_path_finds_its_member_or_says_why_not(value, expected):
-    assert symbol("json:a.0.b", v=value) == expected
+    assert symbol("value:a.0.b", v=value) == expected
 
 
 @given(
@@ -55,7 +55,7 @@ def test_a_json_path_finds_its_member_or_says_why_not(value, expected):
     st.lists(st.sampled_from([None, True, 1.5, [1], {"b": 1}]), max_size=1),
 )
 def test_a_member_is_the_same_in_any_batch(plain, odd):
-    selector = Selector.parse("json:a.b")
+    selector = Selector.parse("value:a.b")
     documents = [json.dumps({"a": {"b": value}}).encode() for value in plain + odd]
     together = selector.symbols([FakeRecord(v=document) for document in documents])
     assert together == list(map(selector.path.in_json, documents))
@@ -77,11 +77,11 @@ def test_a_schema_id_is_stripped_only_when_asked():
     one, two = bytes.fromhex("00 00000001 02 61"), bytes.fromhex("00 00000002 02 61")
     assert symbol("key", k=one) != symbol("key", k=two)
     assert symbol("key", True, k=one) == symbol("key", True, k=two) == b"\x02a"
-    assert symbol("json:a", True, v=one[:5] + b'{"a":1}') == b"1"
+    assert symbol("value:a", True, v=one[:5] + b'{"a":1}') == b"1"
     assert symbol("value", True, v=b'{"a":1}') is Skip.UNFRAMED
 
 
-@pytest.mark.parametrize("text", ["", "keys", "key:", "header:", "json:", "json:."])
+@pytest.mark.parametrize("text", ["", "keys", "key:", "header:", "json:a", "value:.."])
 def test_a_malformed_selector_is_refused(text):
     with pytest.raises(ValueError, match="header:NAME"):
         Selector.parse(text)
@@ -115,19 +115,19 @@ def test_control_characters_are_escaped():
 def test_a_path_finds_dotted_names_and_json_inside_a_string(path, document, expected):
     text = json.dumps(document).encode()
     assert symbol(f"key:{path}", k=text) == expected
-    assert symbol(f"value:{path}", v=text) == symbol(f"json:{path}", v=text) == expected
+    assert symbol(f"value:{path}", v=text) == expected
 
 
 @pytest.mark.parametrize(
     ("text", "spelling"),
     [
-        ("json:items[0].id", "json:items.0.id"),
+        ("value:items[0].id", "value:items.0.id"),
         ("value:items[*].id", "value:items.0.id"),
         ("value:items.*.id", "value:items.0.id"),
         ("key:items[].id", "key:items.0.id"),
         ("value:$.user.id", "value:user.id"),
-        ("json:.user.id", "json:user.id"),
-        ("json:a..b", "json:a.b"),
+        ("value:.user.id", "value:user.id"),
+        ("value:a..b", "value:a.b"),
         ('value[18:]:a["b.c"]', "value[18:]:a.b.c"),
         ("value:user*", "value:a.0.b"),
         ("key[9:2]", "key[9:]"),
@@ -156,13 +156,6 @@ def test_stripping_half_of_apicurios_id_gets_a_warning(caplog):
     framing._warn_of_long_ids.cache_clear()
     symbol("key", True, k=(7).to_bytes(9) + b"k")
     assert "key[9:]" in caplog.text
-
-
-@pytest.mark.parametrize(
-    "text", ["key", "value", "header:a[0]", "json:a.0.b", "json:$.a", "json:a:b"]
-)
-def test_a_released_selector_keeps_its_stored_text(text):
-    assert str(Selector.parse(text)) == Selector.parse(text).fingerprint == text
 
 
 BOUNDS = st.none() | st.integers(-12, 12)

@@ -73,7 +73,7 @@ def test_topics_of_different_sizes_share_a_worker_that_is_set_up_by_variables(
         ("key", lambda s: {"key": s, "value": None}, {"value": b"v"}),
         ("value", lambda s: {"value": s}, {"key": b"k"}),
         ("header:id", lambda s: {"headers": [("id", b"x"), ("id", s)]}, {"headers": {"id": None}}),
-        ("json:a.0", lambda s: {"value": json.dumps({"a": [s.hex()]})}, {"value": '{"a":[null]}'}),
+        ("value:a.0", lambda s: {"value": json.dumps({"a": [s.hex()]})}, {"value": '{"a":[null]}'}),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -114,12 +114,12 @@ def test_the_log_suggests_a_selector_and_another_spelling_of_it_is_no_reset(kafk
     envelopes = [{"schema": {}, "payload": {"tenant_id": f"secret-{n % 7}"}} for n in range(700)]
     kafka.create(topic)
     kafka.produce(topic, [{"value": json.dumps(envelope)} for envelope in envelopes])
-    worker = workers.start(kafka, "--symbol", "json:tenant_id", "--id", f"{topic}-wrong")
-    worker.until(lambda: "try --symbol json:payload.tenant_id" in worker.log, "advice")
+    worker = workers.start(kafka, "--symbol", "value:tenant_id", "--id", f"{topic}-wrong")
+    worker.until(lambda: "try --symbol value:payload.tenant_id" in worker.log, "advice")
     assert "secret" not in worker.log
 
-    worker = workers.start(kafka, "--symbol", "json:payload.tenant_id").has_read(700)
-    assert worker.samples("info", symbol="json:payload.tenant_id")
+    worker = workers.start(kafka, "--symbol", "value:payload.tenant_id").has_read(700)
+    assert worker.samples("info", symbol="value:payload.tenant_id")
     worker.stop()
     worker = workers.start(kafka, "--symbol", "value:payload.tenant_id").ready()
     worker.until(lambda: worker.total("distinct_symbols") == 7, "the stored window")

@@ -178,7 +178,7 @@ def test_bad_values_are_counted_and_skipped(kafka, topic, workers):
     bad = [b"not json", b'{"id":"\xff"}', b"[" * 10_000 + b"]" * 10_000, b"\0" * 10_000_000]
     values = [*bad, b"{}", None, huge, b'{"id":1}']
     kafka.produce(topic, [{"key": b"\xff\0", "value": value} for value in values])
-    flags = "--symbol", "json:id", "--per", "key", "--blocks", 1, "--min-records", 0
+    flags = "--symbol", "value:id", "--per", "key", "--blocks", 1, "--min-records", 0
     worker = workers.start(kafka, *flags).has_read(2)
     skipped = {
         s.labels["reason"]: s.value for s in worker.samples("records_skipped_total") if s.value
@@ -190,8 +190,8 @@ def test_bad_values_are_counted_and_skipped(kafka, topic, workers):
 def test_framed_json_is_skipped_with_advice_and_then_read_with_the_flag(kafka, topic, workers):
     kafka.create(topic)
     kafka.produce(topic, [{"value": struct.pack(">bi", 0, i) + b'{"a":1}'} for i in range(1000)])
-    worker = workers.start(kafka, "--symbol", "json:a")
+    worker = workers.start(kafka, "--symbol", "value:a")
     worker.until(lambda: "--strip-schema-id" in worker.log, "advice")
     worker.stop()
-    worker = workers.start(kafka, "--symbol", "json:a", "--strip-schema-id").has_read(1000)
+    worker = workers.start(kafka, "--symbol", "value:a", "--strip-schema-id").has_read(1000)
     assert worker.total("alphabet_size") == 1
