@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.tables import print_table, print_targets
 from streamest import theory
 from streamest.estimators.bounded import Bounded
-from streamest.files.lines import read_lines
+from streamest.files.inputs import Format, Inputs
 from tests.support import paper, shapes, streams
 from tests.support.arrays import ArrayTopic, by_crc32
 
@@ -100,7 +100,10 @@ def uniform_window(n, retries, seed):
 
 def streams_in(file):
     """Pairs of a name and keys. A CSV file has a stream in each column but the first."""
-    name, lines = Path(file).name.partition(".")[0], list(chain.from_iterable(read_lines(file)))
+    name, lines = (
+        Path(file).name.partition(".")[0],
+        list(chain.from_iterable(Inputs([file], Format()).batches())),
+    )
     if ".csv" not in Path(file).suffixes:
         return [(name, lines)]
     _, *columns = zip(*csv.reader(line.decode() for line in lines), strict=True)

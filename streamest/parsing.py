@@ -140,3 +140,15 @@ def owner(text: str) -> str:
     if not (text.strip() and text.isprintable() and len(text) <= _LONGEST_OWNER):
         raise ValueError(f"{text!r} is not a name of 1 to {_LONGEST_OWNER} printable characters")
     return text
+
+
+def delimiter(text: str) -> str:
+    """A character, its name, or an escape: few shells make it easy to type a tab."""
+    separator = {"tab": "\t", r"\t": "\t", "space": " "}.get(text.lower(), text)
+    if re.fullmatch(r"\\x[0-7][0-9a-fA-F]", text):
+        separator = chr(int(text[2:], 16))
+    if len(separator) != 1:
+        raise ValueError(f"{text!r} is not one character, tab, space or a code such as \\x01")
+    if separator in '"\r\n\0':
+        raise ValueError("a double quote, a line break or a zero byte cannot separate cells")
+    return separator

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.drill.vocabulary import Vocabulary
-from streamest.files.lines import read_lines
+from streamest.files.inputs import Format, Inputs
 from tests.support import shapes, streams
 
 WINDOW_SECONDS, DAY = 300, 288
@@ -182,7 +182,7 @@ def from_file(path, is_spelt):
     """A CSV file has Unix seconds and then a stream in each column. Any other has a key a line."""
     name = Path(path).name.partition(".")[0]
     if ".csv" not in Path(path).name:
-        keys = shapes.numbered(chain.from_iterable(read_lines(path)))
+        keys = shapes.numbered(chain.from_iterable(Inputs([path], Format()).batches()))
         windows = np.array_split(keys, max(60, len(keys) // 5000))
         return [Stream(name, len(windows), windows.__getitem__, "list", 4)]
     with (lzma.open if str(path).endswith(".xz") else open)(path, "rb") as file:

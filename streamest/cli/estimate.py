@@ -3,14 +3,13 @@ from typing import Any
 
 import click
 
+from streamest import parsing
 from streamest.cli import estimate_report, figures, interrupts, options, report, values
 from streamest.cli.estimate_report import Coverage
 from streamest.cli.sections import SectionedCommand
-from streamest.estimators.sample import Words
+from streamest.counting import count
 from streamest.estimators.splitter import DEFAULT_CAP, BlockSplitter
-from streamest.files.counting import count
 from streamest.files.inputs import Format, Inputs
-from streamest.files.separators import parse_delimiter
 
 _SECTIONS = {
     "What to count": "--column --symbol --bytes --keep-empty --trim",
@@ -37,7 +36,7 @@ _SECTIONS = {
 )
 @click.option(
     "--delimiter",
-    type=values.Parsed("character", parse_delimiter),
+    type=values.Parsed("character", parsing.delimiter),
     help="With --column: a character, tab or space.  [default: by the file's name, or its looks]",
 )
 @click.option(
@@ -88,10 +87,9 @@ def command(
     batches = interrupts.UntilCtrlC(stream)
     with report.progress_bar(inputs.title, shown=not first) as progress:
 
-        def on_batch(digests: Words) -> None:
-            inputs.spaces.note(digests)
-            done, size = inputs.tally.records, inputs.size
-            progress(done, size and done * size // max(1, inputs.position))
+        def on_batch() -> None:
+            done, position = inputs.tally.records, sum(each.position for each in inputs.sources)
+            progress(done, inputs.size and done * inputs.size // max(1, position))
 
         found = count(batches, splitter, top, stop=first, on_batch=on_batch)
     whole = not batches.interrupted

@@ -6,13 +6,20 @@ import click
 
 from streamest.cli import figures, report
 from streamest.cli.figures import Row
+from streamest.counting import Counted
 from streamest.estimators.measurement import Estimate
-from streamest.files.counting import Counted
 from streamest.files.inputs import Inputs
-from streamest.files.tally import LeftOut, Tally
+from streamest.files.table import Tally
 from streamest.text import counted, figure, interval, percent, printable, size
 
 _MANY_CLIPPED = 0.05
+_LEFT_OUT = {
+    "title": "title row",
+    "header": "header",
+    "repeated_header": "repeated header",
+    "decoration": "decorative row",
+    "empty": "empty row",
+}
 
 
 @dataclass(frozen=True)
@@ -31,16 +38,16 @@ class Coverage:
 
 def warn(inputs: Inputs, coverage: Coverage, as_json: bool) -> None:
     tally = inputs.tally
-    lines = [*tally.notes, inputs.spaces.warning()]
+    lines = [*tally.notes]
     if tally.skipped:
         lines.append(report.skipped_line(tally.skipped, tally.records, tally.advice))
-    if as_json and tally.left_out.total() > tally.left_out[LeftOut.HEADER]:
-        lines.append(f"Left out {tally.rows_left_out()}.")
+    if as_json and tally.left_out.total() > tally.left_out["header"]:
+        lines.append(f"Left out {_rows_left_out(tally)}.")
     if tally.blank and as_json:
         lines.append(f"Left out {_blanks(tally)}.")
     if coverage.interrupted:
         lines.append("Interrupted: the figures are for what was read so far.")
-    for line in filter(None, lines):
+    for line in lines:
         click.echo(printable(line), err=True)
 
 
@@ -54,7 +61,7 @@ def fields(found: Counted, inputs: Inputs, coverage: Coverage) -> dict[str, obje
         "read_whole": coverage.whole,
         "symbol": str(inputs.how.selector),
         "columns": tally.columns or None,
-        "left_out": {kind.name.lower(): count for kind, count in (+tally.left_out).items()},
+        "left_out": tally.left_out,
         "blank": tally.blank,
         "skipped": {skip.reason: count for skip, count in tally.skipped.most_common()},
         **figures.json_fields(profile),
@@ -112,12 +119,25 @@ def _title(inputs: Inputs) -> str:
     how = inputs.how
     width = how.width and f"{counted(how.width, 'byte')} at a time"
     symbol = str(how.selector) if how.selector.path or how.selector.span else None
-    return ", ".join(filter(None, (inputs.title, inputs.tally.column, width or None, symbol)))
+    return ", ".join(filter(None, (inputs.title, _columns(inputs.tally), width or None, symbol)))
+
+
+def _columns(tally: Tally) -> str:
+    """Such as `columns "tenant" and 3`. It is empty unless a table is read."""
+    names = [f'"{each}"' if isinstance(each, str) else str(each) for each in tally.columns]
+    if len(names) > 1:
+        return f"columns {', '.join(names[:-1])} and {names[-1]}"
+    return f"column {names[0]}" if names else ""
+
+
+def _rows_left_out(tally: Tally) -> str:
+    counts = ((tally.left_out[kind], noun) for kind, noun in _LEFT_OUT.items())
+    return ", ".join(counted(count, noun) for count, noun in counts if count)
 
 
 def _left_out_rows(tally: Tally) -> list[Row]:
     rows = [("", _blanks(tally))] if tally.blank else []
-    return [*rows, ("left out", tally.rows_left_out())] if tally.left_out.total() else rows
+    return [*rows, ("left out", _rows_left_out(tally))] if tally.left_out.total() else rows
 
 
 def _measurement_rows(found: Estimate) -> list[Row]:
@@ -155,7 +175,9 @@ def _blanks(tally: Tally) -> str:
 def _unread(found: Counted, inputs: Inputs) -> str:
     used, arrived = found.profile.symbols, inputs.tally.symbols
     if inputs.size:
-        share = max(0.0, 1 - inputs.position / inputs.size * used / arrived)
+        share = max(
+            0.0, 1 - sum(each.position for each in inputs.sources) / inputs.size * used / arrived
+        )
         return f"Of {size(inputs.size)}, {_about(share)} was left unread."
     if arrived > used:
         return f"The rest was left unread: at least {counted(arrived - used, 'more symbol')}."

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from streamest.symbols import Selector
-from streamest.symbols.advice import json_members
+from streamest.symbols.advice import json_members, json_or_none
 from streamest.symbols.names import is_binary
 from streamest.symbols.schema_ids import schema_ids
 
@@ -30,7 +30,7 @@ def form_of(symbols: Sequence[bytes], selector: Selector, *, hides_keys: bool) -
         ((length, count),) = Counter(map(len, symbols)).most_common(1)
         return Form(_BY_LENGTH.get(length, "binary") if count > most else "binary")
     can_take_path = part != "header" and not selector.path
-    if members := json_members(symbols):
+    if members := json_members(map(json_or_none, symbols)):
         path = members[0] if len(members) == 1 and not hides_keys else "FIELD"
         inner = f"{selector}{'.' if selector.path else ':'}{path}"
         return Form("JSON objects", shlex.quote(inner) if part != "header" else None)

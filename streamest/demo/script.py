@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 
-from streamest.files.lines import read_lines
+from streamest.files.inputs import Format, Inputs
 from streamest.judge.gathering import FEWEST_RECORDS
 from streamest.symbols import digest
 
@@ -67,7 +67,7 @@ def collapse(seconds: float) -> Script:
 
 def replay(file: str, seconds: float) -> Script:
     """As many lines as the time allows. Digests stand in for them: the built-in broker is small."""
-    lines = chain.from_iterable(read_lines(file))
+    lines = chain.from_iterable(Inputs([file], Format()).batches())
     digests = list(map(digest, islice(lines, max(1, round(seconds * RATE)))))
     return Script(
         title=f"{len(digests):,} lines of {file}",

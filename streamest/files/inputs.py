@@ -2,31 +2,25 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import cast
 
 import numpy as np
 import orjson
 
 from streamest.errors import InputError
-from streamest.files import documents, lines, table
-from streamest.files.encoding import as_utf8, format_of
-from streamest.files.layout import HEAD_LINES, looks_like_table
-from streamest.files.separators import Known, extension_of
-from streamest.files.source import Source
-from streamest.files.spaces import Spaces, may_have_spaces, trimmed
-from streamest.files.tally import Tally
+from streamest.files import documents, table
+from streamest.files.layout import layouts
+from streamest.files.text import Source, blocks, raw, with_head
 from streamest.symbols import Selector, Skip
 from streamest.symbols.advice import advise_on_json
-from streamest.text import counted
 
 _PATIENCE = 100_000  # records without a symbol, before a pipe is given up: it may be endless
-_CAUSES = {Skip.UNDECODABLE: "are not a whole JSON value", Skip.NULL: "have null there"}
 
 
 @dataclass(frozen=True)
 class Format:
-    selector: Selector
+    selector: Selector = field(default=Selector("value"))
     column: str | None = None
     delimiter: str | None = None
     header: bool | None = None  # None to tell by its looks
@@ -39,193 +33,102 @@ class Inputs:
     """Several files are one stream, in the order given."""
 
     def __init__(self, names: Sequence[str], how: Format) -> None:
-        self.sources = [Source(name) for name in names]
+        self.sources, self.how = [Source(name) for name in names], how
         self.title = self.sources[0].title if len(names) == 1 else f"{len(names):,} files"
-        self.tally = Tally("symbol" if how.width else "row" if how.column else "line")
-        self.spaces = Spaces()
-        self.how = how
-
-    @property
-    def size(self) -> int | None:
-        """In bytes, if all are regular files."""
+        self.tally = table.Tally("symbol" if how.width else "row" if how.column else "line")
         sizes = [source.size for source in self.sources if source.size is not None]
-        return sum(sizes) if len(sizes) == len(self.sources) else None
-
-    @property
-    def position(self) -> int:
-        return sum(source.position for source in self.sources)
+        self.size = sum(sizes) if len(sizes) == len(names) else None
 
     def batches(self) -> Iterator[list[bytes]]:
         """Each as soon as it arrives. It is an error if there is no symbol at all."""
-        tally = self.tally
+        how, tally = self.how, self.tally
         for source in self.sources:
-            for batch in self._fields(source):
-                symbols = self._selected(batch)
+            read = self._raw if how.width else self._cells if how.column else self._lines
+            for symbols in map(self._selected, read(source)):
                 tally.symbols += len(symbols)
                 yield symbols
                 if source.size is None and not tally.symbols and tally.records >= _PATIENCE:
-                    raise self._nothing_found()
+                    break
         if not tally.symbols:
-            raise self._nothing_found()
+            blanks = f"; --keep-empty would count {tally.blank:,} blank" if tally.blank else ""
+            said = "".join(f"; {each}" for each in (tally.advice, *tally.notes) if each)
+            lack = f"has no {how.selector}" if tally.skipped else "is empty"
+            raise InputError(f"{self.title} {lack}: there are no symbols to read{blanks}{said}")
 
-    def _fields(self, source: Source) -> Iterator[list[bytes]]:
-        how, title = self.how, source.title
-        if how.width:
-            return self._raw(source, how.width)
-        chunks = as_utf8(source.chunks(), title)
-        known = Known(how.delimiter, extension_of(source.name))
-        spread = False
-        if not (how.column and known.separator):
-            spread, chunks = documents.is_spread(chunks)
-        if spread and how.column:
-            raise table.is_json(title, how.column)
-        if spread:
-            self.tally.unit = "record"
-            found = documents.documents(chunks, title)
-            return found if how.selector.path else (self._scalars(each, title) for each in found)
-        blocks = lines.blocks(chunks, title)
-        if how.column:
-            cells = table.cells(blocks, how.column, how.header, known, title, self.tally)
-            return map(self._of_columns, cells)
-        return self._lines(blocks, known, title)
-
-    def _raw(self, source: Source, width: int) -> Iterator[list[bytes]]:
-        rest = b""
-        for number, chunk in enumerate(source.chunks()):
-            if number == 0 and (known := format_of(chunk)):  # no refusal: noise can start so too
-                self.tally.note(f"{source.title} seems to be {known[0]}, and was not unpacked.")
-            rest += chunk
-            whole = len(rest) // width
+    def _raw(self, source: Source) -> Iterator[list[bytes]]:
+        rest, width = b"", self.how.width or 1
+        for chunk in source.chunks():
+            whole = len(rest := rest + chunk) // width
             yield np.frombuffer(rest, f"V{width}", whole).tolist()
             rest = rest[whole * width :]
         if rest:
-            left = counted(len(rest), "byte")
-            self.tally.note(f"{source.title} ends with {left} more, too few for a symbol.")
+            self.tally.note(f"{source.title} ends in too few bytes for a symbol.")
 
-    def _lines(self, blocks: Iterator[bytes], known: Known, title: str) -> Iterator[list[bytes]]:
-        for number, block in enumerate(blocks):
-            found = block.split(b"\n")
-            if number == 0 and not self.how.selector.span:
-                self._note_structure(found[:HEAD_LINES], known, title)
-            yield self._tidied(found, block)
+    def _cells(self, source: Source) -> Iterator[list[bytes]]:
+        how = self.how
+        for rows in table.cells(source, how.column or "", how.delimiter, how.header, self.tally):
+            columns = [self._tidied(list(column)) for column in zip(*rows, strict=True)]
+            if len(columns) > 1 and (how.selector.path or how.selector.span):
+                raise InputError("--symbol looks inside one column, and not several")
+            if len(columns) > 1:  # A pair is spelt as in JSON, and is blank if a part of it is.
+                pairs = zip(*columns, strict=True)
+                yield [orjson.dumps(p)[1:-1] if how.keep_empty or all(p) else b"" for p in pairs]
+            elif columns:
+                yield list(map(raw, columns[0]))
 
-    def _note_structure(self, head: list[bytes], known: Known, title: str) -> None:
-        if members := advise_on_json(Selector("value"), [line for line in head if line.strip()]):
-            if not self.how.selector.path:
-                self.tally.note(
-                    f"{title} looks like JSON Lines, and each whole line was counted. To count one "
-                    f"member, pass --symbol value:PATH; {members}."
-                )
-        elif layout := looks_like_table(b"\n".join(head).decode(errors="surrogateescape"), known):
-            counting = "" if self.how.selector.path else ", and each whole line was counted"
-            self.tally.note(
-                f"{title} looks like a table{counting}. To count one column, pass --column with "
-                f"its {'name or ' * layout.has_header}number: {layout.columns()}."
-            )
-
-    def _of_columns(self, columns: list[list[bytes]]) -> list[bytes]:
-        if len(columns) == 1:
-            return self._tidied(columns[0], b"\n".join(columns[0]))
-        if self.how.selector.path or self.how.selector.span:
-            raise InputError(f"--symbol looks inside one column, and not {self.tally.column}")
-        bare = [trimmed(cells, b"\n".join(cells)) for cells in columns]
-        pairs = self._paired(bare)
-        if bare != columns and not self.how.trim:
-            padded = self._paired(list(map(_with_blanks_emptied, columns, bare)))
-            self.spaces.note_padded(padded, pairs)
-            pairs = padded
-        return self._without_blanks(pairs)
-
-    def _paired(self, columns: list[list[bytes]]) -> list[bytes]:
-        """Spelt as a pair of JSON members is. A pair with an empty cell is blank."""
-        rows = zip(*(map(bytes.decode, cells) for cells in columns), strict=True)
-        keep_empty = self.how.keep_empty
-        return [orjson.dumps(row)[1:-1] if keep_empty or all(row) else b"" for row in rows]
-
-    def _tidied(self, fields: list[bytes], text: bytes) -> list[bytes]:
-        """Without the blank ones, or with each as the empty symbol. `text` holds them all."""
-        if may_have_spaces(text) and (bare := trimmed(fields, text)) != fields:
-            if self.how.trim:
-                fields = bare
+    def _lines(self, source: Source) -> Iterator[list[bytes]]:
+        head, texts = with_head(source.text(), 3)
+        if documents.is_spread(head):
+            self.tally.unit = "record"
+            yield from map(self._of_values, documents.documents(texts, head, source.title))
+            return
+        for number, block in enumerate(blocks(texts, source.title)):
+            if not (number or self.how.selector.path or self.how.selector.span):
+                self._note_structure(block.split("\n")[:300], source)
+            if block.isascii() and " " not in block and "\t" not in block:  # the usual, and quick
+                yield raw(block).split(b"\n")
             else:
-                fields = _with_blanks_emptied(fields, bare)
-                if not self.how.selector.path:
-                    self.spaces.note_padded(fields, bare)
-        return self._without_blanks(fields)
+                yield list(map(raw, self._tidied(block.split("\n"))))
 
-    def _without_blanks(self, fields: list[bytes]) -> list[bytes]:
-        if self.how.keep_empty or all(fields):
-            return fields
-        kept = list(filter(None, fields))
-        self.tally.blank += len(fields) - len(kept)
-        return kept
+    def _note_structure(self, lines: list[str], source: Source) -> None:
+        said = f"Each whole line of {source.title} was counted, but it looks like"
+        likely = layouts(table.recoded("\n".join(lines).lstrip("\n")), None, source.name)
+        if members := advise_on_json(list(map(raw, lines))):
+            self.tally.note(f"{said} JSON; {members}.")
+        elif likely and likely[0].width > 1 and likely[0].fitting > max(2, 0.8 * len(lines)):
+            self.tally.note(f"{said} a table; --column takes {likely[0].columns()}.")
 
-    def _scalars(self, values: list[bytes], title: str) -> list[bytes]:
+    def _of_values(self, values: list[bytes]) -> list[bytes]:
         """An array of strings or numbers is a list of symbols. Anything else needs a path."""
-        if any(value[:1] in b"{[" for value in values):
-            members = advise_on_json(Selector("value"), values) or "PATH is like user.id or 0"
-            raise InputError(f"{title} holds JSON records, so pass --symbol value:PATH; {members}")
-        kept = [value for value in values if value != b"null"]
-        self.tally.skipped += {Skip.NULL: len(values) - len(kept)}
-        fields = [_unquoted(value) if value[:1] == b'"' else value for value in kept]
-        return self._tidied(fields, b"\n".join(fields))
+        if self.how.selector.path:
+            return values
+        if any(value[:1] in b"[{" for value in values):
+            raise InputError(f"{self.title} holds JSON records; {advise_on_json(values)}")
+        self.tally.skipped += {Skip.NULL: values.count(b"null")}
+        texts = [json.loads(v) if v[:1] == b'"' else v.decode() for v in values if v != b"null"]
+        return list(map(raw, self._tidied(texts)))
+
+    def _tidied(self, fields: list[str]) -> list[str]:
+        """A field of only spaces is empty."""
+        if (bare := list(map(str.strip, fields))) == fields or self.how.trim:
+            return bare
+        fields = [each if rest else "" for each, rest in zip(fields, bare, strict=True)]
+        if fields != bare and not self.how.selector.path:
+            self.tally.note(
+                "Spaces around some symbols count as a part of them; --trim drops those."
+            )
+        return fields
 
     def _selected(self, fields: list[bytes]) -> list[bytes]:
-        selector = self.how.selector
-        if selector.span:
-            fields = cast(list[bytes], selector.sliced(fields))
+        selector, tally = self.how.selector, self.tally
+        if not (self.how.keep_empty or all(fields)):
+            tally.blank += fields.count(b"")
+            fields = list(filter(None, fields))
+        fields = cast(list[bytes], selector.sliced(fields)) if selector.span else fields
         if not selector.path:
             return fields
-        members = selector.members(fields)
-        if self._is_one_list(members):
-            self.tally.note(
-                f"The list at {selector} was counted as one symbol. To count its items, pipe them "
-                "in: jq -c '.PATH[]' FILE | streamest estimate --full"
-            )
-        if self.how.keep_empty:
-            members = [m if field else b"" for m, field in zip(members, fields, strict=True)]
-        symbols = [member for member in members if isinstance(member, bytes)]
-        if len(symbols) < len(members):
-            self.tally.skipped.update(member for member in members if isinstance(member, Skip))
-            if not self.tally.advice:
-                pairs = zip(fields, members, strict=True)
-                without = [field for field, member in pairs if isinstance(member, Skip)]
-                self.tally.advice = advise_on_json(selector, without)
-            if Skip.UNDECODABLE in members:
-                self.tally.note(documents.fault_of(fields[members.index(Skip.UNDECODABLE)]))
-        return symbols
-
-    def _is_one_list(self, members: Sequence[object]) -> bool:
-        """As when the path leads to the ids in an export, and not to one of them."""
-        only = members[0] if len(members) == 1 and not self.tally.records else None
-        return isinstance(only, bytes) and only.startswith(b"[")
-
-    def _nothing_found(self) -> InputError:
-        tally = self.tally
-        if tally.skipped:
-            skip, count = tally.skipped.most_common(1)[0]
-            where = f"at {self.how.selector}" if self.how.selector.path else "there"
-            cause = _CAUSES.get(skip, "lack that path")
-            return InputError(
-                f"no {tally.unit} of {self.title} has a symbol {where}: {count:,} of "
-                f"{tally.skipped.total():,} {cause}"
-                + "".join(f"; {each}" for each in (tally.advice, *tally.notes) if each)
-            )
-        if self.how.width and self.position:
-            return InputError(f"{self.title} is too short for a symbol of {self.how.width:,} bytes")
-        what = f"{tally.column} of {self.title}" if tally.column else self.title
-        blanks = f", but for {tally.blank:,} blank that --keep-empty would count" * bool(
-            tally.blank
-        )
-        verb = "is" if (len(tally.columns) or len(self.sources)) == 1 else "are"
-        rows = f"; left out {tally.rows_left_out()}" if tally.left_out.total() else ""
-        return InputError(f"{what} {verb} empty: there are no symbols to read{blanks}{rows}")
-
-
-def _with_blanks_emptied(fields: list[bytes], bare: list[bytes]) -> list[bytes]:
-    return [field if rest else b"" for field, rest in zip(fields, bare, strict=True)]
-
-
-def _unquoted(string: bytes) -> bytes:
-    text: str = json.loads(string.decode(errors="surrogateescape"))
-    return text.encode(errors="surrogatepass")
+        members = [m if f else b"" for m, f in zip(selector.members(fields), fields, strict=True)]
+        if skips := [member for member in members if isinstance(member, Skip)]:
+            tally.skipped.update(skips)
+            tally.advice = tally.advice or advise_on_json(fields) or "it is not JSON in UTF-8"
+        return [member for member in members if isinstance(member, bytes)]

@@ -1,175 +1,149 @@
-"""Some columns of a table."""
+"""The cells in some columns of a table."""
 
+import csv
 import re
+from collections import Counter
 from collections.abc import Iterator
-from itertools import chain
+from dataclasses import dataclass, field
+from itertools import islice, tee
 
 from streamest.errors import InputError
-from streamest.files.columns import find_columns, is_numbered
-from streamest.files.layout import HEAD_LINES, Layout, as_text, despite_name, rival_separator
-from streamest.files.rows import Row, Rows
-from streamest.files.separators import Known, flag_for
-from streamest.files.tally import LeftOut, Tally
+from streamest.files.layout import Layout, Row, filled, find_columns, is_numbered, layouts
+from streamest.files.text import LONGEST_LINE, Source, blocks, raw, with_head
 from streamest.symbols import Skip
-from streamest.text import counted
+from streamest.symbols.advice import json_or_none
 
 # What the clients of databases print around a result.
 _DECORATION = re.compile(
     r"\s*(\(\d+ rows?( affected)?\)|\d+ rows? in set.*|:?[-+=|]{3}[-+=|:\s]*)\s*"
 )
-_JSON_LINE = re.compile(r'\{\s*"[^\n]*\}[ \t]*$', re.MULTILINE)
+_CODE_PAGES = "cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp949", "cp950", "mac-roman", "cp850"
+_NOT_UTF8 = re.compile("^.*?[\udc80-\udcff].*", re.MULTILINE)
 _NULL = "\\N"  # as PostgreSQL and MySQL dump it
+
+csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
+
+
+@dataclass
+class Tally:
+    """What reading left out or had to guess, for the report."""
+
+    unit: str  # what each symbol came from
+    columns: list[str | int] = field(default_factory=list)  # names, or else numbers from 1
+    symbols: int = 0
+    blank: int = 0  # lines or cells
+    left_out: Counter[str] = field(default_factory=Counter)  # rows that are no records, by kind
+    skipped: Counter[Skip] = field(default_factory=Counter)
+    advice: str | None = None  # on the first that were skipped
+    notes: list[str] = field(default_factory=list)
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes and len(self.notes) < 10:
+            self.notes.append(sentence)
+
+    @property
+    def records(self) -> int:
+        return self.symbols + self.blank + self.skipped.total()
 
 
 def cells(
-    blocks: Iterator[bytes],
-    column: str,
-    header: bool | None,
-    known: Known,
-    title: str,
-    tally: Tally,
-) -> Iterator[list[list[bytes]]]:
-    """Batches with a list of cells, in UTF-8, for each column that was asked for."""
-    texts = (block.decode(errors="surrogateescape") for block in blocks)
-    if not (head := _head(texts, tally)):
+    source: Source, column: str, delimiter: str | None, header: bool | None, tally: Tally
+) -> Iterator[list[Row]]:
+    """Batches of the cells that each record has in those columns."""
+    head, texts = with_head(source.text(), 300)
+    if not head.strip():
         return
-    start = "\n".join("\n".join(head).split("\n", HEAD_LINES)[:HEAD_LINES])
-    if (other := despite_name(start, known)) and known.separator:
-        tally.note(
-            f"{title} lacks the separator that .{known.extension} stands for, and was read as with "
-            f"{flag_for(other)}. If it has only one column, pass {flag_for(known.separator)}."
-        )
-        known = Known()
-    if (known.is_json or _JSON_LINE.match(start)) and "\t" not in start and not known.separator:
-        raise is_json(title, column)
-    layout, indexes = find_columns(start, column, header, known, title)
-    tally.columns = tally.columns or [_name(layout, index) for index in indexes]
-    if is_numbered(column) and header is None:
-        tally.note(_about_first_row(layout, indexes[0], title))
-    if is_numbered(column) and (rival := rival_separator(start, layout, known)):
-        tally.note(_about_separator(layout, rival, title))
-    above = layout.rows[: layout.start]
-    tally.left_out.update(LeftOut.TITLE if "".join(r).strip() else LeftOut.EMPTY for r in above)
-    tally.left_out[LeftOut.HEADER] += layout.has_header
-    parser = Rows(layout.dialect, title)
-    to_pass = layout.start + layout.has_header
-    for rows in parser.of(chain(head, texts)):
-        rows, to_pass = rows[to_pass:], max(0, to_pass - len(rows))
-        rows = _records(rows, layout, indexes, title, tally)
-        yield [_encoded([row[index] for row in rows], layout, title, tally) for index in indexes]
-        if parser.misquoted:
-            tally.note(f"Some rows of {title} have a stray quote, and were split without quoting.")
-        if parser.swallowed:
-            tally.note(
-                f"A quoted cell of {title} spans lines that look like rows, and they were not "
-                "counted. If its quotes are stray ones, take them out with: tr -d '\"'"
-            )
+    named = (p for p in _CODE_PAGES if column.casefold() in recoded(head, p).casefold())
+    page, title = next(named, _CODE_PAGES[0]), source.title
+    head = recoded(head, page)
+    is_json = not delimiter and isinstance(json_or_none(head.partition("\n")[0]), dict | list)
+    likely = [] if is_json else layouts(head, delimiter, source.name)
+    if not (found := list(find_columns(likely, column, header))):
+        has = f"its first row has {likely[0].columns()}" if likely else "for JSON, pass --symbol"
+        raise InputError(f"{title} has no column {column!r}; {has}; or pass --delimiter")
+    layout, indexes = found[0]
+    names = [name.strip() for name in layout.first_row] if layout.has_header else []
+    tally.columns = tally.columns or ["".join(names[at : at + 1]) or at + 1 for at in indexes]
+    if is_numbered(column):  # A name would have shown that the separator and the header are right.
+        role = "a header; --no-header counts it" if names else "data; --header leaves it out"
+        if header is None:
+            tally.note(f"The first row of {title} is taken as {role}: {layout.columns()}.")
+        as_good = (each for each, _ in found if each.width > 1 and each.fitting >= layout.fitting)
+        rivals = {each.separator for each in as_good}
+        rivals |= set(head) & set(",;|\t ") if layout.width == 1 else set()
+        if not delimiter and (rivals := rivals - {layout.separator}):
+            tally.note(f"The separator of {title} may be {max(rivals)!r}; choose with --delimiter.")
+    elif len(names) != layout.width and (
+        layout.separator == " " or any(layout.rows[-1][len(names) :])
+    ):
+        raise InputError(f"the header of {title} does not fit its rows; pass a number to --column")
 
-
-def is_json(title: str, column: str) -> InputError:
-    path = "PATH" if is_numbered(column) else column
-    return InputError(
-        f"{title} is JSON, and not a table; pass --symbol value:{path}, not --column, "
-        "or --delimiter if it is a table after all"
+    lines = (
+        line + "\n"
+        for b in blocks(texts, title)
+        for line in (b if b.isascii() else recoded(b, page)).split("\n")
     )
+    rows, passed = _rows(lines, layout, title, tally), 0
+    while passed < layout.start + layout.has_header and (row := next(rows, None)) is not None:
+        kind = "empty" if not filled(row) else "title" if passed < layout.start else "header"
+        tally.left_out[kind] += 1
+        passed += bool(passed or row)  # The head begins at the first line that is not empty.
+    while batch := list(islice(rows, 1000)):
+        yield list(_records(batch, layout, indexes, title, tally))
 
 
-def _head(texts: Iterator[str], tally: Tally) -> list[str]:
-    """Enough blocks to tell the layout by, from the first line that is not empty."""
-    head: list[str] = []
-    lines = 0
-    for text in texts:
-        if head:
-            head.append(text)
-        elif text.strip():
-            head.append(text.lstrip("\n"))
-            tally.left_out[LeftOut.EMPTY] += len(text) - len(head[0])
-        else:
-            tally.left_out[LeftOut.EMPTY] += text.count("\n") + 1
-            continue
-        if (lines := lines + head[-1].count("\n") + 1) >= HEAD_LINES:
-            break
-    return head
+def recoded(text: str, page: str = _CODE_PAGES[0]) -> str:
+    """Each line that is not UTF-8 is read in the code page."""
+    return _NOT_UTF8.sub(lambda line: raw(line[0]).decode(page, "backslashreplace"), text)
+
+
+def _rows(lines: Iterator[str], layout: Layout, title: str, tally: Tally) -> Iterator[Row]:
+    """A quoted cell may span lines. A quote that never closes costs one row, and not the rest."""
+    separator, reread = layout.separator, 0
+    stray = f"Some rows of {title} have a stray quote; take those out with: tr -d '\"'"
+    while True:
+        ahead, lines = tee(lines)
+        reader, done = csv.reader(ahead, strict=True, **layout.dialect), 0
+        try:
+            for row in reader:
+                its, done = list(islice(lines, reader.line_num - done)), reader.line_num
+                if len(its) > 1 < len(row) and all(e.count(separator) == len(row) - 1 for e in its):
+                    tally.note(stray)  # The lines of this cell look like rows.
+                yield row
+            return
+        except csv.Error:
+            if (reread := reread + reader.line_num - done - 1) > 2_000_000:
+                raise InputError(stray) from None
+            tally.note(stray)
+            line = next(lines).removesuffix("\n")
+            escaped = csv.reader([line], escapechar="\\", **layout.dialect)  # as by MySQL and Spark
+            yield next(escaped) if '\\"' in line else line.split(separator)
 
 
 def _records(
     rows: list[Row], layout: Layout, indexes: list[int], title: str, tally: Tally
-) -> list[Row]:
-    """The rows that have a cell at each index. Every other row is counted in the tally."""
-    header, index, last, several = layout.header, indexes[0], max(indexes), len(indexes) > 1
-    width = len(header) if header else layout.width
-    name = header[index] if header and index < width else None
-    spellings = {name, name.lower(), name.upper(), name.title()} if name and width > 1 else {name}
-    found = []
+) -> Iterator[Row]:
+    """Every row that gives no cells is counted in the tally."""
+    names = [name.strip().lower() for name in layout.first_row] if layout.has_header else []
+    width, first, last = len(names) or layout.width, indexes[0], max(indexes)
     for row in rows:
-        cell = row[index] if index < len(row) else ""
-        if header and (cell in spellings or name in row) and _is_header_again(row, header):
-            if any(_bare(row, at) != _bare(header, at) for at in indexes):
-                raise InputError(
-                    f"{title} has a second header, with {tally.column} in another place; "
-                    "pass the tables as separate files"
-                )
-            tally.left_out[LeftOut.REPEATED_HEADER] += 1
-            continue
-        if len(row) != width or several or not cell.strip() or cell[0] in "-+=(\\:":
-            if any(row) and _DECORATION.fullmatch("".join(row)):
-                tally.left_out[LeftOut.DECORATION] += 1
+        cell = "".join(row[first : first + 1]).strip().lower()
+        if len(row) != width or not cell[:1].isalnum() or cell in names or row[0][:1] == "#":
+            bare = [each.strip().lower() for each in row[-width:]]
+            if (names and bare == names) or len({*bare} & {*names} - {""}) > max(1, width / 2):
+                if any(bare[at : at + 1] != names[at : at + 1] for at in indexes):
+                    raise InputError(f"{title} has a second header in another order; split it")
+                tally.left_out["repeated_header"] += 1
                 continue
-            if width > 1 and not "".join(row).strip():
-                tally.left_out[LeftOut.EMPTY] += 1
+            text = "".join(row)
+            is_comment = text[:1] == "#" and (len(row) != width or row[0].endswith(":"))
+            if _DECORATION.fullmatch(text) or (width > 1 and (is_comment or not filled(row))):
+                tally.left_out["decoration" if filled(row) else "empty"] += 1
                 continue
-            if any(row[width:]) or (width > 1 and len(row) == 1):
-                tally.note(
-                    f"Some rows of {title} do not have {counted(width, 'cell')}. If a cell holds a "
-                    "separator without quotes, the wrong cell of that row was counted."
-                )
-            row = row or [""]
-            if last >= len(row) or _NULL in map(row.__getitem__, indexes):
-                tally.skipped[Skip.MISSING if last >= len(row) else Skip.NULL] += 1
-                continue
-        found.append(row)
-    return found
-
-
-def _bare(row: Row, index: int) -> str:
-    return "".join(row[index : index + 1]).strip().lower()
-
-
-def _is_header_again(row: Row, header: Row) -> bool:
-    """Files that were joined have a header each, and need not agree on it."""
-    cells, names = ({cell.strip().lower() for cell in each} - {""} for each in (row, header))
-    return row == header or len(cells & names) > max(1, len(names) / 2)
-
-
-def _encoded(found: list[str], layout: Layout, title: str, tally: Tally) -> list[bytes]:
-    try:
-        return list(map(str.encode, found))
-    except UnicodeEncodeError:
-        tally.note(
-            f"{title} is not UTF-8, and was read as {layout.code_page}. If it is in another code "
-            "page, the figures hold but a hot symbol is misspelt."
-        )
-        return [as_text(cell, layout.code_page).encode() for cell in found]
-
-
-def _about_first_row(layout: Layout, index: int, title: str) -> str:
-    """It shows the cell, and so gives away a separator or a title that was guessed wrongly."""
-    cell = "".join(layout.rows[layout.start][index : index + 1])
-    row = f'The first row of {title}, with "{as_text(cell, layout.code_page)[:40]}" in that column,'
-    if layout.has_header:
-        return f"{row} is taken as its header; --no-header counts it."
-    return f"{row} is taken as data; --header leaves it out."
-
-
-def _about_separator(layout: Layout, rival: str, title: str) -> str:
-    if layout.width == 1:
-        return f"{title} was read as one column. If it has more, pass {flag_for(rival)}."
-    return (
-        f"{title} was read as with {flag_for(layout.dialect.separator)}, but "
-        f"{flag_for(rival)} fits it too. Pass the one that is right."
-    )
-
-
-def _name(layout: Layout, index: int) -> str | int:
-    name = "".join((layout.header or [])[index : index + 1]).strip()
-    return as_text(name, layout.code_page) or index + 1
+            if any(row[width:]) or len(row) == 1 < width:
+                tally.note(f"Some rows of {title} do not have {width} cells, so may be misread.")
+        chosen = [(row or [""])[at] for at in indexes] if last < max(1, len(row)) else None
+        if chosen is None or _NULL in chosen:
+            tally.skipped[Skip.MISSING if chosen is None else Skip.NULL] += 1
+        else:
+            yield chosen

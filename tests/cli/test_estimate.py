@@ -128,7 +128,7 @@ def test_a_dump_is_split_as_its_name_or_the_delimiter_says(saved):
 
 def test_rows_that_are_left_out_are_in_both_reports(saved):
     file = saved([b"Visits", b"id,n", b"a,1", b",", b"b,2", b"(2 rows)"])
-    words = "1 row above the table, 1 header, 1 ruled line or footer, 1 empty row"
+    words = "1 title row, 1 header, 1 decorative row, 1 empty row"
     assert f"left out {words}" in text(file, "--column", "id")
     done = streamest("estimate", file, "--column", "id", "--json")
     assert done.stderr == f"Left out {words}.\n"
@@ -243,7 +243,7 @@ def test_a_pipe_that_ends_before_a_measurement_was_read_whole():
         (["--bytes", "2", "--column", "1"], b"a", "--bytes reads no text"),
         (["--symbol", "value:a[0]"], b"a", "write value:a.0"),
         (["nowhere.txt"], b"", "cannot read nowhere.txt"),
-        (["--symbol", "value:id"], b'{"ID":1}', "lack that path"),
+        (["--symbol", "value:id"], b'{"ID":1}', "can count value:ID"),
         (["--delimiter", ";"], b"a", "--delimiter needs --column"),
         (["--column", "1", "--delimiter", "::"], b"a", "not one character"),
         (["--column", "1", "--delimiter", '"'], b"a", "cannot separate cells"),

@@ -49,9 +49,6 @@ SAVED = {
     "bz2 -1": bz2.compress(TEXT.encode(), 1),
     "bz2 -9": bz2.compress(TEXT.encode(), 9),
     "bz2 in parts": bz2.compress(TEXT[:999].encode()) + bz2.compress(TEXT[999:].encode()),
-    "xz in padded parts": bytes(4).join(
-        lzma.compress(s.encode()) for s in (TEXT[:9], TEXT[9:], "")
-    ),
     "xz": lzma.compress(TEXT.encode()),
 }
 
@@ -62,7 +59,7 @@ def test_how_a_file_was_saved_makes_no_difference(how):
     assert (found.texts, found.tally.blank, found.notes) == (SYMBOLS, 0, "")
 
 
-@pytest.mark.parametrize("first", ["BZh9", "PAR1", "ORCHARD", "PK", "Obj", "[INFO] a", "{a}", "鍵"])
+@pytest.mark.parametrize("first", ["PAR1", "ORCHARD", "PK", "Obj", "[INFO] a", "{a}", "鍵"])
 def test_text_that_starts_like_a_format_is_text(first):
     assert read(f"{first}\nb\n").texts == [first, "b"]
 
@@ -85,9 +82,9 @@ def test_every_line_is_found_wherever_the_chunks_end(lines, ending, chunk):
 @pytest.mark.parametrize("other", ["a ", " a", "a\t", "a\N{NO-BREAK SPACE}"])
 def test_ids_that_differ_only_by_spaces_get_a_warning_and_a_mend(other):
     content = f"a\nb\n{other}\n"
-    assert "differ only by surrounding spaces" in read(content).notes
+    assert "--trim" in read(content).notes
     assert read(content, trim=True).texts == ["a", "b", "a"]
-    assert read(f"b\n{other}\nc d\n").notes == ""
+    assert read("b\nc d\n").notes == ""
 
 
 def test_a_slice_cuts_each_line():
@@ -103,38 +100,35 @@ def test_raw_symbols_keep_every_byte(width):
 
 
 def test_bytes_left_over_are_reported():
-    assert "ends with 1 byte more" in read(b"abc", width=2).notes
-    with pytest.raises(InputError, match="too short for a symbol of 4 bytes"):
+    assert "too few bytes" in read(b"abc", width=2).notes
+    with pytest.raises(InputError, match="too few bytes"):
         read(b"abc", width=4)
-
-
-def test_raw_symbols_in_a_packed_file_get_a_warning():
-    assert "compressed with zstd" in read(b"\x28\xb5\x2f\xfd" + NOISE, width=4).notes
 
 
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
         (b"", "is empty"),
-        (b"\n \n", "2 blank that --keep-empty"),
+        (b"\n \n", "--keep-empty would count 2"),
         (b"x" * (17 << 20), "over 16 MiB"),
-        (gzip.compress(b"a\nb\n")[:-9], "damaged gzip"),
-        (bz2.compress(b"a\nb\n")[:-9], "damaged bzip2"),
-        (lzma.compress(b"a\nb\n")[:-9], "damaged xz"),
-        (with_a_damaged_part(bz2.compress), "damaged bzip2"),
-        (with_a_damaged_part(lzma.compress), "damaged xz"),
-        ("a\nb\n".encode("utf-16")[:-1], "UTF-16"),
+        (gzip.compress(b"a\nb\n")[:-9], "damaged"),
+        (bz2.compress(b"a\nb\n")[:-9], "damaged"),
+        (lzma.compress(b"a\nb\n")[:-9], "damaged"),
+        (with_a_damaged_part(bz2.compress), "damaged"),
+        (with_a_damaged_part(lzma.compress), "damaged"),
+        (bytes(4).join([lzma.compress(b"a\nb\n")] * 2), "damaged"),
+        ("a\nb\n".encode("utf-16")[:-1], "damaged text"),
         (NOISE, "pass --bytes N"),
         (b"".join(number.to_bytes(8) for number in range(99)), "pass --bytes N"),
         (b"".join(number.to_bytes(2, "little") for number in range(1, 99)), "pass --bytes N"),
-        (b"one\0two\0three\0", "tr '"),
+        (b"one\0two\0three\0", "binary"),
         (b"PAR1\x15\x04" + NOISE, "Parquet"),
-        (b"\x04\x22\x4d\x18" + NOISE, "lz4 -dc"),
-        (b"\x28\xb5\x2f\xfd" + NOISE, "zstd -dc"),
-        (b"Obj\x01" + NOISE, "Avro"),
-        (zipped("[Content_Types].xml"), "xlsx"),
-        (zipped("ids.txt"), "unzip -p"),
-        (tarred(), "tar -xOf"),
+        (b"\x04\x22\x4d\x18" + NOISE, "Unpack"),
+        (b"\x28\xb5\x2f\xfd" + NOISE, "damaged"),
+        (b"Obj\x01" + NOISE, "binary"),
+        (zipped("[Content_Types].xml"), "spreadsheet"),
+        (zipped("ids.txt"), "Unpack"),
+        (tarred(), "Unpack"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -211,7 +211,8 @@ def test_windows_without_keys_say_so_and_suggest_a_symbol(keyed, words):
     windows = [keys[:keyed] + [None] * 1000 for keys in users(12)]
     log = MemoryLog(1).write(windows, place=lambda _: 0)
     assert {each.unjudged for each in log.history().windows} == {Unjudged.FEW_SYMBOLS}
-    assert (words in log.text(), "try --symbol header:tenant" in log.text()) == (True, True)
+    assert words in log.text()
+    assert "header:tenant" in log.text()
 
 
 def test_look_ups_that_would_pass_the_budget_are_refused_before_they_are_made():

@@ -84,7 +84,7 @@ def test_a_topic_without_keys_gets_advice(kafka, topic, probe):
     kafka.produce(topic, [{"value": "v"}] * 50_000)
     text = probe(text=True)
     assert "nothing to measure" in text
-    assert "try --symbol value" in text
+    assert "--symbol value" in text
 
 
 def test_unique_keys_on_500_partitions_give_only_a_bound(new_kafka, topic):
@@ -223,7 +223,7 @@ def test_a_member_of_the_key_is_suggested_and_then_counted(kafka, topic, probe):
     kafka.create(topic)
     keys = (json.dumps({"payload": {"tenant_id": at % 7, "id": at}}) for at in range(500))
     kafka.produce(topic, ({"key": key, "value": "v"} for key in keys))
-    assert "try --symbol key:payload.tenant_id" in probe("--symbol", "key:tenant_id", text=True)
+    assert "key:payload.tenant_id" in probe("--symbol", "key:tenant_id", text=True)
     found = probe("--symbol", "key:payload.tenant_id")
     assert (found["distinct"], found["live"]) == (7, None)
 

@@ -5,23 +5,22 @@ from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
-from streamest.files import source
+from streamest.files import text
 from streamest.files.inputs import Format, Inputs
-from streamest.symbols import Selector, digest_all
+from streamest.symbols import Selector
 
 
-def read(*contents, symbol="value", chunk=source.CHUNK, suffix="", **how):
+def read(*contents, symbol="value", chunk=text.CHUNK, suffix="", **how):
     """The symbols of files with these contents, and what was said about them."""
-    with tempfile.TemporaryDirectory() as directory, mock.patch.object(source, "CHUNK", chunk):
+    with tempfile.TemporaryDirectory() as directory, mock.patch.object(text, "CHUNK", chunk):
         paths = [Path(directory, f"file-{number}{suffix}") for number in range(len(contents))]
         for path, content in zip(paths, contents, strict=True):
             path.write_bytes(content.encode() if isinstance(content, str) else content)
         inputs = Inputs(list(map(str, paths)), Format(Selector.parse(symbol), **how))
         symbols = [symbol for batch in inputs.batches() for symbol in batch]
-    inputs.spaces.note(digest_all(symbols))
     return SimpleNamespace(
         symbols=symbols,
         texts=[symbol.decode(errors="replace") for symbol in symbols],
         tally=inputs.tally,
-        notes=" ".join(filter(None, [*inputs.tally.notes, inputs.spaces.warning()])),
+        notes=" ".join(inputs.tally.notes),
     )

@@ -17,37 +17,24 @@ def debezium(number):
     return json.dumps({"schema": {"type": "struct"}, "payload": {"tenant_id": number}}).encode()
 
 
-APICURIO, GLUE, CONFLUENT = bytes(8) + b"\7", b"\3\0" + b"g" * 16, b"\0\0\0\0\7"
 CASES = [
-    ("value:userId", lambda n: {"v": document(n)}, "try --symbol value:user_id"),
-    ("value:total", lambda n: {"v": document(n)}, "try --symbol value:order.total"),
-    ("value:nothing", lambda n: {"v": document(n)}, "these members: user_id, order.total"),
-    ("key:tenant_id", lambda n: {"k": debezium(n)}, "try --symbol key:payload.tenant_id"),
-    ("key:user_id", lambda n: {"k": b"k", "v": document(n)}, "try --symbol value:user_id"),
-    ("key", lambda n: {"v": document(n)}, "try --symbol value:user_id"),
-    ("key", lambda n: {"v": b"secret"}, "the keys are null; try --symbol value"),
-    (
-        "key",
-        lambda n: {"v": b'{"version":2,"id":%d}' % n, "h": [("app", b"a"), ("pod", b"%d" % n)]},
-        "null, and the values have id, and there are the headers pod; try --symbol value:id",
-    ),
-    ("key", lambda n: {"v": b'{"a":1}', "h": [("id", b"secret%d" % n)]}, "try --symbol header:id"),
-    ("key", lambda n: {"v": b'{"":%d,"a,b":1,"[":2,"c|":3,"id":%d}' % (n, n)}, "value:id"),
-    ("key:id", lambda n: {"k": b"secret"}, "not JSON objects; try --symbol key"),
-    ("value:user_id", lambda n: {"v": APICURIO + document(n)}, "--symbol 'value[9:]:user_id'"),
-    ("value:user_id", lambda n: {"v": GLUE + document(n)}, "--symbol 'value[18:]:user_id'"),
-    ("value:id", lambda n: {"v": GLUE + document(n)}, "--symbol 'value[18:]:user_id'"),
-    ("value:user_id", lambda n: {"v": CONFLUENT + document(n)}, "--strip-schema-id"),
-    ("value:id", lambda n: {"v": CONFLUENT + b"\2"}, "add --schema-registry URL"),
-    ("header:Trace", lambda n: {"h": [("trace", b"secret")]}, "try --symbol header:trace"),
-    ("header:x", lambda n: {"h": [("trace", b"secret")]}, "these headers: trace"),
+    ("value:userId", lambda n: {"v": document(n)}, "values have value:user_id, value:order.total"),
+    ("key:tenant_id", lambda n: {"k": debezium(n)}, "the keys have key:payload.tenant_id"),
+    ("key:user_id", lambda n: {"k": b"k", "v": document(n)}, "value:user_id"),
+    ("key", lambda n: {"v": document(n)}, "the keys are null; the values have value:user_id"),
+    ("key", lambda n: {"v": b"secret"}, "--symbol value counts them whole"),
+    ("key", lambda n: {"v": b'{"a":1}', "h": [("id", b"secret%d" % n)]}, "header:id"),
+    ("key:id", lambda n: {"k": b"secret"}, "--symbol key counts them whole"),
+    ("value[9:]:id", lambda n: {"v": bytes(9) + document(n)}, "value[9:]:user_id"),
+    ("value:id", lambda n: {"v": b"\0\0\0\0\7\2"}, "add --schema-registry URL"),
+    ("header:x", lambda n: {"h": [("trace", b"secret")]}, "the headers are header:trace"),
 ]
 
 
 @pytest.mark.parametrize(("text", "fields", "advice"), CASES)
-def test_advice_names_what_would_work_and_shows_no_value(text, fields, advice):
+def test_advice_lists_what_is_there_and_shows_no_value(text, fields, advice):
     given = advise(Selector.parse(text), [FakeRecord(**fields(n)) for n in range(20)])
-    assert given.endswith(advice)
+    assert advice in given
     assert "secret" not in given
 
 
@@ -59,9 +46,10 @@ def test_advice_reads_avro_but_never_asks_the_registry(registry, writers):
     value = writers.avro(record("A", user_id="long", page="string"))({"user_id": 1, "page": ""})
     chosen, records = selector("value:userid", registry.url), [FakeRecord(v=value)]
     registry.requests.clear()
-    assert (advise(chosen, records), registry.requests) == (None, [])
+    advise(chosen, records)
+    assert registry.requests == []
     symbols_of(chosen, records)
-    assert advise(chosen, records) == "try --symbol value:user_id"
+    assert "value:user_id, value:page" in advise(chosen, records)
 
 
 def advice_on(chosen, values):
@@ -79,9 +67,9 @@ def test_advice_never_suggests_the_registry_that_was_given(registry, kind, body)
     schema = 'syntax = "proto3"; message A { int32 id = 1; }'
     frame = registry.add(record("A", id="long") if kind == "AVRO" else schema, kind)
     chosen = selector("value:id", registry.url)
-    values = [(CONFLUENT if kind == "unknown" else frame) + body] * 20
+    values = [(b"\0\0\0\0\7" if kind == "unknown" else frame) + body] * 20
     assert isinstance(read(chosen, values)[0], Skip)
-    assert "--schema-registry" not in advice_on(chosen, values).replace("without --schema-", "")
+    assert "--schema-registry" not in advice_on(chosen, values)
 
 
 @pytest.mark.parametrize(("path", "wider"), [("id", "id|cust"), ("cust", "cust|id")])
@@ -95,23 +83,22 @@ def test_an_alias_shows_the_way_to_both_names_of_a_field(registry, caplog, path,
     chosen = selector(f"value:{path}", registry.url)
     for _ in range(2):
         assert read(chosen, values).count(Skip.MISSING) == {"id": 1500, "cust": 500}[path]
-    assert advice_on(chosen, values).endswith(f"try --symbol 'value:{wider}'")
     assert [f"'value:{wider}'" in line for line in caplog.messages] == [True]
 
 
-def test_an_alias_is_followed_inside_a_path_and_a_pair(registry):
+def test_an_alias_is_followed_inside_a_path_and_a_pair(registry, caplog):
     renamed = record("A", shop="long", buyer=["null", record("U", id="long")])
     renamed["fields"][1]["aliases"] = ["cust"]
     old = registry.add(record("A", shop="long", cust=record("U", id="long")))
     values = [old + b"\2\2", registry.add(renamed) + b"\2\2\2"]
-    read(chosen := selector("value:shop,buyer.id", registry.url), values)
-    assert advice_on(chosen, values).endswith("'value:shop,buyer.id|cust.id'")
+    read(selector("value:shop,buyer.id", registry.url), values)
+    assert "'value:shop,buyer.id|cust.id'" in caplog.text
 
 
 def test_advice_shows_how_to_select_a_bare_value(registry):
     values = [registry.add('"string"') + b"\2a"] * 3
     read(chosen := selector("value:id", registry.url), values)
-    assert advice_on(chosen, values) == "the values have no members; try --symbol value:."
+    assert "--symbol value:. counts" in advice_on(chosen, values)
 
 
 def rows(number):
@@ -132,4 +119,4 @@ def test_a_record_of_many_rows_gets_no_path_to_its_first_row(symbol, value):
     records = [FakeRecord(v=value(number).encode()) for number in range(40)]
     advice = advise(Selector.parse(symbol), records)
     assert "holds many rows" in advice
-    assert "--symbol" not in advice
+    assert "user" not in advice

@@ -115,7 +115,7 @@ def test_the_log_suggests_a_selector_and_another_spelling_of_it_is_no_reset(kafk
     kafka.create(topic)
     kafka.produce(topic, [{"value": json.dumps(envelope)} for envelope in envelopes])
     worker = workers.start(kafka, "--symbol", "value:tenant_id", "--id", f"{topic}-wrong")
-    worker.until(lambda: "try --symbol value:payload.tenant_id" in worker.log, "advice")
+    worker.until(lambda: "value:payload.tenant_id" in worker.log, "advice")
     assert "secret" not in worker.log
 
     worker = workers.start(kafka, "--symbol", "value:payload.tenant_id").has_read(700)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from streamest.estimators.keysets import KeyCount
 from streamest.estimators.measurement import Estimate
 from streamest.estimators.profile import LARGE_SAMPLE, Profile, Profiler
-from streamest.estimators.sample import Words
 from streamest.estimators.splitter import BlockSplitter
 from streamest.keys.top import TopSymbols
 from streamest.symbols import digest_all
@@ -28,7 +27,7 @@ def count(
     top: int | None,
     *,
     stop: bool,
-    on_batch: Callable[[Words], None],
+    on_batch: Callable[[], None],
 ) -> Counted:
     """With `stop`, it ends where the measurement does, however the stream is cut into batches."""
     first: Estimate | None = None
@@ -36,7 +35,7 @@ def count(
     busiest = TopSymbols(top)
     for symbols in batches:
         digests = digest_all(symbols)
-        on_batch(digests)
+        on_batch()
         if not first and (ended := splitter.feed(digests.tolist())):
             first = ended[0]
         if first and stop:
