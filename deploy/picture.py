@@ -9,10 +9,10 @@ from rich.terminal_theme import MONOKAI
 from rich.text import Text
 
 from streamest.cli.demo import history_of_a_day
+from streamest.demo.narrator import Narrator
 from streamest.demo.play import play, worker_flags
 from streamest.demo.script import collapse
 from streamest.demo.stage import stage
-from streamest.demo.view import View
 
 DOCS = Path(__file__).parents[1] / "docs"
 CELL_WIDTH = 12.2  # pixels, in Rich's pictures
@@ -49,11 +49,10 @@ def save(name: str, title: str, console: Console) -> None:
 if __name__ == "__main__":
     script = collapse(45)
     console = Console(file=io.StringIO(), width=80, force_terminal=True, record=True)
-    view = View(script, console)
+    narrator = Narrator(script, lambda line: console.print(Text(line)))
     with stage(None, None, worker_flags(script)) as running:
         running.wait_until_ready()
-        play(script, running, view)
-        console.print(view)
+        play(script, running, narrator)
         save("demo", "make demo", console)
         console.print(*map(Text.from_ansi, history_of_a_day(running)), sep="\n")
         save("history", "streamest history orders", console)

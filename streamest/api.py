@@ -8,44 +8,39 @@ import weakref
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
-from datetime import timedelta
 from pathlib import Path
-from typing import Self, Unpack
+from typing import Any, Self, TypeVar, Unpack
 
-from streamest import keywords, parsing
+from streamest import keywords
 from streamest.compare import compare
-from streamest.compare.report import CompareReport
-from streamest.compare.side import Request as SideRequest
+from streamest.compare.report import CompareReport, compare_report
 from streamest.errors import InputError, ReadError
 from streamest.fetch.background import BackgroundFetcher
 from streamest.fetch.choice import Choice
 from streamest.fetch.digester import Period
 from streamest.history import history, survey
-from streamest.history.history import Request as HistoryRequest
-from streamest.history.report import HistoryReport
+from streamest.history.report import HistoryReport, history_report
 from streamest.history.timeline import Span
 from streamest.kafka.connection import Connection
 from streamest.keywords import (
     Brokers,
-    CompareOptions,
-    HistoryOptions,
+    CompareKeywords,
+    Given,
+    HistoryKeywords,
     Pattern,
-    ProbeOptions,
-    SamplingOptions,
-    controls,
-    hides_keys,
-    parsed,
-    total_bytes,
+    ProbeKeywords,
 )
+from streamest.options import HistoryOptions, Options, ProbeOptions
 from streamest.probe import probe
 from streamest.probe.backlog import Group
-from streamest.probe.report import ProbeReport
-from streamest.probe.request import Request
-from streamest.sampling.budget import MAX_BYTES
+from streamest.probe.report import ProbeReport, probe_report
 from streamest.sampling.sampler import Target
 from streamest.symbols import Selector
 from streamest.symbols.selector import configured
-from streamest.topic_settings import Registry, SettingsByTopic
+from streamest.topic_settings import Registry
+
+_Asked = TypeVar("_Asked", ProbeOptions, HistoryOptions)
+_Report = TypeVar("_Report")
 
 
 def connect(
@@ -81,13 +76,15 @@ class Cluster:
     def close(self) -> None:
         self._background.close()
 
-    def probe(self, topic: str, **options: Unpack[ProbeOptions]) -> ProbeReport:
+    def probe(self, topic: str, **options: Unpack[ProbeKeywords]) -> ProbeReport:
         """Say how many keys a topic has, and whether one is hot."""
-        name = parsed("topic", parsing.name, topic)
-        requests = self._probe_requests(options, self._group(options.get("group")))
-        request = requests(name).within(total_bytes(options) or math.inf)
-        found = self._background.run(lambda it: probe.probe(it, name, request, *controls(options)))
-        return ProbeReport.of(found)
+        name, given = (
+            keywords.parsed("topic", topic),
+            Given(options, ProbeKeywords.__optional_keys__),
+        )
+        asked = self._probe_options(given, self._group(given.get("group")))(name)
+        asked = asked.within(given.get("max_total_bytes", math.inf))
+        return probe_report(self._background.run(probe.probe, name, asked, *given.controls))
 
     def probe_many(
         self,
@@ -95,34 +92,33 @@ class Cluster:
         *,
         match: Pattern = None,
         exclude: Pattern = None,
-        **options: Unpack[ProbeOptions],
+        **options: Unpack[ProbeKeywords],
     ) -> dict[str, ProbeReport | ReadError]:
         """Probe these topics and those that match, or else all. Each may fail by itself.
 
         With a `group`, only its own topics can match.
         """
-        choice, group = keywords.choice(topics, match, exclude), self._group(options.get("group"))
-        if not choice:
+        given = Given(options, ProbeKeywords.__optional_keys__)
+        if not (choice := keywords.choice(topics, match, exclude)):
             return {}
-        if group:
+        if group := self._group(given.get("group")):
             is_chosen = choice.named or choice.match or choice.exclude
             choice = Choice(choice.among(group.topics) if is_chosen else group.topics)
             if not choice.named:
                 raise InputError(f"no topic of group {group.name!r} matches")
-        asked = choice, self._probe_requests(options, group), total_bytes(options)
-        results = self._background.run(lambda it: probe.probe_many(it, *asked, *controls(options)))
-        return {
-            name: found if isinstance(found, ReadError) else ProbeReport.of(found)
-            for name, found in sorted(results.items())
-        }
+        asked = choice, self._probe_options(given, group), given.get("max_total_bytes")
+        return _reports(
+            self._background.run(probe.probe_many, *asked, *given.controls), probe_report
+        )
 
-    def history(self, topic: str, **options: Unpack[HistoryOptions]) -> HistoryReport:
+    def history(self, topic: str, **options: Unpack[HistoryKeywords]) -> HistoryReport:
         """Say when a topic's keys changed, and into what."""
-        name = parsed("topic", parsing.name, topic)
-        request = self._history_requests(options)(name)
-        asked = name, request.within(total_bytes(options) or math.inf)
-        found = self._background.run(lambda it: history.history(it, *asked, *controls(options)))
-        return HistoryReport.of(found)
+        name, given = (
+            keywords.parsed("topic", topic),
+            Given(options, HistoryKeywords.__optional_keys__),
+        )
+        asked = self._history_options(given)(name).within(given.get("max_total_bytes", math.inf))
+        return history_report(self._background.run(history.history, name, asked, *given.controls))
 
     def history_many(
         self,
@@ -130,51 +126,51 @@ class Cluster:
         *,
         match: Pattern = None,
         exclude: Pattern = None,
-        **options: Unpack[HistoryOptions],
+        **options: Unpack[HistoryKeywords],
     ) -> dict[str, HistoryReport | ReadError]:
         """The changes of these topics and those that match, or else all. Each may fail alone."""
+        given = Given(options, HistoryKeywords.__optional_keys__)
         if not (choice := keywords.choice(topics, match, exclude)):
             return {}
-        asked = choice, self._history_requests(options), total_bytes(options)
-        results = self._background.run(lambda it: survey.survey(it, *asked, *controls(options)))
-        return {
-            name: found if isinstance(found, ReadError) else HistoryReport.of(found)
-            for name, found in sorted(results.items())
-        }
+        asked = choice, self._history_options(given), given.get("max_total_bytes")
+        return _reports(
+            self._background.run(survey.survey, *asked, *given.controls), history_report
+        )
 
-    def compare(self, left: str, right: str, **options: Unpack[CompareOptions]) -> CompareReport:
+    def compare(self, left: str, right: str, **options: Unpack[CompareKeywords]) -> CompareReport:
         """Say which keys two topics share, and whether they are in the same partitions."""
-        keywords.refuse_unknown(options, CompareOptions.__optional_keys__)
-        strip, partitions = options.get("strip_schema_id", False), keywords.partitions(options)
-        period = other_period = keywords.period(options)
-        if (options.get("other_since"), options.get("other_until")) != (None, None):
-            other_period = keywords.period(options, "other_")
-        symbol = keywords.selector("symbol", options.get("symbol", "key"))
-        other_symbol = keywords.selector("other_symbol", options.get("other_symbol") or symbol)
-        names = parsed("left", parsing.name, left), parsed("right", parsing.name, right)
-        has_path = bool(symbol.path or other_symbol.path)
+        given = Given(options, CompareKeywords.__optional_keys__)
+        periods = given.period(), given.period("other_") or given.period()
+        symbol = given.get("symbol", Selector("key"))
+        symbols = symbol, given.get("other_symbol", symbol)
+        paths, strip = [each.path for each in symbols], given.get("strip_schema_id", False)
 
-        def side(cluster: Cluster, name: str, its: Selector, period: Period) -> compare.Asked:
+        def side(
+            cluster: Cluster, name: str, its: Selector, period: Period | None
+        ) -> compare.Asked:
             url, properties = cluster._registry
-            selector = configured(its, strip, url if its.path or not has_path else None, properties)
-            selector = replace(selector, unquotes=not (symbol.path and other_symbol.path))
-            chosen = None if period in ((None, None), (0, None)) else period, partitions
-            return cluster._background, SideRequest(name, selector, *chosen, hides_keys(options))
+            selector = configured(
+                its, strip, url if its.path or not any(paths) else None, properties
+            )
+            selector = replace(selector, unquotes=not all(paths))
+            asked = Options(
+                selector=selector, period=None if period == (0, None) else period, **given.common
+            )
+            return cluster._background, keywords.parsed("topic", name), asked
 
         with ExitStack() as stack:
-            other = self._other(options.get("other_brokers"), options.get("other_client_config"))
+            other = self._other(given.get("other_brokers"), given.get("other_client_config"))
             clusters = self, stack.enter_context(other) if other else self
-            asked = list(map(side, clusters, names, (symbol, other_symbol), (period, other_period)))
-            return CompareReport.of(compare.compare(asked, *controls(options)))
+            sides = list(map(side, clusters, (left, right), symbols, periods))
+            return compare_report(compare.compare(sides, *given.controls))
 
     def topics_of(self, group: str) -> list[str]:
         """Those on which a consumer group has committed offsets."""
-        return found.topics if (found := self._group(group)) else []
+        return found.topics if (found := self._group(keywords.parsed("group", group))) else []
 
-    def _group(self, given: str | None) -> Group | None:
-        if given is None:
+    def _group(self, name: str | None) -> Group | None:
+        if name is None:
             return None
-        name = parsed("group", parsing.group, given)
         commits = self._background.run(lambda it: asyncio.to_thread(it.cluster.commits, name))
         return Group(name, commits)
 
@@ -193,67 +189,41 @@ class Cluster:
             other._registry = self._registry
         return other
 
-    def _probe_requests(
-        self, options: ProbeOptions, group: Group | None
-    ) -> Callable[[str], Request]:
-        keywords.refuse_unknown(options, ProbeOptions.__optional_keys__)
-        full, period = options.get("full", False), keywords.period(options)
-        most = options.get("max_records", Target.max_records)
-        target = Target(
-            parsed("cv", parsing.cv, options.get("cv", Target.cv)),
-            parsed("max_records", parsing.max_records, most),
-        )
-        chosen = None if period == (None, None) else period, keywords.partitions(options), full
-        seed, settings = keywords.seed(options), self._settings(options)
-        top = None if (given := options.get("top")) is None else parsed("top", parsing.top, given)
+    def _probe_options(self, given: Given, group: Group | None) -> Callable[[str], ProbeOptions]:
+        target = Target(given.get("cv", Target.cv), given.get("max_records", Target.max_records))
+        full, top, period = given.get("full", False), given.get("top"), given.period()
+        asked = ProbeOptions(target=target, full=full, group=group, top=top, period=period)
+        return self._by_topic(given, replace(asked, max_bytes=math.inf) if full else asked)
 
-        def request(topic: str) -> Request:
-            its = settings.of(topic)
-            max_bytes = its.max_bytes or (None if full else MAX_BYTES)
-            return Request(
-                its.selector,
-                target,
-                max_bytes,
-                *chosen,
-                seed,
-                its.owner,
-                group,
-                hides_keys(options),
-                top,
-            )
+    def _history_options(self, given: Given) -> Callable[[str], HistoryOptions]:
+        since, until = given.period() or (None, None)
+        span = Span(round(1000 * time.time()), since, until, given.get("window"))
+        return self._by_topic(given, HistoryOptions(span=span))
 
-        return request
-
-    def _history_requests(self, options: HistoryOptions) -> Callable[[str], HistoryRequest]:
-        keywords.refuse_unknown(options, HistoryOptions.__optional_keys__)
-        window = options.get("window")
-        if isinstance(window, timedelta):
-            window = f"{window.total_seconds():f}s"
-        length = None if window is None else parsed("window", parsing.duration(1), window)
-        now, period = round(1000 * time.time()), keywords.period(options)
-        span = Span(now, *period, None if length is None else round(1000 * length))
-        partitions, seed = keywords.partitions(options), keywords.seed(options)
-        settings = self._settings(options)
-
-        def request(topic: str) -> HistoryRequest:
-            its = settings.of(topic)
-            max_bytes = its.max_bytes or history.MAX_BYTES
-            return HistoryRequest(
-                its.selector,
-                span,
-                max_bytes,
-                partitions,
-                its.change_factor,
-                seed,
-                its.owner,
-                hides_keys(options),
-            )
-
-        return request
-
-    def _settings(self, options: SamplingOptions) -> SettingsByTopic:
-        settings = keywords.settings(options, self._registry)
+    def _by_topic(self, given: Given, asked: _Asked) -> Callable[[str], _Asked]:
+        """Complete the options with those that all questions have, and each topic's settings."""
+        settings = keywords.settings(given, self._registry)
         if settings.has_entries:
             listed = self._background.run(lambda it: asyncio.to_thread(it.cluster.names))
             settings.warn_of_unused(listed)
-        return settings
+
+        def of_topic(topic: str) -> _Asked:
+            its = settings.of(topic)
+            return replace(
+                asked,
+                selector=its.selector,
+                max_bytes=its.max_bytes or asked.max_bytes,
+                owner=its.owner,
+                factor=its.change_factor,
+                seed=given.get("seed"),
+                **given.common,
+            )
+
+        return of_topic
+
+
+def _reports(
+    results: Mapping[str, Any], report: Callable[[Any], _Report]
+) -> dict[str, _Report | ReadError]:
+    in_order = sorted(results.items())
+    return {name: each if isinstance(each, ReadError) else report(each) for name, each in in_order}

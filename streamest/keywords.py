@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any, TypedDict, TypeVar
+from typing import Any, TypedDict
 
 from streamest import parsing
 from streamest.errors import InputError
@@ -17,15 +17,13 @@ from streamest.symbols import Selector
 from streamest.tasks import Progress
 from streamest.topic_settings import Registry, SettingsByTopic, TopicSettings
 
-T = TypeVar("T")
-
 Brokers = str | Iterable[str] | None
 Moment = str | float | datetime | timedelta
 """As the flag spells it, epoch seconds or milliseconds, a time, or how long ago."""
 Pattern = str | re.Pattern[str] | None
 
 
-class Options(TypedDict, total=False):
+class _Keywords(TypedDict, total=False):
     symbol: str | Selector
     strip_schema_id: bool
     since: Moment | None
@@ -36,14 +34,14 @@ class Options(TypedDict, total=False):
     progress: Progress
 
 
-class SamplingOptions(Options, total=False):
+class _SamplingKeywords(_Keywords, total=False):
     max_bytes: str | int | None
     max_total_bytes: str | int | None
     topic_settings: str | os.PathLike[str] | SettingsByTopic | None
     seed: int | None
 
 
-class ProbeOptions(SamplingOptions, total=False):
+class ProbeKeywords(_SamplingKeywords, total=False):
     group: str | None
     full: bool
     top: int | None
@@ -51,17 +49,59 @@ class ProbeOptions(SamplingOptions, total=False):
     max_records: int | str
 
 
-class HistoryOptions(SamplingOptions, total=False):
+class HistoryKeywords(_SamplingKeywords, total=False):
     window: str | timedelta | None
     change_factor: float
 
 
-class CompareOptions(Options, total=False):
+class CompareKeywords(_Keywords, total=False):
     other_symbol: str | Selector | None
     other_since: Moment | None
     other_until: Moment | None
     other_brokers: Brokers
     other_client_config: str | os.PathLike[str] | None
+
+
+def parsed(keyword: str, value: object) -> Any:
+    try:
+        return _PARSERS[keyword.removeprefix("other_")](value)
+    except ValueError as error:
+        raise InputError(f"{keyword}: {error}") from None
+
+
+class Given(dict[str, Any]):
+    """The keywords of one call, parsed. Those that were None are left out."""
+
+    def __init__(self, keywords: Mapping[str, Any], known: frozenset[str]) -> None:
+        if unknown := keywords.keys() - known:
+            raise TypeError(
+                f"unknown keyword {min(unknown)!r}; there are {', '.join(sorted(known))}"
+            )
+        for name, value in keywords.items():
+            if value is not None:
+                self[name] = (
+                    parsed(name, value) if name.removeprefix("other_") in _PARSERS else value
+                )
+        self.controls = self.get("stop", threading.Event()), self.get("progress", lambda *_: None)
+        self.common: dict[str, Any] = {
+            "partitions": self.get("partition", ()),
+            "hides_keys": self.get("hide_keys", False),
+        }
+
+    def period(self, prefix: str = "") -> Period | None:
+        since, until = self.get(f"{prefix}since"), self.get(f"{prefix}until")
+        if fault := parsing.fault_of_period(since, until):
+            raise InputError(fault.replace("--", "--other-") if prefix else fault)
+        return None if since is until is None else Period(since, until)
+
+
+def settings(given: Mapping[str, Any], registry: Registry) -> SettingsByTopic:
+    """Each topic's symbol and limits, from parsed keywords or flags. This contacts no server."""
+    if isinstance(file := given.get("topic_settings"), SettingsByTopic):
+        return file
+    symbol, strip = given.get("symbol") or Selector("key"), given.get("strip_schema_id", False)
+    flags = TopicSettings(symbol, given.get("max_bytes"), given.get("change_factor", FACTOR))
+    return SettingsByTopic(None if file is None else Path(file), flags, strip, registry)
 
 
 def brokers(given: Brokers) -> str | None:
@@ -73,85 +113,50 @@ def choice(topics: Iterable[str] | None, match: Pattern, exclude: Pattern) -> Ch
     named = [topics] if isinstance(topics, str) else list(topics or ())
     if topics is not None and not named and match is None:
         return None
-    return Choice(
-        [parsed("topics", parsing.name, each) for each in named],
-        parsed("match", parsing.regex, match) if isinstance(match, str) else match,
-        parsed("exclude", parsing.regex, exclude) if isinstance(exclude, str) else exclude,
+    patterns = (
+        None if e is None else parsed(k, e) for k, e in (("match", match), ("exclude", exclude))
     )
+    return Choice([parsed("topic", each) for each in named], *patterns)
 
 
-def parsed(keyword: str, parse: Callable[[str], T], value: object) -> T:
-    try:
-        return parse(str(value))
-    except ValueError as error:
-        raise InputError(f"{keyword}: {error}") from None
+def _moment(given: Moment) -> int:
+    if isinstance(given, timedelta):
+        given = datetime.now(UTC) - given
+    if isinstance(given, datetime):
+        given = given.astimezone(UTC)  # To Python, one without a zone is in local time.
+    return (parsing.epoch_time if isinstance(given, int | float) else parsing.moment)(str(given))
 
 
-def selector(keyword: str, given: str | Selector) -> Selector:
-    return given if isinstance(given, Selector) else parsed(keyword, Selector.parse, given)
+def _partitions(given: int | Iterable[int]) -> tuple[int, ...]:
+    numbers = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not (chosen := {parsing.partition(str(each)) for each in numbers}):
+        raise ValueError("the list is empty; give None for every partition")
+    return tuple(sorted(chosen))
 
 
-def settings(options: SamplingOptions, registry: Registry) -> SettingsByTopic:
-    """Each topic's symbol and limits. This contacts no server."""
-    if isinstance(file := options.get("topic_settings"), SettingsByTopic):
-        return file
-    flags = TopicSettings(
-        selector("symbol", options.get("symbol", "key")),
-        byte_size("max_bytes", options.get("max_bytes")),
-        parsed("change_factor", parsing.change_factor, options.get("change_factor", FACTOR)),
-    )
-    strip = options.get("strip_schema_id", False)
-    return SettingsByTopic(None if file is None else Path(file), flags, strip, registry)
+def _window(given: str | timedelta) -> int:
+    text = f"{given.total_seconds():f}s" if isinstance(given, timedelta) else str(given)
+    return round(1000 * parsing.duration(1)(text))
 
 
-def hides_keys(options: Options) -> bool:
-    return options.get("hide_keys", False)
+def _as_text(parse: Callable[[str], object]) -> Callable[[object], object]:
+    """A selector or a pattern may have been parsed already."""
+    return lambda given: given if isinstance(given, Selector | re.Pattern) else parse(str(given))
 
 
-def refuse_unknown(options: Options, known: frozenset[str]) -> None:
-    if unknown := options.keys() - known:
-        raise TypeError(f"unknown keyword {min(unknown)!r}; there are {', '.join(sorted(known))}")
-
-
-def controls(options: Options) -> tuple[threading.Event, Progress]:
-    return options.get("stop", threading.Event()), options.get("progress", lambda *_: None)
-
-
-def period(options: Mapping[str, Any], prefix: str = "") -> Period:
-    def moment(keyword: str) -> int | None:
-        given = options.get(keyword)
-        if isinstance(given, timedelta):
-            given = datetime.now(UTC) - given
-        if isinstance(given, datetime):
-            given = given.astimezone(UTC)  # To Python, one without a zone is in local time.
-        if isinstance(given, int | float):
-            return parsed(keyword, parsing.epoch_time, given)
-        return None if given is None else parsed(keyword, parsing.moment, given)
-
-    chosen = Period(moment(f"{prefix}since"), moment(f"{prefix}until"))
-    if fault := parsing.fault_of_period(*chosen):
-        raise InputError(fault.replace("--", "--other-") if prefix else fault)
-    return chosen
-
-
-def partitions(options: Options) -> tuple[int, ...]:
-    given = options.get("partition")
-    numbers = () if given is None else given if isinstance(given, Iterable) else [given]
-    numbers = [given] if isinstance(given, str) else numbers
-    chosen = tuple(sorted({parsed("partition", parsing.partition, each) for each in numbers}))
-    if given is not None and not chosen:
-        raise InputError("partition: the list is empty; give None for every partition")
-    return chosen
-
-
-def byte_size(keyword: str, given: str | int | None) -> int | None:
-    return None if given is None else parsed(keyword, parsing.byte_size, given)
-
-
-def total_bytes(options: SamplingOptions) -> int | None:
-    return byte_size("max_total_bytes", options.get("max_total_bytes"))
-
-
-def seed(options: SamplingOptions) -> int | None:
-    given = options.get("seed")
-    return None if given is None else parsed("seed", parsing.seed, given)
+_PARSERS: dict[str, Callable[[Any], object]] = {
+    "since": _moment,
+    "until": _moment,
+    "partition": _partitions,
+    "window": _window,
+    "symbol": _as_text(Selector.parse),
+    "topic": _as_text(parsing.name),
+    "match": _as_text(parsing.regex),
+    "exclude": _as_text(parsing.regex),
+    "max_bytes": _as_text(parsing.byte_size),
+    "max_total_bytes": _as_text(parsing.byte_size),
+    **{
+        n: _as_text(getattr(parsing, n))
+        for n in ("change_factor", "cv", "group", "max_records", "seed", "top")
+    },
+}

@@ -1,43 +1,49 @@
-"""What the results of the Python API share."""
+"""The results of the Python API, which are frozen views of what `--json` prints."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, is_dataclass
-from typing import Any
+from dataclasses import FrozenInstanceError
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from streamest.estimators.bounded import Bounded
 
-def optional() -> Any:
-    """A field that the JSON leaves out while it is None."""
-    return field(default=None, metadata={"json": "if known"})
+F = TypeVar("F")
 
-
-def internal() -> Any:
-    """A field for the text of the commands. It is in no JSON, and is no part of the API."""
-    return field(repr=False, compare=False, metadata={"json": "never"})
+# The JSON leaves these fields out while they are None.
+_OPTIONAL = {"owner", "reading", "share_low", "share_high", "stray_tombstones"}
 
 
-class Result:
+class Fields(SimpleNamespace):
+    """An object of the JSON, with its fields as attributes."""
+
+    def __setattr__(self, name: str, _: object) -> None:
+        raise FrozenInstanceError(f"cannot assign to field {name!r}")
+
     def to_json(self) -> dict[str, Any]:
         """What `--json` prints, as a new dict of plain values."""
-        return dict(_plain(self))
+        known = ((n, v) for n, v in vars(self).items() if v is not None or n not in _OPTIONAL)
+        return {name: _plain(value) for name, value in known}
 
 
-@dataclass(frozen=True, kw_only=True)
-class Report(Result):
-    """About one topic."""
+class Report(Fields, Generic[F]):
+    """The text of the commands comes from the `findings`, which may change in any release."""
 
-    topic: str
-    symbol: str
-    owner: str | None = optional()
+    __slots__ = ("findings",)
+    if TYPE_CHECKING:
+        findings: F
+
+    def __init__(self, findings: F | None = None, /, **fields: Any) -> None:
+        super().__init__(**fields)
+        object.__setattr__(self, "findings", findings)
+
+
+def with_bounds(name: str, count: Bounded | None) -> dict[str, Any]:
+    value, low, high = count or Bounded()
+    return {name: value, f"{name}_low": low, f"{name}_high": high}
 
 
 def _plain(value: Any) -> Any:
-    if is_dataclass(value):
-        pairs = ((each, getattr(value, each.name)) for each in fields(value))
-        return {
-            each.name: _plain(its)
-            for each, its in pairs
-            if not (when := each.metadata.get("json")) or (when == "if known" and its is not None)
-        }
-    if isinstance(value, Mapping):
+    if isinstance(value, Fields):
+        return value.to_json()
+    if isinstance(value, dict):
         return dict(value)
     return list(map(_plain, value)) if isinstance(value, tuple) else value

@@ -45,25 +45,19 @@ def test_the_first_entry_that_matches_a_whole_name_counts_and_flags_give_the_res
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        (
-            "max-bytes",
-            "max_bytes",
-            "line 11, entry 2: unknown name 'max_bytes'; did you mean 'max-b",
-        ),
-        ("owner", "team", "line 5, entry 1: unknown name 'team'; there are match, symbol"),
-        ('"2MB"', '"lots"', "line 11, entry 2: max-bytes: 'lots' is not a size"),
-        ("1.5", "1", "line 10, entry 2: change-factor: '1' is not a number of at least 1.2"),
-        ("1.5", "nan", "line 10, entry 2: change-factor: 'nan'"),
-        ("true", '"false"', "line 9, entry 2: strip-schema-id must be true or false"),
-        ("header:tenant", "tenant", "line 4, entry 1: symbol: 'tenant' is not key, value"),
-        ('"observability"', '["a"]', "line 5, entry 1: owner must be text in quotes"),
-        ("observability", r"a\u001b[2J", r"line 5, entry 1: owner: 'a\\x1b\[2J' is not a name"),
-        ("logs.old|orders", "*.old", "line 8, entry 2: match: .* write .\\* for any"),
-        ('match = "logs.old|orders"', "", "line 7, entry 2: this entry needs a match"),
-        (r"'logs\..*'", r'"logs\..*"', "is not TOML: .*line 3.*put a pattern in single quotes"),
-        ("# Who has what.", "owner = 'a'", "line 1: unknown name 'owner'; settings go under"),
-        (FILE, "[topics]\nmatch = 'a'", "line 1: begin each entry with"),
-        (FILE, "topics = [{match = 'a'}, {mach = 'b'}]", "t.toml, entry 2: unknown name 'mach'"),
+        ("max-bytes", "max_bytes", "entry 2: .*unknown field `max_bytes`"),
+        ('"2MB"', '"lots"', "entry 2: 'lots' is not a size"),
+        ("1.5", "1", "entry 2: '1' is not a number of at least 1.2"),
+        ("1.5", "nan", "entry 2: 'nan'"),
+        ("true", '"false"', "entry 2: Expected `bool.*strip-schema-id"),
+        ("header:tenant", "tenant", "entry 1: 'tenant' is not key, value"),
+        ('"observability"', '["a"]', "entry 1: Expected `str.*owner"),
+        ("observability", r"a\u001b[2J", r"entry 1: 'a\\x1b\[2J' is not a name"),
+        ("logs.old|orders", "*.old", "entry 2: .* write .\\* for any"),
+        ('match = "logs.old|orders"', "", "entry 2: .*required field `match`"),
+        (r"'logs\..*'", r'"logs\..*"', "Unescaped .*line 3"),
+        ("# Who has what.", "owner = 'a'", "unknown field `owner`"),
+        (FILE, "[topics]\nmatch = 'a'", "Expected `array`.*topics"),
         (FILE, "#" * 1_000_001, "is over 1 MB"),
     ],
     ids=lambda each: each[:20],
@@ -74,7 +68,7 @@ def test_a_mistake_is_an_error_with_its_place(load, old, new, words):
 
 
 def test_a_file_that_is_missing_or_in_a_legacy_encoding_says_so(load, tmp_path):
-    with pytest.raises(InputError, match="line 5: save the file as UTF-8"):
+    with pytest.raises(InputError, match="save the file as UTF-8"):
         load(FILE.replace("observability", "équipe"), "cp1252")
     with pytest.raises(InputError, match=r"cannot read .*gone: No such file"):
         SettingsByTopic(tmp_path / "gone", FLAGS, False, Registry(None, {}))
@@ -85,8 +79,8 @@ def test_an_entry_that_no_topic_gets_is_named_once(load, caplog):
     for topics in ["orders"], ["orders"], ["orders", "logs.a"], ["logs.old"]:
         settings.warn_of_unused(topics)
     assert [each.partition("t.toml, ")[2] for each in caplog.messages] == [
-        r"line 2, entry 1: 'logs\..*' matches no topic; a pattern must match a whole name",
-        "line 7, entry 2: 'logs.old|orders' matches only topics that an earlier entry has",
+        r"entry 1: 'logs\..*' matches no topic; a pattern must match a whole name",
+        "entry 2: 'logs.old|orders' matches only topics that an earlier entry has",
     ]
 
 

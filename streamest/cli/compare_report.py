@@ -45,7 +45,7 @@ def warn(found: Comparison) -> None:
         if side.held_back:
             lines.append(f"An open transaction holds back {counted(side.held_back, 'offset')}.")
         for line in lines:
-            click.echo(printable(f"{letter}, {side.request.topic}: {line}"), err=True)
+            click.echo(printable(f"{letter}, {side.topic}: {line}"), err=True)
 
 
 def print_report(found: Comparison) -> None:
@@ -55,7 +55,7 @@ def print_report(found: Comparison) -> None:
         deleted = (count_of(side.keys).value or 0) - (count_of(side.live).value or 0)
         keys = _count(count_of(side.live), f"live {noun}" if deleted else noun)
         click.echo(
-            f"{letter} is {printable(request.topic)}: {keys} in "
+            f"{letter} is {printable(side.topic)}: {keys} in "
             f"{counted(side.counts.records, 'record')}{figures.during(request.period)}, in "
             f"{chosen or counted(side.partition_count, 'partition')}"
             f"{figures.counting(request.selector)}"

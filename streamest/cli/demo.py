@@ -1,21 +1,19 @@
 import signal
 import time
 from collections.abc import Iterator
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 
 import click
-from rich.console import Console
-from rich.live import Live
 
 from streamest import api
 from streamest.cli import history_report, values
 from streamest.demo import script as scripts
 from streamest.demo.day import write_day
+from streamest.demo.narrator import Narrator
 from streamest.demo.play import play, worker_flags
 from streamest.demo.producer import produce
 from streamest.demo.script import Script
 from streamest.demo.stage import Stage, stage
-from streamest.demo.view import View
 from streamest.judge.change import FEWEST_WINDOWS
 from streamest.judge.gathering import FEWEST_RECORDS
 from streamest.kafka.cluster import Cluster
@@ -72,14 +70,12 @@ def command(
         return
 
     click.echo(f"Starting {'a worker' if brokers else 'a broker and a worker'}…", err=True)
-    console = Console()
     with stage(connection, listen, worker_flags(script)) as running:
         running.wait_until_ready()
         click.echo(f"The worker's metrics are at {running.url}/metrics")
-        view = View(script, console)
-        with Live(view, console=console) if console.is_terminal else nullcontext():
-            play(script, running, view)
-        _sum_up(script, view)
+        narrator = Narrator(script, click.echo)
+        play(script, running, narrator)
+        _sum_up(script, narrator)
         if not file:
             click.echo(
                 "\nKafka keeps the past, so `streamest history` needs no worker. Here is a day:\n"
@@ -96,13 +92,13 @@ def history_of_a_day(running: Stage) -> Iterator[str]:
     return history_report.lines("orders", found.findings)
 
 
-def _sum_up(script: Script, view: View) -> None:
-    windows, changes = counted(len(view.windows), "window"), counted(view.changes, "change")
+def _sum_up(script: Script, narrator: Narrator) -> None:
+    windows, changes = counted(narrator.windows, "window"), counted(narrator.changes, "change")
     click.echo(f"Done: {counted(script.count, 'record')}, {windows}, {changes}.")
-    if not any(view.usuals):
+    if not any(narrator.usuals):
         click.echo(
             f"There were too few windows to judge. The worker first needs {FEWEST_WINDOWS} windows "
             f"of {FEWEST_RECORDS} records to learn the usual."
         )
-    if not view.estimates:
+    if not narrator.estimates:
         click.echo("There were too few repeats for N̂. `streamest estimate` gives a partial figure.")

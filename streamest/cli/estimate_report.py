@@ -7,9 +7,12 @@ import click
 from streamest.cli import figures, report
 from streamest.cli.figures import Row
 from streamest.counting import Counted
+from streamest.estimators.hot import Hot
 from streamest.estimators.measurement import Estimate
 from streamest.files.inputs import Inputs
 from streamest.files.table import Tally
+from streamest.reports import Fields, with_bounds
+from streamest.symbols.names import Names
 from streamest.text import counted, figure, interval, percent, printable, size
 
 _MANY_CLIPPED = 0.05
@@ -64,8 +67,12 @@ def fields(found: Counted, inputs: Inputs, coverage: Coverage) -> dict[str, obje
         "left_out": tally.left_out,
         "blank": tally.blank,
         "skipped": {skip.reason: count for skip, count in tally.skipped.most_common()},
-        **figures.json_fields(profile),
-        "hot": [figures.hot_fields(hot, found.names) for hot in profile.hot],
+        **with_bounds("distinct", profile.distinct_count),
+        **with_bounds("estimated_distinct", profile.distinct_count),
+        **with_bounds("population", profile.population_size),
+        **with_bounds("effective", profile.effective_size),
+        "flags": profile.flags,
+        "hot": [_hot(hot, found.names).to_json() for hot in profile.hot],
         "top": [
             {"symbol": found.names.of(each.hot), "records": each.records, "share": each.hot.share}
             for each in found.top.ranked()
@@ -76,6 +83,13 @@ def fields(found: Counted, inputs: Inputs, coverage: Coverage) -> dict[str, obje
             result |= {name: None, f"{name}_high": None}
         result["hot"] = result["top"] = None
     return result
+
+
+def _hot(hot: Hot, names: Names) -> Fields:
+    symbol, reading = names.of(hot), names.reading(hot)
+    return Fields(
+        symbol=symbol, reading=reading, digest=hot.digest, share=hot.share, offset=hot.offset
+    )
 
 
 def show(found: Counted, inputs: Inputs, coverage: Coverage, details: bool) -> None:

@@ -44,26 +44,6 @@ details_flag = click.option(
 )
 
 
-def json_fields(found: Profile | None) -> dict[str, object]:
-    """All but `hot`. With None, where no record had a symbol, every figure is null."""
-    distinct = population = effective = Bounded()
-    if found:
-        distinct = found.distinct_count
-        population, effective = found.population_size, found.effective_size
-    return {
-        **_with_bounds("distinct", distinct),
-        **_with_bounds("estimated_distinct", distinct),
-        **_with_bounds("population", population),
-        **_with_bounds("effective", effective),
-        "flags": found.flags if found else None,
-    }
-
-
-def hot_fields(hot: Hot, names: Names) -> dict[str, object]:
-    likely = {"reading": reading} if (reading := names.reading(hot)) else {}
-    return {"symbol": names.of(hot), **likely, **hot.known()}
-
-
 def hot_symbols(found: Profile) -> list[Hot]:
     """Those that a report calls hot."""
     return standing_out(found.hot, found.distinct_count.value or 1, found.symbols)
@@ -252,10 +232,6 @@ def _text(size: Bounded) -> str:
     if figure(round(size.low or 0, 1)) == figure(round(size.high, 1)):
         return figure(round(size.value, 1))
     return f"{figure(size.value)} (95% interval {interval(size.low, size.high)})"
-
-
-def _with_bounds(name: str, size: Bounded) -> dict[str, object]:
-    return {name: size.value, f"{name}_low": size.low, f"{name}_high": size.high}
 
 
 def labelled(label: str, lines: list[str]) -> list[Row]:

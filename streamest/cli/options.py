@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
@@ -10,7 +10,6 @@ from streamest import parsing, theory
 from streamest.cli.values import ADDRESS, CV, FACTOR, MOMENT, REGEX, SELECTOR, Parsed, whole_number
 from streamest.estimators.splitter import DEFAULT_BLOCKS
 from streamest.judge import judge
-from streamest.symbols import Selector
 from streamest.symbols.selector import FORMS
 
 if TYPE_CHECKING:
@@ -113,10 +112,9 @@ def connect(flags: dict[str, Any]) -> "Cluster":
     from streamest.topic_settings import Registry
 
     connection = Connection.load(*map(flags.pop, ("brokers", "client_config", "properties")))
-    flags["symbol"] = flags["symbol"] or Selector("key")
     registry = Registry(flags.pop("schema_registry"), connection.registry)
     if "topic_settings" in flags:  # A mistake in them is named at once, even if no broker answers.
-        flags["topic_settings"] = keywords.settings(cast(keywords.SamplingOptions, flags), registry)
+        flags["topic_settings"] = keywords.settings(flags, registry)
     return Cluster(connection, registry.url)
 
 

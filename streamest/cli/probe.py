@@ -22,6 +22,7 @@ from streamest.probe.attention import attention
 from streamest.probe.report import ProbeReport
 from streamest.sampling.sampler import Target
 from streamest.service import daemon
+from streamest.symbols import Selector
 
 _SECTIONS = {
     **CONNECTING,
@@ -118,7 +119,7 @@ def _print_many(
 ) -> None:
     reports = (each for each in results.values() if isinstance(each, ProbeReport))
     counted = Counter(each.findings.request.selector for each in reports)
-    usual = max(counted, key=counted.__getitem__, default=flags["symbol"])
+    usual = max(counted, key=counted.__getitem__, default=flags["symbol"] or Selector("key"))
     rows = sorted(
         topic_table.failed_row(topic, each)
         if isinstance(each, ReadError)

@@ -7,8 +7,8 @@ import click
 from streamest.cli import figures, key_report, partition_report, report
 from streamest.cli.figures import chosen_partitions, noun_of
 from streamest.estimators.bounded import Bounded
+from streamest.options import ProbeOptions
 from streamest.probe.findings import ProbeFindings
-from streamest.probe.request import Request
 from streamest.text import counted, figure, interval, percent, printable, rounded, size
 
 
@@ -86,7 +86,7 @@ def _total(found: ProbeFindings) -> str:
     return f"about {rounded(found.records)} records"
 
 
-def _rows(found: ProbeFindings, request: Request, details: bool) -> list[figures.Row]:
+def _rows(found: ProbeFindings, request: ProbeOptions, details: bool) -> list[figures.Row]:
     noun, counts = noun_of(request.selector), found.counts
     rows = figures.answer_rows(
         noun,
@@ -128,7 +128,7 @@ def _rows(found: ProbeFindings, request: Request, details: bool) -> list[figures
     return [*rows, ("read", read)]
 
 
-def _live_rows(found: ProbeFindings, request: Request) -> list[figures.Row]:
+def _live_rows(found: ProbeFindings, request: ProbeOptions) -> list[figures.Row]:
     rows = []
     if found.live and found.counts.tombstones:
         rows.append(("live keys", f"{_live_text(found.live)} (the last record has a value)"))
@@ -139,7 +139,7 @@ def _live_rows(found: ProbeFindings, request: Request) -> list[figures.Row]:
     return rows + [("", line) for line in _live_scope(found, request) if rows]
 
 
-def _live_scope(found: ProbeFindings, request: Request) -> Iterator[str]:
+def _live_scope(found: ProbeFindings, request: ProbeOptions) -> Iterator[str]:
     if request.period:
         read = "read" if found.is_lower_bound else "written"
         yield f"this covers only the records {read} in that time"
@@ -155,7 +155,7 @@ def _live_text(live: Bounded) -> str:
     return f"{figure(live.value)}, 95% interval {interval(live.low, live.high)}"
 
 
-def _caveats(found: ProbeFindings, request: Request, stopped: bool) -> Iterator[str]:
+def _caveats(found: ProbeFindings, request: ProbeOptions, stopped: bool) -> Iterator[str]:
     if found.held_back:
         yield (
             f"An open transaction holds back {counted(found.held_back, 'offset')}. No figure "
@@ -169,7 +169,7 @@ def _caveats(found: ProbeFindings, request: Request, stopped: bool) -> Iterator[
     if found.limit == "max_bytes":
         what = "read" if request.full else "sample"
         effect = " Raise it for figures of the whole topic." * found.partial
-        limit = size(request.max_bytes or 0)
+        limit = size(request.max_bytes)
         yield f"{request.byte_flag} cut the {what} short, at {limit}.{effect}"
     elif found.limit and not stopped:
         mend = (

@@ -9,10 +9,10 @@ from streamest.cli import figures, partition_report, report
 from streamest.cli.figures import chosen_partitions, noun_of
 from streamest.errors import ReadError
 from streamest.estimators.profile import Profile
+from streamest.options import ProbeOptions
 from streamest.probe.attention import Attention, attention, share_without_symbol, skew
 from streamest.probe.backlog import Backlog
 from streamest.probe.findings import ProbeFindings
-from streamest.probe.request import Request
 from streamest.symbols import Selector
 from streamest.text import counted, figure, percent, printable, roughly, rounded, size
 
@@ -173,7 +173,7 @@ def _empty_partitions(found: ProbeFindings) -> Iterator[str]:
         yield f"{empty:,} of {total:,} partitions empty"
 
 
-def _notes(found: ProbeFindings, request: Request) -> Iterator[str]:
+def _notes(found: ProbeFindings, request: ProbeOptions) -> Iterator[str]:
     """What is worth knowing, but needs no attention."""
     counts, measured = found.counts, None if found.partial else found.figures
     if counts.records and not counts.symbols and request.selector.is_placed_key:
@@ -204,7 +204,7 @@ def _notes(found: ProbeFindings, request: Request) -> Iterator[str]:
             yield "nothing left to read"
 
 
-def _live(found: ProbeFindings, request: Request) -> str:
+def _live(found: ProbeFindings, request: ProbeOptions) -> str:
     if not found.live:
         return ""
     words = f"{figure(found.live.value)} keys live{' of those in that time' * bool(request.period)}"

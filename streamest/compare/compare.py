@@ -8,12 +8,13 @@ from functools import partial
 from streamest.compare import copies
 from streamest.compare.copies import Differences
 from streamest.compare.overlap import Overlap, count_of, overlap_of
-from streamest.compare.side import Request, Side, names_of, read_side
+from streamest.compare.side import Side, names_of, read_side
 from streamest.fetch.background import BackgroundFetcher, together
+from streamest.options import Options
 from streamest.symbols.names import Names
 from streamest.tasks import Progress
 
-Asked = tuple[BackgroundFetcher, Request]
+Asked = tuple[BackgroundFetcher, str, Options]  # with the name of a topic
 
 _FEW = 0.1  # of the smaller side's keys
 
@@ -67,8 +68,11 @@ def compare(asked: Sequence[Asked], stop: threading.Event, progress: Progress) -
         progress(sum(done), sum(totals))
 
     left, right = together(
-        (fetcher, partial(read_side, request=request, stop=stop, progress=partial(note, at)))
-        for at, (fetcher, request) in enumerate(asked)
+        (
+            fetcher,
+            partial(read_side, name=name, request=request, stop=stop, progress=partial(note, at)),
+        )
+        for at, (fetcher, name, request) in enumerate(asked)
     )
     overlap = overlap_of(left.live, right.live)
     if len(left.request.partitions) == 1:  # Every key that was read is then in the same one.
@@ -79,6 +83,6 @@ def compare(asked: Sequence[Asked], stop: threading.Event, progress: Progress) -
     wanted = (left, of_left), (right, overlap.only_right.examples)
     names = together(
         (fetcher, partial(names_of, side=side, keys=keys, stop=stop))
-        for (fetcher, _), (side, keys) in zip(asked, wanted, strict=True)
+        for (fetcher, *_), (side, keys) in zip(asked, wanted, strict=True)
     )
     return Comparison(left, right, overlap, differences, (names[0], names[1]))

@@ -8,34 +8,25 @@ from streamest.compare.forms import Form, form_of
 from streamest.errors import Interrupted
 from streamest.estimators.hot import Hot
 from streamest.fetch.chunks import Cache, Chunk, Collector, Run, offsets_in, partition_and_offset
-from streamest.fetch.digester import Period
 from streamest.fetch.fetcher import Fetcher
 from streamest.keys.count import RecordCounts
 from streamest.keys.key_set import Keys, KeySet
+from streamest.keys.lowest import SymbolSample
 from streamest.keys.names import Advice
 from streamest.keys.placement import Placement, Placing
-from streamest.keys.shapes import Shapes
+from streamest.options import Options
 from streamest.records import Partition
 from streamest.sampling.budget import Budget
 from streamest.sampling.period import PeriodSearch
 from streamest.sampling.read import ProgressBar, read_whole, spot_check
-from streamest.symbols import Selector
 from streamest.symbols.names import Names
 from streamest.tasks import Progress
 
 
 @dataclass(frozen=True)
-class Request:
-    topic: str
-    selector: Selector
-    period: Period | None = None
-    partitions: tuple[int, ...] = ()  # none means all
-    hides_keys: bool = False
-
-
-@dataclass(frozen=True)
 class Side:
-    request: Request
+    topic: str
+    request: Options
     partition_count: int
     counts: RecordCounts
     keys: Keys
@@ -52,11 +43,11 @@ class Side:
 
 
 async def read_side(
-    fetcher: Fetcher, request: Request, stop: threading.Event, progress: Progress
+    fetcher: Fetcher, name: str, request: Options, stop: threading.Event, progress: Progress
 ) -> Side:
     selector, period, budget = request.selector, request.period, Budget(None)
-    async with fetcher.topic(request.topic, selector, request.partitions, period, stop) as log:
-        counts, keys, shapes = RecordCounts(), KeySet(), Shapes()
+    async with fetcher.topic(name, selector, request.partitions, period, stop) as log:
+        counts, keys, shapes = RecordCounts(), KeySet(), SymbolSample()
         advice = Advice(selector, hides_keys=request.hides_keys)
         placement, ranges = Placement(log.topic), log.held
         if period and period.since is not None:
@@ -75,6 +66,7 @@ async def read_side(
         )
         all_keys = keys.keys()
         return Side(
+            name,
             request,
             log.topic.partition_count,
             counts,
@@ -83,7 +75,7 @@ async def read_side(
             is_compacted,
             shapes.shapes(layout, hides_text=request.hides_keys),
             shapes.schema_ids(layout),
-            form_of(shapes.sample(None), selector, hides_keys=request.hides_keys),
+            form_of(shapes.symbols(), selector, hides_keys=request.hides_keys),
             placing,
             advice.words(),
             log.bytes_fetched,
@@ -100,9 +92,9 @@ async def names_of(
     if request.hides_keys or not keys:
         return names
     places = [partition_and_offset(key.offset) for key in keys]
-    runs = [Run(Partition(request.topic, number), range(at, at + 1)) for number, at in places]
+    runs = [Run(Partition(side.topic, number), range(at, at + 1)) for number, at in places]
     numbers, cache = {number for number, _ in places}, Cache(keeps_symbols=True)
-    async with fetcher.topic(request.topic, request.selector, numbers, None, stop) as log:
+    async with fetcher.topic(side.topic, request.selector, numbers, None, stop) as log:
         held = [run for run in runs if run.offsets.start in log.held[run.partition]]
         await spot_check(log, held, Budget(None), cache)
     for key, run in zip(keys, runs, strict=True):

@@ -1,1 +1,1 @@
-"""`streamest demo`: a producer, the real worker, and a view of its events."""
+"""`streamest demo`: a producer, the real worker, and its events in words."""

@@ -1,12 +1,12 @@
-"""Runs a script past the worker, and hands the worker's events to the view."""
+"""Runs a script past the worker, and hands the worker's events to the narrator."""
 
 import time
 from collections.abc import Iterator
 
-from streamest.demo.producer import produce_for_view
+from streamest.demo.narrator import Narrator
+from streamest.demo.producer import produce_in_steps
 from streamest.demo.script import Script
 from streamest.demo.stage import Stage, WorkerGauges
-from streamest.demo.view import View
 from streamest.errors import StreamestError
 
 _MOST_UNREAD = 100_000  # records. The built-in broker keeps about twice as many
@@ -18,25 +18,25 @@ def worker_flags(script: Script) -> list[str]:
     return ["--min-records", str(min_records), "--window", f"{script.window_seconds}s"]
 
 
-def play(script: Script, stage: Stage, view: View) -> None:
+def play(script: Script, stage: Stage, narrator: Narrator) -> None:
     def show_events(seconds: float) -> int:
         events = stage.events(seconds)
         for event in events:
-            view.add(event)
+            narrator.add(event)
         return len(events)
 
     read = 0.0
-    for sent in produce_for_view(script, stage.connection, stage.topic):
+    for sent in produce_in_steps(script, stage.connection, stage.topic):
         # Only a gauge has the usual of a normal window, and the next window overwrites it.
-        if len(view.usuals) < script.window_of(sent - 1):
+        if len(narrator.usuals) < script.window_of(sent - 1):
             read, usual = _gauges_after(sent, stage)
-            view.usuals.append(usual)
+            narrator.usuals.append(usual)
         elif read < sent - _MOST_UNREAD:
             read, _ = _gauges_after(sent - _MOST_UNREAD, stage)
         show_events(0)
     _gauges_after(script.count, stage)
     for _ in _patiently("the worker's events stopped coming"):
-        if not show_events(1) and len(view.windows) >= len(view.usuals):
+        if not show_events(1) and narrator.windows >= len(narrator.usuals):
             return
 
 

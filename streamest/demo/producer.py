@@ -22,7 +22,7 @@ def produce(script: Script, connection: Connection, topic: str) -> None:
         pass
 
 
-def produce_for_view(script: Script, connection: Connection, topic: str) -> Iterator[int]:
+def produce_in_steps(script: Script, connection: Connection, topic: str) -> Iterator[int]:
     """Yields the number of records sent so far, and sends no more until it is asked again.
 
     All go to one partition, whose figures are then those of the whole stream. Their timestamps

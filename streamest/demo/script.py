@@ -74,7 +74,7 @@ def replay(file: str, seconds: float) -> Script:
         keys=(b"%016x" % each for each in digests),
         seconds=min(seconds, max(5, len(digests) / RATE)),
         truth_label="distinct in the file",
-        acts=[Act("time →", range(len(digests)), len(set(digests)))],
+        acts=[Act("file", range(len(digests)), len(set(digests)))],
     )
 
 

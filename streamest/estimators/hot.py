@@ -24,12 +24,6 @@ class Hot:
     share_low: float | None = None  # the 95% interval of a share that a sample of slots gave
     share_high: float | None = None
 
-    def known(self) -> dict[str, object]:
-        """Its fields in checkpoints and JSON."""
-        bounds = {"share_low": self.share_low, "share_high": self.share_high}
-        fields = {"digest": self.digest, "share": self.share, "offset": self.offset}
-        return fields | ({} if self.share_low is None else bounds)
-
 
 def hottest(
     found: Words, counts: Indexes, digests: Words, offsets: Words

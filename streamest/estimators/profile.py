@@ -82,24 +82,6 @@ class Profile:
             return Bounded()
         return Bounded(self.population, self.population_low, self.population_high)
 
-    def stored(self) -> dict[str, object]:
-        """For a checkpoint. Only a sample gives bounds for a hot share, and `run` takes none."""
-        return {
-            "symbols": self.symbols,
-            "distinct": self.distinct,
-            "distinct_low": self.distinct_low,
-            "distinct_high": self.distinct_high,
-            "effective": self.effective,
-            "effective_low": self.effective_low,
-            "effective_high": self.effective_high,
-            "flags": self.flags,
-            "hot": [each.known() | {"share_low": None, "share_high": None} for each in self.hot],
-            "top_share": self.top_share,
-            "population": self.population,
-            "population_low": self.population_low,
-            "population_high": self.population_high,
-        }
-
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> Self:
         hot = tuple(Hot(**each) for each in fields["hot"])

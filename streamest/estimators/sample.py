@@ -47,11 +47,8 @@ class Sample:
         positions, digests = kept.take(np.argsort(kept[0]), axis=1)
         return np.diff(positions, prepend=np.uint64(0)).tolist(), digests.astype("<u8").tobytes()
 
-    def load(self, stored: tuple[list[int], bytes] | bytes) -> None:
-        if isinstance(stored, bytes):  # checkpoints before format 4 have the two rows as they are
-            self.add(*np.frombuffer(stored, "<u8").reshape(2, -1))
-        else:
-            self.add(words(stored[0]).cumsum(), np.frombuffer(stored[1], "<u8"))
+    def load(self, stored: tuple[list[int], bytes]) -> None:
+        self.add(words(stored[0]).cumsum(), np.frombuffer(stored[1], "<u8"))
 
     def _trim(self) -> Words:
         """Keep only the `size` smallest, in any order: finding them is far cheaper than a sort."""

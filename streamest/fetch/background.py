@@ -31,9 +31,9 @@ class BackgroundFetcher:
         self._thread.start()
         self._loop = loop.result()
 
-    def run(self, work: Work[T]) -> T:
-        """From any thread. An exception in the caller, such as Ctrl-C, cancels the work."""
-        return together([(self, work)])[0]
+    def run(self, work: Callable[..., Coroutine[Any, Any, T]], *arguments: object) -> T:
+        """Call `work` with the fetcher and the arguments. Ctrl-C in the caller cancels it."""
+        return together([(self, lambda fetcher: work(fetcher, *arguments))])[0]
 
     def start(self, work: Work[T]) -> "Future[T]":
         if os.getpid() != self._process:

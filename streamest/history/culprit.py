@@ -10,8 +10,7 @@ from streamest.history.examples import Example, Header
 from streamest.judge.change import Change
 from streamest.judge.measures import BUSY
 from streamest.judge.window import Window
-from streamest.keys.partitioners import NAMES
-from streamest.keys.spelling import misplaced
+from streamest.keys.partitioners import NAMES, misplaced
 from streamest.symbols.traits import names_in, traits_of
 
 _MARKED, _UNMARKED = 0.9, 0.05  # the least of the new sort, and the most of the others

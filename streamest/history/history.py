@@ -4,9 +4,8 @@ import threading
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from statistics import median
-from typing import Self
 
 from streamest.fetch.chunks import offsets_in
 from streamest.fetch.fetcher import Fetcher
@@ -17,20 +16,16 @@ from streamest.history.examples import Examples
 from streamest.history.oddities import OddStretch
 from streamest.history.reading import TooFewBytes, WindowReader
 from streamest.history.skew import Skew, skews_in
-from streamest.history.timeline import FEWEST_SHOWN, HOUR, MINUTE, Span, Timeline
+from streamest.history.timeline import FEWEST_SHOWN, HOUR, MINUTE, Timeline
 from streamest.history.verdicts import JudgedWindow, Unjudged, judge_windows
 from streamest.judge.gathering import FEWEST_RECORDS
-from streamest.judge.judge import FACTOR
 from streamest.kafka.troubles import Unavailable
 from streamest.keys.count import RecordCounts
 from streamest.keys.names import Advice
-from streamest.sampling import total
+from streamest.options import HistoryOptions
 from streamest.sampling.budget import Budget
 from streamest.sampling.windows import is_rough
-from streamest.symbols import Selector
 from streamest.tasks import Progress
-
-MAX_BYTES = 200_000_000
 
 _MOST = 0.5  # of the records
 _FEWEST_READ = 250  # records of a window that is not read whole, to say that it has no change
@@ -40,28 +35,9 @@ _ALWAYS_SILENT = 3 * HOUR  # however long the windows are
 
 
 @dataclass(frozen=True)
-class Request:
-    selector: Selector
-    span: Span
-    max_bytes: int = MAX_BYTES
-    partitions: tuple[int, ...] = ()  # none means all
-    factor: float = FACTOR
-    seed: int | None = None
-    owner: str | None = None
-    hides_keys: bool = False
-    byte_flag: str = "--max-bytes"  # that gave `max_bytes`
-
-    def within(self, allowance: float) -> Self:
-        """Given the topic's share of --max-total-bytes."""
-        if allowance >= self.max_bytes:
-            return self
-        return replace(self, max_bytes=int(allowance), byte_flag=total.FLAG)
-
-
-@dataclass(frozen=True)
 class History:
     topic: str
-    request: Request
+    request: HistoryOptions
     timeline: Timeline | None = None  # None for an empty log
     windows: Sequence[JudgedWindow] = ()
     changes: Sequence[Change] = ()
@@ -168,7 +144,7 @@ class History:
 
 
 async def history(
-    fetcher: Fetcher, name: str, request: Request, stop: threading.Event, progress: Progress
+    fetcher: Fetcher, name: str, request: HistoryOptions, stop: threading.Event, progress: Progress
 ) -> History:
     async with fetcher.topic(name, request.selector, request.partitions, stop=stop) as log:
         try:
@@ -177,7 +153,7 @@ async def history(
             raise TooFewBytes(refusal.needed, request.byte_flag) from None
 
 
-async def history_of(log: Log, request: Request, progress: Progress) -> History:
+async def history_of(log: Log, request: HistoryOptions, progress: Progress) -> History:
     if not offsets_in(log.held):
         return History(log.topic.name, request, held_back=log.held_back)
     budget, examples = Budget(request.max_bytes), Examples(request.selector)

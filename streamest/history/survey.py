@@ -16,10 +16,11 @@ from streamest.fetch.chunks import Cache, Run, offsets_in
 from streamest.fetch.fetcher import Fetcher
 from streamest.fetch.log import Log
 from streamest.fetch.wants import SHORT_FETCH, Want
-from streamest.history.history import History, Request, history_of
+from streamest.history.history import History, history_of
 from streamest.history.reading import TooFewBytes, bytes_needed
 from streamest.history.timeline import DAY, FEWEST_SHOWN
 from streamest.kafka.troubles import Trouble, Unreadable
+from streamest.options import HistoryOptions
 from streamest.sampling.budget import Budget
 from streamest.sampling.topics import ManyTopics
 from streamest.sampling.total import TotalBudget
@@ -35,7 +36,7 @@ _ENDS = 4  # partitions, each of which costs three batches before its windows ar
 async def survey(
     fetcher: Fetcher,
     choice: Choice,
-    request_for: Callable[[str], Request],
+    request_for: Callable[[str], HistoryOptions],
     max_total_bytes: int | None,
     stop: threading.Event,
     progress: Progress,
@@ -81,7 +82,8 @@ def _is_settled(found: History) -> bool:
 
 def _next_look(found: History) -> int:
     """The fewest bytes with which another look could tell more."""
-    return max(_MORE * found.request.max_bytes, found.bytes_needed if found.is_refused else 0)
+    needed = found.bytes_needed if found.is_refused else 0
+    return max(_MORE * int(found.request.max_bytes), needed)
 
 
 def _affordable(unsettled: Mapping[str, History], left: float) -> dict[str, int]:
@@ -107,7 +109,7 @@ def _better(first: History, second: History) -> History:
     return replace(second, changes=sorted([*second.changes, *missed], key=lambda e: e.start))
 
 
-def _of_one_day(request: Request, is_close: bool) -> Request:
+def _of_one_day(request: HistoryOptions, is_close: bool) -> HistoryOptions:
     """All topics are of the same day, even one whose log ended long ago."""
     span = request.span
     since = min(span.now, span.until or span.now) - DAY if span.since is None else span.since
@@ -115,7 +117,7 @@ def _of_one_day(request: Request, is_close: bool) -> Request:
     return replace(request, span=replace(span, since=since, fewest_windows=windows))
 
 
-async def _look(log: Log, request: Request) -> History:
+async def _look(log: Log, request: HistoryOptions) -> History:
     try:
         await _refuse_large_batches(log, request)
         left = replace(request, max_bytes=request.max_bytes - log.bytes_fetched)
@@ -126,7 +128,7 @@ async def _look(log: Log, request: Request) -> History:
         raise Unreadable(str(error), Trouble.TOO_LARGE) from None
 
 
-async def _refuse_large_batches(log: Log, request: Request) -> None:
+async def _refuse_large_batches(log: Log, request: HistoryOptions) -> None:
     """Refuse a topic whose batches are too large for the budget, before searching it by time."""
     if not offsets_in(log.held):
         return

@@ -1,10 +1,17 @@
-"""A fair sample of symbols, which is the same in whatever order the chunks come."""
+"""Fair samples of symbols, which are the same in whatever order the chunks come."""
+
+from collections.abc import Collection
 
 import numpy as np
 
 from streamest.estimators.sample import NO_WORDS, Words, different
 from streamest.fetch.chunks import Chunk
 from streamest.fetch.packed import shortened
+from streamest.keys.partitioners import NAMES, misplaced
+from streamest.symbols.layouts import Layout
+from streamest.symbols.schema_ids import schema_ids
+from streamest.symbols.shapes import shapes_of
+from streamest.symbols.traits import Tally, tally, traits_of
 
 LAST_RANK = np.uint64(2**64 - 1)  # A symbol of this rank is never chosen.
 
@@ -45,3 +52,35 @@ class Lowest:
         if len(self._kept) > 1.25 * self._size or len(low) == self._size:
             self._kept = {rank: self._kept[rank] for rank in sorted(self._kept)[: self._size]}
             self._threshold = np.uint64(max(self._kept))
+
+
+class SymbolSample:
+    """The symbols with the lowest digests, so that a busy one counts once."""
+
+    def __init__(self, size: int = 400) -> None:
+        self._lowest = Lowest(size)
+
+    def feed(self, chunk: Chunk) -> None:
+        self._lowest.feed(chunk.symbols()[0], chunk)
+
+    def symbols(self, layout: Layout | None = None) -> list[bytes]:
+        """With a layout, their inner keys."""
+        symbols = [symbol for symbol, _ in self._lowest.chosen()]
+        return [layout.inner(each) or each for each in symbols] if layout else symbols
+
+    def shapes(self, layout: Layout | None, *, hides_text: bool) -> list[tuple[str, float]]:
+        rest = f" and {layout.rest}" if layout else ""
+        shapes = shapes_of(self.symbols(layout), hides_text=hides_text)
+        return [(shape + rest, share) for shape, share in shapes]
+
+    def schema_ids(self, layout: Layout | None) -> list[int]:
+        return sorted(set(schema_ids(self.symbols(layout)).values()))
+
+    def traits(self) -> Tally:
+        return tally(traits_of(self.symbols()))
+
+    def misplaced(self, counts: Collection[int]) -> Tally:
+        """The keys that each partitioner did not place, among any of so many partitions."""
+        placed = [(key, partition) for key, partition in self._lowest.chosen() if key]
+        keys = {NAMES[name]: int(its.sum()) for name, its in misplaced(placed, counts).items()}
+        return Tally(len(placed), keys if placed else {})

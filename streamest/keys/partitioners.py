@@ -70,6 +70,17 @@ def _murmur2_in_doubles(keys: Sequence[bytes]) -> Numbers:
     return np.asarray(hashes ^ hashes >> 15, np.uint32)
 
 
+def misplaced(
+    placed: Sequence[tuple[bytes, int]], counts: Collection[int]
+) -> dict[str, NDArray[np.bool_]]:
+    """For each partitioner, which of these (key, partition) pairs are not where it puts them."""
+    actual = np.array([partition for _, partition in placed], np.uint32)
+    return {
+        name: np.all([numbers % count != actual for count in counts], axis=0)
+        for name, numbers in numbers_of([key for key, _ in placed]).items()
+    }
+
+
 class PlacingRule(NamedTuple):
     partitioner: str
     partitions: int

@@ -3,14 +3,12 @@
 import heapq
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from streamest.estimators.hot import Hot
 from streamest.estimators.keysets import EXACT_KEYS
 from streamest.estimators.sample import Words
-
-if TYPE_CHECKING:  # `estimate` loads no Kafka client.
-    from streamest.fetch.chunks import Chunk
+from streamest.fetch.chunks import Chunk
 
 ALWAYS_LISTED = 10  # symbols, if there are no more
 _FEWEST_SAMPLED = 5  # records, or else chance would choose the symbols of a sample
@@ -54,7 +52,7 @@ class TopSymbols:
                 {d: n for d, n in counts.items() if n > middle or d in self._leaders}
             )
 
-    def feed(self, chunk: "Chunk") -> None:
+    def feed(self, chunk: Chunk) -> None:
         self.add(chunk.raw, *chunk.symbols()[:2])
 
     def ranked(self, sampled_from: int = 0) -> list[TopSymbol]:

@@ -23,7 +23,7 @@ from streamest.judge.words import log_line
 from streamest.partition import checkpoint, stored_judge
 from streamest.partition.checkpoint import Rows
 from streamest.partition.events import ChangeEvent, Origin, change_event
-from streamest.partition.stored import JudgeRow, SketchRow
+from streamest.partition.stored import Fields, SketchRow
 from streamest.partition.windows import Closed
 
 log = logging.getLogger(__name__)
@@ -93,7 +93,7 @@ class Changes:
                 return self._load(rows[self._key(origin, offset)], offset, rows, origin)
         return None
 
-    def _load(self, row: JudgeRow, offset: int, rows: Mapping[bytes, Any], origin: Origin) -> None:
+    def _load(self, row: Fields, offset: int, rows: Mapping[bytes, Any], origin: Origin) -> None:
         def sketch_at(last_offset: int) -> Words:
             return np.frombuffer(rows[self._key(origin, last_offset, "sketch")]["sketch"], "<u8")
 

@@ -17,17 +17,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import msgpack
+import numpy as np
 from xxhash import xxh3_64_digest
 
-from streamest.judge.change import ACCEPTED_AFTER, DAY, IN_A_ROW
+from streamest.estimators.profile import SAMPLE_SIZE
+from streamest.estimators.sample import Sample
+from streamest.judge.change import ACCEPTED_AFTER, DAY
 from streamest.partition.settings import Settings
-from streamest.partition.stored import (
-    JudgeRow,
-    KeyRow,
-    MarkRow,
-    PartitionRow,
-    SketchRow,
-)
+from streamest.partition.stored import Fields, KeyRow, MarkRow, PartitionRow
+from streamest.timestamps import in_milliseconds
 
 FORMAT = 6
 
@@ -45,7 +43,7 @@ class Checkpoint:
     own: PartitionRow | None  # also None if there is no such row
     is_corrupt: bool  # the partition's own row is there, but damaged
     keys: Mapping[bytes, KeyRow | None]
-    judge: Mapping[bytes, JudgeRow | SketchRow | None]
+    judge: Mapping[bytes, Fields | None]
 
 
 def read(partition: int, rows: Mapping[bytes, bytes]) -> Checkpoint:
@@ -72,10 +70,17 @@ def _is_ahead_of(row: PartitionRow, later: MarkRow) -> bool:
 def _upgraded(row: Any) -> Any:
     """A partition's row of any format, with what the older ones lack."""
     row = {"windows": None, "view": None, "mark": None} | row
+    # Format 2 has timestamps in their producer's unit.
+    row["keys"] = row["keys"] and [(*e[:3], in_milliseconds(e[3]), e[4]) for e in row["keys"]]
     if windows := row["windows"]:
-        first, last = windows["offsets"]
+        (first, last), profiler = windows["offsets"], windows["profiler"]
+        windows["undecided"][2] = list(map(in_milliseconds, windows["undecided"][2]))
+        if isinstance(profiler["sample"], bytes):  # Before format 4, it was two rows of words.
+            sample = Sample(SAMPLE_SIZE)
+            sample.add(*np.frombuffer(profiler["sample"], "<u8").reshape(2, -1))
+            profiler["sample"] = sample.dump()
         lacking = {"closed_end": None, "closed_last_offset": first - 1}
-        lacking["records"] = windows["profiler"]["symbols"], first, last
+        lacking["records"] = profiler["symbols"], first, last
         row["windows"] = lacking | windows
         if "gathered" not in windows:
             none = {"records": 0, "digests": b"", "first_offset": 0, "start": None}
@@ -125,9 +130,9 @@ def _judge_of_format_5(row: Any) -> Any:
 def _judge_of_format_6(row: Any) -> Any:
     """Format 5 had one set of peaks for each kind, and did not know how long an incident was."""
     counts, time, (verdict, rule, *figures) = row["counts"], row["time"], row["ruling"]
-    shares = {kind: each | {"peaks": {kind: each}} for kind, each in row["shares"].items()}
+    shares = dict(row["shares"])
     recovered = {
-        kind: [(began, highest, IN_A_ROW, 0) for began, highest in each["incidents"]]
+        kind: [{"time": began, "strengths": highest} for began, highest in each["incidents"]]
         for kind, each in shares.items()
     }
     shares["missing"] = _take_missing(counts, time)
@@ -136,13 +141,25 @@ def _judge_of_format_6(row: Any) -> Any:
         if each["changes"] and each["changes"][-1]["lasted"] < ACCEPTED_AFTER:
             lasted[kind] = each["changes"][-1]["lasted"]
     rule = "over_its_peak" if rule == "more_keyless" else rule
+    present = {k: {"time": time - n, "strengths": {}, "lasted": n} for k, n in lasted.items()}
     return row | {
         "pace": 1,
-        "shares": shares,
-        "present": {kind: (time - windows, {}, windows, 0) for kind, windows in lasted.items()},
-        "recovered": recovered,
+        "shares": {kind: _shares_of_format_6(kind, each) for kind, each in shares.items()},
+        "routine": {"present": present, "recovered": recovered},
         "ruling": (verdict, rule, *figures, dict.fromkeys(lasted, True)),
     }
+
+
+def _shares_of_format_6(kind: str, old: Any) -> Any:
+    def streak(its: Any) -> Any:
+        change = kind, its.pop("start"), its.pop("evidence")
+        return its | {"change": change}
+
+    peaks = {name: old[name] for name in ("learnt", "young", "sizes")} | {"days": {}}
+    for day, level, highest in old["days"]:
+        peaks["days"].setdefault(day, {})[level] = highest
+    suspect, changes = old["suspect"] and streak(old["suspect"]), [*map(streak, old["changes"])]
+    return {"peaks": {kind: peaks}, "suspect": suspect, "changes": changes}
 
 
 def _take_missing(counts: Any, time: int) -> Any:
@@ -175,7 +192,7 @@ def _take_missing(counts: Any, time: int) -> Any:
         "days": [(time // DAY, 0, {"missing": now})] if usual else [],
         "sizes": [each["records"] for each, *_ in usual[-1:]],
     }
-    return {"peaks": {"missing": peaks}, "suspect": suspect, "changes": changes}
+    return peaks | {"suspect": suspect, "changes": changes}
 
 
 def fingerprint(settings: Settings) -> str:
@@ -198,7 +215,7 @@ def decode(row: bytes) -> Any:
         return None
     if body[0] > FORMAT:
         raise TooNew(f"has format {body[0]}, and this release reads formats up to {FORMAT}")
-    return msgpack.unpackb(body[1:])
+    return msgpack.unpackb(body[1:], strict_map_key=False)
 
 
 def row_key(partition: int, *within: object) -> bytes:

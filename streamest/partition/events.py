@@ -80,29 +80,6 @@ class EstimateEvent:
             n_high=found.n_high,
         )
 
-    def stored(self) -> dict[str, object]:
-        """For a checkpoint."""
-        return {
-            "type": self.type,
-            "version": self.version,
-            "id": self.id,
-            "topic": self.topic,
-            "partition": self.partition,
-            "key": self.key,
-            "first_offset": self.first_offset,
-            "last_offset": self.last_offset,
-            "timestamp": self.timestamp,
-            "symbols": self.symbols,
-            "blocks": self.blocks,
-            "cap": self.cap,
-            "clipped": self.clipped,
-            "clip_rate": self.clip_rate,
-            "n_hat": self.n_hat,
-            "n_corrected": self.n_corrected,
-            "n_low": self.n_low,
-            "n_high": self.n_high,
-        }
-
 
 @dataclass(frozen=True, kw_only=True)
 class WindowEvent:

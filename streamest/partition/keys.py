@@ -21,7 +21,6 @@ from streamest.partition.stored import DIGEST_BYTES, KEY_ENTRY_BYTES, KeyEntry, 
 from streamest.records import Record
 from streamest.symbols import Skip, digest
 from streamest.symbols.names import name_of
-from streamest.timestamps import in_milliseconds
 
 IDLE_OFFSETS = 1_000_000  # frees a place where timestamps are missing or wrong
 _USUAL_ROW_BYTES = 400  # of a key, without its digests
@@ -128,9 +127,8 @@ class Keys:
         corrupt = 0
         self._stored = set(rows)
         for entry in map(KeyEntry._make, listed):
-            time = in_milliseconds(entry.time)  # format 2 has it in its producer's unit
             # Without a row, the open measurement is read again from its first record.
-            place = self._places[entry.name] = self._new_place(entry.since, entry.seen, time)
+            place = self._places[entry.name] = self._new_place(entry.since, entry.seen, entry.time)
             place.fed = entry.resume - 1
             row = self._row_key(entry.name, place)
             if state := rows.get(row):

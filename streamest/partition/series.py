@@ -1,6 +1,7 @@
 """A splitter whose measurements are tied to offsets, and so become events."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Generic, TypeVar
 
 from streamest.estimators import BlockSplitter, Estimate
@@ -64,7 +65,7 @@ class Series(Generic[S]):
             key=self.key,
             splitter=self.splitter.dump(),
             first_offset=self.first_offset,
-            last=self.last.stored() if self.last else None,
+            last=asdict(self.last) if self.last else None,
         )
 
     def load(self, state: SeriesState) -> None:

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple, TypedDict
 
 from streamest.estimators.measurement import SplitterState
 from streamest.estimators.profile import ProfilerState
-from streamest.judge.change import CountKind, Kind
 
 # The most bytes that each of these takes.
 ROW_BYTES = 2_000  # a row without its digests
@@ -13,9 +12,7 @@ DIGEST_BYTES = 8
 KEY_ENTRY_BYTES = 48
 UNDECIDED_BYTES = 36  # a record that the clock has not placed
 
-Fields = dict[str, Any]  # The code that stores these writes out each name.
-# A judged window, its number, and its returning keys.
-StoredPast = tuple[Fields, int, Sequence[Any]]
+Fields = dict[str, Any]  # of a dataclass, by their names
 
 
 class SeriesState(TypedDict):
@@ -80,66 +77,6 @@ class ViewState(TypedDict):
     arrived_at: int | None  # when the newest symbol was read, by the wall clock
     heard_at: int | None  # and the newest record of any kind
     emptied_at: int | None  # the offset of the newest symbol at the last long silence
-
-
-class CountStreakState(TypedDict):
-    kind: CountKind
-    start: int | None
-    windows: list[StoredPast]
-    lasted: int
-    calm: int
-
-
-class CountsState(TypedDict):
-    """`CountJudge` says what these mean."""
-
-    number: int
-    usual: list[StoredPast]
-    busy: list[int]
-    steady: bool
-    suspect: CountStreakState | None
-    under_way: list[CountStreakState]
-    calm: list[StoredPast]
-    accepted: Sequence[Sequence[Any]]  # the kind and the start of each
-    former: list[StoredPast]
-    replacements: list[int]
-
-
-class ShareStreakState(TypedDict):
-    start: int | None
-    evidence: Sequence[Any]  # a trait, its share and its peak
-    time: int
-    before: dict[str, float]
-    highest: dict[str, float]
-    lasted: int
-    calm: int
-
-
-class PeaksState(TypedDict):
-    """`Peaks` says what these mean."""
-
-    learnt: int
-    young: Sequence[Sequence[Any]]  # each window's shares, size and level
-    days: Sequence[Sequence[Any]]  # a day, a level, and their highest shares
-    sizes: list[float]
-
-
-class SharesState(TypedDict):
-    peaks: dict[str, PeaksState]  # by measure
-    suspect: ShareStreakState | None
-    changes: list[ShareStreakState]
-
-
-class JudgeRow(TypedDict):
-    time: int
-    pace: int
-    counts: CountsState
-    shares: dict[str, SharesState]  # by kind
-    # Each `Incident` is stored as its time, strengths, length and excuse.
-    present: dict[Kind, Sequence[Any]]
-    recovered: dict[Kind, Sequence[Sequence[Any]]]
-    start: int | None  # of the newest window that it has had
-    ruling: Sequence[Any]  # on that window: the verdict, the rule, d, d₀, r and what pages
 
 
 class SketchRow(TypedDict):

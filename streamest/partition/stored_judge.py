@@ -1,7 +1,9 @@
-"""From a judge to its row and back. Each sketch has a row of its own, and is left out here."""
+"""From a judge to its row and back. Each sketch has a row of its own, and is left out here.
 
-from collections.abc import Callable, Sequence
-from dataclasses import astuple
+A row has the fields of the judge's dataclasses by name, so renaming one of those is a new format.
+"""
+
+from collections.abc import Callable
 from typing import Any
 
 from streamest.estimators.sample import Words
@@ -13,52 +15,75 @@ from streamest.judge.peaks import Peaks, Seen
 from streamest.judge.routine import Incident, Routine
 from streamest.judge.rules import Past, Rule
 from streamest.judge.window import Window
-from streamest.partition.stored import (
-    CountsState,
-    CountStreakState,
-    JudgeRow,
-    PeaksState,
-    SharesState,
-    ShareStreakState,
-    StoredPast,
-)
+from streamest.partition.stored import Fields
 
 _SHARE_BYTES = 24  # a trait's name, and a float
 _PAST_BYTES = 280
+# The rules about counts ask no more of an earlier window.
+_OF_A_WINDOW = ["records", "symbols", "distinct", "population", "population_high", "effective"]
+_OF_A_WINDOW += ["length", "start", "last_offset"]
 
 
-def dump(judge: Judge, ruling: Ruling, start: int | None) -> JudgeRow:
+def dump(judge: Judge, ruling: Ruling, start: int | None) -> Fields:
     """With the ruling on its last window, and the start of that."""
     figures = ruling.distinct, ruling.usual_distinct, ruling.returning, ruling.pages
-    routine = judge.routine
-    return JudgeRow(
-        time=judge.time,
-        pace=judge.pace,
-        counts=_dump_counts(judge.counts),
-        shares={kind: _dump_shares(each) for kind, each in judge.shares.items()},
-        present={kind: astuple(each) for kind, each in routine.present.items()},
-        recovered={kind: [*map(astuple, each)] for kind, each in routine.recovered.items()},
-        start=start,
-        ruling=(ruling.verdict, ruling.rule.value, *figures),
-    )
+    said = ruling.verdict, ruling.rule.value, *figures
+    return dict(_plain(vars(judge)), start=start, ruling=said)
 
 
-def load(row: JudgeRow, factor: float, sketch_at: Callable[[int], Words]) -> tuple[Judge, Ruling]:
+def _plain(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    if isinstance(value, Window):
+        return {name: getattr(value, name) for name in _OF_A_WINDOW}
+    if isinstance(value, dict):
+        return {name: _plain(each) for name, each in value.items()}
+    return _plain(vars(value)) if hasattr(value, "__dict__") else value
+
+
+def load(row: Fields, factor: float, sketch_at: Callable[[int], Words]) -> tuple[Judge, Ruling]:
     """`sketch_at` gives the sketch of the window that ends at an offset."""
-    judge = Judge(factor)
-    judge.time, judge.counts = row["time"], _load_counts(row["counts"], factor, sketch_at)
-    for kind, each in judge.shares.items():
-        if state := row["shares"].get(kind):
-            _load_shares(each, state)
-    judge.pace, judge.routine = (
-        row["pace"],
-        Routine(
-            {kind: Incident(*each) for kind, each in row["present"].items()},
-            {kind: [Incident(*each) for each in all_] for kind, all_ in row["recovered"].items()},
-        ),
+    judge, routine = Judge(factor), row["routine"]
+    judge.time, judge.pace = row["time"], row["pace"]
+    judge.counts = _count_judge(row["counts"] | {"factor": factor}, sketch_at)
+    for kind, fields in row["shares"].items():
+        its = judge.shares[kind]
+        its.peaks |= {name: _peaks(each) for name, each in fields["peaks"].items()}
+        its.suspect = fields["suspect"] and _share_streak(fields["suspect"])
+        its.changes = list(map(_share_streak, fields["changes"]))
+    judge.routine = Routine(
+        {kind: Incident(**each) for kind, each in routine["present"].items()},
+        {kind: [Incident(**each) for each in all_] for kind, all_ in routine["recovered"].items()},
     )
     verdict, rule, *figures = row["ruling"]
     return judge, judge.with_changes(Ruling(verdict, Rule(rule), *figures))
+
+
+def _count_judge(fields: Fields, sketch_at: Callable[[int], Words]) -> counts.CountJudge:
+    def window(its: Fields) -> Window:
+        known = {name: its[name] for name in _OF_A_WINDOW if name in its}
+        return Window(**known, sketch=sketch_at(its["last_offset"]))
+
+    def pasts(stored: Any) -> list[Past]:
+        return [Past(window(its), number, Returning(*back)) for its, number, back in stored]
+
+    def streak(its: Fields) -> counts.Streak:
+        return counts.Streak(**its | {"windows": pasts(its["windows"])})
+
+    parts: Fields = {name: pasts(fields[name]) for name in ("usual", "calm", "former")}
+    parts["suspect"] = fields["suspect"] and streak(fields["suspect"])
+    parts["under_way"] = list(map(streak, fields["under_way"]))
+    parts["accepted"] = [Change(*each) for each in fields["accepted"]]
+    return counts.CountJudge(**fields | parts)
+
+
+def _peaks(fields: Fields) -> Peaks:
+    return Peaks(**fields | {"young": [Seen(*each) for each in fields["young"]]})
+
+
+def _share_streak(fields: Fields) -> shares.Streak:
+    kind, start, evidence = fields["change"]
+    return shares.Streak(**fields | {"change": Change(kind, start, Evidence(*evidence))})
 
 
 def row_bytes(judge: Judge) -> int:
@@ -68,135 +93,3 @@ def row_bytes(judge: Judge) -> int:
     held += [each.strengths for its in judge.routine.recovered.values() for each in its]
     held += [its for each in peaks for day in each.days.values() for its in day.values()]
     return _PAST_BYTES * len(judge.counts.kept) + _SHARE_BYTES * sum(1 + len(e) for e in held)
-
-
-def _dump_counts(judge: counts.CountJudge) -> CountsState:
-    def streak(its: counts.Streak) -> CountStreakState:
-        return CountStreakState(
-            kind=its.kind,
-            start=its.start,
-            windows=list(map(_dump_past, its.windows)),
-            lasted=its.lasted,
-            calm=its.calm,
-        )
-
-    return CountsState(
-        number=judge.number,
-        usual=list(map(_dump_past, judge.usual)),
-        busy=judge.busy,
-        steady=judge.steady,
-        suspect=streak(judge.suspect) if judge.suspect else None,
-        under_way=list(map(streak, judge.under_way)),
-        calm=list(map(_dump_past, judge.calm)),
-        accepted=[(each.kind, each.start) for each in judge.accepted],
-        former=list(map(_dump_past, judge.former)),
-        replacements=judge.replacements,
-    )
-
-
-def _load_counts(
-    state: CountsState, factor: float, sketch_at: Callable[[int], Words]
-) -> counts.CountJudge:
-    def pasts(stored: Sequence[StoredPast]) -> list[Past]:
-        return [_load_past(each, sketch_at) for each in stored]
-
-    def streak(its: CountStreakState) -> counts.Streak:
-        windows = pasts(its["windows"])
-        return counts.Streak(its["kind"], its["start"], windows, its["lasted"], its["calm"])
-
-    return counts.CountJudge(
-        factor=factor,
-        number=state["number"],
-        usual=pasts(state["usual"]),
-        busy=state["busy"],
-        steady=state["steady"],
-        suspect=streak(state["suspect"]) if state["suspect"] else None,
-        under_way=list(map(streak, state["under_way"])),
-        calm=pasts(state["calm"]),
-        accepted=[Change(kind, start) for kind, start in state["accepted"]],
-        former=pasts(state["former"]),
-        replacements=state["replacements"],
-    )
-
-
-def _dump_past(past: Past) -> StoredPast:
-    """Only what the rules about counts ask of a window that `run` has made."""
-    window, returning = past.window, past.returning
-    fields = {
-        "records": window.records,
-        "symbols": window.symbols,
-        "distinct": window.distinct,
-        "population": window.population,
-        "population_high": window.population_high,
-        "effective": window.effective,
-        "length": window.length,
-        "start": window.start,
-        "last_offset": window.last_offset,
-    }
-    return fields, past.number, (returning.compared, returning.shares, returning.earlier_keys)
-
-
-def _load_past(stored: StoredPast, sketch_at: Callable[[int], Words]) -> Past:
-    fields, number, returning = stored
-    window = Window(
-        records=fields["records"],
-        symbols=fields["symbols"],
-        distinct=fields["distinct"],
-        population=fields["population"],
-        population_high=fields["population_high"],
-        effective=fields.get("effective"),
-        sketch=sketch_at(fields["last_offset"]),
-        length=fields.get("length", 1),
-        start=fields["start"],
-        last_offset=fields["last_offset"],
-    )
-    return Past(window, number, Returning(*returning))
-
-
-def _dump_shares(judge: shares.ShareJudge) -> SharesState:
-    def streak(its: shares.Streak) -> ShareStreakState:
-        evidence: Any = its.change.evidence
-        return ShareStreakState(
-            start=its.change.start,
-            evidence=(evidence.trait, evidence.share, evidence.peak),
-            time=its.time,
-            before=its.before,
-            highest=its.highest,
-            lasted=its.lasted,
-            calm=its.calm,
-        )
-
-    def peaks(its: Peaks) -> PeaksState:
-        return PeaksState(
-            learnt=its.learnt,
-            young=[(seen.shares, seen.size, seen.level) for seen in its.young],
-            days=[(day, *each) for day, levels in its.days.items() for each in levels.items()],
-            sizes=its.sizes,
-        )
-
-    return SharesState(
-        peaks={name: peaks(each) for name, each in judge.peaks.items()},
-        suspect=streak(judge.suspect) if judge.suspect else None,
-        changes=list(map(streak, judge.changes)),
-    )
-
-
-def _load_shares(judge: shares.ShareJudge, state: SharesState) -> None:
-    def streak(its: ShareStreakState) -> shares.Streak:
-        return shares.Streak(
-            change=Change(judge.kind, its["start"], Evidence(*its["evidence"])),
-            time=its["time"],
-            before=its["before"],
-            highest=its["highest"],
-            lasted=its["lasted"],
-            calm=its["calm"],
-        )
-
-    for name, peaks in judge.peaks.items():
-        if stored := state["peaks"].get(name):
-            peaks.learnt, peaks.sizes = stored["learnt"], stored["sizes"]
-            peaks.young = [Seen(*each) for each in stored["young"]]
-            for day, level, highest in stored["days"]:
-                peaks.days.setdefault(day, {})[level] = highest
-    judge.suspect = streak(state["suspect"]) if state["suspect"] else None
-    judge.changes = list(map(streak, state["changes"]))

@@ -5,7 +5,7 @@ Records without a symbol move the clock too, or no window would show that the ke
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,6 @@ from streamest.partition.gathered import Gathered
 from streamest.partition.stored import UNDECIDED_BYTES, WindowsState
 from streamest.partition.times import Times
 from streamest.symbols.traits import reduced
-from streamest.timestamps import in_milliseconds
 
 
 class Summary(NamedTuple):
@@ -126,7 +125,7 @@ class Windows:
             offsets=(self._first_offset, self._last_offset),
             gathered=self._gathered.dump(),
             undecided=(digests.tolist(), traits, self._undecided_times, [*offsets]),
-            closed=closed.profile.stored() if closed else None,
+            closed=asdict(closed.profile) if closed else None,
             closed_end=closed.end if closed else None,
             closed_last_offset=closed.last_offset if closed else 0,
         )
@@ -140,7 +139,7 @@ class Windows:
         digests, traits, times, offsets = state["undecided"]
         known = {at: each for at, each in zip(offsets, traits, strict=True) if each is not None}
         self._undecided = Stretch(offsets, [*known], words(digests), [*known.values()])
-        self._undecided_times = list(map(in_milliseconds, times))  # format 2 did not convert them
+        self._undecided_times = list(times)
         if state["closed"]:
             profile = Profile.from_dict(state["closed"])
             self.closed = Summary(profile, state["closed_end"], state["closed_last_offset"])

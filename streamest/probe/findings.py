@@ -11,9 +11,9 @@ from streamest.keys.placement import Placing
 from streamest.keys.sizes import HeavyKey, Weights
 from streamest.keys.tombstones import Strays
 from streamest.keys.top import TopSymbol
+from streamest.options import ProbeOptions
 from streamest.probe.at_commit import NextRecord
 from streamest.probe.backlog import Backlog
-from streamest.probe.request import Request
 from streamest.records import Partition
 from streamest.sampling.findings import Findings
 from streamest.symbols.names import Names
@@ -27,7 +27,7 @@ _ENOUGH_RECORDS = 100  # in a partition, before its shares are more than chance
 @dataclass(frozen=True, kw_only=True)
 class ProbeFindings(Findings):
     topic: str
-    request: Request
+    request: ProbeOptions
     backlog: Backlog | None
     next_records: Mapping[int, NextRecord]  # at the group's commit in each partition
     as_busy_before: Set[str]  # the digests of the backlog's busy keys that are not to blame for it

@@ -13,18 +13,18 @@ from streamest.fetch.log import Log
 from streamest.kafka.troubles import Unreadable
 from streamest.keys.count import Count
 from streamest.keys.live import LiveKeys
+from streamest.keys.lowest import SymbolSample
 from streamest.keys.names import Advice, HotNames
 from streamest.keys.partition_hot import PartitionHot
 from streamest.keys.placement import Placement
-from streamest.keys.shapes import Shapes
 from streamest.keys.sizes import Sizes
 from streamest.keys.tombstones import StrayTombstones
 from streamest.keys.top import TopSymbols
+from streamest.options import ProbeOptions
 from streamest.probe.at_commit import NextRecords, as_busy_before
 from streamest.probe.backlog import Backlog, backlog_of
 from streamest.probe.findings import ProbeFindings
 from streamest.probe.outsized import look_again
-from streamest.probe.request import Request
 from streamest.sampling.budget import Budget
 from streamest.sampling.by_partition import tighter_count
 from streamest.sampling.findings import Findings
@@ -38,7 +38,7 @@ from streamest.tasks import Progress
 
 
 async def probe(
-    fetcher: Fetcher, name: str, request: Request, stop: threading.Event, progress: Progress
+    fetcher: Fetcher, name: str, request: ProbeOptions, stop: threading.Event, progress: Progress
 ) -> ProbeFindings:
     async with fetcher.topic(
         name, request.selector, request.partitions, request.period, stop
@@ -49,7 +49,7 @@ async def probe(
 async def probe_many(
     fetcher: Fetcher,
     choice: Choice,
-    request_for: Callable[[str], Request],
+    request_for: Callable[[str], ProbeOptions],
     max_total_bytes: int | None,
     stop: threading.Event,
     progress: Progress,
@@ -70,9 +70,9 @@ async def probe_many(
     return topics.finished()
 
 
-async def probe_log(log: Log, request: Request, progress: Progress) -> ProbeFindings:
+async def probe_log(log: Log, request: ProbeOptions, progress: Progress) -> ProbeFindings:
     selector, budget, cache = request.selector, Budget(request.max_bytes), Cache(keeps_symbols=True)
-    count, shapes, names = Count(len(log.held)), Shapes(), HotNames()
+    count, shapes, names = Count(len(log.held)), SymbolSample(), HotNames()
     advice = Advice(selector, hides_keys=request.hides_keys)
     placement, partition_hot, sizes = Placement(log.topic), PartitionHot(), Sizes()
     backlog = backlog_of(request.group, log) if request.group else None
@@ -169,7 +169,7 @@ async def probe_log(log: Log, request: Request, progress: Progress) -> ProbeFind
 
 
 async def _chosen_ranges(
-    log: Log, request: Request, backlog: Backlog | None, cache: Cache, budget: Budget
+    log: Log, request: ProbeOptions, backlog: Backlog | None, cache: Cache, budget: Budget
 ) -> tuple[Ranges, int]:
     """The offsets that can hold the chosen records, and how many others were passed over."""
     ranges = backlog.ranges if backlog else log.held

@@ -8,10 +8,10 @@ from streamest.estimators.hot import Hot
 from streamest.fetch.chunks import Cache, Ranges, Run, partition_and_offset
 from streamest.fetch.log import Log
 from streamest.judge.window import Window
-from streamest.keys.spelling import Spelling
+from streamest.keys.lowest import SymbolSample
 from streamest.sampling.findings import Findings
 from streamest.sampling.plan import Plan
-from streamest.symbols.traits import traits_of
+from streamest.symbols.traits import SAMPLE_SIZE, traits_of
 
 FEWEST_SLOTS = 32  # for a sample to show a pool, or which keys return
 _ROUGH_SLOTS, _ROUGH_OFFSETS = 64, 12_000  # two thirds and a half of the usual first round
@@ -22,7 +22,7 @@ def window_of(plan: Plan, partition_counts: set[int]) -> tuple[Findings, Window]
 
     The plan's cache must keep its symbols. With no `partition_counts`, no key can have `moved`.
     """
-    found = plan.findings(others=[spelling := Spelling()])
+    found = plan.findings(others=[spelling := SymbolSample(SAMPLE_SIZE)])
     records = found.counts.records if found.partial else found.records
     if not (figures := found.figures):
         return found, Window(records)

@@ -75,19 +75,10 @@ class Worker:
 
         store = Store(settings, self.app, new_reader)
         self._committer = Committer(
-            settings, outbox, view, writer, store, group, self._show, assignment.drop
+            settings.output_topic, outbox, view, writer, store, group, self._show, assignment.drop
         )
         self._restorer = Restorer(settings, assignment, view, writer, store, group)
-        self._checks = ClusterChecks(
-            settings,
-            self._monitors,
-            intake,
-            assignment.lags,
-            outbox.saving,
-            view,
-            store,
-            self._troubles,
-        )
+        self._checks = ClusterChecks(settings, assignment, view, store, self._troubles)
         self._topics: Mapping[str, Topic] = {}  # as last seen
         self._turn = asyncio.Lock()  # one commit at a time
         self._has_work_to_open = asyncio.Event()
@@ -129,9 +120,7 @@ class Worker:
             async with self._turn:
                 self._health.moved(_COMMITTING)
                 seconds = _BUSY_PREVIEWS if self._outbox.unreported else _IDLE_PREVIEWS
-                self._outbox.unreported |= self._assignment.previews.refresh(
-                    self._monitors, seconds
-                )
+                self._outbox.unreported |= self._assignment.refresh_windows(seconds)
                 lost = self._intake.out_of_range()
                 await self._committer.commit(lost | self._outbox.saving.due(self._monitors))
                 if saved := (lost & self._intake.out_of_range()) - self._committer.behind:

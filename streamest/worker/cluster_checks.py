@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping, Set
+from dataclasses import dataclass
 
 from streamest.kafka.cluster import Topic
 from streamest.kafka.troubles import Trouble, Unreadable
@@ -9,39 +10,23 @@ from streamest.kafka.writer import Writer
 from streamest.partition.settings import Settings
 from streamest.records import Partition
 from streamest.service.health import Health
-from streamest.worker.assignment import Monitors
+from streamest.worker.assignment import Assignment
 from streamest.worker.cluster_view import ClusterView
-from streamest.worker.intake import Intake
-from streamest.worker.lags import Lags
-from streamest.worker.saving import SavingPolicy
 from streamest.worker.store import Store
 from streamest.worker.unavailable import UnavailablePartitions
 
 _WRITE_SECONDS = 2  # a write that takes longer is waiting for something
 
 
+@dataclass
 class ClusterChecks:
     """It has a client of its own, so that the lag still rises when fetching is stuck."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        monitors: Monitors,
-        intake: Intake,
-        lags: Lags,
-        saving: SavingPolicy,
-        view: ClusterView,
-        store: Store,
-        troubles: UnavailablePartitions,
-    ) -> None:
-        self._settings = settings
-        self._monitors = monitors
-        self._intake = intake
-        self._lags = lags
-        self._saving = saving
-        self._view = view
-        self._store = store
-        self._troubles = troubles
+    _settings: Settings
+    _assignment: Assignment
+    _view: ClusterView
+    _store: Store
+    _troubles: UnavailablePartitions
 
     async def look(self, assigned: Set[Partition], topics: Mapping[str, Topic]) -> None:
         causes = {
@@ -70,10 +55,11 @@ class ClusterChecks:
                 self._store.give_up({source})
 
         known = {p: extent for p, extent in extents.found.items() if p in sources}
-        self._saving.note_starts({p: extent.start for p, extent in known.items()})
-        self._lags.note_held_back({p: e.held_back for p, e in known.items() if p in self._monitors})
-        ends = {p: extent.end for p, extent in known.items()}
-        self._intake.note_progress(self._lags.note_ends(self._monitors, ends))
+        assignment = self._assignment
+        assignment.outbox.saving.note_starts({p: extent.start for p, extent in known.items()})
+        for partition in known.keys() & assignment.monitors.keys():
+            assignment.lags[partition].held_back = known[partition].held_back
+        assignment.note_ends({p: extent.end for p, extent in known.items()})
 
 
 def look_at_writes(

@@ -5,13 +5,13 @@ take stays behind at its step, and the others go on.
 """
 
 from collections.abc import Callable, Mapping, Set
+from dataclasses import dataclass, field
 
 from streamest.kafka.cluster import Topic
 from streamest.kafka.group import Group
 from streamest.kafka.writer import Writer
 from streamest.partition import events
 from streamest.partition.monitor import PartitionMonitor, Reading
-from streamest.partition.settings import Settings
 from streamest.records import Partition
 from streamest.worker.cluster_view import ClusterView
 from streamest.worker.outbox import Outbox, Pending
@@ -20,27 +20,17 @@ from streamest.worker.store import Store
 ACK_SECONDS = 2  # how long the other partitions wait for one whose writes are slow
 
 
+@dataclass
 class Committer:
-    def __init__(
-        self,
-        settings: Settings,
-        outbox: Outbox,
-        view: ClusterView,
-        writer: Writer,
-        store: Store,
-        group: Group,
-        show: Callable[[Partition, Reading], None],
-        drop: Callable[[Set[Partition]], None],
-    ) -> None:
-        self._output = settings.output_topic
-        self._outbox = outbox
-        self._show = show
-        self._drop = drop
-        self._view = view
-        self._writer = writer
-        self._store = store
-        self._group = group
-        self._unacknowledged: list[Pending] = []  # oldest first
+    _output_topic: str
+    _outbox: Outbox
+    _view: ClusterView
+    _writer: Writer
+    _store: Store
+    _group: Group
+    _show: Callable[[Partition, Reading], None]
+    _drop: Callable[[Set[Partition]], None]
+    _unacknowledged: list[Pending] = field(default_factory=list)  # oldest first
 
     @property
     def behind(self) -> set[Partition]:
@@ -56,7 +46,7 @@ class Committer:
         self.drop_replaced(pending.monitors, await self._view.topics(pending.topics))
         for event in self._still_ours(pending).events:
             source = Partition(event.topic, event.partition)
-            self._writer.write(source, self._output, *events.encode(event))
+            self._writer.write(source, self._output_topic, *events.encode(event))
         self._unacknowledged.append(pending)
         await self._writer.acknowledged(prompt, ACK_SECONDS)
 

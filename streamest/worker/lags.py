@@ -1,12 +1,8 @@
 """How far behind each partition is, and when it was last known to have nothing waiting."""
 
 import time
-from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
-
-from streamest.partition.monitor import PartitionMonitor
-from streamest.records import Partition
-from streamest.worker.metrics import Metrics
 
 
 def now() -> int:
@@ -20,52 +16,24 @@ class _End(NamedTuple):
     seen_at: int
 
 
-class Lags:
-    def __init__(self, metrics: Metrics) -> None:
-        self._metrics = metrics
-        self._ends: dict[Partition, tuple[_End, _End]] = {}  # at the last two looks
-        self._held_back: dict[Partition, int] = {}
-        self._caught_up_at: dict[Partition, int] = {}
+@dataclass
+class Lag:
+    """Of one partition. Each figure is None until a look at the cluster has shown it."""
 
-    def note_ends(
-        self, monitors: Mapping[Partition, PartitionMonitor], ends: Mapping[Partition, int]
-    ) -> list[Partition]:
-        """Returns the partitions that have nothing waiting."""
-        lags = {
-            p: self.note_end(p, ends[p], monitor.position, now())
-            for p, monitor in monitors.items()
-            if p in ends
-        }
-        return [partition for partition, lag in lags.items() if not lag]
+    offsets: int | None = None
+    held_back: int | None = None  # behind an open transaction
+    caught_up_at: int | None = None  # Every record that had arrived by this time has been read.
+    previewed_at: float = 0  # when the gauges last got a preview of the open window
+    _ends: tuple[_End, ...] = ()  # at the last two looks
 
-    def note_end(self, partition: Partition, end: int, position: int, seen_at: int) -> int:
-        """Returns the lag."""
-        latest = _End(end, end + self._held_back.get(partition, 0), seen_at)
-        earlier = self._ends[partition][1] if partition in self._ends else latest
-        self._ends[partition] = earlier, latest
+    def note_end(self, end: int, position: int, seen_at: int) -> None:
+        self._ends = *self._ends[-1:], _End(end, end + (self.held_back or 0), seen_at)
         # A busy partition is never quite at its end, but it reaches the end that it had before.
-        for known in earlier, latest:
+        for known in self._ends:
             if position >= known.written:
-                self._caught_up_at[partition] = known.seen_at
-        lag = max(0, end - position)
-        self._metrics.show_lag(partition, lag)
-        return lag
+                self.caught_up_at = known.seen_at
+        self.offsets = max(0, end - position)
 
-    def note_held_back(self, offsets: Mapping[Partition, int]) -> None:
-        self._held_back.update(offsets)
-        for partition, held_back in offsets.items():
-            self._metrics.show_held_back(partition, held_back)
-
-    def is_in_backlog(self, partition: Partition, position: int) -> bool:
+    def is_in_backlog(self, position: int) -> bool:
         """Whether records that were there two looks ago are still unread."""
-        return partition in self._ends and position < self._ends[partition][0].readable
-
-    def caught_up_at(self, partition: Partition) -> int | None:
-        """Every record that had arrived by this time has been read."""
-        return self._caught_up_at.get(partition)
-
-    def forget(self, partition: Partition) -> None:
-        for table in self._ends, self._held_back, self._caught_up_at:
-            table.pop(partition, None)
-        self._metrics.show_lag(partition, None)
-        self._metrics.show_held_back(partition, None)
+        return bool(self._ends) and position < self._ends[0].readable

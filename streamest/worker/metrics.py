@@ -1,6 +1,7 @@
 """Every metric. They are built at each scrape, so a partition that moves leaves nothing behind."""
 
 import time
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 
 from streamest import __version__
@@ -16,6 +17,7 @@ from streamest.service import exposition, rulings
 from streamest.service.exposition import Labels, Sample
 from streamest.service.health import Health
 from streamest.symbols import Skip
+from streamest.worker.lags import Lag
 
 # Without the prefix `streamest_`. A name that ends in `_total` is a counter.
 METRICS = {
@@ -69,8 +71,7 @@ class Metrics:
         self.kafka_cluster: str | None = None  # its id, once it has answered
         self.silent_yesterday: Collection[str] = ()  # topics
         self._readings: dict[Partition, Reading] = {}
-        self._lags: dict[Partition, int | None] = {}
-        self._held_back: dict[Partition, int | None] = {}
+        self.lags = defaultdict[Partition, Lag](Lag)
         self._unavailable: Mapping[Partition, str] = {}
         self._first_shown_at: dict[Partition, float] = {}
         self._introduced: set[tuple[Partition, str]] = set()  # to a scraper
@@ -79,18 +80,13 @@ class Metrics:
         self._first_shown_at.setdefault(partition, time.monotonic())
         self._readings[partition] = reading
 
-    def show_lag(self, partition: Partition, lag: int | None) -> None:
-        self._lags[partition] = lag
-
-    def show_held_back(self, partition: Partition, offsets: int | None) -> None:
-        self._held_back[partition] = offsets
-
     def show_unavailable(self, reasons: Mapping[Partition, str]) -> None:
         """All that are unavailable now. The partition −1 stands for a whole topic."""
         self._unavailable = dict(reasons)
 
     def forget(self, partition: Partition) -> None:
         self._readings.pop(partition, None)
+        self.lags.pop(partition, None)
 
     def render(self, scraper: str | None = None) -> bytes:
         """`scraper` is the address of the Prometheus that asks, if one does."""
@@ -110,9 +106,9 @@ class Metrics:
         for partition, reason in self._unavailable.items():
             yield "partition_unavailable", 1, (*_labels(partition), ("reason", reason))
         for partition, reading in self._readings.copy().items():
-            where = _labels(partition)
-            yield "lag_records", self._lags.get(partition), where
-            yield "held_back_offsets", self._held_back.get(partition), where
+            where, lag = _labels(partition), self.lags.get(partition, Lag())
+            yield "lag_records", lag.offsets, where
+            yield "held_back_offsets", lag.held_back, where
             resets = {} if self._is_new_to(scraper, partition) else reading.counts.resets
             for reason in _RESETS:
                 yield "resets_total", resets.get(reason, 0), (*where, ("reason", reason))

@@ -1,6 +1,7 @@
 """From a partition that the group has given us to a monitor that is being fed."""
 
 from collections.abc import Set
+from dataclasses import dataclass, field
 
 from streamest.kafka.group import Group
 from streamest.kafka.writer import Writer
@@ -13,27 +14,19 @@ from streamest.worker.commit import ACK_SECONDS
 from streamest.worker.store import Store
 
 
+@dataclass
 class Restorer:
     """A partition that fails at any step is left for the next call, and the others go on."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        assignment: Assignment,
-        view: ClusterView,
-        writer: Writer,
-        store: Store,
-        group: Group,
-    ) -> None:
-        self._settings = settings
-        self._assignment = assignment
-        self._view = view
-        self._writer = writer
-        self._store = store
-        self._group = group
-        self._truncated: set[Partition] = set()
-        self.assigned: Set[Partition] | None = None
-        """None in a rebalance. Each assignment is a new object, so `is` tells them apart."""
+    _settings: Settings
+    _assignment: Assignment
+    _view: ClusterView
+    _writer: Writer
+    _store: Store
+    _group: Group
+    _truncated: set[Partition] = field(default_factory=set)
+    assigned: Set[Partition] | None = None
+    """None in a rebalance. Each assignment is a new object, so `is` tells them apart."""
 
     @property
     def closed(self) -> set[Partition]:

@@ -1,5 +1,4 @@
 import os
-import pty
 import re
 import signal
 import subprocess
@@ -63,18 +62,10 @@ def test_seconds_must_be_a_number_in_range(seconds):
     assert "is not a number from 1 to 86,400" in done.output
 
 
-def test_a_terminal_gets_a_plot_and_sigterm_ends_the_worker_too():
-    ours, theirs = pty.openpty()
-    demo = subprocess.Popen(
-        [*STREAMEST, "demo"], stdout=theirs, env={**os.environ, "TERM": "xterm"}, process_group=0
-    )
-    os.close(theirs)
-    screen = b""
-    while b"still learning the usual" not in screen or "●".encode() not in screen:
-        screen += os.read(ours, 65_536)
-    demo.terminate()
-    demo.wait(30)
-    os.close(ours)
+def test_sigterm_ends_the_worker_too():
+    with subprocess.Popen([*STREAMEST, "demo"], stdout=subprocess.PIPE, process_group=0) as demo:
+        assert b"/metrics" in demo.stdout.readline()
+        demo.terminate()
     with pytest.raises(ProcessLookupError):
         os.killpg(demo.pid, 0)
 

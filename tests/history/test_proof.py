@@ -12,11 +12,11 @@ import pytest
 from benchmarks.drill.streams import made_up
 from streamest.cli import history_report, history_table
 from streamest.fetch.choice import Choice
-from streamest.history.history import Request
 from streamest.history.reading import TooFewBytes
 from streamest.history.survey import survey
 from streamest.history.timeline import HOUR, MINUTE, Span
-from tests.support.past import KEY, START, WINDOW, MemoryLog
+from streamest.options import HistoryOptions
+from tests.support.past import START, WINDOW, MemoryLog
 
 BUGS = {
     "one key": lambda key, draw: b"0",
@@ -56,7 +56,7 @@ def surveyed(logs, since=None, total=None):
 
     span = Span(START + logs[0].written * WINDOW, since and START + since * WINDOW)
     fetcher = SimpleNamespace(topic=topic, sizes=sizes, cluster=None)
-    choice, request = Choice([str(n) for n in range(len(logs))]), Request(KEY, span, seed=0)
+    choice, request = Choice([str(n) for n in range(len(logs))]), HistoryOptions(span=span, seed=0)
     asked = fetcher, choice, lambda _: request, total, threading.Event(), lambda *_: None
     return [
         each for _, each in sorted(asyncio.run(survey(*asked)).items(), key=lambda e: int(e[0]))

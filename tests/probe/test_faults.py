@@ -11,9 +11,8 @@ from streamest.errors import ReadError
 from streamest.fetch.fetcher import Fetcher
 from streamest.kafka.cluster import Cluster
 from streamest.kafka.connection import Connection
+from streamest.options import ProbeOptions
 from streamest.probe.probe import probe_log
-from streamest.probe.request import Request
-from streamest.symbols import Selector
 from tests.support import streams
 from tests.support.waiting import wait_until
 from tests.support.watching import Watch
@@ -110,7 +109,7 @@ def test_a_broker_that_freezes_in_mid_read_holds_up_no_other_topic(three, topic)
     for name in stuck + others:
         three.create(name, 2, replicas=[[3 if name in stuck else 1], [2]], min_insync_replicas=1)
         three.produce(name, streams.keyed(streams.uniform(3000 if name in stuck else 500, 50), 2))
-    request, ended = Request(Selector("key")), []
+    request, ended = ProbeOptions(), []
 
     async def read(fetcher, name, stack):
         try:

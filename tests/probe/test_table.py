@@ -7,8 +7,8 @@ import pytest
 
 from streamest.cli import figures, topic_table
 from streamest.estimators.bounded import Bounded
+from streamest.options import ProbeOptions
 from streamest.probe.findings import ProbeFindings
-from streamest.probe.request import Request
 from streamest.symbols import Selector
 from tests.support import shapes, streams
 from tests.support.waiting import wait_until
@@ -48,7 +48,7 @@ def test_many_topics_make_one_table_with_trouble_on_top(kafka, topic):
 def cells(stream, seed, **how):
     found = shapes.probe([stream], seed, **how)
     rest = dict.fromkeys(each.name for each in fields(ProbeFindings)) | {"schema_ids": []}
-    probed = ProbeFindings(**rest | vars(found) | {"request": Request(Selector("key"))})
+    probed = ProbeFindings(**rest | vars(found) | {"request": ProbeOptions()})
     return found, topic_table.row(probed, Selector("key")).cells
 
 

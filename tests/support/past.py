@@ -10,9 +10,10 @@ from typing import NamedTuple
 from streamest.cli import history_report
 from streamest.fetch.digester import Digester
 from streamest.fetch.log import Receipt
-from streamest.history.history import MAX_BYTES, Request, history_of
+from streamest.history.history import history_of
 from streamest.history.timeline import DAY, MINUTE, Span
 from streamest.kafka.catalog import Topic
+from streamest.options import HistoryOptions
 from streamest.records import Batch, Partition, count_before
 from streamest.symbols import Selector
 
@@ -110,12 +111,18 @@ class MemoryLog:
         self.selector = selector
 
     def history(
-        self, selector=KEY, max_bytes=MAX_BYTES, since=None, until=None, window=WINDOW, **more
+        self,
+        selector=KEY,
+        max_bytes=HistoryOptions.max_bytes,
+        since=None,
+        until=None,
+        window=WINDOW,
+        **more,
     ):
         self._open(selector, "t")
         since, until = (number and START + round(number * WINDOW) for number in (since, until))
         span = Span(START + self.written * WINDOW, since, until, window)
-        request = Request(selector, span, max_bytes, seed=0, **more)
+        request = HistoryOptions(selector=selector, span=span, max_bytes=max_bytes, seed=0, **more)
         return asyncio.run(history_of(self, request, lambda *_: None))
 
     def changes(self, **options):

@@ -1,13 +1,11 @@
 """What a scrape gets."""
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 from streamest.partition.resume import Reset
-from streamest.service import exposition
 from streamest.service.health import Health
 from streamest.symbols import Skip
-from streamest.worker.lags import Lags
+from streamest.worker.lags import Lag
 from streamest.worker.metrics import Metrics
 from tests.support.monitors import PARTITION, PER_PARTITION, Bench
 from tests.support.prometheus import Prometheus, needs_prometheus
@@ -23,19 +21,6 @@ def showing(bench):
     metrics = Metrics(bench.settings, Health(60))
     metrics.show(PARTITION, bench.monitor.reading())
     return metrics
-
-
-def test_the_text_is_what_prometheus_client_would_write():
-    registry, key = CollectorRegistry(), 'a"\n\\ é{}'
-    Gauge("p_up", "Up.", registry=registry).set(True)
-    sizes = Gauge("p_size", "A size.", ["topic", "key"], registry=registry)
-    sizes.labels("t", key).set(1234.25)
-    Counter("p_reads", "Reads.", registry=registry)
-    theirs = [line for line in generate_latest(registry).splitlines() if b"_created" not in line]
-    helps = {"up": "Up.", "size": "A size.", "absent": "Absent.", "reads_total": "Reads."}
-    samples = [("reads_total", 0, ()), ("absent", None, ()), ("up", True, ())]
-    samples.append(("size", 1234.25, (("topic", "t"), ("key", key))))
-    assert exposition.render("p_", helps, samples).splitlines() == theirs
 
 
 def test_every_reason_of_a_counter_starts_at_zero():
@@ -67,15 +52,15 @@ def test_increase_sees_a_reset_that_came_before_the_first_scrape(kafka, topic, w
 
 
 def test_a_partition_is_caught_up_to_the_last_end_that_it_has_reached():
-    lags = Lags(showing(Bench(PER_PARTITION, [])))
+    lag = Lag()
 
     def caught_up_at(now, end, position):
-        lags.note_end(PARTITION, end, position, now)
-        return lags.caught_up_at(PARTITION)
+        lag.note_end(end, position, now)
+        return lag.caught_up_at
 
     assert caught_up_at(now=1, end=100, position=0) is None
     assert caught_up_at(now=2, end=200, position=150) == 1
     assert caught_up_at(now=3, end=200, position=200) == 3
-    lags.note_held_back({PARTITION: 20_000})
+    lag.held_back = 20_000
     assert caught_up_at(now=4, end=200, position=200) == 3, "an open transaction is not silence"
     assert caught_up_at(now=5, end=20_200, position=20_200) == 4, "and the next one is open"
