@@ -17,6 +17,6 @@ ENV PATH=/opt/streamest/bin:${PATH} \
 USER 10001:10001
 EXPOSE 9464
 HEALTHCHECK --interval=15s --timeout=5s --start-period=30s \
-    CMD ["python3", "-m", "streamest.service.healthcheck"]
+    CMD ["python3", "-m", "streamest.daemons.healthcheck"]
 ENTRYPOINT ["streamest"]
 CMD ["run"]

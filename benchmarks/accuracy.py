@@ -15,8 +15,8 @@ import numpy as np
 
 from benchmarks.tables import print_table, print_targets
 from streamest import theory
-from streamest.estimators.bounded import Bounded
-from streamest.files.inputs import Format, Inputs
+from streamest.sketches.bounded import Bounded
+from streamest.symbols.files.inputs import Format, Inputs
 from tests.support import paper, shapes, streams
 from tests.support.arrays import ArrayTopic, by_crc32
 

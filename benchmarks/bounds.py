@@ -2,7 +2,7 @@
 
 from benchmarks.rig import Source
 from benchmarks.tables import print_targets
-from streamest.partition.settings import Settings
+from streamest.daemons.partition.settings import Settings
 
 
 def memory(rig):

@@ -5,7 +5,7 @@ import time
 
 from benchmarks.rig import Source
 from benchmarks.tables import print_targets
-from streamest.worker.saving import LONGEST_REPLAY, LONGEST_WORKER_REPLAY, RECORD_BYTES
+from streamest.daemons.worker.saving import LONGEST_REPLAY, LONGEST_WORKER_REPLAY, RECORD_BYTES
 from tests.support.simulation import Simulation
 
 # Records a second in one partition, the number of keys, and the target in per cent. Unique keys

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from confluent_kafka.admin import NewTopic
 
-from benchmarks.drill.streams import DAY, made_up
 from benchmarks.tables import print_table, print_targets
+from tests.support.drill.streams import DAY, made_up
 from tests.support.worker import STREAMEST, peak_memory, streamest
 
 _TOPICS, _WINDOW_MS, _LASTS = 200, 300_000, 24

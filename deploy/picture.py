@@ -8,11 +8,11 @@ from rich.console import Console
 from rich.terminal_theme import MONOKAI
 from rich.text import Text
 
-from streamest.cli.demo import history_of_a_day
-from streamest.demo.narrator import Narrator
-from streamest.demo.play import play, worker_flags
-from streamest.demo.script import collapse
-from streamest.demo.stage import stage
+from streamest.cli.demo.main import history_of_a_day
+from streamest.cli.demo.narrator import Narrator
+from streamest.cli.demo.play import play, worker_flags
+from streamest.cli.demo.script import collapse
+from streamest.cli.demo.stage import stage
 
 DOCS = Path(__file__).parents[1] / "docs"
 CELL_WIDTH = 12.2  # pixels, in Rich's pictures

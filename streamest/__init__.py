@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from streamest import theory
 from streamest.errors import InputError, Interrupted, ReadError, StreamestError
-from streamest.estimators import BlockSplitter, Estimate, estimate
+from streamest.nhat import BlockSplitter, Estimate, estimate
 
 __all__ = [
     "BlockSplitter",
@@ -29,9 +29,9 @@ logging.getLogger(__name__).addHandler(logging.NullHandler())  # or Python would
 
 if TYPE_CHECKING:
     from streamest.api import Cluster, connect
-    from streamest.compare.report import CompareReport
-    from streamest.history.report import HistoryReport
-    from streamest.probe.report import ProbeReport
+    from streamest.questions.compare.report import CompareReport
+    from streamest.questions.history.report import HistoryReport
+    from streamest.questions.probe.report import ProbeReport
 else:
 
     def __getattr__(name: str) -> object:

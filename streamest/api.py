@@ -11,18 +11,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self, TypeVar, Unpack
 
-from streamest import keywords
-from streamest.compare import compare
-from streamest.compare.report import CompareReport, compare_report
 from streamest.errors import InputError, ReadError
-from streamest.fetch.background import BackgroundFetcher
-from streamest.fetch.choice import Choice
-from streamest.fetch.digester import Period
-from streamest.history import history, survey
-from streamest.history.report import HistoryReport, history_report
-from streamest.history.timeline import Span
 from streamest.kafka.connection import Connection
-from streamest.keywords import (
+from streamest.kafka.fetch.background import BackgroundFetcher
+from streamest.kafka.fetch.digester import Period
+from streamest.questions import keywords
+from streamest.questions.compare import compare
+from streamest.questions.compare.report import CompareReport, compare_report
+from streamest.questions.history import history, survey
+from streamest.questions.history.report import HistoryReport, history_report
+from streamest.questions.keywords import (
     Brokers,
     CompareKeywords,
     Given,
@@ -30,14 +28,16 @@ from streamest.keywords import (
     Pattern,
     ProbeKeywords,
 )
-from streamest.options import HistoryOptions, Options, ProbeOptions
-from streamest.probe import probe
-from streamest.probe.backlog import Group
-from streamest.probe.report import ProbeReport, probe_report
+from streamest.questions.options import HistoryOptions, Options, ProbeOptions
+from streamest.questions.probe import probe
+from streamest.questions.probe.backlog import Group
+from streamest.questions.probe.report import ProbeReport, probe_report
+from streamest.sampling.choice import Choice
 from streamest.sampling.sampler import Target
+from streamest.sampling.timeline import Span
+from streamest.sampling.topic_settings import Registry
 from streamest.symbols import Selector
 from streamest.symbols.selector import configured
-from streamest.topic_settings import Registry
 
 _Asked = TypeVar("_Asked", ProbeOptions, HistoryOptions)
 _Report = TypeVar("_Report")

@@ -9,9 +9,9 @@ import pytest
 from click.testing import CliRunner
 
 from streamest.cli import cli
+from streamest.daemons.watch import gauges
+from streamest.daemons.worker import metrics
 from streamest.symbols import Skip
-from streamest.watch import gauges
-from streamest.worker import metrics
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path: path.read_text() for path in (*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"))}

@@ -3,10 +3,10 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from benchmarks.drill import producers, streams
-from benchmarks.drill.cases import drill
-from benchmarks.drill.daemons import DAEMONS
 from benchmarks.drill.report import print_report
+from tests.support.drill import producers, streams
+from tests.support.drill.cases import drill
+from tests.support.drill.daemons import DAEMONS
 
 
 def main():

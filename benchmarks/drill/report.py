@@ -2,11 +2,11 @@
 
 from collections import Counter, defaultdict
 
-from benchmarks.drill.changes import HARMLESS, INCIDENTS
-from benchmarks.drill.daemons import DAEMONS
-from benchmarks.drill.releases import ARRIVALS, BUGS, DEFAULTS, SHARES, SPELLINGS, STUCK, WORDS
-from benchmarks.drill.streams import DAY, KINDS
 from benchmarks.tables import print_table, print_targets
+from tests.support.drill.changes import HARMLESS, INCIDENTS
+from tests.support.drill.daemons import DAEMONS
+from tests.support.drill.releases import ARRIVALS, BUGS, DEFAULTS, SHARES, SPELLINGS, STUCK, WORDS
+from tests.support.drill.streams import DAY, KINDS
 
 _RELEASES = *SPELLINGS.values(), *STUCK, *DEFAULTS.values()
 _CHANGES = {each.name: each for each in (*INCIDENTS, *HARMLESS, *_RELEASES)}

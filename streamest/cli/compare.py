@@ -5,7 +5,7 @@ import click
 
 from streamest.cli import compare_report, endings, interrupts, options, report, values
 from streamest.cli.sections import CONNECTING, WHAT_TO_COUNT, SectionedCommand
-from streamest.service import daemon
+from streamest.daemons import daemon
 
 _SECTIONS = {
     **CONNECTING,

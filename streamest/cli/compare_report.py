@@ -6,13 +6,13 @@ from itertools import zip_longest
 import click
 
 from streamest.cli import figures, key_report, report
-from streamest.compare import forms
-from streamest.compare.compare import Comparison
-from streamest.compare.overlap import Part, count_of
-from streamest.compare.side import Side
-from streamest.estimators.bounded import Bounded
-from streamest.estimators.hot import Hot
-from streamest.fetch.chunks import partition_and_offset
+from streamest.questions.compare import forms
+from streamest.questions.compare.compare import Comparison
+from streamest.questions.compare.overlap import Part, count_of
+from streamest.questions.compare.side import Side
+from streamest.sketches.bounded import Bounded
+from streamest.sketches.chunks import partition_and_offset
+from streamest.sketches.hot import Hot
 from streamest.symbols.names import Names
 from streamest.text import counted, figure, interval, percent, printable, size
 

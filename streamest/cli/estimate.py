@@ -7,9 +7,9 @@ from streamest import parsing
 from streamest.cli import estimate_report, figures, interrupts, options, report, values
 from streamest.cli.estimate_report import Coverage
 from streamest.cli.sections import SectionedCommand
-from streamest.counting import count
-from streamest.estimators.splitter import DEFAULT_CAP, BlockSplitter
-from streamest.files.inputs import Format, Inputs
+from streamest.nhat.splitter import DEFAULT_CAP, BlockSplitter
+from streamest.questions.estimate import count
+from streamest.symbols.files.inputs import Format, Inputs
 
 _SECTIONS = {
     "What to count": "--column --symbol --bytes --keep-empty --trim",

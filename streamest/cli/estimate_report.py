@@ -6,12 +6,12 @@ import click
 
 from streamest.cli import figures, report
 from streamest.cli.figures import Row
-from streamest.counting import Counted
-from streamest.estimators.hot import Hot
-from streamest.estimators.measurement import Estimate
-from streamest.files.inputs import Inputs
-from streamest.files.table import Tally
-from streamest.reports import Fields, with_bounds
+from streamest.nhat.measurement import Estimate
+from streamest.questions.estimate import Counted
+from streamest.questions.reports import Fields, with_bounds
+from streamest.sketches.hot import Hot
+from streamest.symbols.files.inputs import Inputs
+from streamest.symbols.files.table import Tally
 from streamest.symbols.names import Names
 from streamest.text import counted, figure, interval, percent, printable, size
 

@@ -11,11 +11,11 @@ from dataclasses import replace
 import click
 import orjson
 
-from streamest.estimators.bounded import Bounded
-from streamest.estimators.hot import Hot, standing_out
-from streamest.estimators.profile import Profile
-from streamest.fetch.chunks import partition_and_offset
-from streamest.keys.top import TopSymbol
+from streamest.sketches.bounded import Bounded
+from streamest.sketches.chunks import partition_and_offset
+from streamest.sketches.hot import Hot, standing_out
+from streamest.sketches.profile import Profile
+from streamest.sketches.top import TopSymbol
 from streamest.symbols import Selector
 from streamest.symbols.names import Names
 from streamest.text import (

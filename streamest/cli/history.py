@@ -15,9 +15,9 @@ from streamest.cli import (
     values,
 )
 from streamest.cli.sections import CONNECTING, WHAT_TO_COUNT, SectionedCommand
+from streamest.daemons import daemon
 from streamest.errors import ReadError
-from streamest.history.report import HistoryReport
-from streamest.service import daemon
+from streamest.questions.history.report import HistoryReport
 
 _SECTIONS = {
     **CONNECTING,

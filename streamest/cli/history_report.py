@@ -11,12 +11,12 @@ import click
 
 from streamest.cli import chart, figures
 from streamest.cli.figures import chosen_partitions, noun_of
-from streamest.history.changes import Change
-from streamest.history.history import History
-from streamest.history.timeline import DAY, MINUTE
-from streamest.history.verdicts import JudgedWindow, Unjudged
 from streamest.judge.change import Kind
 from streamest.judge.words import what_was_seen
+from streamest.questions.history.changes import Change
+from streamest.questions.history.history import History
+from streamest.questions.history.verdicts import JudgedWindow, Unjudged
+from streamest.sampling.timeline import DAY, MINUTE
 from streamest.text import counted, duration, figure, percent, printable, rounded, size
 
 _KEY_ROWS, _TOP_ROWS, _RECORD_ROWS = 7, 3, 3

@@ -10,10 +10,10 @@ from streamest.cli import chart, figures
 from streamest.cli.figures import chosen_partitions, noun_of
 from streamest.cli.history_report import header_words, spelling, what_happened, wrapped
 from streamest.errors import ReadError
-from streamest.history.changes import Change
-from streamest.history.history import History
-from streamest.history.timeline import MINUTE
-from streamest.history.verdicts import Unjudged
+from streamest.questions.history.changes import Change
+from streamest.questions.history.history import History
+from streamest.questions.history.verdicts import Unjudged
+from streamest.sampling.timeline import MINUTE
 from streamest.text import counted, duration, printable, size
 
 _COLUMNS = 24  # of a topic's chart

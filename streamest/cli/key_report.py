@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from streamest.cli import figures
-from streamest.keys.live import StaleKeys
-from streamest.keys.partitioners import NAMES
-from streamest.keys.placement import Placing
-from streamest.probe.findings import ProbeFindings
+from streamest.questions.probe.findings import ProbeFindings
+from streamest.sketches.live import StaleKeys
+from streamest.sketches.partitioners import NAMES
+from streamest.sketches.placement import Placing
 from streamest.symbols.names import quoted_text
 from streamest.text import counted, percent, percent_interval, roughly
 

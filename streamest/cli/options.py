@@ -8,8 +8,8 @@ import click
 
 from streamest import parsing, theory
 from streamest.cli.values import ADDRESS, CV, FACTOR, MOMENT, REGEX, SELECTOR, Parsed, whole_number
-from streamest.estimators.splitter import DEFAULT_BLOCKS
 from streamest.judge import judge
+from streamest.nhat.splitter import DEFAULT_BLOCKS
 from streamest.symbols.selector import FORMS
 
 if TYPE_CHECKING:
@@ -106,10 +106,10 @@ def symbol(option: Callable[..., Callable[[F], F]]) -> Callable[[F], F]:
 
 def connect(flags: dict[str, Any]) -> "Cluster":
     """Take the flags for connecting out of a command's. The rest become keywords of the API."""
-    from streamest import keywords  # The commands that need no Kafka client load none.
     from streamest.api import Cluster
     from streamest.kafka.connection import Connection
-    from streamest.topic_settings import Registry
+    from streamest.questions import keywords
+    from streamest.sampling.topic_settings import Registry
 
     connection = Connection.load(*map(flags.pop, ("brokers", "client_config", "properties")))
     registry = Registry(flags.pop("schema_registry"), connection.registry)

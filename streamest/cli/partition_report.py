@@ -4,9 +4,9 @@ import time
 from collections.abc import Iterator, Mapping
 
 from streamest.cli import figures
-from streamest.estimators.hot import PARTITION_SHARE
-from streamest.probe.backlog import Backlog
-from streamest.probe.findings import ProbeFindings
+from streamest.questions.probe.backlog import Backlog
+from streamest.questions.probe.findings import ProbeFindings
+from streamest.sketches.hot import PARTITION_SHARE
 from streamest.text import counted, duration, percent, roughly
 from streamest.timestamps import in_milliseconds
 

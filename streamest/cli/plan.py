@@ -2,7 +2,7 @@ import click
 
 from streamest import theory
 from streamest.cli import options, report, values
-from streamest.estimators.splitter import BYTES_PER_SYMBOL
+from streamest.nhat.splitter import BYTES_PER_SYMBOL
 from streamest.text import size
 
 

@@ -17,11 +17,11 @@ from streamest.cli import (
     values,
 )
 from streamest.cli.sections import CONNECTING, WHAT_TO_COUNT, SectionedCommand
+from streamest.daemons import daemon
 from streamest.errors import ReadError
-from streamest.probe.attention import attention
-from streamest.probe.report import ProbeReport
+from streamest.questions.probe.attention import attention
+from streamest.questions.probe.report import ProbeReport
 from streamest.sampling.sampler import Target
-from streamest.service import daemon
 from streamest.symbols import Selector
 
 _SECTIONS = {

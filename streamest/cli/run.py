@@ -8,10 +8,10 @@ from streamest.cli import options
 from streamest.cli.options import setting
 from streamest.cli.sections import CONNECTING, WHAT_TO_COUNT, SectionedCommand
 from streamest.cli.values import NAME, OWNER, duration, whole_number
+from streamest.daemons import daemon
+from streamest.daemons.partition.resume import RECENT_RECORDS
+from streamest.daemons.partition.settings import PER_KEY_CAP, PER_KEY_SYMBOL, Settings
 from streamest.kafka.connection import Connection
-from streamest.partition.resume import RECENT_RECORDS
-from streamest.partition.settings import PER_KEY_CAP, PER_KEY_SYMBOL, Settings
-from streamest.service import daemon
 from streamest.symbols.selector import configured
 
 
@@ -115,7 +115,7 @@ def command(
     connection = Connection.load(brokers, client_config, properties)
     symbol = configured(settings.symbol, strip_schema_id, schema_registry, connection.registry)
 
-    from streamest.worker.process import run  # Faust takes a second to import
+    from streamest.daemons.worker.process import run  # Faust takes a second to import
 
     run(replace(settings, symbol=symbol), connection, listen)
 

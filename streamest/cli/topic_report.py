@@ -6,9 +6,9 @@ import click
 
 from streamest.cli import figures, key_report, partition_report, report
 from streamest.cli.figures import chosen_partitions, noun_of
-from streamest.estimators.bounded import Bounded
-from streamest.options import ProbeOptions
-from streamest.probe.findings import ProbeFindings
+from streamest.questions.options import ProbeOptions
+from streamest.questions.probe.findings import ProbeFindings
+from streamest.sketches.bounded import Bounded
 from streamest.text import counted, figure, interval, percent, printable, rounded, size
 
 

@@ -7,12 +7,12 @@ from streamest.cli import options, values
 from streamest.cli.options import setting
 from streamest.cli.sections import CONNECTING, WHAT_TO_COUNT, SectionedCommand
 from streamest.cli.values import NAME
-from streamest.fetch.choice import Choice
+from streamest.daemons import daemon
+from streamest.daemons.watch import process
 from streamest.kafka.connection import Connection
-from streamest.service import daemon
+from streamest.sampling.choice import Choice
+from streamest.sampling.topic_settings import Registry, SettingsByTopic, TopicSettings
 from streamest.symbols import Selector
-from streamest.topic_settings import Registry, SettingsByTopic, TopicSettings
-from streamest.watch import process
 
 _SECTIONS = {
     **CONNECTING,

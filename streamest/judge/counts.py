@@ -10,7 +10,6 @@ from functools import lru_cache
 from statistics import median
 from typing import NamedTuple
 
-from streamest.estimators import theta
 from streamest.judge.change import (
     ACCEPTED_AFTER,
     FEWEST_WINDOWS,
@@ -25,6 +24,7 @@ from streamest.judge.gathering import FEWEST_RECORDS
 from streamest.judge.peaks import Shares
 from streamest.judge.rules import LOST_RETURNS, Decision, Past, Rule, decide, usual_returning
 from streamest.judge.window import Window
+from streamest.sketches import theta
 
 USUAL_WINDOWS = 12
 # The usual, the one before it, and the windows of each change that can be under way at once.

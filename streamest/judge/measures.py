@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Collection
 from typing import Literal, NamedTuple
 
-from streamest.estimators.hot import stands_out
 from streamest.judge.change import ShareKind
 from streamest.judge.gathering import FEWEST_RECORDS
 from streamest.judge.peaks import Seen
 from streamest.judge.window import Window
+from streamest.sketches.hot import stands_out
 from streamest.symbols import traits
 
 Name = Literal["missing", "reshaped", "busy", "moved", "hot"]

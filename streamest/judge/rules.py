@@ -13,10 +13,10 @@ from enum import StrEnum, auto
 from statistics import median
 from typing import Literal, NamedTuple
 
-from streamest.estimators.theta import Returning
 from streamest.judge.change import CountKind
 from streamest.judge.gathering import FEWEST_RECORDS
 from streamest.judge.window import Window
+from streamest.sketches.theta import Returning
 
 _LEAST_TRAFFIC = 1 / 20  # t, for a window to be judged
 _HANDFUL = 10  # keys. A count must move by more than this.

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
-from streamest.estimators.profile import Profile
-from streamest.estimators.sample import NO_WORDS
-from streamest.estimators.theta import Sketch
+from streamest.sketches.profile import Profile
+from streamest.sketches.sample import NO_WORDS
+from streamest.sketches.theta import Sketch
 from streamest.symbols.traits import Tally
 
 

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import accumulate
 
-from streamest.fetch.chunks import Collector, Run
-from streamest.fetch.log import Log
-from streamest.fetch.wants import LONG_FETCH, Want
+from streamest.kafka.fetch.log import Log
+from streamest.kafka.fetch.wants import LONG_FETCH, Want
 from streamest.records import Partition
 from streamest.sampling.costs import Costs, long_fetch, size_for
+from streamest.sketches.chunks import Collector, Run
 
 MAX_BYTES = 50_000_000  # for a topic, unless the user says otherwise
 

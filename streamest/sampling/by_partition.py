@@ -8,13 +8,13 @@ import math
 import statistics
 from collections.abc import Collection
 
-from streamest.estimators.bounded import Bounded
-from streamest.fetch.chunks import Ranges
-from streamest.fetch.log import Log
+from streamest.kafka.fetch.log import Log
 from streamest.records import Partition
 from streamest.sampling.findings import Findings
 from streamest.sampling.plan import Plan
 from streamest.sampling.read import carry_out
+from streamest.sketches.bounded import Bounded
+from streamest.sketches.chunks import Ranges
 
 _WIDE = 1.5  # times the low bound. A high bound under that is not worth more bytes.
 _MORE = 0.45  # times the bytes of the first sample

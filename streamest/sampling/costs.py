@@ -6,8 +6,8 @@ a batch that does not fit. Only the first batch of a response may be larger than
 
 from typing import NamedTuple
 
-from streamest.estimators.slots import FIRST_SLOTS
-from streamest.fetch.wants import LONG_FETCH, SHORT_FETCH, SIZES
+from streamest.kafka.fetch.wants import LONG_FETCH, SHORT_FETCH, SIZES
+from streamest.sketches.slots import FIRST_SLOTS
 
 SLOT_OFFSETS = 256
 

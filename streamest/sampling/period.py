@@ -12,13 +12,13 @@ from itertools import pairwise
 import numpy as np
 
 from streamest.errors import StreamestError
-from streamest.fetch.chunks import OUT_OF_PERIOD, Cache, Chunk, Ranges, Run, offsets_in
-from streamest.fetch.log import Log
+from streamest.kafka.fetch.log import Log
 from streamest.records import Partition
 from streamest.sampling.budget import Budget
 from streamest.sampling.plan import SMALL_TOPIC
 from streamest.sampling.read import spot_check
 from streamest.sampling.times import offsets_at
+from streamest.sketches.chunks import OUT_OF_PERIOD, Cache, Chunk, Ranges, Run, offsets_in
 from streamest.timestamps import Unit
 
 _TAIL = 16  # offsets: the very last may be a commit marker

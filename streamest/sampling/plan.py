@@ -10,15 +10,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby, islice
 
-from streamest.estimators.slots import FIRST_SLOTS
-from streamest.fetch.chunks import Cache, Collector, Ranges, Run, offsets_in, runs_of
-from streamest.fetch.wants import LONG_FETCH, SHORT_FETCH, Want
-from streamest.keys.count import Count
+from streamest.kafka.fetch.wants import LONG_FETCH, SHORT_FETCH, Want
 from streamest.records import Partition
 from streamest.sampling.budget import Budget
 from streamest.sampling.costs import SLOT_OFFSETS, Costs
 from streamest.sampling.findings import Findings, Limit
 from streamest.sampling.sampler import Sampler, Target
+from streamest.sketches.chunks import Cache, Collector, Ranges, Run, offsets_in, runs_of
+from streamest.sketches.count import Count
+from streamest.sketches.slots import FIRST_SLOTS
 
 SMALL_TOPIC = 40_000  # records; a sample would read about as many
 

@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from streamest.fetch.chunks import Cache, Chunk, Collector, Ranges, Run, runs_of
-from streamest.fetch.log import Log
-from streamest.fetch.wants import SHORT_FETCH, Want
+from streamest.kafka.fetch.log import Log
+from streamest.kafka.fetch.wants import SHORT_FETCH, Want
 from streamest.records import Partition
 from streamest.sampling.budget import Budget
 from streamest.sampling.costs import Costs
 from streamest.sampling.plan import Plan
+from streamest.sketches.chunks import Cache, Chunk, Collector, Ranges, Run, runs_of
 from streamest.tasks import Progress
 
 

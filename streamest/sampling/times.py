@@ -8,7 +8,7 @@ timestamp in the wrong unit is the answer for all times or for none. So callers 
 from collections.abc import Sequence
 
 from streamest.errors import Interrupted
-from streamest.fetch.log import Log
+from streamest.kafka.fetch.log import Log
 from streamest.records import Partition
 from streamest.sampling.budget import Budget
 from streamest.tasks import side_by_side

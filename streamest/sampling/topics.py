@@ -7,13 +7,13 @@ from contextlib import suppress
 from typing import Generic, TypeVar
 
 from streamest.errors import Interrupted
-from streamest.fetch.choice import Choice
-from streamest.fetch.chunks import offsets_in
-from streamest.fetch.digester import Period
-from streamest.fetch.fetcher import Fetcher
-from streamest.fetch.log import Log
-from streamest.fetch.own_topics import OwnTopic, OwnTopics
+from streamest.kafka.fetch.digester import Period
+from streamest.kafka.fetch.fetcher import Fetcher
+from streamest.kafka.fetch.log import Log
 from streamest.kafka.troubles import Trouble, Unreadable
+from streamest.sampling.choice import Choice
+from streamest.sampling.own_topics import OwnTopic, OwnTopics
+from streamest.sketches.chunks import offsets_in
 from streamest.symbols import Selector
 from streamest.tasks import Progress
 

@@ -10,7 +10,7 @@ from collections.abc import Awaitable, Callable, Mapping
 from itertools import groupby
 from typing import TypeVar
 
-from streamest.fetch.wants import LONG_FETCH
+from streamest.kafka.fetch.wants import LONG_FETCH
 from streamest.tasks import side_by_side
 
 T = TypeVar("T")

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from streamest.estimators import theta
-from streamest.estimators.hot import Hot
-from streamest.fetch.chunks import Cache, Ranges, Run, partition_and_offset
-from streamest.fetch.log import Log
 from streamest.judge.window import Window
-from streamest.keys.lowest import SymbolSample
+from streamest.kafka.fetch.log import Log
 from streamest.sampling.findings import Findings
 from streamest.sampling.plan import Plan
+from streamest.sketches import theta
+from streamest.sketches.chunks import Cache, Ranges, Run, partition_and_offset
+from streamest.sketches.hot import Hot
+from streamest.sketches.symbol_sample import SymbolSample
 from streamest.symbols.traits import SAMPLE_SIZE, traits_of
 
 FEWEST_SLOTS = 32  # for a sample to show a pool, or which keys return

@@ -7,7 +7,7 @@ from typing import TypeVar, cast
 import numpy as np
 from xxhash import xxh3_64_intdigest as digest
 
-from streamest.estimators.sample import Words
+from streamest.sketches.sample import Words
 from streamest.symbols.skip import Skip
 
 __all__ = ["digest", "digest_all", "digests_of"]

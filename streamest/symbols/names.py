@@ -7,8 +7,8 @@ from typing import NamedTuple, Self, cast
 
 import numpy as np
 
-from streamest.estimators.hot import HOT_SHARE, Hot
-from streamest.estimators.sample import Indexes, Words
+from streamest.sketches.hot import HOT_SHARE, Hot
+from streamest.sketches.sample import Indexes, Words
 from streamest.symbols import envelope
 from streamest.symbols.digests import digest
 from streamest.symbols.readings import reading_of

@@ -14,8 +14,8 @@ import orjson
 from streamest.records import Record
 from streamest.symbols import compound, framing
 from streamest.symbols.path import Path, check_spelling
-from streamest.symbols.registry import Registry, Unasked
-from streamest.symbols.schemas import Schemas
+from streamest.symbols.registries.registry import Registry, Unasked
+from streamest.symbols.registries.schemas import Schemas
 from streamest.symbols.skip import Skip
 from streamest.text import printable
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from streamest.cli.demo import command
+from streamest.cli.demo.main import command
 from tests.support import streams
 from tests.support.worker import STREAMEST, streamest
 

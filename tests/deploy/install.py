@@ -152,7 +152,7 @@ def test_the_lowest_versions_run_the_demo_and_place_keys(lowest, extras):
     install = lowest(extras)
     assert "32,768" in install.output("streamest", "demo", "--seconds", "15")
     place = """if True:
-        from streamest.keys.partitioners import PlacingRule
+        from streamest.sketches.partitioners import PlacingRule
         print(PlacingRule("murmur2", 1_000_003).partition_of(b"abc"))
         print(PlacingRule("fnv1a", 1_000_003).partition_of(b"kafka"))
     """

@@ -11,7 +11,7 @@ from collections import Counter
 
 from confluent_kafka import Producer
 
-from streamest.demo.script import COLLAPSED_IDS
+from streamest.cli.demo.script import COLLAPSED_IDS
 from tests.support import streams
 from tests.support.prometheus import (
     ALERTS,

@@ -8,7 +8,7 @@ import yaml
 
 from deploy.generate import generated
 from streamest.cli.run import command
-from streamest.partition.settings import Settings
+from streamest.daemons.partition.settings import Settings
 from tests.deploy.test_chart import EVERYTHING, render
 from tests.deploy.tools import tool
 from tests.support.prometheus import DEPLOY, GROUPS, needs_prometheus

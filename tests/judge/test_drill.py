@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from benchmarks.drill.cases import drill
-from benchmarks.drill.changes import INCIDENTS
-from benchmarks.drill.streams import DAY, made_up, made_up_ids
+from tests.support.drill.cases import drill
+from tests.support.drill.changes import INCIDENTS
+from tests.support.drill.streams import DAY, made_up, made_up_ids
 
 
 @pytest.mark.parametrize("daemon", ["run", "watch"])

@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 import pytest
 
-from benchmarks.drill.daemons import Run, Watch
 from streamest.judge import counts
 from streamest.judge.judge import Judge
 from streamest.judge.rules import Rule
 from streamest.judge.window import Window
 from tests.support.arrays import NULL
+from tests.support.drill.daemons import Run, Watch
 
 
 class Source:

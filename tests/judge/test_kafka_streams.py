@@ -4,10 +4,10 @@ import json
 import time
 from itertools import groupby
 
-from benchmarks.drill.daemons import CRITICAL, Watch, kinds
-from benchmarks.drill.streams import made_up
-from benchmarks.drill.vocabulary import Vocabulary
 from tests.support import node
+from tests.support.drill.daemons import CRITICAL, Watch, kinds
+from tests.support.drill.streams import made_up
+from tests.support.drill.vocabulary import Vocabulary
 from tests.support.waiting import wait_until
 from tests.support.worker import streamest
 

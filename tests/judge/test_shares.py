@@ -6,14 +6,14 @@ from functools import partial
 
 import pytest
 
-from benchmarks.drill.daemons import Run, Watch
-from benchmarks.drill.vocabulary import Vocabulary
 from streamest.judge.change import DAY, Evidence
 from streamest.judge.judge import Judge
 from streamest.judge.rules import Rule
 from streamest.judge.window import Window
 from streamest.judge.words import what_was_seen
 from streamest.symbols.traits import Tally
+from tests.support.drill.daemons import Run, Watch
+from tests.support.drill.vocabulary import Vocabulary
 
 DRAW = random.Random()
 

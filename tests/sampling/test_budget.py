@@ -1,8 +1,8 @@
-from streamest.fetch.chunks import Run
-from streamest.fetch.wants import LONG_FETCH, SHORT_FETCH
+from streamest.kafka.fetch.wants import LONG_FETCH, SHORT_FETCH
 from streamest.records import Partition
 from streamest.sampling.budget import Budget
 from streamest.sampling.costs import Costs
+from streamest.sketches.chunks import Run
 
 RUN = Run(Partition("t", 0), range(1_000_000))
 

@@ -5,7 +5,7 @@ import random
 import pytest
 
 import streamest as api
-from tests.fetch.test_odd_records import peak_of
+from tests.kafka.fetch.test_odd_records import peak_of
 
 BATCH = 1_000_000
 

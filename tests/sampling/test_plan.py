@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamest.fetch.wants import LONG_FETCH
+from streamest.kafka.fetch.wants import LONG_FETCH
 from tests.support.arrays import GAP, NULL, ArrayTopic, by_key
 
 

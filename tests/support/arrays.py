@@ -6,17 +6,17 @@ import zlib
 
 import numpy as np
 
-from streamest.fetch.chunks import HAS_SYMBOL, SKIPS, Cache, Chunk
-from streamest.fetch.log import Receipt
-from streamest.fetch.packed import Packed
 from streamest.kafka.cluster import Topic
-from streamest.keys.placement import Placement
+from streamest.kafka.fetch.log import Receipt
 from streamest.records import Partition
 from streamest.sampling.budget import MAX_BYTES, Budget
 from streamest.sampling.by_partition import tighter_count
 from streamest.sampling.plan import Plan
 from streamest.sampling.read import carry_out
 from streamest.sampling.sampler import Target
+from streamest.sketches.chunks import HAS_SYMBOL, SKIPS, Cache, Chunk
+from streamest.sketches.packed import Packed
+from streamest.sketches.placement import Placement
 from streamest.symbols import Selector, Skip
 
 NULL, GAP = -1, -2  # in place of a key: a record without one, and an offset without a record

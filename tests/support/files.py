@@ -5,9 +5,9 @@ from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
-from streamest.files import text
-from streamest.files.inputs import Format, Inputs
 from streamest.symbols import Selector
+from streamest.symbols.files import text
+from streamest.symbols.files.inputs import Format, Inputs
 
 
 def read(*contents, symbol="value", chunk=text.CHUNK, suffix="", **how):

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from hypothesis import strategies as st
 
-from streamest.partition.monitor import Counts
-from streamest.partition.resume import Log, resume
-from streamest.partition.settings import Settings
+from streamest.daemons.partition.monitor import Counts
+from streamest.daemons.partition.resume import Log, resume
+from streamest.daemons.partition.settings import Settings
 from streamest.records import Batch, Mark, Partition
 from streamest.symbols import Selector
 

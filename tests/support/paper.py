@@ -5,7 +5,7 @@ import statistics
 import numpy as np
 
 from streamest import BlockSplitter, theory
-from streamest.estimators.measurement import BlockTally
+from streamest.nhat.measurement import BlockTally
 
 BLOCKS = 109
 TRIALS = 20_000

@@ -8,13 +8,13 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from streamest.cli import history_report
-from streamest.fetch.digester import Digester
-from streamest.fetch.log import Receipt
-from streamest.history.history import history_of
-from streamest.history.timeline import DAY, MINUTE, Span
 from streamest.kafka.catalog import Topic
-from streamest.options import HistoryOptions
+from streamest.kafka.fetch.digester import Digester
+from streamest.kafka.fetch.log import Receipt
+from streamest.questions.history.history import history_of
+from streamest.questions.options import HistoryOptions
 from streamest.records import Batch, Partition, count_before
+from streamest.sampling.timeline import DAY, MINUTE, Span
 from streamest.symbols import Selector
 
 WINDOW, START = 5 * MINUTE, 20_000 * DAY

@@ -13,7 +13,7 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 
 from google.protobuf.descriptor_pb2 import FileDescriptorProto
 
-from streamest.symbols import descriptors, schemas
+from streamest.symbols.registries import descriptors, schemas
 from tests.support.node import CACHE
 from tests.support.waiting import free_port, wait_until
 from tests.support.worker import http_get

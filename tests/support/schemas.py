@@ -10,7 +10,8 @@ from confluent_kafka.schema_registry.protobuf import ProtobufSerializer
 from confluent_kafka.serialization import SerializationContext
 from google.protobuf import descriptor_pool, message_factory
 
-from streamest.symbols import Selector, descriptors, schemas
+from streamest.symbols import Selector
+from streamest.symbols.registries import descriptors, schemas
 from streamest.symbols.selector import configured
 from tests.support.streams import FakeRecord
 

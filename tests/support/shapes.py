@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamest.estimators.profile import Profiler
-from streamest.fetch.chunks import Cache
 from streamest.sampling.sampler import Sampler, Target
+from streamest.sketches.chunks import Cache
+from streamest.sketches.profile import Profiler
 from tests.support.arrays import ArrayTopic
 
 

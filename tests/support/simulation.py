@@ -2,11 +2,11 @@
 
 import random
 
-from streamest.partition.monitor import Counts
-from streamest.partition.resume import Log, resume
-from streamest.partition.settings import Settings
+from streamest.daemons.partition.monitor import Counts
+from streamest.daemons.partition.resume import Log, resume
+from streamest.daemons.partition.settings import Settings
+from streamest.daemons.worker.saving import SavingPolicy
 from streamest.records import Batch, Mark, Partition
-from streamest.worker.saving import SavingPolicy
 from tests.support.streams import START, FakeRecord
 
 DEFAULTS = Settings(topics=("t",))

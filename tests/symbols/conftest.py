@@ -1,6 +1,6 @@
 import pytest
 
-from streamest.symbols import schemas
+from streamest.symbols.registries import schemas
 from tests.support.registry import SmallRegistry
 from tests.support.schemas import Writers, selector, symbols
 

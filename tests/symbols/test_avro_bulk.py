@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from streamest.symbols import avro_bulk
+from streamest.symbols.registries import avro_bulk
 from tests.support.schemas import record, selector, symbols
 
 USER = record("User", id=["null", "long", "string"], friend=["null", "User"])

@@ -5,7 +5,8 @@ import tempfile
 
 import pytest
 
-from streamest.symbols import RegistryDown, Skip, protoc
+from streamest.symbols import RegistryDown, Skip
+from streamest.symbols.registries import protoc
 from tests.support.registry import (
     Apicurio3,
     Karapace,

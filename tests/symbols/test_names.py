@@ -1,7 +1,7 @@
 import json
 import random
 
-from streamest.estimators.hot import Hot
+from streamest.sketches.hot import Hot
 from streamest.symbols import Skip, digest, digest_all
 from streamest.symbols.names import Names
 

@@ -7,8 +7,9 @@ import uuid
 import pytest
 
 from streamest.errors import InputError
-from streamest.symbols import RegistryDown, Selector, Skip, protoc
-from streamest.symbols.schemas import Schemas
+from streamest.symbols import RegistryDown, Selector, Skip
+from streamest.symbols.registries import protoc
+from streamest.symbols.registries.schemas import Schemas
 from streamest.symbols.selector import configured
 from tests.support.registry import SmallRegistry
 from tests.support.schemas import record, selector, symbols

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamest.fetch.packed import shortened
+from streamest.sketches.packed import shortened
 from streamest.symbols import digest, digest_all
 from streamest.symbols.traits import TraitSample, names_in, phrase, tally, traits_of
 

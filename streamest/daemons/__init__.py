@@ -1,0 +1,1 @@
+"""`run` and `watch`, and what both need: HTTP routes, health, signals and a sure exit."""

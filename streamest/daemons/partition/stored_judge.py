@@ -1,0 +1,95 @@
+"""From a judge to its row and back. Each sketch has a row of its own, and is left out here.
+
+A row has the fields of the judge's dataclasses by name, so renaming one of those is a new format.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from streamest.daemons.partition.stored import Fields
+from streamest.judge import counts, shares
+from streamest.judge.change import Change, Evidence
+from streamest.judge.judge import Judge, Ruling
+from streamest.judge.peaks import Peaks, Seen
+from streamest.judge.routine import Incident, Routine
+from streamest.judge.rules import Past, Rule
+from streamest.judge.window import Window
+from streamest.sketches.sample import Words
+from streamest.sketches.theta import Returning
+
+_SHARE_BYTES = 24  # a trait's name, and a float
+_PAST_BYTES = 280
+# The rules about counts ask no more of an earlier window.
+_OF_A_WINDOW = ["records", "symbols", "distinct", "population", "population_high", "effective"]
+_OF_A_WINDOW += ["length", "start", "last_offset"]
+
+
+def dump(judge: Judge, ruling: Ruling, start: int | None) -> Fields:
+    """With the ruling on its last window, and the start of that."""
+    figures = ruling.distinct, ruling.usual_distinct, ruling.returning, ruling.pages
+    said = ruling.verdict, ruling.rule.value, *figures
+    return dict(_plain(vars(judge)), start=start, ruling=said)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    if isinstance(value, Window):
+        return {name: getattr(value, name) for name in _OF_A_WINDOW}
+    if isinstance(value, dict):
+        return {name: _plain(each) for name, each in value.items()}
+    return _plain(vars(value)) if hasattr(value, "__dict__") else value
+
+
+def load(row: Fields, factor: float, sketch_at: Callable[[int], Words]) -> tuple[Judge, Ruling]:
+    """`sketch_at` gives the sketch of the window that ends at an offset."""
+    judge, routine = Judge(factor), row["routine"]
+    judge.time, judge.pace = row["time"], row["pace"]
+    judge.counts = _count_judge(row["counts"] | {"factor": factor}, sketch_at)
+    for kind, fields in row["shares"].items():
+        its = judge.shares[kind]
+        its.peaks |= {name: _peaks(each) for name, each in fields["peaks"].items()}
+        its.suspect = fields["suspect"] and _share_streak(fields["suspect"])
+        its.changes = list(map(_share_streak, fields["changes"]))
+    judge.routine = Routine(
+        {kind: Incident(**each) for kind, each in routine["present"].items()},
+        {kind: [Incident(**each) for each in all_] for kind, all_ in routine["recovered"].items()},
+    )
+    verdict, rule, *figures = row["ruling"]
+    return judge, judge.with_changes(Ruling(verdict, Rule(rule), *figures))
+
+
+def _count_judge(fields: Fields, sketch_at: Callable[[int], Words]) -> counts.CountJudge:
+    def window(its: Fields) -> Window:
+        known = {name: its[name] for name in _OF_A_WINDOW if name in its}
+        return Window(**known, sketch=sketch_at(its["last_offset"]))
+
+    def pasts(stored: Any) -> list[Past]:
+        return [Past(window(its), number, Returning(*back)) for its, number, back in stored]
+
+    def streak(its: Fields) -> counts.Streak:
+        return counts.Streak(**its | {"windows": pasts(its["windows"])})
+
+    parts: Fields = {name: pasts(fields[name]) for name in ("usual", "calm", "former")}
+    parts["suspect"] = fields["suspect"] and streak(fields["suspect"])
+    parts["under_way"] = list(map(streak, fields["under_way"]))
+    parts["accepted"] = [Change(*each) for each in fields["accepted"]]
+    return counts.CountJudge(**fields | parts)
+
+
+def _peaks(fields: Fields) -> Peaks:
+    return Peaks(**fields | {"young": [Seen(*each) for each in fields["young"]]})
+
+
+def _share_streak(fields: Fields) -> shares.Streak:
+    kind, start, evidence = fields["change"]
+    return shares.Streak(**fields | {"change": Change(kind, start, Evidence(*evidence))})
+
+
+def row_bytes(judge: Judge) -> int:
+    """About the most that the row would take now, without the cost of making one."""
+    peaks = [its for each in judge.shares.values() for its in each.peaks.values()]
+    held = [seen.shares for each in peaks for seen in each.young]
+    held += [each.strengths for its in judge.routine.recovered.values() for each in its]
+    held += [its for each in peaks for day in each.days.values() for its in day.values()]
+    return _PAST_BYTES * len(judge.counts.kept) + _SHARE_BYTES * sum(1 + len(e) for e in held)

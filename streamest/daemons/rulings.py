@@ -1,0 +1,46 @@
+"""The judge's gauges, which both daemons serve under the same names."""
+
+from collections.abc import Iterator
+
+from streamest.daemons.exposition import Labels, Sample
+from streamest.judge.judge import Ruling
+from streamest.judge.words import what_has_the_share
+
+METRICS = {
+    "change_pages": "Whether a change of this kind should page. Absent while that is unknown.",
+    "keys_changed": "1 while a change of the keys is under way, with its kind.",
+    "keys_accepted": "1 while a change that was never mended counts as the usual, with its kind.",
+    "keys_excused": "1 while a change is routine and does not page, with its kind.",
+    "keys_unjudged": "1 while records with keys come and cannot be judged, with the reason.",
+    "silent_yesterday": "1 while a silent topic was also silent at about this time yesterday.",
+    "keys_judged": "Whether the last window was judged.",
+    "judged_distinct": "Different symbols in the last window, as compared with the usual.",
+    "usual_distinct": "Different symbols in a usual window.",
+    "returning_ratio": "Share of the last window's different symbols that usual windows had too.",
+    "changed_ratio": "The share that is odd in a change, with what it is a share of.",
+    "changed_peak_ratio": "The most that this share had been before the change.",
+}
+
+
+def samples(ruling: Ruling, where: Labels) -> Iterator[Sample]:
+    for kind, change in {each.kind: each for each in ruling.changes}.items():
+        its = (*where, ("kind", kind))
+        yield "keys_changed", 1, its
+        if evidence := change.evidence:
+            of = ("of", what_has_the_share(kind, evidence))
+            yield "changed_ratio", evidence.share, (*its, of)
+            yield "changed_peak_ratio", evidence.peak, its
+    for kind in {each.kind for each in ruling.accepted}:
+        yield "keys_accepted", 1, (*where, ("kind", kind))
+    for kind in ruling.excused:
+        yield "keys_excused", 1, (*where, ("kind", kind))
+    for kind, pages in ruling.pages.items():
+        yield "change_pages", pages, (*where, ("kind", kind))
+    yield "keys_judged", ruling.verdict is not None, where
+    yield "judged_distinct", ruling.distinct, where
+    yield "usual_distinct", ruling.usual_distinct, where
+    yield "returning_ratio", ruling.returning, where
+
+
+def unjudged(reason: str, where: Labels) -> Sample:
+    return "keys_unjudged", 1, (*where, ("reason", reason))

@@ -1,1 +1,0 @@
-"""`streamest demo`: a producer, the real worker, and its events in words."""

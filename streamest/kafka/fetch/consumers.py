@@ -1,0 +1,195 @@
+"""A consumer that fetches only what it is asked for, and says what each answer cost.
+
+librdkafka reads ahead whenever its queue is empty. Once a response has filled the queue, though, it
+looks again only every `fetch.queue.backoff.ms`. We unassign a partition as soon as we have taken
+its last record, so one question nearly always costs one fetch.
+
+The client gives the size of a whole response. That is shared out among the answers in the response,
+by the most that each can have cost.
+"""
+
+import time
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from confluent_kafka import ThrottleEvent
+
+from streamest.kafka.cluster import Topic
+from streamest.kafka.fetch.wants import LONG_FETCH, Question, Step
+from streamest.kafka.reader import Reader
+from streamest.records import Batch, Partition, Record
+
+Tuning = Mapping[str, object]
+
+_RESPONSE_BYTES = LONG_FETCH  # Its records take many times as much memory.
+_BACKOFF_MS = 15
+_LONG_BACKOFF_MS = 60  # A large batch takes longer to hand over, and a second one costs more.
+_HANDFUL = 2000  # records. A whole response outgrows the CPU's cache, and each then costs far more.
+_MOST_QUESTIONS = 64
+_PARSING_SECONDS = 0.005  # The rest of a response may follow its first records by this long.
+_EMPTY_BYTES = 100  # for each partition, in a response without records
+_RECORD_OVERHEAD = 12  # bytes
+
+
+class ConsumerKind(NamedTuple):
+    """What a librdkafka consumer keeps for life."""
+
+    size: int | None  # of a fetch from one partition. With None, the consumer reads ahead freely.
+    wait_ms: int  # how long a broker may look for records
+    pool: int
+    has_large_batches: bool = False
+
+
+class MeteredConsumer:
+    def __init__(self, open_reader: Callable[[Tuning], Reader], kind: ConsumerKind) -> None:
+        self.kind = kind
+        self.questions: dict[Partition, Question] = {}  # that have no answer yet
+        self.topics: dict[str, Topic] = {}  # as they were when the client last asked about them
+        self.heard_at = time.monotonic()  # when records last came, or passed by as aborted
+        self.throttled_until = 0.0  # by a quota
+        self.midway: Partition | None = None  # whose answer has begun, and may go on
+        self._answered: list[Question] = []  # that have not been billed yet
+        self._unbilled = 0
+        callbacks = {"fetched_cb": self._note_response, "throttle_cb": self._note_throttle}
+        self._reader = open_reader({**_tuning(kind), **callbacks})
+
+    @property
+    def is_idle(self) -> bool:
+        return not (self.questions or self._answered)
+
+    @property
+    def is_full(self) -> bool:
+        return bool(self.kind.size) and len(self.questions) >= _MOST_QUESTIONS
+
+    def can_take(self, question: Question) -> bool:
+        if question.want.run.partition in self.questions:  # A client has one position in each.
+            return False
+        if not (other := next(iter(self.questions.values() or self._answered), None)):
+            return True
+        if not self.kind.size:  # One topic's wait for the schema registry must not stop another.
+            return other.step is question.step
+        return not (is_alone(question) or is_alone(other) or self.is_full)
+
+    def admit(self, question: Question) -> None:
+        question.asked_at = time.monotonic()
+        self.questions[question.want.run.partition] = question
+
+    def ask(self, admitted: Collection[Question]) -> None:
+        """Start fetching. One call for many questions costs librdkafka far less than many calls."""
+        topics = {question.step.ticket.topic for question in admitted}
+        self._reader.refresh(t.name for t in topics if self.topics.get(t.name, t) != t)
+        self.topics |= {topic.name: topic for topic in topics}
+        self._reader.read({q.want.run.partition: q.want.run.offsets.start for q in admitted})
+
+    def withdraw(self, questions: Iterable[Question]) -> None:
+        partitions = {question.want.run.partition for question in questions}
+        self._reader.drop(partitions)
+        self.questions = {p: each for p, each in self.questions.items() if p not in partitions}
+        self.midway = None if self.midway in partitions else self.midway
+
+    def abandon(self, step: Step) -> None:
+        """Give up a step's questions. It pays for what has come, unless others may share that."""
+        its = [q for q in (*self.questions.values(), *self._answered) if q.step is step]
+        self.withdraw([q for q in self.questions.values() if q.step is step])
+        self._answered = [q for q in self._answered if q.step is not step]
+        if its and self.is_idle:
+            self._bill(its)
+
+    def withdraw_silent(self, seconds: float) -> list[Question]:
+        """Give up the questions that have waited this long, if nothing else has come either."""
+        if max(self.heard_at, self.throttled_until) > (overdue := time.monotonic() - seconds):
+            return []
+        if silent := [each for each in self.questions.values() if each.asked_at < overdue]:
+            self.withdraw(silent)
+            self._reader.refresh({each.step.ticket.topic.name for each in silent})
+        return silent
+
+    def poll(self) -> bool:
+        """Hand out what has arrived. Returns whether anything had."""
+        batches = (
+            self._reader.poll_each(limit=_HANDFUL) if self.kind.size else self._reader.poll_each()
+        )
+        answers = [(q, batch) for batch in batches if (q := self.questions.get(batch.partition))]
+        if ended := self._ended(answers):
+            self.withdraw(ended)
+            self._answered += ended
+        for question, batch in answers:
+            question.unpacked += _unpacked(batch.records)
+            question.answer(batch)
+        for partition, trouble in self._reader.stopped.copy().items():
+            self._reader.drop([partition])
+            about = [p for p in self.questions if _is_about(partition, p)]
+            self.withdraw(failed := [self.questions[p] for p in about])
+            for question in failed:
+                question.step.settle(question, trouble)
+        if batches or ended:
+            self.heard_at = time.monotonic()
+        elif not self._answered:
+            if self.kind.size and self._unbilled > 4 * _RESPONSE_BYTES and self.questions:
+                self._bill(list(self.questions.values()))  # a long stretch of aborted records
+        elif not self.questions or time.monotonic() > self.heard_at + _PARSING_SECONDS:
+            self._bill(self._answered)
+            answered, self._answered = self._answered, []
+            for question in answered:
+                question.step.settle(question)
+        return bool(batches)
+
+    def close(self, seconds: float = 0) -> None:
+        self._reader.close(seconds)
+
+    def _ended(self, answers: Sequence[tuple[Question, Batch]]) -> list[Question]:
+        """A partition's records come together, so only the last answer of a handful can go on."""
+        if not self.kind.size:
+            return [q for q, batch in answers if batch.end >= q.want.run.offsets.stop]
+        begun = [self.midway] if self.midway else []
+        begun += [batch.partition for _, batch in answers if batch.partition != self.midway]
+        self.midway = begun.pop() if begun and not self._reader.is_drained else None
+        return [self.questions[partition] for partition in begun]
+
+    def _bill(self, questions: Sequence[Question]) -> None:
+        total, self._unbilled = self._unbilled, 0
+        bounds = [1 + max(q.want.price, min(q.want.size or 0, q.unpacked)) for q in questions]
+        # Bytes beyond the bounds were a batch larger than the fetch size, in a large answer.
+        most, unpacked = sum(bounds), sum(1 + q.unpacked for q in questions)
+        is_exact = total and len({question.step for question in questions}) == 1
+        for question, bound in zip(questions, bounds, strict=True):
+            part = (1 + question.unpacked) / unpacked if total > most else bound / most
+            question.step.charge(bound + (total - most) * part, 0 if is_exact else bound)
+
+    def _note_response(self, size: int) -> None:
+        self._unbilled += size
+        if size > _EMPTY_BYTES * (len(self.questions) + 10):
+            self.heard_at = time.monotonic()
+
+    def _note_throttle(self, event: ThrottleEvent) -> None:
+        if event.throttle_time:
+            self.throttled_until = max(self.throttled_until, time.monotonic() + event.throttle_time)
+
+
+def is_alone(question: Question) -> bool:
+    """A partition that has been silent shares a consumer all the same, or it would block one."""
+    return question.want.alone and not question.step.ticket.silences
+
+
+def _tuning(kind: ConsumerKind) -> Tuning:
+    # A client refreshes every topic that it ever read. We ask for a refresh when one is needed.
+    common = {"fetch.wait.max.ms": kind.wait_ms, "topic.metadata.refresh.interval.ms": 300_000}
+    if kind.size is None:
+        return common
+    return common | {
+        "queued.min.messages": 1,
+        "fetch.queue.backoff.ms": _LONG_BACKOFF_MS if kind.has_large_batches else _BACKOFF_MS,
+        "max.partition.fetch.bytes": kind.size,
+        "fetch.max.bytes": _RESPONSE_BYTES,
+    }
+
+
+def _is_about(stopped: Partition, partition: Partition) -> bool:
+    is_general = stopped.partition < 0 and stopped.topic in ("", partition.topic)
+    return is_general or stopped == partition
+
+
+def _unpacked(records: Sequence[Record]) -> float:
+    some = records[:: len(records) // 8 + 1]
+    sizes = (len(each.key() or b"") + len(each.value() or b"") + _RECORD_OVERHEAD for each in some)
+    return sum(sizes) * len(records) / max(1, len(some))

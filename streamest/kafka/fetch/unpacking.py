@@ -1,0 +1,59 @@
+"""Keeping the memory bounded for records that compress very well, or that have huge keys.
+
+librdkafka decompresses a whole response at once, and a megabyte of zstd can hold gigabytes. So a
+topic's first fetch is a short one, and what it grows to sets the size of the later ones. Records
+further on may be of another kind, so short fetches also scout ahead before the first longer one.
+"""
+
+from collections.abc import Mapping, Sequence
+
+from streamest.kafka.fetch.wants import LONG_FETCH, SHORT_FETCH, SIZES, Want
+from streamest.records import Partition, Record
+from streamest.sketches.chunks import Run
+
+_MOST_BYTES = 32_000_000  # that one response may grow to
+_TINY_FETCH = 1024
+_FEW_OFFSETS = 2000  # They fit in memory even at 100 kB each.
+_SCOUTED = 0.9, 0.5  # of the way to the end of the log
+_LONG_KEY = 1000  # bytes. librdkafka's limit on what it reads ahead leaves out the keys.
+
+
+class Unpacking:
+    def __init__(self) -> None:
+        self._growth: float | None = None  # bytes in memory for each one that is fetched
+        self._has_long_keys = False
+        self.growth_ahead = 1.0  # the most that the latest scouts have met
+
+    def note(self, unpacked: float, fetched: float) -> None:
+        self._growth = max(1, unpacked / max(1, fetched), (self._growth or 0) / 2)
+
+    def note_keys(self, records: Sequence[Record]) -> None:
+        self._has_long_keys |= any(len(each.key() or b"") > _LONG_KEY for each in records[:1])
+
+    def scouts(self, wants: Sequence[Want], ends: Mapping[Partition, int]) -> list[Want]:
+        """The fetches to make before these, in the two partitions that have the most to come."""
+        ahead = {want.run.partition: want.run.offsets.start for want in wants}
+        runs = sorted(
+            (Run(p, range(at, ends[p])) for p, at in ahead.items()),
+            key=lambda run: -len(run.offsets),
+        )
+        if sum(len(run.offsets) for run in runs) <= _FEW_OFFSETS:
+            return []
+        return [
+            Want(Run(partition, offsets[int(part * len(offsets)) :][:1]), SHORT_FETCH)
+            for (partition, offsets), part in zip(2 * runs, _SCOUTED, strict=False)
+        ]
+
+    def limit(self, wants: Sequence[Want]) -> Sequence[Want]:
+        """As many of these as are safe, each at a size that is safe."""
+        if self._growth is None:
+            return [wants[0]._replace(size=SHORT_FETCH)]
+        if (
+            most := _MOST_BYTES / max(self._growth, self.growth_ahead)
+        ) >= LONG_FETCH:  # which no response passes
+            if self._has_long_keys:
+                return [want._replace(size=want.size or LONG_FETCH) for want in wants]
+            return wants
+        size = max((size for size in SIZES if size <= most), default=_TINY_FETCH)
+        safe = [want._replace(size=min(size, want.size or size)) for want in wants]
+        return safe[: max(1, int(most // max(want.size or size for want in safe)))]

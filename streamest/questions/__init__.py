@@ -1,0 +1,1 @@
+"""`probe`, `history`, `compare` and `estimate`, each in a few steps."""

@@ -1,0 +1,53 @@
+"""One pass over a stream of symbols: its first measurement, and its profile."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from streamest.nhat.measurement import Estimate
+from streamest.nhat.splitter import BlockSplitter
+from streamest.sketches.keysets import KeyCount
+from streamest.sketches.profile import LARGE_SAMPLE, Profile, Profiler
+from streamest.sketches.top import TopSymbols
+from streamest.symbols import digest_all
+from streamest.symbols.names import Names
+
+
+@dataclass(frozen=True)
+class Counted:
+    measurement: Estimate
+    profile: Profile
+    names: Names
+    top: TopSymbols
+    stopped: bool  # at the end of the measurement, which may not be the end of the stream
+
+
+def count(
+    batches: Iterable[list[bytes]],
+    splitter: BlockSplitter,
+    top: int | None,
+    *,
+    stop: bool,
+    on_batch: Callable[[], None],
+) -> Counted:
+    """With `stop`, it ends where the measurement does, however the stream is cut into batches."""
+    first: Estimate | None = None
+    profiler, keys, names = Profiler(LARGE_SAMPLE), KeyCount(), Names()
+    busiest = TopSymbols(top)
+    for symbols in batches:
+        digests = digest_all(symbols)
+        on_batch()
+        if not first and (ended := splitter.feed(digests.tolist())):
+            first = ended[0]
+        if first and stop:
+            digests = digests[: first.symbols - profiler.symbols]
+            symbols = symbols[: len(digests)]
+        profiler.feed(digests, range(profiler.symbols, profiler.symbols + len(digests)))
+        keys.feed(digests)
+        names.note(symbols, digests)
+        busiest.add(symbols, digests, range(len(digests)))
+        if first and stop:
+            break
+    profile = profiler.profile().with_count(keys.count())
+    for each in busiest.ranked():
+        names.add(each.hot, each.symbol)
+    return Counted(first or splitter.partial(), profile, names, busiest, bool(first and stop))

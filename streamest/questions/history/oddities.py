@@ -1,0 +1,87 @@
+"""Where a coarse look at a topic seems odd, and so is worth a closer one.
+
+A few hundred records of a window are too few for the judge. But they can show that it is unlike
+the rest of the day, and the offsets alone show a key that floods its partition. Nothing that is
+found here is reported as a change, but nor is its topic called quiet.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamest.judge.change import FEWEST_WINDOWS
+from streamest.questions.history.changes import Judged
+from streamest.sketches.chunks import offsets_in
+from streamest.sketches.sample import Floats
+
+_FEWEST_RECORDS = 20  # that were read, for a window to be compared
+_STANDARD_ERRORS = 4.5
+_LEAST_RISE = 0.08  # of a share
+_LEAST_FACTOR = 2  # by which repeats become more or less common
+_MAD = 1.4826  # standard errors of a normal law, for each median absolute deviation
+
+
+class OddStretch(NamedTuple):
+    start: int
+    end: int
+
+
+def odd_stretches(judged: Sequence[Judged]) -> list[OddStretch]:
+    """Two that are too close to have a usual between them are one."""
+    windows = [each for each in judged if each.read >= _FEWEST_RECORDS]
+    scores = np.zeros(len(windows))
+    if len(windows) >= FEWEST_WINDOWS:
+        scores = np.max([*_of_shares(windows), *_of_repeats(windows)], axis=0)
+    stretches: list[OddStretch] = []
+    for window, score in zip(windows, scores.tolist(), strict=True):
+        if window.ruling.verdict not in (None, "normal"):
+            score = max(score, _STANDARD_ERRORS)
+        if score < _STANDARD_ERRORS:
+            continue
+        start, length = window.start, window.end - window.start
+        if stretches and start - stretches[-1].end <= FEWEST_WINDOWS // 2 * length:
+            start = stretches.pop().start
+        stretches.append(OddStretch(start, window.end))
+    return stretches
+
+
+def _of_shares(windows: Sequence[Judged]) -> Iterator[Floats]:
+    shares: dict[object, Floats] = defaultdict(lambda: np.zeros(len(windows)))
+    sizes: dict[object, Floats] = defaultdict(lambda: np.full(len(windows), _FEWEST_RECORDS, float))
+    for at, each in enumerate(windows):
+        window, offsets = each.window, offsets_in(each.ranges)
+        found: list[tuple[object, float, int]] = [
+            ("no key", 1 - window.symbols / max(1, window.records), each.read),
+            ("busiest", window.top_share, each.read),
+            *((partition, len(its) / offsets, offsets) for partition, its in each.ranges.items()),
+        ]
+        for sampled, counts in filter(None, (window.traits, window.misplaced)):
+            found += [(trait, count / sampled, sampled) for trait, count in counts.items()]
+        for name, share, size in found:
+            shares[name][at], sizes[name][at] = share, size
+    for name, its in shares.items():
+        rise = its - (typical := np.median(its))
+        by_chance = np.sqrt(max(typical * (1 - typical), 0.02) / sizes[name])
+        yield np.where(rise >= _LEAST_RISE, rise / np.maximum(by_chance, _spread(rise)), 0)
+
+
+def _of_repeats(windows: Sequence[Judged]) -> Iterator[Floats]:
+    """Pairs of records that share a key. A large pool gives few, so neighbours are added up too."""
+    pairs = np.array([e.read * (e.read - 1) / 2 for e in windows])
+    pairs *= np.array([(e.window.symbols / max(1, e.window.records)) ** 2 for e in windows])
+    matches = pairs / np.array([each.window.effective or math.inf for each in windows])
+    for width in 1, 3:
+        found, tried = (np.convolve(each, np.ones(width), "same") for each in (matches, pairs))
+        rates = found / np.maximum(tried, 1)
+        expected = tried * max(np.median(rates), 0.5 / max(1, np.median(tried)))
+        gap = np.sqrt(found) - np.sqrt(expected)  # A Poisson count's root has an error of 1/2.
+        is_far = (found > _LEAST_FACTOR * expected) | (_LEAST_FACTOR * found < expected)
+        scale = np.sqrt(np.maximum(expected, 1))
+        yield np.where(is_far, abs(gap) / np.maximum(0.5, _spread(gap / scale) * scale), 0)
+
+
+def _spread(values: Floats) -> float:
+    return float(_MAD * np.median(abs(values - np.median(values))))

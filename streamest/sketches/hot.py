@@ -1,0 +1,60 @@
+"""Hot symbols: those with 1% of the records or more."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamest.sketches.sample import Indexes, Words
+
+HOT_SHARE = 0.01
+PARTITION_SHARE = 0.1  # for a key to be hot in one partition
+HOT_SYMBOLS = 5
+
+_TIMES_THE_OTHERS = 3
+_STANDARD_ERRORS = 5  # the busiest of a hundred equal symbols is about 2.5 above their mean
+
+
+@dataclass(frozen=True)
+class Hot:
+    digest: str  # in hex: JSON's numbers cannot hold 64 bits everywhere
+    share: float  # of the records that have a symbol
+    offset: int  # of an example
+    share_low: float | None = None  # the 95% interval of a share that a sample of slots gave
+    share_high: float | None = None
+
+
+def hottest(
+    found: Words, counts: Indexes, digests: Words, offsets: Words
+) -> tuple[tuple[Hot, ...], float]:
+    """Of the symbols `found` with these `counts` in a fair sample: the hot, and the top share."""
+    candidates = np.flatnonzero(counts >= max(2, HOT_SHARE * len(digests)))
+    ranked = sorted(candidates, key=lambda at: -counts[at])[:HOT_SYMBOLS]
+    hot = tuple(
+        Hot(
+            digest=f"{found[at]:016x}",
+            share=round(int(counts[at]) / len(digests), 6),
+            offset=int(offsets[digests == found[at]].max()),  # the last to meet retention
+        )
+        for at in ranked
+    )
+    return hot, round(int(counts.max()) / len(digests), 6)
+
+
+def standing_out(hot: Sequence[Hot], distinct: float, symbols: int) -> list[Hot]:
+    """A share from a sample counts at its lower bound."""
+    least = (each.share if each.share_low is None else each.share_low for each in hot)
+    return [
+        each for each, share in zip(hot, least, strict=True) if stands_out(share, distinct, symbols)
+    ]
+
+
+def stands_out(share: float, distinct: float, symbols: int) -> bool:
+    """Whether a symbol is far busier than the others, in so many records with a symbol.
+
+    Each of 50 equally busy symbols has 2% of the records, but nobody would call one of them hot.
+    """
+    average = max(0, 1 - share) / max(1, distinct - 1)
+    by_chance = average + _STANDARD_ERRORS * math.sqrt(average / symbols)
+    return distinct < 2 or share >= max(_TIMES_THE_OTHERS * average, by_chance)

@@ -1,0 +1,94 @@
+"""The keys whose last record is no tombstone, and the stale copies among them.
+
+A tombstone only deletes within its own partition. Offsets cannot say which of two partitions was
+written last, but the partitioner can: a key's latest records are where it puts that key today.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamest.sketches.bounded import Bounded
+from streamest.sketches.chunks import Chunk
+from streamest.sketches.keysets import KeyCount
+from streamest.sketches.packed import shortened
+from streamest.sketches.partitioners import PlacingRule
+from streamest.sketches.sample import Words, words
+
+_MOST = 100_000  # deleted keys that are remembered
+
+
+class StaleKeys(NamedTuple):
+    """Of the live keys, those that another partition has deleted."""
+
+    certain: int
+    doubtful: int  # which of the two partitions was written last is unknown
+    is_of_all: bool  # or else there may be more
+
+
+class Size(NamedTuple):
+    bytes: int
+    is_exact: bool
+
+
+class LiveKeys:
+    """Its figures hold only if it was given every record, in log order."""
+
+    def __init__(self, *, keeps_sizes: bool = False) -> None:
+        self._live, self._keeps_sizes = KeyCount(), keeps_sizes
+        self._keys: dict[int, dict[int, bytes]] = defaultdict(dict)  # deleted, by partition
+        self._room = _MOST
+        self._has_all = True
+
+    def feed(self, chunk: Chunk) -> None:
+        digests, _, tombstones = chunk.symbols()
+        sizes = chunk.symbol_sizes() if self._keeps_sizes else chunk.sizes[:0]
+        self._live.feed(digests, tombstones, chunk.partition.partition, sizes)
+        if not len(at := np.flatnonzero(tombstones)):
+            return
+        if self._room <= 0:
+            self._has_all = False
+            return
+        keys = self._keys[chunk.partition.partition]
+        raw = (shortened(chunk.raw[each]) for each in at.tolist())
+        self._room += len(keys)
+        keys.update(zip(digests[at].tolist(), raw, strict=True))
+        self._room -= len(keys)
+
+    def count(self, seen: Bounded) -> Bounded:
+        """`seen` is the count of all keys. Two estimates may disagree, but no more can be live."""
+        live = self._live.count() if self._keys else seen
+        return seen if live.low != live.high and (live.value or 0) > (seen.value or 0) else live
+
+    def deleted(self) -> dict[int, bytes]:
+        """The keys that have a tombstone, by their digests."""
+        return {digest: key for keys in self._keys.values() for digest, key in keys.items()}
+
+    def size(self) -> Size | None:
+        """The bytes of the live records."""
+        return Size(self._live.size(), self._live.is_exact) if self._keeps_sizes else None
+
+    def stale(self, succession: Sequence[PlacingRule]) -> StaleKeys:
+        """`succession` has the rules that have placed the keys, with the oldest first."""
+        if not self._keys:
+            return StaleKeys(0, 0, is_of_all=True)
+        live, anywhere = self._live, self._live.digests()
+        stale, doubtful = set(), set()
+        for partition, keys in self._keys.items():
+            deleted = words(list(keys))
+            deleted = deleted[~_among(deleted, live.digests(partition)) & _among(deleted, anywhere)]
+            for digest in deleted.tolist():
+                homes = [rule.partition_of(keys[digest]) for rule in succession]
+                is_live = [_among(words([digest]), live.digests(home))[0] for home in homes]
+                if partition not in homes or not any(is_live):
+                    doubtful.add(digest)
+                elif not any(is_live[len(homes) - homes[::-1].index(partition) :]):
+                    stale.add(digest)
+        return StaleKeys(len(stale), len(doubtful - stale), self._has_all and live.is_exact)
+
+
+def _among(digests: Words, in_order: Words) -> NDArray[np.bool_]:
+    return in_order.searchsorted(digests, "right") > in_order.searchsorted(digests)

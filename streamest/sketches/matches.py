@@ -1,0 +1,95 @@
+"""The effective size of a log, from the matching pairs in a sample of its slots.
+
+If a fraction f of the slots is read, a pair of records inside one slot is seen with chance f, and
+a pair across two slots with about f². Weighing each by the inverse (Horvitz and Thompson) makes the
+estimate right for any order. The error comes from a jackknife: leave out each slot in turn, and see
+how far the estimate moves.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamest.nhat import poisson
+from streamest.sketches import effective
+from streamest.sketches.bounded import Bounded
+from streamest.sketches.cells import Cells, Strata, group_sums
+from streamest.sketches.sample import Floats
+
+_ENOUGH_LINKED = 16  # slots that match another, before the jackknife is believed
+
+
+@dataclass(frozen=True)
+class Precision:
+    effective: Bounded
+    cv: float  # infinite while the sample cannot tell
+
+
+def summarise(cells: Cells, strata: Strata, total: int) -> Precision:
+    """For a log of `total` slots."""
+    matches, matches_change = _matches(cells, strata)
+    # If all records had one symbol, every pair would match.
+    slots, sizes = np.arange(cells.slots), cells.by_slot(cells.count)
+    pairs, pairs_change = _matches(Cells(cells.slots, slots, np.zeros_like(slots), sizes), strata)
+    # How far each slot moves the ratio of the two, and its part in the jackknife's variance.
+    influence = strata.centred(matches_change - matches / pairs * pairs_change)
+    variances = strata.unread * (1 - 1 / strata.read) * influence**2
+
+    pair_weight = math.perm(total, 2) / math.perm(cells.slots, 2)
+    # Two slots match at most as often as one matches a copy of itself.
+    copy_matches = float((cells.count**2).sum()) / np.count_nonzero(sizes)
+    missed = missed_copies(cells, total) * copy_matches * pair_weight
+    cv = (math.sqrt(variances.sum()) + missed / 2) / matches if matches else math.inf
+    # A busy symbol that comes in long bursts may be in fewer slots than its due. Allow for one
+    # more slot like the weightiest.
+    missed += max(0.0, float((-strata.unread * influence).max()))
+    # A stratum's few slots call for Student's t, which is about this much wider than normal.
+    variance = float((variances * (1 + 1.2 / (strata.read - 2)) ** 2).sum())
+    size = effective.from_matches(
+        pairs / pair_weight, matches / pair_weight, variance / pair_weight**2, missed / pair_weight
+    )
+    return Precision(size, cv)
+
+
+def missed_copies(cells: Cells, total: int) -> float:
+    """How many pairs of identical slots a sample like this one may have missed by bad luck.
+
+    A log may repeat itself in long stretches, none of which was read twice. That is ruled out once
+    enough slots have a symbol in common with another.
+    """
+    linked = np.unique(cells.slot[cells.slots_found_in()[cells.symbol] > 1])
+    return (1 - cells.slots / total) * poisson.upper(1) if len(linked) < _ENOUGH_LINKED else 0.0
+
+
+def _matches(cells: Cells, strata: Strata) -> tuple[float, Floats]:
+    """The matching pairs of the whole log, and the change if each slot is left out in turn."""
+    count = cells.count
+    _, symbol_in_stratum = np.unique(
+        cells.symbol * cells.slots + strata.stratum[cells.slot], return_inverse=True
+    )
+    weighed = count * strata.weight[cells.slot]
+    elsewhere = group_sums(cells.symbol, weighed) - group_sums(symbol_in_stratum, weighed)
+    # Each slot's matches: with itself, with the other slots of its stratum, and with the other
+    # strata. The last are already weighed for the slot at their other end.
+    within_slot = cells.by_slot(count * (count - 1) / 2)
+    within_stratum = cells.by_slot(count * (group_sums(symbol_in_stratum, count) - count))
+    across_strata = cells.by_slot(count * elsewhere)
+
+    slot_weight, pair_weight = _weights(strata.total, strata.read)
+    # A match between two slots stands in the figures of both, hence the halves.
+    estimate = slot_weight * (within_slot + across_strata / 2) + pair_weight * within_stratum / 2
+
+    # Leaving a slot out takes its matches from its stratum, and makes the rest weigh more.
+    needing_one = within_slot + across_strata  # matches that need one slot of the stratum
+    all_needing_one, all_needing_two = strata.sums(needing_one), strata.sums(within_stratum) / 2
+    before = slot_weight * all_needing_one + pair_weight * all_needing_two
+    slot_weight, pair_weight = _weights(strata.total, strata.read - 1)
+    after = slot_weight * (all_needing_one - needing_one)
+    after += pair_weight * (all_needing_two - within_stratum)
+    return float(estimate.sum()), after - before
+
+
+def _weights(total: Floats, read: Floats) -> tuple[Floats, Floats]:
+    """One over the chance that a given slot is read, and that a given two are."""
+    return total / read, total * (total - 1) / (read * (read - 1))

@@ -1,0 +1,78 @@
+"""A theta sketch: the smallest different digests of a window, in order.
+
+A digest is as good as random, so these are a fair sample of the keys. It is the same sample in
+every window, so it shows which keys come back.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamest.sketches.sample import NO_WORDS, Words, different
+
+SIZE = 4096
+BYTES = 8 * SIZE
+
+_ALL = 2**64 - 1
+
+
+class Returning(NamedTuple):
+    """How much of a sketch is in some earlier ones."""
+
+    compared: int = 0  # digests
+    shares: Sequence[float] = ()  # in any of the earlier sketches, then in any but the newest, …
+    earlier_keys: float = 0  # that those sketches stand for, added up
+
+    @property
+    def share(self) -> float:
+        return self.shares[0] if self.shares else 0
+
+
+class Short:
+    """A sketch with only the first 40 bits of each digest, for those who keep thousands.
+
+    It can be compared only with others like it. Among windows of 250,000 keys, a key is then
+    mistaken for another in one comparison of 100.
+    """
+
+    def __init__(self, kept: Words) -> None:
+        self._high, self._low = (kept >> 32).astype(np.uint32), (kept >> 24).astype(np.uint8)
+
+    def __array__(self, dtype: object = None, copy: object = None) -> Words:
+        return (self._high.astype(np.uint64) << np.uint64(8) | self._low) << np.uint64(24)
+
+
+Sketch = Words | Short
+
+
+def sketch(digests: Words, so_far: Words = NO_WORDS) -> Words:
+    """Of these digests, and of those that the sketch `so_far` was made from."""
+    low = digests[digests <= np.uint64(_threshold(so_far))]
+    return different(np.concatenate((so_far, low)))[:SIZE].copy() if len(low) else so_far
+
+
+def returning(present: Sketch, earlier: Sequence[Sketch]) -> Returning:
+    """`earlier` has the oldest first. Every sketch is cut at the lowest of their thresholds."""
+    sketches = [np.asarray(each) for each in (present, *earlier)]
+    threshold = min(map(_threshold, sketches))
+    ours, *theirs = (each[: each.searchsorted(np.uint64(threshold), "right")] for each in sketches)
+    found, shares = np.zeros(len(ours), np.bool_), []
+    for other in theirs if len(ours) else ():
+        if len(other):
+            found |= other.take(other.searchsorted(ours), mode="clip") == ours
+        shares.append(int(np.count_nonzero(found)) / len(ours))
+    return Returning(len(ours), tuple(reversed(shares)), sum(map(len, theirs)) * _ALL / threshold)
+
+
+def holds(sketches: Sequence[Sketch], digests: Words) -> list[bool | None]:
+    """Whether any of these short sketches' windows had each digest, or None if that is unknown."""
+    kept, short = [np.asarray(each) for each in sketches], np.asarray(Short(digests))
+    found = np.isin(short, np.concatenate([NO_WORDS, *kept]))
+    is_known = found | (short <= np.uint64(min(map(_threshold, kept), default=0)))
+    return [bool(each) if known else None for each, known in zip(found, is_known, strict=True)]
+
+
+def _threshold(kept: Words) -> int:
+    """The sketch has every digest of its window up to this one."""
+    return int(kept[-1]) if len(kept) == SIZE else _ALL

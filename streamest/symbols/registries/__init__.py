@@ -1,0 +1,1 @@
+"""Reading Avro, Protobuf and JSON Schema by the schemas in a registry."""

@@ -1,0 +1,46 @@
+import asyncio
+import threading
+
+import pytest
+
+from streamest.kafka.cluster import Topic
+from streamest.kafka.connection import Connection
+from streamest.kafka.fetch.loop import FetchLoop
+from streamest.kafka.fetch.wants import SIZES, Ticket, Want
+from streamest.kafka.reader import Reader
+from streamest.records import Batch, Partition
+from streamest.sketches.chunks import Run
+
+
+@pytest.mark.parametrize(
+    ("partitions", "places", "sizes", "consumers"),
+    [(20, 1, 1, 1), (150, 1, 1, 2), (1, 4, 1, 4), (1, 40, 1, 5), (1, 70, len(SIZES), 6)],
+)
+def test_consumers_are_few_however_many_places_and_sizes_are_wanted(
+    kafka, topic, partitions, places, sizes, consumers
+):
+    wanted = {(Partition(topic, p), offset) for p in range(partitions) for offset in range(places)}
+    kafka.create(topic, partitions)
+    kafka.produce(topic, ({"key": "k", "value": "v", "partition": p.partition} for p, _ in wanted))
+    opened, answered = [], set()
+
+    def open_reader(tuning):
+        opened.append(Reader(Connection(kafka.address), "test", tuning))
+        return opened[-1]
+
+    async def fetch():
+        ends = {partition: places for partition, _ in wanted}
+        loop = FetchLoop(open_reader)
+        ticket = Ticket(Topic(topic, None, ()), threading.Event(), ends)
+        wants = [Want(Run(p, range(at, at + 1)), SIZES[at % sizes]) for p, at in wanted]
+        with loop.step(ticket, wants) as step:
+            running = asyncio.create_task(loop.run())
+            await asyncio.sleep(0)  # its first turn
+            assert len(opened) == consumers
+            while step.open or not step.news.empty():
+                if isinstance(news := await step.news.get(), Batch):
+                    answered.add((news.partition, news.start))
+        running.cancel()
+
+    asyncio.run(fetch())
+    assert answered >= wanted

@@ -1,0 +1,1 @@
+"""Made-up days, the changes that are put into them, and the daemons that judge them."""
