@@ -9,8 +9,7 @@ from rich.terminal_theme import MONOKAI
 from rich.text import Text
 
 from streamest.cli.demo.main import history_of_a_day
-from streamest.cli.demo.narrator import Narrator
-from streamest.cli.demo.play import play, worker_flags
+from streamest.cli.demo.play import Narrator, play, worker_flags
 from streamest.cli.demo.script import collapse
 from streamest.cli.demo.stage import stage
 

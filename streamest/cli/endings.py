@@ -1,20 +1,78 @@
-"""How a command on many topics counts them, and with which exit code it ends."""
+"""How a command ends: after Ctrl-C, with topics that failed, or with a failed --check."""
 
+import signal
 import sys
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 import click
 
-from streamest.cli import interrupts, report
+from streamest.cli import report
 from streamest.errors import ReadError, StreamestError
 from streamest.tasks import Progress
 from streamest.text import printable
 
+INTERRUPTED = 128 + signal.SIGINT
 NEEDS_ATTENTION = 3
 
 _MOST_NAMED = 10  # topics
+
+
+def on_first_ctrl_c(act: Callable[[], None]) -> None:
+    """A second one does not wait. A script's background job goes on ignoring them."""
+
+    def handle(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        act()
+
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        signal.signal(signal.SIGINT, handle)
+
+
+@contextmanager
+def stopping() -> Iterator[threading.Event]:
+    """An event that the first Ctrl-C sets. A topic that then cannot be read is no failure."""
+    stop = threading.Event()
+    on_first_ctrl_c(stop.set)
+    try:
+        yield stop
+    except ReadError:
+        if not stop.is_set():
+            raise
+        sys.exit(INTERRUPTED)
+
+
+class UntilCtrlC:
+    """Ctrl-C ends the input. It breaks off a read, which may never return, but not a batch."""
+
+    def __init__(self, batches: Iterator[list[bytes]]) -> None:
+        self._batches = batches
+        self._reading = self.interrupted = False
+
+    def __iter__(self) -> Iterator[list[bytes]]:
+        on_first_ctrl_c(self._interrupt)
+        empty = True
+        while (batch := self._next()) is not None:
+            empty = empty and not batch
+            yield batch
+        if empty and self.interrupted:
+            sys.exit(INTERRUPTED)
+
+    def _next(self) -> list[bytes] | None:
+        batch = None
+        with suppress(KeyboardInterrupt):
+            self._reading = True
+            if not self.interrupted:
+                batch = next(self._batches, None)
+            self._reading = False
+        return batch
+
+    def _interrupt(self) -> None:
+        self.interrupted = True
+        if self._reading:
+            raise KeyboardInterrupt
 
 
 @dataclass
@@ -42,7 +100,7 @@ def of_many(results: Mapping[str, object], total: int) -> None:
     """It returns only if every topic was read."""
     if unread := total - len(results):
         click.echo(f"Interrupted: {unread:,} of {total:,} topics were not read.", err=True)
-        sys.exit(interrupts.EXIT_CODE)
+        sys.exit(INTERRUPTED)
     if failed := sum(isinstance(each, ReadError) for each in results.values()):
         raise StreamestError(f"{failed:,} of {len(results):,} topics could not be read")
 

@@ -14,10 +14,10 @@ import orjson
 from streamest.sketches.bounded import Bounded
 from streamest.sketches.chunks import partition_and_offset
 from streamest.sketches.hot import Hot, standing_out
+from streamest.sketches.names import Names
 from streamest.sketches.profile import Profile
 from streamest.sketches.top import TopSymbol
 from streamest.symbols import Selector
-from streamest.symbols.names import Names
 from streamest.text import (
     counted,
     figure,

@@ -5,16 +5,8 @@ from typing import Any
 
 import click
 
-from streamest.cli import (
-    endings,
-    history_report,
-    history_table,
-    interrupts,
-    options,
-    report,
-    values,
-)
-from streamest.cli.sections import CONNECTING, WHAT_TO_COUNT, SectionedCommand
+from streamest.cli import endings, history_report, history_table, options, report, values
+from streamest.cli.values import CONNECTING, WHAT_TO_COUNT, SectionedCommand
 from streamest.daemons import daemon
 from streamest.errors import ReadError
 from streamest.questions.history.report import HistoryReport
@@ -72,7 +64,7 @@ def command(
     """
     flags["window"] = timedelta(seconds=window) if window else None
     results: Mapping[str, HistoryReport | ReadError]
-    with options.connect(flags) as cluster, interrupts.stopping() as stop:
+    with options.connect(flags) as cluster, endings.stopping() as stop:
         daemon.spare_the_collector()
         if len(topics) == 1 and not flags["match"]:
             del flags["match"], flags["exclude"]
@@ -89,7 +81,7 @@ def command(
             endings.of_many(results, progress.total)
     if stop.is_set():
         click.echo("Interrupted: the report has only what was read until then.", err=True)
-        sys.exit(interrupts.EXIT_CODE)
+        sys.exit(endings.INTERRUPTED)
     endings.check(_needs(results) if check else {})
 
 

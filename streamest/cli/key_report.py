@@ -7,7 +7,7 @@ from streamest.questions.probe.findings import ProbeFindings
 from streamest.sketches.live import StaleKeys
 from streamest.sketches.partitioners import NAMES
 from streamest.sketches.placement import Placing
-from streamest.symbols.names import quoted_text
+from streamest.symbols.readings import quoted_text
 from streamest.text import counted, percent, percent_interval, roughly
 
 _SHAPES = 3

@@ -6,20 +6,11 @@ from typing import Any
 import click
 
 from streamest import parsing
-from streamest.cli import (
-    endings,
-    figures,
-    interrupts,
-    options,
-    report,
-    topic_report,
-    topic_table,
-    values,
-)
-from streamest.cli.sections import CONNECTING, WHAT_TO_COUNT, SectionedCommand
+from streamest.cli import endings, figures, options, report, topic_report, topic_table, values
+from streamest.cli.values import CONNECTING, WHAT_TO_COUNT, SectionedCommand
 from streamest.daemons import daemon
 from streamest.errors import ReadError
-from streamest.questions.probe.attention import attention
+from streamest.questions.probe.findings import attention
 from streamest.questions.probe.report import ProbeReport
 from streamest.sampling.sampler import Target
 from streamest.symbols import Selector
@@ -77,7 +68,7 @@ def command(
     if (details or flags["top"]) and not (may_be_alone or as_json):
         flag = "--details" if details else "--top"
         raise click.UsageError(f"{flag} is for the report of one topic; name one, or use --json")
-    with options.connect(flags) as cluster, interrupts.stopping() as stop:
+    with options.connect(flags) as cluster, endings.stopping() as stop:
         daemon.spare_the_collector()
         if flags["group"] and not is_chosen:
             topics = tuple(cluster.topics_of(flags["group"]))
@@ -88,7 +79,7 @@ def command(
             is_stopped = stop.is_set() and not found.findings.complete
             _print_one(found, is_stopped, details, as_json)
             if is_stopped:
-                sys.exit(interrupts.EXIT_CODE)
+                sys.exit(endings.INTERRUPTED)
             return endings.check(_needs({topics[0]: found}) if check else {})
         with endings.counting_topics("probing") as progress:
             results = cluster.probe_many(topics or None, stop=stop, progress=progress, **flags)

@@ -6,8 +6,15 @@ import click
 
 from streamest.cli import options
 from streamest.cli.options import setting
-from streamest.cli.sections import CONNECTING, WHAT_TO_COUNT, SectionedCommand
-from streamest.cli.values import NAME, OWNER, duration, whole_number
+from streamest.cli.values import (
+    CONNECTING,
+    NAME,
+    OWNER,
+    WHAT_TO_COUNT,
+    SectionedCommand,
+    duration,
+    whole_number,
+)
 from streamest.daemons import daemon
 from streamest.daemons.partition.resume import RECENT_RECORDS
 from streamest.daemons.partition.settings import PER_KEY_CAP, PER_KEY_SYMBOL, Settings

@@ -9,9 +9,14 @@ from streamest.cli import figures, partition_report, report
 from streamest.cli.figures import chosen_partitions, noun_of
 from streamest.errors import ReadError
 from streamest.questions.options import ProbeOptions
-from streamest.questions.probe.attention import Attention, attention, share_without_symbol, skew
 from streamest.questions.probe.backlog import Backlog
-from streamest.questions.probe.findings import ProbeFindings
+from streamest.questions.probe.findings import (
+    Attention,
+    ProbeFindings,
+    attention,
+    share_without_symbol,
+    skew,
+)
 from streamest.sketches.profile import Profile
 from streamest.symbols import Selector
 from streamest.text import counted, figure, percent, printable, roughly, rounded, size

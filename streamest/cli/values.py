@@ -1,4 +1,4 @@
-"""The kinds of value that flags take, such as durations and sizes."""
+"""The kinds of value that flags take, and the headings under which --help lists them."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -9,6 +9,9 @@ import click
 from streamest import parsing
 from streamest.symbols import Selector
 from streamest.text import printable
+
+CONNECTING = {"Connecting": "--brokers --client-config -X"}
+WHAT_TO_COUNT = {"What to count": "--symbol --strip-schema-id --schema-registry"}
 
 
 class Parsed(click.ParamType):
@@ -77,3 +80,19 @@ OWNER = Parsed("name", parsing.owner)
 MOMENT = Parsed("time", lambda text: time if (time := parsing.moment(text)) >= 10**11 else 0)
 FACTOR = Parsed("factor", parsing.change_factor)
 SELECTOR = last_wins(Parsed("symbol", Selector.parse), "value:A,B") | {"metavar": "SYMBOL"}
+
+
+class SectionedCommand(click.Command):
+    """`sections` has the flags of each heading, with spaces between them. The rest come last."""
+
+    def __init__(self, *args: Any, sections: dict[str, str], **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._sections = sections
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        rows = {p.opts[0]: row for p in self.get_params(ctx) if (row := p.get_help_record(ctx))}
+        for heading, flags in self._sections.items():
+            with formatter.section(heading):
+                formatter.write_dl([rows.pop(flag) for flag in flags.split()])
+        with formatter.section("Other options"):
+            formatter.write_dl(list(rows.values()))

@@ -5,8 +5,7 @@ import click
 
 from streamest.cli import options, values
 from streamest.cli.options import setting
-from streamest.cli.sections import CONNECTING, WHAT_TO_COUNT, SectionedCommand
-from streamest.cli.values import NAME
+from streamest.cli.values import CONNECTING, NAME, WHAT_TO_COUNT, SectionedCommand
 from streamest.daemons import daemon
 from streamest.daemons.watch import process
 from streamest.kafka.connection import Connection

@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from streamest.daemons.health import Health
+from streamest.daemons.server import Health
 from streamest.errors import StreamestError
 
 log = logging.getLogger(__name__)

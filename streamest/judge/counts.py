@@ -20,10 +20,9 @@ from streamest.judge.change import (
     Kind,
     News,
 )
-from streamest.judge.gathering import FEWEST_RECORDS
 from streamest.judge.peaks import Shares
 from streamest.judge.rules import LOST_RETURNS, Decision, Past, Rule, decide, usual_returning
-from streamest.judge.window import Window
+from streamest.judge.window import FEWEST_RECORDS, Window
 from streamest.sketches import theta
 
 USUAL_WINDOWS = 12

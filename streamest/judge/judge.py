@@ -8,7 +8,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import get_args
 
-from streamest.judge import gathering
 from streamest.judge.change import Change, CountKind, Kind, News, Verdict
 from streamest.judge.counts import CountJudge
 from streamest.judge.measures import MEASURES
@@ -16,7 +15,7 @@ from streamest.judge.peaks import Shares
 from streamest.judge.routine import Routine
 from streamest.judge.rules import Rule
 from streamest.judge.shares import ShareJudge
-from streamest.judge.window import Window
+from streamest.judge.window import Window, windows_missed
 
 FACTOR = 2.5
 
@@ -60,7 +59,7 @@ class Judge:
 
         `unread` is how many more like this one were passed over, in a look at the past.
         """
-        missed, self.pace = gathering.missed(elapsed, self.pace), elapsed
+        missed, self.pace = windows_missed(elapsed, self.pace), elapsed
         self.time += elapsed * (1 + unread)
         counted, news = self.counts.feed(window, missed, unread)
         verdict: Verdict = counted.decision.verdict
@@ -93,7 +92,7 @@ class Judge:
 
     def is_overdue(self, elapsed: int) -> bool:
         """Whether so long without a window is a silence, and not the topic's own pace."""
-        return gathering.missed(elapsed, self.pace) > 0
+        return windows_missed(elapsed, self.pace) > 0
 
     def with_changes(self, ruling: Ruling) -> Ruling:
         judges = self.shares.values()

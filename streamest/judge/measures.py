@@ -5,9 +5,8 @@ from collections.abc import Callable, Collection
 from typing import Literal, NamedTuple
 
 from streamest.judge.change import ShareKind
-from streamest.judge.gathering import FEWEST_RECORDS
 from streamest.judge.peaks import Seen
-from streamest.judge.window import Window
+from streamest.judge.window import FEWEST_RECORDS, Window
 from streamest.sketches.hot import stands_out
 from streamest.symbols import traits
 

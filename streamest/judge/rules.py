@@ -14,8 +14,7 @@ from statistics import median
 from typing import Literal, NamedTuple
 
 from streamest.judge.change import CountKind
-from streamest.judge.gathering import FEWEST_RECORDS
-from streamest.judge.window import Window
+from streamest.judge.window import FEWEST_RECORDS, Window
 from streamest.sketches.theta import Returning
 
 _LEAST_TRAFFIC = 1 / 20  # t, for a window to be judged

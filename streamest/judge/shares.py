@@ -16,7 +16,6 @@ from streamest.judge.change import (
     News,
     ShareKind,
 )
-from streamest.judge.gathering import FEWEST_RECORDS
 from streamest.judge.measures import (
     BUSY,
     EMPTY_KEY,
@@ -28,7 +27,7 @@ from streamest.judge.measures import (
     without_keys,
 )
 from streamest.judge.peaks import Peaks, Seen, Shares, highest, without
-from streamest.judge.window import Window
+from streamest.judge.window import FEWEST_RECORDS, Window
 from streamest.symbols import traits
 
 _DAILY_FALL = 2  # times, by which traffic and keys may shrink in two hours of an ordinary evening

@@ -1,13 +1,46 @@
-"""What the judge is told of a window."""
+"""What the judge is told of a window, and how slow windows are gathered into one.
 
-from collections.abc import Mapping, Sequence
+records    130    40    0    30    50    0    0    120
+judged    └───┘  └──────────────────┘             └───┘
+length      1             4                         1
+elapsed     1             4                         3
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
+from streamest.arrays import NO_WORDS
 from streamest.sketches.profile import Profile
-from streamest.sketches.sample import NO_WORDS
 from streamest.sketches.theta import Sketch
 from streamest.symbols.traits import Tally
+
+FEWEST_RECORDS = 100  # for a window to be judged
+
+
+def is_enough(records: int, symbols: int) -> bool:
+    """Records without a symbol can be judged too, since they show that the keys are missing."""
+    return max(symbols, records - symbols) >= FEWEST_RECORDS
+
+
+def gathered_groups(sizes: Iterable[int], first: int = 0) -> Iterator[range]:
+    """The windows that are judged as one, given the records of each from the number `first` on.
+
+    The last group may have too few.
+    """
+    start, stop, records = first, first, 0
+    for stop, size in enumerate(sizes, first + 1):
+        records += size
+        if is_enough(records, records):
+            yield range(start, stop)
+            start, records = stop, 0
+    if records:
+        yield range(start, stop)
+
+
+def windows_missed(elapsed: int, pace: int) -> int:
+    """How many windows failed to come in so long, if the last one took `pace` to gather."""
+    return max(0, elapsed // pace - 1)
 
 
 class BusyKey(NamedTuple):

@@ -13,8 +13,7 @@ from confluent_kafka import KafkaError, TopicCollection, Uuid
 from confluent_kafka.admin import AdminClient, TopicDescription
 
 from streamest.kafka.admin import Admin
-from streamest.kafka.answers import Answers
-from streamest.kafka.troubles import Trouble, Unavailable
+from streamest.kafka.troubles import Answers, Trouble, Unavailable
 from streamest.records import Partition
 
 _NO_ID = "AAAAAAAAAAAAAAAAAAAAAA"  # what brokers before 2.8 answer

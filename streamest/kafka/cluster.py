@@ -18,12 +18,11 @@ from confluent_kafka.admin import (
 
 from streamest.errors import StreamestError
 from streamest.kafka.admin import SECONDS, Admin, Request
-from streamest.kafka.answers import Answers
 from streamest.kafka.catalog import Catalog, Topic
 from streamest.kafka.commits import commits_of
 from streamest.kafka.connection import Connection
 from streamest.kafka.offsets import END, HIGH_WATERMARK, START, Extent, OffsetKind, look_up
-from streamest.kafka.troubles import Trouble, Unavailable, explain
+from streamest.kafka.troubles import Answers, Trouble, Unavailable, explain
 from streamest.records import Partition
 
 __all__ = ["Cluster", "ConfigRefused", "Extent", "Topic", "Unavailable"]

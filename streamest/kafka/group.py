@@ -14,7 +14,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 
 from streamest.errors import StreamestError
 from streamest.kafka.connection import Connection
-from streamest.kafka.failover import FAILOVER
+from streamest.kafka.reader import FAILOVER
 from streamest.kafka.troubles import explain
 from streamest.records import Partition
 

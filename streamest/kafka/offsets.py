@@ -9,9 +9,8 @@ from confluent_kafka import IsolationLevel, KafkaError, TopicPartition
 from confluent_kafka.admin import AdminClient, OffsetSpec
 
 from streamest.kafka.admin import SECONDS, Admin
-from streamest.kafka.answers import Answers
 from streamest.kafka.catalog import Catalog
-from streamest.kafka.troubles import Trouble
+from streamest.kafka.troubles import Answers, Trouble
 from streamest.records import Partition
 
 

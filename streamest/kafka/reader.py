@@ -8,9 +8,19 @@ from confluent_kafka import Consumer
 
 from streamest.kafka.batches import LASTING, BatchConsumer, Place
 from streamest.kafka.connection import Connection
-from streamest.kafka.failover import FOLLOW_LEADERS
 from streamest.kafka.troubles import Trouble, Unreadable
 from streamest.records import Batch, Mark, Partition
+
+# A broker that hangs does not close its connections. By default librdkafka then waits a minute for
+# its answer, and five minutes before it asks who leads now.
+FOLLOW_LEADERS = {
+    "topic.metadata.refresh.interval.ms": 3_000,
+    "metadata.max.age.ms": 900_000,  # its default, which would otherwise shrink with the above
+    "api.version.request.timeout.ms": 5_000,
+}
+# The question about leaders can itself go to the frozen broker. A link that needs longer than
+# this for one fetch is too slow for a daemon, but may do for a probe.
+FAILOVER = {**FOLLOW_LEADERS, "socket.timeout.ms": 7_000}
 
 _BATCH_RECORDS = 5000  # 10,000 outgrow the CPU's cache, and cost 40% more each
 _FETCH_BYTES = 1_000_000  # from each broker, and before decompression

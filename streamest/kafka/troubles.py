@@ -1,6 +1,8 @@
-"""This could not be read, and why."""
+"""Why a topic or a partition cannot be read, and answers that may hold such troubles."""
 
+from dataclasses import dataclass, field
 from enum import Enum
+from typing import Generic, TypeVar
 
 from confluent_kafka import KafkaError
 
@@ -8,6 +10,9 @@ from streamest.errors import ReadError, Reason
 from streamest.records import Partition
 
 _GRANT = "grant the ACLs in docs/run.md"
+
+Subject = TypeVar("Subject", str, Partition)
+Answer = TypeVar("Answer")
 
 
 class Trouble(Enum):
@@ -76,3 +81,17 @@ _TROUBLES = {
 def explain(error: KafkaError) -> str:
     denied = error.name().endswith("AUTHORIZATION_FAILED")
     return f"{error.str().rstrip('.')}{f'; {_GRANT}' if denied else ''}"
+
+
+@dataclass
+class Answers(Generic[Subject, Answer]):
+    """Everything that was asked about is in exactly one of the two."""
+
+    found: dict[Subject, Answer] = field(default_factory=dict)
+    failed: dict[Subject, Trouble] = field(default_factory=dict)
+
+    def complete(self) -> dict[Subject, Answer]:
+        """For a caller that needs every answer. Raises if one is lacking."""
+        for subject, trouble in sorted(self.failed.items()):
+            raise trouble.about(subject)
+        return self.found

@@ -9,7 +9,7 @@ from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
 from streamest.errors import StreamestError
 from streamest.kafka.connection import Connection
-from streamest.kafka.failover import FAILOVER
+from streamest.kafka.reader import FAILOVER
 from streamest.kafka.troubles import Unavailable, explain
 from streamest.records import Partition
 

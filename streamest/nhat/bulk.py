@@ -16,8 +16,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from streamest.arrays import Indexes, Words
 from streamest.nhat.measurement import Estimate, Splitter
-from streamest.sketches.sample import Indexes, Words
 
 BYTES_PER_DIGEST = 24  # 8 at rest, and twice that again while a long block is merged
 MOST_RECENT = 32_768  # each batch passes over this many, so that a huge cap does not slow it

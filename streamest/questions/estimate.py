@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from streamest.nhat.measurement import Estimate
 from streamest.nhat.splitter import BlockSplitter
 from streamest.sketches.keysets import KeyCount
+from streamest.sketches.names import Names
 from streamest.sketches.profile import LARGE_SAMPLE, Profile, Profiler
 from streamest.sketches.top import TopSymbols
 from streamest.symbols import digest_all
-from streamest.symbols.names import Names
 
 
 @dataclass(frozen=True)

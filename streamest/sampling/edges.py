@@ -14,9 +14,9 @@ from streamest.errors import InputError, StreamestError
 from streamest.kafka.fetch.log import LOOK_UP_BYTES, Log
 from streamest.kafka.fetch.wants import SHORT_FETCH
 from streamest.records import Partition
-from streamest.sampling import lead_in
 from streamest.sampling.budget import Budget
 from streamest.sampling.examples import Example, Examples
+from streamest.sampling.period import check_not_stopped, clamped, offsets_at
 from streamest.sampling.read import spot_check
 from streamest.sampling.timeline import (
     DAY,
@@ -26,8 +26,9 @@ from streamest.sampling.timeline import (
     SECOND,
     Span,
     Timeline,
+    lead_in_starts,
+    with_thin_lead_in,
 )
-from streamest.sampling.times import check_not_stopped, clamped, offsets_at
 from streamest.sampling.window_reader import TooFewBytes, bytes_needed
 from streamest.sketches.chunks import Cache, Ranges, Run, offsets_in
 from streamest.timestamps import Unit
@@ -71,12 +72,12 @@ class EdgeSearch:
         if (end - start) / length > MOST_WINDOWS:
             raise InputError(f"--window gives over {MOST_WINDOWS:,} windows; make it longer")
         first = start // length
-        earlier = lead_in.starts(first, oldest // length, length, span.fewest_windows * 3 // 5)
+        earlier = lead_in_starts(first, oldest // length, length, span.fewest_windows * 3 // 5)
         times = [*(each * length for each in earlier), *range(first * length, end + length, length)]
 
         if not self._log.can_look_up_times:
             cut = await self._by_records(self._held, times)
-            return lead_in.thinned(Timeline(times, cut, len(earlier), newest=newest))
+            return with_thin_lead_in(Timeline(times, cut, len(earlier), newest=newest))
         if (cost := len(times) * len(self._held) * LOOK_UP_BYTES) > self._budget.left:
             batches = len(times) * max(self._budget.dearest, SHORT_FETCH)
             raise TooFewBytes(bytes_needed(self._budget, cost + batches))
@@ -91,7 +92,7 @@ class EdgeSearch:
         disordered = await self._misled_by_records({p: edges[p][-2] for p in misled})
         trimmed = _trimmed(self._held, cut)
         whole = Timeline(times, cut, len(earlier), self._unit, disordered, trimmed, newest)
-        return lead_in.thinned(whole)
+        return with_thin_lead_in(whole)
 
     def _shortest(self, duration: int) -> int:
         """A short --since must not cut a slow topic finer than `watch` does, and so see less."""

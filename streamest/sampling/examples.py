@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamest.arrays import scrambled
 from streamest.records import Partition, Record, count_before
 from streamest.sketches.chunks import Chunk, Ranges, Run
 from streamest.sketches.packed import shortened
-from streamest.sketches.sample import scrambled
 from streamest.symbols import Selector, digest
 from streamest.timestamps import Unit, in_milliseconds, wrong_unit
 

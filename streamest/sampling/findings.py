@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from streamest.arrays import Words
 from streamest.records import Partition
 from streamest.sketches.chunks import Ranges, offsets_in
 from streamest.sketches.count import Count, RecordCounts
 from streamest.sketches.profile import Profile
-from streamest.sketches.sample import Words
 
 Limit = Literal["max_bytes", "max_records", "size"]  # `size`: a whole read would cost no more
 

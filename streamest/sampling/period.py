@@ -1,4 +1,8 @@
-"""Finding the records of `--since` and `--until` in a log whose timestamps are not in order.
+"""Finding offsets by time, and so those that can hold the records of --since and --until.
+
+Kafka gives a partition's first offset whose timestamp is at or after a time. One record from a fast
+clock is the answer for every time up to its own, and so is a commit marker among older records. A
+timestamp in the wrong unit is the answer for all times or for none. So callers spot-check.
 
 One record from a fast clock, or a replay of old records, puts any number of old ones after the
 offset that Kafka gives. Each record is checked by its own time, so those cannot spoil the figures,
@@ -11,21 +15,61 @@ from itertools import pairwise
 
 import numpy as np
 
-from streamest.errors import StreamestError
+from streamest.errors import Interrupted, StreamestError
 from streamest.kafka.fetch.log import Log
 from streamest.records import Partition
 from streamest.sampling.budget import Budget
 from streamest.sampling.plan import SMALL_TOPIC
 from streamest.sampling.read import spot_check
-from streamest.sampling.times import offsets_at
 from streamest.sketches.chunks import OUT_OF_PERIOD, Cache, Chunk, Ranges, Run, offsets_in
-from streamest.timestamps import Unit
+from streamest.tasks import side_by_side
+from streamest.text import size
+from streamest.timestamps import Unit, in_unit
+
+_AT_ONCE = 8  # look-ups
+_PARTITIONS_AT_ONCE = 2000  # over those look-ups, since Ctrl-C must wait for them
+_LATEST = 2**63 - 1
 
 _TAIL = 16  # offsets: the very last may be a commit marker
 _CHECKS = 48  # over all partitions, and at least 4 in each
 _SHORT_STRETCH = 2000  # offsets; it is read rather than searched
 _LATE = 10_000  # offsets past the end of the time, over all partitions, where stragglers are likely
 _MOST_CHANGES = 3  # between old and recent, in a log that is not a mixture throughout
+
+
+async def offsets_at(
+    log: Log, times: Sequence[int], budget: Budget, unit: Unit | None = None
+) -> dict[Partition, list[int]]:
+    """For each partition that has records, an offset within `log.held` for each of the times."""
+    held = {partition: offsets for partition, offsets in log.held.items() if offsets}
+    found = {partition: [offsets.stop] * len(times) for partition, offsets in held.items()}
+    if not (held and log.can_look_up_times):
+        return found
+    waiting = list(enumerate(times))
+
+    async def look_up() -> None:
+        while waiting:
+            check_not_stopped(log)
+            at, time = waiting.pop()
+            offsets, cost = await log.first_at(held, min(in_unit(time, unit), _LATEST))
+            budget.spent += cost
+            for partition, offset in offsets.items():
+                if offset is not None:
+                    found[partition][at] = clamped(offset, held[partition])
+
+    at_once = min(_AT_ONCE, 1 + _PARTITIONS_AT_ONCE // (1 + len(held)))
+    await side_by_side(look_up() for _ in range(at_once))
+    return found
+
+
+def check_not_stopped(log: Log) -> None:
+    if log.is_stopped:
+        fetched = size(log.bytes_fetched)
+        raise Interrupted(f"interrupted while finding the records by time, with {fetched} fetched")
+
+
+def clamped(offset: int, held: range) -> int:
+    return min(max(offset, held.start), held.stop)
 
 
 class PeriodSearch:

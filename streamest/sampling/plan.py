@@ -12,8 +12,7 @@ from itertools import groupby, islice
 
 from streamest.kafka.fetch.wants import LONG_FETCH, SHORT_FETCH, Want
 from streamest.records import Partition
-from streamest.sampling.budget import Budget
-from streamest.sampling.costs import SLOT_OFFSETS, Costs
+from streamest.sampling.budget import SLOT_OFFSETS, Budget, Costs
 from streamest.sampling.findings import Findings, Limit
 from streamest.sampling.sampler import Sampler, Target
 from streamest.sketches.chunks import Cache, Collector, Ranges, Run, offsets_in, runs_of

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from streamest.kafka.fetch.log import Log
 from streamest.kafka.fetch.wants import SHORT_FETCH, Want
 from streamest.records import Partition
-from streamest.sampling.budget import Budget
-from streamest.sampling.costs import Costs
+from streamest.sampling.budget import Budget, Costs
 from streamest.sampling.plan import Plan
 from streamest.sketches.chunks import Cache, Chunk, Collector, Ranges, Run, runs_of
 from streamest.tasks import Progress

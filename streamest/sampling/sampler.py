@@ -9,14 +9,14 @@ from itertools import accumulate, takewhile
 
 import numpy as np
 
+from streamest.arrays import NO_WORDS, different
 from streamest.nhat import poisson
-from streamest.sampling.costs import SLOT_OFFSETS
+from streamest.sampling.budget import SLOT_OFFSETS
 from streamest.sampling.findings import Findings
 from streamest.sketches.bounded import Bounded
 from streamest.sketches.chunks import Cache, Chunk, Collector, Ranges, Run, offsets_in, runs_of
 from streamest.sketches.count import RecordCounts
 from streamest.sketches.profile import Profile
-from streamest.sketches.sample import NO_WORDS, different
 from streamest.sketches.slots import FIRST_SLOTS, SlotSample
 
 _EMPTY_ALLOWANCE = 4  # times the slots that would hold --max-records, for logs that are mostly gaps

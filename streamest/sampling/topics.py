@@ -11,8 +11,7 @@ from streamest.kafka.fetch.digester import Period
 from streamest.kafka.fetch.fetcher import Fetcher
 from streamest.kafka.fetch.log import Log
 from streamest.kafka.troubles import Trouble, Unreadable
-from streamest.sampling.choice import Choice
-from streamest.sampling.own_topics import OwnTopic, OwnTopics
+from streamest.sampling.choice import Choice, OwnTopic, OwnTopics
 from streamest.sketches.chunks import offsets_in
 from streamest.symbols import Selector
 from streamest.tasks import Progress

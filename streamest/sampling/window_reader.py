@@ -12,15 +12,12 @@ from dataclasses import dataclass, field, replace
 from statistics import median
 
 from streamest.errors import InputError
-from streamest.judge import gathering
 from streamest.judge.change import FEWEST_WINDOWS
-from streamest.judge.gathering import FEWEST_RECORDS
-from streamest.judge.window import Window
+from streamest.judge.window import FEWEST_RECORDS, Window, gathered_groups
 from streamest.kafka.fetch.log import Log
 from streamest.kafka.fetch.wants import LONG_FETCH, SHORT_FETCH, Want
 from streamest.records import Partition
-from streamest.sampling.budget import MAX_BYTES, Budget
-from streamest.sampling.costs import Costs
+from streamest.sampling.budget import MAX_BYTES, Budget, Costs
 from streamest.sampling.examples import Examples
 from streamest.sampling.findings import Findings
 from streamest.sampling.plan import Plan, chance_for
@@ -89,7 +86,7 @@ class WindowReader:
         edges = [self._timeline.edges[each] for each in partitions]
         for stretch in self._stretches:
             sizes = (sum(its[at + 1] - its[at] for its in edges) for at in stretch)
-            yield from gathering.groups(sizes, stretch.start)
+            yield from gathered_groups(sizes, stretch.start)
 
     async def _look(self, everything: Ranges) -> Costs | None:
         """The last of three fetches in a row starts with a batch, and not with the log's first."""

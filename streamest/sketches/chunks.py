@@ -11,9 +11,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from streamest.arrays import Indexes, Words
 from streamest.records import Partition, Record
 from streamest.sketches.packed import packed
-from streamest.sketches.sample import Indexes, Words
 from streamest.symbols import Skip
 
 Ranges = Mapping[Partition, range]

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from streamest.arrays import NO_WORDS, Words
 from streamest.records import Partition
 from streamest.sketches import profile, theta
 from streamest.sketches.chunks import SKIPS, Chunk
-from streamest.sketches.frequent import Frequent
+from streamest.sketches.hot import Frequent
 from streamest.sketches.keysets import KeyCount
 from streamest.sketches.profile import LARGE_SAMPLE, SAMPLE_SIZE, Profile, Profiler
-from streamest.sketches.sample import NO_WORDS, Words
 from streamest.symbols import Skip
 
 _KEPT = 500_000  # symbols. Up to this many, every figure is worked out from all of them.

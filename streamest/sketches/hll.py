@@ -15,7 +15,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from streamest.sketches.sample import Words, different
+from streamest.arrays import Words, different
 
 REGISTERS = 1 << 16
 

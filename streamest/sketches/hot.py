@@ -1,4 +1,4 @@
-"""Hot symbols: those with 1% of the records or more."""
+"""Hot symbols, which have 1% of the records or more, in a sample or in any number of records."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamest.sketches.sample import Indexes, Words
+from streamest.arrays import NO_WORDS, Indexes, Words
 
 HOT_SHARE = 0.01
 PARTITION_SHARE = 0.1  # for a key to be hot in one partition
@@ -14,6 +14,9 @@ HOT_SYMBOLS = 5
 
 _TIMES_THE_OTHERS = 3
 _STANDARD_ERRORS = 5  # the busiest of a hundred equal symbols is about 2.5 above their mean
+
+# A count is too low by at most one in this many of the records, and never too high.
+_ERROR = 10_000
 
 
 @dataclass(frozen=True)
@@ -58,3 +61,37 @@ def stands_out(share: float, distinct: float, symbols: int) -> bool:
     average = max(0, 1 - share) / max(1, distinct - 1)
     by_chance = average + _STANDARD_ERRORS * math.sqrt(average / symbols)
     return distinct < 2 or share >= max(_TIMES_THE_OTHERS * average, by_chance)
+
+
+class Frequent:
+    def __init__(self) -> None:
+        self._symbols = 0
+        self._digests = NO_WORDS  # those that are counted, in rising order
+        self._counts = self._missed = np.empty(0, np.int64)  # The most before counting began.
+        self._examples: dict[int, int] = {}  # an offset for each digest that was ever nearly hot
+
+    def feed(self, digests: Words, offsets: Words) -> None:
+        """A few long stretches are far cheaper than many short ones."""
+        missed, self._symbols = self._symbols // _ERROR, self._symbols + len(digests)
+        ranked = np.sort(digests)
+        later = ranked[self._symbols // _ERROR - missed :]
+        followed = np.union1d(self._digests, later[later == ranked[: len(later)]])
+        counts = ranked.searchsorted(followed, "right") - ranked.searchsorted(followed)
+        for digest in followed[2 * counts >= HOT_SHARE * len(digests)]:
+            if int(digest) not in self._examples:
+                self._examples[int(digest)] = int(offsets[digests == digest].max())
+        known, before = followed.searchsorted(self._digests), np.full(len(followed), missed)
+        counts[known] += self._counts
+        before[known] = self._missed
+        kept = counts + before > self._symbols // _ERROR
+        self._digests, self._counts, self._missed = followed[kept], counts[kept], before[kept]
+
+    def hot(self) -> tuple[Hot, ...]:
+        busiest = np.argsort(-self._counts, kind="stable")[:HOT_SYMBOLS]
+        return tuple(
+            Hot(f"{digest:016x}", round(count / self._symbols, 6), self._examples[digest])
+            for digest, count in zip(
+                self._digests[busiest].tolist(), self._counts[busiest].tolist(), strict=True
+            )
+            if count >= HOT_SHARE * self._symbols
+        )

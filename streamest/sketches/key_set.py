@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from streamest.arrays import NO_WORDS, Indexes, Words, words
 from streamest.records import Record
 from streamest.sketches.chunks import HAS_SYMBOL, Chunk, partitions_of
 from streamest.sketches.keysets import EXACT_KEYS
-from streamest.sketches.sample import NO_WORDS, Indexes, Words, words
 from streamest.symbols import digest
 
 _ALL = 2**64 - 1

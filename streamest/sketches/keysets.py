@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from streamest.arrays import NO_WORDS, Indexes, Words, different
 from streamest.nhat import poisson
 from streamest.sketches.bounded import Bounded
-from streamest.sketches.sample import NO_WORDS, Indexes, Words, different
 
 EXACT_KEYS = 1_000_000  # 8 MB, and a standard error of 0.1% past that
 

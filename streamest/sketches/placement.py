@@ -1,25 +1,113 @@
 """Which partitions the keys go to. It makes sense only where the symbol is the record's key."""
 
 import math
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from streamest.kafka.cluster import Topic
+from streamest.arrays import NO_WORDS, Indexes, Words
+from streamest.nhat import poisson
 from streamest.sketches.chunks import Chunk, Ranges
-from streamest.sketches.inner import HotInnerKey, hot_inner_keys, proven_layout
+from streamest.sketches.hot import HOT_SHARE, HOT_SYMBOLS, stands_out
 from streamest.sketches.partitioners import PlacingRule, by_partitioner, can_tell, rules_of
-from streamest.sketches.spread import SplitKeys, Spread
 from streamest.sketches.symbol_sample import LAST_RANK, Lowest
 from streamest.symbols import digest
-from streamest.symbols.layouts import BY_TOPIC, Layout
+from streamest.symbols.layouts import BY_TOPIC, OF_STREAMS, Layout
+
+_PARTITION_BITS = np.uint64(17)  # they take the place of a digest's lowest
+_MOST_WAITING, _FOLLOWED = 1 << 17, 1 << 14  # pairs of a key and a partition
+
+Placed = Sequence[tuple[bytes, int]]  # the keys and partitions of a fair sample of records
+
+_PROOF = 0.9  # of the records must be in the partition of their inner key
+_BURSTS = 2.5  # times the least share, in a sample of slots, where one burst can have 1%
 
 _RECORDS = 1500  # for the partitioners, whose shares are then good to a few points
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴/φ: its multiples are spread as evenly as any can be
 _EMPTY = np.uint64(digest(b""))
 _FEWEST_RECURRING = 20
 _EVEN = 0.2  # standard errors between the largest partition and the smallest. Chance gives over 1.
+
+
+class SplitKeys(NamedTuple):
+    split: int
+    recurring: int
+    is_of_all: bool  # and not of a random part of the keys
+
+    @property
+    def ratio(self) -> float | None:
+        return self.split / self.recurring if self.recurring else None
+
+
+class Spread:
+    """Among many keys it follows those under a threshold, each with all of its records."""
+
+    def __init__(self) -> None:
+        self._threshold = 2**64 - 1
+        self._pairs = [NO_WORDS]  # one that recurs is there twice
+        self._waiting = 0
+
+    def feed(self, found: Words, counts: Indexes, partition: int) -> None:
+        """Different digests in rising order, and how often each came."""
+        followed = slice(found.searchsorted(np.uint64(self._threshold), "right"))
+        pairs = found[followed] >> _PARTITION_BITS << _PARTITION_BITS | np.uint64(partition)
+        self._pairs += pairs, pairs[counts[followed] > 1]
+        self._waiting += len(pairs) + 50  # for the arrays themselves
+        if self._waiting > _MOST_WAITING:
+            pairs = self._merged()
+            while len(pairs) > 2 * _FOLLOWED:
+                self._threshold //= 2
+                pairs = pairs[pairs <= np.uint64(self._threshold)]
+            self._pairs, self._waiting = [pairs], 0
+
+    def keys(self) -> SplitKeys:
+        pairs = self._merged()
+        keys = pairs >> _PARTITION_BITS
+        again = keys[1:] == keys[:-1]
+        split = _different(keys[1:][again & (pairs[1:] != pairs[:-1])])
+        return SplitKeys(split, _different(keys[1:][again]), self._threshold == 2**64 - 1)
+
+    def _merged(self) -> Words:
+        """In order, and none more than twice."""
+        pairs = np.sort(np.concatenate(self._pairs))
+        return np.concatenate([pairs[:2], pairs[2:][pairs[2:] != pairs[:-2]]])
+
+
+def _different(in_order: Words) -> int:
+    return int(np.count_nonzero(in_order[1:] != in_order[:-1])) + bool(len(in_order))
+
+
+class HotInnerKey(NamedTuple):
+    key: bytes
+    share: float  # of the records with a key
+    low: float
+    high: float
+
+
+def proven_layout(
+    placed: Placed, partitions: int
+) -> tuple[Layout, Mapping[PlacingRule, float]] | None:
+    """With the rules that placed its inner keys."""
+    for layout in OF_STREAMS:
+        inner = [(key, at) for whole, at in placed if (key := layout.inner(whole))]
+        if len(inner) >= _PROOF * len(placed):
+            rules = rules_of(inner, partitions)
+            if sum(rules.values()) >= _PROOF:
+                return layout, rules
+    return None
+
+
+def hot_inner_keys(layout: Layout, placed: Placed, *, sampled: bool) -> list[HotInnerKey]:
+    counts = Counter(key for whole, _ in placed if (key := layout.inner(whole)) is not None)
+    total, hot = len(placed), []
+    for key, count in counts.most_common(HOT_SYMBOLS):
+        low, high = poisson.lower(count) / total, min(1, poisson.upper(count + 1) / total)
+        if low >= HOT_SHARE * (_BURSTS if sampled else 1) and stands_out(low, len(counts), total):
+            hot.append(HotInnerKey(key, count / total, low, high))
+    return hot
 
 
 @dataclass(frozen=True)
@@ -68,8 +156,8 @@ class Placing:
 
 
 class Placement:
-    def __init__(self, topic: Topic) -> None:
-        self._partitions, self._layout = topic.partition_count, BY_TOPIC.get(topic.name)
+    def __init__(self, topic: str, partitions: int) -> None:
+        self._partitions, self._layout = partitions, BY_TOPIC.get(topic)
         self._records, self._spread = Lowest(_RECORDS), Spread()
 
     def feed(self, chunk: Chunk) -> None:

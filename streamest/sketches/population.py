@@ -17,9 +17,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from streamest.arrays import Floats, Indexes, Words
 from streamest.nhat import poisson
 from streamest.sketches.bounded import Bounded
-from streamest.sketches.sample import Floats, Indexes, Words
 
 _QUARTERS = 4
 _NEAR = 1 / 16  # of the records; a uniform source loses 1.6% of Q₂ to this

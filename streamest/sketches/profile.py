@@ -10,6 +10,7 @@ from typing import Any, NotRequired, Self, TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
+from streamest.arrays import NO_WORDS, Floats, Words, words
 from streamest.nhat.bulk import BulkSplitter
 from streamest.nhat.measurement import SplitterState
 from streamest.sketches import hll, population, theta
@@ -17,7 +18,7 @@ from streamest.sketches.bounded import Bounded
 from streamest.sketches.effective import from_sample, refined
 from streamest.sketches.hot import Hot as Hot
 from streamest.sketches.hot import hottest
-from streamest.sketches.sample import NO_WORDS, Floats, Sample, Words, words
+from streamest.sketches.sample import Sample
 
 FLAGS = ("bursty", "cyclic", "skewed")
 SAMPLE_SIZE = 16_384

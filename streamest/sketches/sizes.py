@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamest.arrays import Indexes, Words
 from streamest.records import Partition
 from streamest.sketches.chunks import Chunk, Ranges
 from streamest.sketches.hot import HOT_SHARE, HOT_SYMBOLS, Hot
 from streamest.sketches.packed import shortened
-from streamest.sketches.sample import Indexes, Words
 
 _NOTED_SHARE = 0.002  # of a chunk's bytes; a key's count leaves out the chunks where it has less
 _BUCKETS = 4096

@@ -14,14 +14,13 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
+from streamest.arrays import NO_WORDS, Floats, Indexes, Words, words
 from streamest.nhat import poisson
 from streamest.sketches import matches, population, theta, unseen
 from streamest.sketches.bounded import Bounded
-from streamest.sketches.cells import Cells, Strata, pair_shortfall
 from streamest.sketches.hot import HOT_SHARE, HOT_SYMBOLS, Hot
-from streamest.sketches.matches import Precision
+from streamest.sketches.matches import Cells, Precision, Strata, pair_shortfall
 from streamest.sketches.profile import Profile
-from streamest.sketches.sample import NO_WORDS, Floats, Indexes, Words, words
 
 FIRST_SLOTS = 96
 _LONE_PARTITIONS = 5

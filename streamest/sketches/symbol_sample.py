@@ -4,10 +4,10 @@ from collections.abc import Collection
 
 import numpy as np
 
+from streamest.arrays import NO_WORDS, Words, different
 from streamest.sketches.chunks import Chunk
 from streamest.sketches.packed import shortened
 from streamest.sketches.partitioners import NAMES, misplaced
-from streamest.sketches.sample import NO_WORDS, Words, different
 from streamest.symbols.layouts import Layout
 from streamest.symbols.schema_ids import schema_ids
 from streamest.symbols.shapes import shapes_of

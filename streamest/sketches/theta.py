@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamest.sketches.sample import NO_WORDS, Words, different
+from streamest.arrays import NO_WORDS, Words, different
 
 SIZE = 4096
 BYTES = 8 * SIZE

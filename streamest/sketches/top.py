@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from streamest.arrays import Words
 from streamest.sketches.chunks import Chunk
 from streamest.sketches.hot import Hot
 from streamest.sketches.keysets import EXACT_KEYS
-from streamest.sketches.sample import Words
 
 ALWAYS_LISTED = 10  # symbols, if there are no more
 _FEWEST_SAMPLED = 5  # records, or else chance would choose the symbols of a sample

@@ -11,11 +11,10 @@ import math
 
 import numpy as np
 
+from streamest.arrays import Floats
 from streamest.nhat import poisson
 from streamest.sketches.bounded import Bounded
-from streamest.sketches.cells import Cells, Strata, pair_shortfall
-from streamest.sketches.matches import missed_copies
-from streamest.sketches.sample import Floats
+from streamest.sketches.matches import Cells, Strata, missed_copies, pair_shortfall
 
 _FEWEST_TWICE, _FEWEST_THRICE = 20, 5  # to fit a shape to
 _NOISE = 3  # standard errors of the slope that are put down to chance

@@ -9,9 +9,9 @@ from typing import Any
 import orjson
 
 from streamest.records import Record
+from streamest.symbols.digests import Skip
 from streamest.symbols.framing import frames_of
 from streamest.symbols.selector import Selector
-from streamest.symbols.skip import Skip
 from streamest.text import printable
 
 USE_JQ = "take records that are in a list out of it first, as with: jq -c '.NAME[]'"

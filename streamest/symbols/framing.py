@@ -10,7 +10,7 @@ import uuid
 from collections.abc import Sequence
 
 from streamest.records import Record
-from streamest.symbols.skip import Skip
+from streamest.symbols.digests import Skip
 
 log = logging.getLogger(__name__)
 

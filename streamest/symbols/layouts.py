@@ -7,7 +7,7 @@ The bytes alone cannot. All numbers are big-endian, and a time is 8 bytes of epo
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from streamest.symbols.names import name_of, quoted_text
+from streamest.symbols.readings import name_of, quoted_text
 from streamest.text import utc
 
 Parts = tuple[bytes, str]  # the inner key, and the rest of the key in words

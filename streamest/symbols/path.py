@@ -1,20 +1,26 @@
-"""A path to a member, and the one spelling of what is found there."""
+"""Paths to members, and the one spelling of what is found there."""
 
 import json
 import re
 from collections.abc import Callable, Sequence
 from operator import itemgetter
-from typing import Any
+from typing import Any, cast
 
 import orjson
 
-from streamest.symbols.skip import Skip
+from streamest.symbols.digests import Skip
+from streamest.symbols.framing import Fields
+from streamest.symbols.readings import is_binary
 
 _LONG_NUMBER = re.compile(rb"\d{19}")
 _BRACKETS = re.compile(r"""\[\s*(?:(\d+)|"([^"]*)"|'([^']*)')\s*\]""")
 _WILDCARD = re.compile(r"\[\s*(\*|-\d+|-?\d*:-?\d*)?\s*\]|(?<![^.])\*(?![^.])")
 
 Loads = Callable[[bytes | str], Any]
+
+Find = Callable[[Fields, "Path"], Fields]  # the member at one path of each field
+
+_ABSENT = (Skip.MISSING, Skip.NULL)
 
 
 class Path:
@@ -111,3 +117,43 @@ def check_spelling(prefix: str, path: str) -> None:
 
 def _exact_integer(digits: str) -> int | orjson.Fragment:
     return int(digits) if len(digits) < 19 and digits != "-0" else orjson.Fragment(digits)
+
+
+def members_at(fields: Fields, text: str, find: Find) -> Fields:
+    """Each field's symbol. A member whose name is the whole text wins, in the field that has it.
+
+    `|` binds tighter than `,`, so `tenant,id|cust` pairs the tenant with one of the other two.
+    """
+    found = find(fields, Path(text))
+    if "," not in text and "|" not in text:
+        return found
+    places = [place for place, symbol in enumerate(found) if symbol is Skip.MISSING]
+    if not places:
+        return found
+    separator, combine = (",", _together) if "," in text else ("|", _first_there)
+    rest = [fields[place] for place in places]
+    columns = [members_at(rest, part, find) for part in text.split(separator)]
+    symbols = list(found)
+    for place, parts in zip(places, zip(*columns, strict=True), strict=True):
+        symbols[place] = combine(parts)
+    return symbols
+
+
+def _together(parts: Fields) -> bytes | Skip | None:
+    """`"acme",7`: a JSON list without its brackets, so it is no other pair and no one member."""
+    for part in parts:
+        if type(part) is not bytes:
+            return part
+    spelt = cast(Sequence[bytes], parts)
+    if not is_binary(joined := b",".join(spelt)):
+        return joined
+    # Raw bytes may hold a comma. No JSON starts with `hex:`.
+    return b",".join(b"hex:" + part.hex().encode() if is_binary(part) else part for part in spelt)
+
+
+def _first_there(parts: Fields) -> bytes | Skip | None:
+    """A null is passed over too, since that is how Avro and Protobuf leave a field out."""
+    for part in parts:
+        if part not in _ABSENT:
+            return part
+    return Skip.NULL if Skip.NULL in parts else Skip.MISSING

@@ -1,12 +1,48 @@
-"""What a binary symbol is likely to say. Without its schema, this is only a guess."""
+"""A symbol as text for people. Without its schema, what a binary one says is only a guess."""
 
 import re
 import uuid
 from collections.abc import Iterator
 
+from streamest.symbols.digests import digest
 from streamest.symbols.framing import ID_FRAME
 
+LONGEST_NAME = 200  # bytes
+SHOWN_END = 60  # bytes, at each end of a longer symbol
+
+_CONTROL = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1a\x1c-\x1f]")  # text has tabs and escapes
 _VARINT = re.compile(rb"[\x80-\xff]{0,9}[\0-\x7f]")
+
+
+def name_of(raw: bytes) -> str:
+    """A key in an event: a string of bounded length. Different bytes get different names.
+
+    UTF-8 stays as it is, and anything else becomes `hex:00ff…`. A long name is cut, and ends in
+    the digest of the whole.
+    """
+    if len(raw) > LONGEST_NAME:
+        head = raw[:LONGEST_NAME].decode(errors="replace")
+        return f"{head}…{digest(raw):016x}"
+    try:
+        text = raw.decode()
+    except UnicodeDecodeError:
+        return f"hex:{raw.hex()}"
+    return f"hex:{raw.hex()}" if text.startswith("hex:") else text
+
+
+def is_binary(raw: bytes) -> bool:
+    try:
+        raw.decode()
+    except UnicodeDecodeError:
+        return True
+    return bool(_CONTROL.search(raw))
+
+
+def quoted_text(raw: bytes) -> str:
+    """A part of a key, for a sentence."""
+    if not is_binary(raw):
+        return f'"{name_of(raw)}"'
+    return reading_of(raw) or f"hex:{raw[:SHOWN_END].hex()}{'…' * (len(raw) > SHOWN_END)}"
 
 
 def reading_of(raw: bytes) -> str | None:

@@ -12,11 +12,11 @@ from typing import Literal, Self
 import orjson
 
 from streamest.records import Record
-from streamest.symbols import compound, framing
-from streamest.symbols.path import Path, check_spelling
+from streamest.symbols import framing
+from streamest.symbols.digests import Skip
+from streamest.symbols.path import Path, check_spelling, members_at
 from streamest.symbols.registries.registry import Registry, Unasked
 from streamest.symbols.registries.schemas import Schemas
-from streamest.symbols.skip import Skip
 from streamest.text import printable
 
 log = logging.getLogger(__name__)
@@ -103,7 +103,7 @@ class Selector:
         if not self.registry:
             return self.members(fields)
         subject = self.subject(records)
-        found = compound.members(fields, self.argument, partial(self.registry.members, subject))
+        found = members_at(fields, self.argument, partial(self.registry.members, subject))
         if (wider := self.with_aliases(subject)) and Skip.MISSING in found:
             advice = f"some records lack {self.argument}, and it has an alias; try --symbol"
             self.registry.warn_once(subject, printable(f"{advice} {shlex.quote(str(wider))}"))
@@ -111,7 +111,7 @@ class Selector:
 
     def members(self, fields: framing.Fields) -> framing.Fields:
         """What the path finds in each JSON field, or what its several paths do."""
-        return compound.members(fields, self.argument, _in_json)
+        return members_at(fields, self.argument, _in_json)
 
     def subject(self, records: Sequence[Record]) -> str:
         """The name that Confluent's serializers give by default. The records are of one topic."""

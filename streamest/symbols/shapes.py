@@ -14,7 +14,7 @@ from typing import TypeVar
 
 from streamest.symbols import envelope
 from streamest.symbols.framing import ID_FRAME
-from streamest.symbols.names import is_binary
+from streamest.symbols.readings import is_binary
 from streamest.symbols.schema_ids import schema_ids
 from streamest.text import counted, printable
 

@@ -17,7 +17,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from streamest.sketches.sample import NO_WORDS, Words, words
+from streamest.arrays import NO_WORDS, Words, words
 from streamest.symbols.framing import ID_FRAME
 from streamest.symbols.schema_ids import framed_id
 from streamest.symbols.shapes import LONGEST

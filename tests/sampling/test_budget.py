@@ -1,7 +1,6 @@
 from streamest.kafka.fetch.wants import LONG_FETCH, SHORT_FETCH
 from streamest.records import Partition
-from streamest.sampling.budget import Budget
-from streamest.sampling.costs import Costs
+from streamest.sampling.budget import Budget, Costs
 from streamest.sketches.chunks import Run
 
 RUN = Run(Partition("t", 0), range(1_000_000))

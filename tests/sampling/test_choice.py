@@ -1,7 +1,6 @@
 import re
 
-from streamest.sampling.choice import Choice
-from streamest.sampling.own_topics import OwnTopics
+from streamest.sampling.choice import Choice, OwnTopics
 
 USERS = "app-counts-changelog order-events orders orders-eu".split()
 OTHERS = "__consumer_offsets _schemas".split()

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamest.sketches.count import Count
-from streamest.sketches.frequent import Frequent
+from streamest.sketches.hot import Frequent
 from tests.support.arrays import ArrayTopic, by_key, digests_of
 
 

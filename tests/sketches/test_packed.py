@@ -2,7 +2,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from streamest.sketches.packed import hashes_of, packed, shortened
-from streamest.symbols.names import is_binary
+from streamest.symbols.readings import is_binary
 from streamest.symbols.shapes import LONGEST
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from streamest.sketches.spread import Spread
+from streamest.sketches.placement import Spread
 
 
 @pytest.mark.parametrize("keys", [4000, 400_000])

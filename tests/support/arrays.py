@@ -116,7 +116,7 @@ class ArrayTopic:
 
         It samples however small the topic is.
         """
-        self.fetched, placement = 0, Placement(self.topic)
+        self.fetched, placement = 0, Placement(self.topic.name, self.topic.partition_count)
         plan = _NeverWhole(
             self.held, Budget(MAX_BYTES), Cache(keeps_symbols=True), random.Random(seed)
         )

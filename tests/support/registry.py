@@ -13,7 +13,7 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 
 from google.protobuf.descriptor_pb2 import FileDescriptorProto
 
-from streamest.symbols.registries import descriptors, schemas
+from streamest.symbols.registries import protoc, schemas
 from tests.support.node import CACHE
 from tests.support.waiting import free_port, wait_until
 from tests.support.worker import http_get
@@ -205,7 +205,7 @@ class Redpanda(SmallRegistry):
 
 def descriptor_of(text):
     """What Confluent's registry gives for `format=serialized`."""
-    file = descriptors.files_of(schemas.Schema("PROTOBUF", text))[-1]
+    file = protoc.files_of(schemas.Schema("PROTOBUF", text))[-1]
     return base64.b64encode(file.SerializeToString()).decode()
 
 

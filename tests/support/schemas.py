@@ -11,7 +11,7 @@ from confluent_kafka.serialization import SerializationContext
 from google.protobuf import descriptor_pool, message_factory
 
 from streamest.symbols import Selector
-from streamest.symbols.registries import descriptors, schemas
+from streamest.symbols.registries import protoc, schemas
 from streamest.symbols.selector import configured
 from tests.support.streams import FakeRecord
 
@@ -50,7 +50,7 @@ def _pool(text, **imports):
     syntax = 'syntax = "proto3";'
     references = {f"{name}.proto": syntax + each for name, each in imports.items()}
     pool = descriptor_pool.DescriptorPool()
-    for file in descriptors.files_of(schemas.Schema("PROTOBUF", syntax + text, references)):
+    for file in protoc.files_of(schemas.Schema("PROTOBUF", syntax + text, references)):
         pool.Add(file)
     return pool
 

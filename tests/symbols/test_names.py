@@ -2,8 +2,8 @@ import json
 import random
 
 from streamest.sketches.hot import Hot
+from streamest.sketches.names import Names
 from streamest.symbols import Skip, digest, digest_all
-from streamest.symbols.names import Names
 
 
 def named(symbols, *wanted):

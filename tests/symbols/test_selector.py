@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamest.symbols import Selector, Skip, digest, digests_of, framing
-from streamest.symbols.names import name_of
+from streamest.symbols.readings import name_of
 from streamest.text import printable
 from tests.support.streams import FakeRecord
 

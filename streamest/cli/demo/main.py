@@ -8,14 +8,12 @@ import click
 from streamest import api
 from streamest.cli import history_report, values
 from streamest.cli.demo import script as scripts
-from streamest.cli.demo.day import write_day
-from streamest.cli.demo.narrator import Narrator
-from streamest.cli.demo.play import play, worker_flags
-from streamest.cli.demo.producer import produce
+from streamest.cli.demo.play import Narrator, play, worker_flags
+from streamest.cli.demo.producer import produce, write_day
 from streamest.cli.demo.script import Script
 from streamest.cli.demo.stage import Stage, stage
 from streamest.judge.change import FEWEST_WINDOWS
-from streamest.judge.gathering import FEWEST_RECORDS
+from streamest.judge.window import FEWEST_RECORDS
 from streamest.kafka.cluster import Cluster
 from streamest.kafka.connection import Connection
 from streamest.text import counted

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 
-from streamest.judge.gathering import FEWEST_RECORDS
+from streamest.judge.window import FEWEST_RECORDS
 from streamest.symbols import digest
 from streamest.symbols.files.inputs import Format, Inputs
 

@@ -16,15 +16,15 @@ from typing import Any
 
 import numpy as np
 
+from streamest.arrays import Words
 from streamest.daemons.partition import checkpoint, stored_judge
 from streamest.daemons.partition.checkpoint import Rows
 from streamest.daemons.partition.events import ChangeEvent, Origin, change_event
 from streamest.daemons.partition.stored import Fields, SketchRow
 from streamest.daemons.partition.windows import Closed
-from streamest.judge.gathering import FEWEST_RECORDS
 from streamest.judge.judge import Judge, Ruling
+from streamest.judge.window import FEWEST_RECORDS
 from streamest.judge.words import log_line
-from streamest.sketches.sample import Words
 
 log = logging.getLogger(__name__)
 

@@ -15,13 +15,53 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from streamest.daemons.partition.stored import ClockState
-from streamest.daemons.partition.times import Times
+from streamest.records import Record
+from streamest.timestamps import Unit, in_milliseconds, wrong_unit
+
+_MENDED_AFTER = 300_000  # ms of record time without a timestamp in the wrong unit
+_LOWEST, _HIGHEST = 10**10, 10**15  # no number between these is a date in a wrong unit
 
 MOST_UNDECIDED = 1024  # records that may wait for a jump to be confirmed or refuted
 MOST_STRAYS = 1_000_000  # in a row, after which the window closes without a time
 _DAY = 86_400_000
 _RECORDS_FOR_A_PAUSE = 3  # confirm a jump of up to a day
 _RECORDS_FOR_A_NEW_CLOCK = 8  # confirm a longer jump, or a step back, if their time is running
+
+
+class Times(NamedTuple):
+    each: list[int]
+    earliest: int
+    latest: int
+
+
+class TimeReader:
+    """Converts each timestamp by itself, so that batches and replays make no difference."""
+
+    def __init__(self) -> None:
+        self._last_wrong: dict[Unit, int] = {}
+        self._now = 0  # the time of the last record
+
+    @property
+    def wrong_units(self) -> list[Unit]:
+        """Those that recent records have had."""
+        last_wrong = self._last_wrong.items()
+        return [unit for unit, time in last_wrong if abs(self._now - time) < _MENDED_AFTER]
+
+    def read(self, records: Sequence[Record]) -> Times:
+        if not records:
+            return Times([], 0, 0)
+        times = [record.timestamp()[1] for record in records]
+        ranked = sorted(times)  # they are nearly in order, so this beats min and max
+        if ranked[0] < _LOWEST or ranked[-1] >= _HIGHEST:
+            converted = {time: self._convert(time) for time in dict.fromkeys(times)}
+            times, ranked = [converted[time] for time in times], sorted(converted.values())
+        self._now = times[-1]
+        return Times(times, ranked[0], ranked[-1])
+
+    def _convert(self, time: int) -> int:
+        if unit := wrong_unit(time):
+            time = self._last_wrong[unit] = in_milliseconds(time)
+        return time
 
 
 class NewWindow(NamedTuple):

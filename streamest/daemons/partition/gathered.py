@@ -6,11 +6,10 @@ from typing import Self
 
 import numpy as np
 
+from streamest.arrays import NO_WORDS, Words
 from streamest.daemons.partition.stored import DIGEST_BYTES, GatheredState
-from streamest.judge.gathering import FEWEST_RECORDS, is_enough
-from streamest.judge.window import Window
+from streamest.judge.window import FEWEST_RECORDS, Window, is_enough
 from streamest.sketches.profile import Profile, Profiler
-from streamest.sketches.sample import NO_WORDS, Words
 from streamest.symbols.traits import SAMPLE_BYTES, SpotTraits, TraitSample
 
 MOST_BYTES = SAMPLE_BYTES + DIGEST_BYTES * FEWEST_RECORDS

@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
+from streamest.arrays import Words
 from streamest.daemons.partition import checkpoint
 from streamest.daemons.partition.checkpoint import Rows
 from streamest.daemons.partition.events import EstimateEvent, Origin
@@ -18,9 +19,8 @@ from streamest.daemons.partition.settings import Settings
 from streamest.daemons.partition.stored import DIGEST_BYTES, KEY_ENTRY_BYTES, KeyEntry, KeyRow
 from streamest.nhat import BlockSplitter
 from streamest.records import Record
-from streamest.sketches.sample import Words
 from streamest.symbols import Skip, digest
-from streamest.symbols.names import name_of
+from streamest.symbols.readings import name_of
 
 IDLE_OFFSETS = 1_000_000  # frees a place where timestamps are missing or wrong
 _USUAL_ROW_BYTES = 400  # of a key, without its digests

@@ -8,6 +8,7 @@ from typing import Any, cast
 from streamest.daemons.partition import checkpoint
 from streamest.daemons.partition.changes import Changes
 from streamest.daemons.partition.checkpoint import Rows
+from streamest.daemons.partition.clock import TimeReader
 from streamest.daemons.partition.events import EstimateEvent, Event, Origin
 from streamest.daemons.partition.keys import Keys
 from streamest.daemons.partition.series import Series
@@ -19,7 +20,6 @@ from streamest.daemons.partition.stored import (
     MarkRow,
     PartitionRow,
 )
-from streamest.daemons.partition.times import TimeReader
 from streamest.daemons.partition.window_view import Shown, WindowView
 from streamest.daemons.partition.windows import Stretch, Windows
 from streamest.judge.judge import Ruling

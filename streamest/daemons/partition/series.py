@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Generic, TypeVar
 
+from streamest.arrays import Words
 from streamest.daemons.partition.events import EstimateEvent, Origin
 from streamest.daemons.partition.settings import Settings
 from streamest.daemons.partition.stored import SeriesState
 from streamest.nhat import BlockSplitter, Estimate
 from streamest.nhat.bulk import BulkSplitter
 from streamest.records import Record, time_of
-from streamest.sketches.sample import Words
 from streamest.timestamps import in_milliseconds
 
 S = TypeVar("S", BulkSplitter, BlockSplitter)

@@ -6,6 +6,7 @@ A row has the fields of the judge's dataclasses by name, so renaming one of thos
 from collections.abc import Callable
 from typing import Any
 
+from streamest.arrays import Words
 from streamest.daemons.partition.stored import Fields
 from streamest.judge import counts, shares
 from streamest.judge.change import Change, Evidence
@@ -14,7 +15,6 @@ from streamest.judge.peaks import Peaks, Seen
 from streamest.judge.routine import Incident, Routine
 from streamest.judge.rules import Past, Rule
 from streamest.judge.window import Window
-from streamest.sketches.sample import Words
 from streamest.sketches.theta import Returning
 
 _SHARE_BYTES = 24  # a trait's name, and a float

@@ -10,14 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamest.daemons.partition.clock import Clock
+from streamest.arrays import NO_WORDS, Words, words
+from streamest.daemons.partition.clock import Clock, Times
 from streamest.daemons.partition.events import Origin, WindowEvent
 from streamest.daemons.partition.gathered import Gathered
 from streamest.daemons.partition.stored import UNDECIDED_BYTES, WindowsState
-from streamest.daemons.partition.times import Times
 from streamest.judge.window import Window
 from streamest.sketches.profile import Profile, Profiler
-from streamest.sketches.sample import NO_WORDS, Words, words
 from streamest.symbols.traits import reduced
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from streamest.daemons.watch.round import Round
 from streamest.kafka.troubles import Unreadable
 from streamest.records import Partition
-from streamest.sampling.times import clamped
+from streamest.sampling.period import clamped
 from streamest.sketches.chunks import Ranges, offsets_in
 
 _LATEST = 2**62  # as a timestamp in any unit

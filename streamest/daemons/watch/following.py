@@ -11,28 +11,74 @@ import logging
 import math
 import random
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
 from streamest.daemons.watch import past
-from streamest.daemons.watch.offsets import Offsets
 from streamest.daemons.watch.past import Glance, NewWindow, Replay
 from streamest.daemons.watch.round import Round
 from streamest.judge.change import FEWEST_WINDOWS, IN_A_ROW, WEEK, Change
-from streamest.judge.gathering import is_enough
 from streamest.judge.judge import Judge, Ruling
-from streamest.judge.window import Window
+from streamest.judge.window import Window, is_enough
 from streamest.judge.words import after_replay, log_line
 from streamest.kafka.fetch.log import Log
 from streamest.kafka.troubles import Trouble, Unreadable
+from streamest.records import Partition
 from streamest.sampling import total
 from streamest.sampling.findings import Findings
 from streamest.sketches.chunks import Ranges, offsets_in, overlap
 
+FIRST_OFFSETS = 100_000  # the newest of a topic, for a round that has none before it
+FEWEST_OFFSETS = 1000  # a slower topic's window reaches back
+MOST_ROUNDS = 12
+
 logger = logging.getLogger(__name__)
 
 _PRESENT_SHARE = 1 / 3  # of --max-bytes, in a round that also reads the past
+
+
+class Offsets:
+    """Where a topic's partitions ended in the last few rounds."""
+
+    def __init__(self) -> None:
+        self.held: Ranges = {}  # by the log
+        self.new: Ranges = {}  # since the round before
+        self.lost = 0  # offsets that came since then, and have been deleted already
+        self.window: Ranges = {}  # that the gauges describe
+        self.is_first = True  # there was no round before, so `new` is only a guess
+        self._id: str | None = None
+        self._ends: deque[Mapping[Partition, int]] = deque(maxlen=MOST_ROUNDS + 1)
+
+    def advance(self, topic_id: str | None, held: Ranges) -> None:
+        ends = {partition: each.stop for partition, each in held.items()}
+        shrank = self._ends and any(ends.get(p, -1) < end for p, end in self._ends[-1].items())
+        if shrank or topic_id != self._id:  # made again, or truncated
+            self._ends.clear()
+        self.is_first = not self._ends
+        if self.is_first:
+            self._ends.append({p: each.start for p, each in _newest(held, FIRST_OFFSETS).items()})
+        self._id = topic_id
+
+        def since(starts: Mapping[Partition, int]) -> Ranges:
+            return {p: overlap(range(starts.get(p, 0), ends[p]), held[p]) for p in held}
+
+        ranges = new = since(self._ends[-1])
+        for earlier in list(self._ends)[-2 : -MOST_ROUNDS - 1 : -1]:
+            if not offsets_in(new) or (lacking := FEWEST_OFFSETS - offsets_in(ranges)) <= 0:
+                break
+            before = {p: range(each.start, ranges[p].start) for p, each in since(earlier).items()}
+            more = _newest(before, lacking)
+            ranges = {p: range(each.start - len(more[p]), each.stop) for p, each in ranges.items()}
+        self.lost = sum(max(0, its.start - self._ends[-1].get(p, 0)) for p, its in held.items())
+        self._ends.append(ends)
+        self.held, self.new, self.window = held, new, ranges
+
+
+def _newest(ranges: Ranges, most: int) -> Ranges:
+    """The same share of each range, from its end."""
+    total = max(offsets_in(ranges), most)
+    return {p: each[len(each) * (total - most) // total :] for p, each in ranges.items()}
 
 
 class Present(NamedTuple):

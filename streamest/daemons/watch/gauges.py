@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from typing import get_args
 
 from streamest import __version__
-from streamest.daemons import exposition, rulings
-from streamest.daemons.exposition import Labels, Sample
-from streamest.daemons.health import Health
+from streamest.daemons import metrics
+from streamest.daemons.metrics import Labels, Sample
+from streamest.daemons.server import Health
 from streamest.daemons.watch.following import Follower, Present
 from streamest.errors import Reason
 from streamest.judge.judge import FACTOR, Ruling
@@ -20,7 +20,7 @@ from streamest.sketches.bounded import Bounded
 
 # Without the prefix `streamest_`. A name that ends in `_total` is a counter.
 METRICS = {
-    **rulings.METRICS,
+    **metrics.METRICS,
     "topic_info": "The settings for a topic.",
     "topic_lost_offsets": "Offsets of the last round that were deleted before they could be read.",
     "topic_records": "Records that came since the round before.",
@@ -152,7 +152,7 @@ class Gauges:
         self._overruns += 1
 
     def render(self) -> bytes:
-        return exposition.page(METRICS, self._samples(), {"kafka_cluster": self.kafka_cluster})
+        return metrics.page(METRICS, self._samples(), {"kafka_cluster": self.kafka_cluster})
 
     def _samples(self) -> Iterator[Sample]:
         symbol = str(self._settings.default.selector)
@@ -169,10 +169,10 @@ class Gauges:
             for figure, value in topic.figures.items():
                 yield f"topic_{figure}", value, where
             if topic.ruling:
-                yield from rulings.samples(topic.ruling, where)
+                yield from metrics.samples(topic.ruling, where)
             yield "silent_yesterday", name in self.silent_yesterday or None, where
             if topic.unjudged:
-                yield rulings.unjudged(topic.unjudged, where)
+                yield metrics.unjudged(topic.unjudged, where)
             yield "topic_sampled_timestamp_seconds", topic.sampled_at, where
             yield "topic_fetched_bytes_total", topic.fetched, where
             for reason in get_args(Reason):

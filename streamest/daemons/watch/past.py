@@ -16,9 +16,8 @@ from streamest.daemons.watch.cuts import Cuts
 from streamest.daemons.watch.round import Round
 from streamest.daemons.watch.typical import unlike, with_typical_shares
 from streamest.judge.change import ACCEPTED_AFTER, DAY, FEWEST_WINDOWS, WEEK
-from streamest.judge.gathering import FEWEST_RECORDS
 from streamest.judge.judge import Judge, Ruling
-from streamest.judge.window import Window
+from streamest.judge.window import FEWEST_RECORDS, Window
 from streamest.sketches.chunks import Ranges, offsets_in
 
 _GLANCED = FEWEST_WINDOWS + 1  # windows: a usual, and one to judge

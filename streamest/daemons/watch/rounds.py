@@ -8,18 +8,17 @@ from contextlib import suppress
 from functools import partial
 from typing import NoReturn
 
-from streamest.daemons.health import Health
+from streamest.daemons.server import Health
 from streamest.daemons.silences import Silences
 from streamest.daemons.watch.following import Follower, Present
 from streamest.daemons.watch.gauges import Gauges
-from streamest.daemons.watch.sharing import Sharing
+from streamest.daemons.watch.process import Sharing
 from streamest.kafka.cluster import Topic
 from streamest.kafka.fetch.fetcher import Fetcher
 from streamest.kafka.fetch.log import Log
 from streamest.kafka.troubles import Trouble, Unavailable, Unreadable
 from streamest.sampling.budget import MAX_BYTES
-from streamest.sampling.choice import Choice
-from streamest.sampling.own_topics import OwnTopic, OwnTopics
+from streamest.sampling.choice import Choice, OwnTopic, OwnTopics
 from streamest.sampling.topic_settings import SettingsByTopic
 from streamest.sampling.total import FLAG, TotalBudget
 from streamest.sketches.chunks import offsets_in

@@ -9,11 +9,11 @@ from dataclasses import replace
 from itertools import pairwise
 from statistics import median, median_low
 
+from streamest.arrays import NO_WORDS
 from streamest.judge.change import FEWEST_WINDOWS
 from streamest.judge.judge import Judge
 from streamest.judge.window import BusyKey, Window
 from streamest.sketches import theta
-from streamest.sketches.sample import NO_WORDS
 from streamest.symbols.traits import Tally
 
 _STAYING = 0.5  # of a window's keys are in the next one, so their loss can be told

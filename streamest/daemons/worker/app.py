@@ -12,12 +12,16 @@ from itertools import groupby
 from typing import Any
 
 from streamest.daemons.daemon import Task
-from streamest.daemons.health import Health
 from streamest.daemons.partition.monitor import Reading
 from streamest.daemons.partition.settings import Settings
+from streamest.daemons.server import Health
 from streamest.daemons.silences import Silences
 from streamest.daemons.worker.assignment import Assignment
-from streamest.daemons.worker.cluster_checks import ClusterChecks, look_at_writes
+from streamest.daemons.worker.cluster_checks import (
+    ClusterChecks,
+    UnavailablePartitions,
+    look_at_writes,
+)
 from streamest.daemons.worker.cluster_view import ClusterView
 from streamest.daemons.worker.commit import Committer
 from streamest.daemons.worker.metrics import Metrics
@@ -27,11 +31,9 @@ from streamest.daemons.worker.skips import SkipLog
 from streamest.daemons.worker.store import Store
 from streamest.daemons.worker.topics import Prepared
 from streamest.daemons.worker.transport import App
-from streamest.daemons.worker.unavailable import UnavailablePartitions
 from streamest.kafka.cluster import Cluster, Topic
-from streamest.kafka.failover import FAILOVER
 from streamest.kafka.group import Group
-from streamest.kafka.reader import Reader
+from streamest.kafka.reader import FAILOVER, Reader
 from streamest.kafka.writer import Writer
 from streamest.records import Batch, Partition
 

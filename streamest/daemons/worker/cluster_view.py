@@ -8,14 +8,13 @@ from dataclasses import replace
 from functools import cache
 from typing import TypeVar
 
-from streamest.daemons.health import Health
 from streamest.daemons.partition.settings import Settings
+from streamest.daemons.server import Health
 from streamest.daemons.worker.topics import fit_changelog
 from streamest.errors import StreamestError
 from streamest.kafka.admin import SECONDS
-from streamest.kafka.answers import Answers
 from streamest.kafka.cluster import Cluster, Extent, Topic
-from streamest.kafka.troubles import Trouble, Unavailable
+from streamest.kafka.troubles import Answers, Trouble, Unavailable
 from streamest.kafka.writer import Writer
 from streamest.records import Partition
 

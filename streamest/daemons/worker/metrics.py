@@ -5,14 +5,14 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 
 from streamest import __version__
-from streamest.daemons import exposition, rulings
-from streamest.daemons.exposition import Labels, Sample
-from streamest.daemons.health import Health
+from streamest.daemons import metrics
+from streamest.daemons.metrics import Labels, Sample
 from streamest.daemons.partition.events import EstimateEvent
 from streamest.daemons.partition.monitor import Reading
 from streamest.daemons.partition.resume import Reset
 from streamest.daemons.partition.settings import Settings
 from streamest.daemons.partition.window_view import Shown
+from streamest.daemons.server import Health
 from streamest.daemons.worker.lags import Lag
 from streamest.records import Partition
 from streamest.sketches.bounded import Bounded
@@ -21,7 +21,7 @@ from streamest.symbols import Skip
 
 # Without the prefix `streamest_`. A name that ends in `_total` is a counter.
 METRICS = {
-    **rulings.METRICS,
+    **metrics.METRICS,
     "alphabet_size": "The paper's estimate of N from the last measurement. Not a distinct count.",
     "alphabet_size_corrected": "The estimate of N, corrected for clipped blocks.",
     "alphabet_size_low": "Lower end of the 95% interval of the corrected estimate.",
@@ -91,7 +91,7 @@ class Metrics:
     def render(self, scraper: str | None = None) -> bytes:
         """`scraper` is the address of the Prometheus that asks, if one does."""
         common = {"kafka_cluster": self.kafka_cluster, "owner": self._settings.owner}
-        return exposition.page(METRICS, self._samples(scraper), common)
+        return metrics.page(METRICS, self._samples(scraper), common)
 
     def _samples(self, scraper: str | None) -> Iterator[Sample]:
         settings = self._settings
@@ -139,12 +139,12 @@ class Metrics:
         if reading.window:
             yield from _of_window(reading.window)
         if not reading.ruling:
-            yield from [rulings.unjudged("windows_off", ())] if counts.symbols else ()
+            yield from [metrics.unjudged("windows_off", ())] if counts.symbols else ()
         else:
-            yield from rulings.samples(reading.ruling, ())
+            yield from metrics.samples(reading.ruling, ())
             profile = reading.window and reading.window.profile
             if profile and not reading.ruling.verdict:
-                yield rulings.unjudged(reading.ruling.rule, ())
+                yield metrics.unjudged(reading.ruling.rule, ())
             if profile and profile.hot and any(e.kind == "hot" for e in reading.ruling.changes):
                 yield "hot_symbol_id", int(profile.hot[0].digest[:2], 16), ()
         if reading.keys is not None:

@@ -1,14 +1,22 @@
-"""The start of a worker process: its checks, and its place in the group."""
+"""The start of a worker process: its checks, and its place in the group.
+
+A worker with other settings would be given some of the partitions, and would reset their state. So
+each member's client id has a digest of every setting that the state depends on, and a newcomer
+compares them.
+"""
 
 import asyncio
 import logging
+import re
 import time
+from collections.abc import Iterable
+from dataclasses import replace
 
 from streamest import __version__, text, theory
 from streamest.daemons import daemon, server
-from streamest.daemons.health import Health
 from streamest.daemons.partition.settings import Settings
-from streamest.daemons.worker import agreement, topics
+from streamest.daemons.server import Health
+from streamest.daemons.worker import topics
 from streamest.daemons.worker.app import Worker
 from streamest.daemons.worker.metrics import Metrics
 from streamest.errors import InputError
@@ -16,10 +24,13 @@ from streamest.kafka.cluster import Cluster, Unavailable
 from streamest.kafka.connection import Connection
 from streamest.kafka.group import Group
 from streamest.records import Partition
+from streamest.symbols import digest
 
 log = logging.getLogger(__name__)
 
 _CONNECT_SECONDS = 15  # then the address or the login is taken to be wrong
+
+_SETTING = re.compile(r"_([a-z-]+)\.([0-9a-f]{6})")
 
 
 def run(settings: Settings, connection: Connection, listen: tuple[str, int]) -> None:
@@ -30,7 +41,7 @@ def run(settings: Settings, connection: Connection, listen: tuple[str, int]) -> 
     cluster = Cluster(connection, _CONNECT_SECONDS)
     metrics.kafka_cluster = cluster.id
     prepared = _prepare(cluster, settings, health)
-    client_id = agreement.client_id(settings, connection.properties.get("client.id"))
+    client_id = client_id_for(settings, connection.properties.get("client.id"))
     group = Group(cluster.connection, settings.id, client_id)
     _introduce(settings, sum(source.partition_count for source in prepared.sources), url)
 
@@ -74,7 +85,7 @@ async def _follow(
         """Only a newcomer compares its settings, so the workers that were there first stay."""
         nonlocal is_newcomer, refusal
         if is_newcomer and not cluster.is_built_in:
-            refusal = agreement.refusal(settings, cluster.members(settings.id).values())
+            refusal = refusal_to_join(settings, cluster.members(settings.id).values())
         is_newcomer = False
         if refusal:
             group.leave()
@@ -102,3 +113,33 @@ def _introduce(settings: Settings, partitions: int, url: str) -> None:
         text.figure(max(round(typical, -2), settings.min_records)),
         text.figure(max(settings.blocks * settings.cap, settings.min_records + settings.cap)),
     )
+
+
+def client_id_for(settings: Settings, given: str | None) -> str:
+    """It ends in the `client.id` that the user has given, if any."""
+    parts = (f"{flag}.{value}" for flag, value in _digests(settings).items())
+    return "_".join(filter(None, ("streamest", *parts, given)))
+
+
+def refusal_to_join(settings: Settings, client_ids: Iterable[str]) -> InputError | None:
+    """Why a worker with these settings must not work beside the members with these ids."""
+    theirs = {setting for member in client_ids for setting in _SETTING.findall(member)}
+    ours = _digests(settings)
+    flags = sorted({f"--{flag}" for flag, value in theirs if ours.get(flag, value) != value})
+    if not flags:
+        return None
+    return InputError(
+        f"a worker with the --id {settings.id!r} is running with another {' and '.join(flags)}; "
+        "use another --id, or to change that setting, stop all of its workers first"
+    )
+
+
+def _digests(settings: Settings) -> dict[str, str]:
+    values = {
+        "symbol": replace(settings.symbol, strip_schema_id=False).fingerprint,
+        "strip-schema-id": settings.symbol.strip_schema_id,
+        "per": settings.per,
+        "cap": settings.cap,
+        "window": round(1000 * settings.window),
+    }
+    return {flag: f"{digest(str(value).encode()):016x}"[:6] for flag, value in values.items()}

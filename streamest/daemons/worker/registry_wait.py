@@ -4,7 +4,7 @@ import asyncio
 import logging
 from collections.abc import Callable
 
-from streamest.daemons.health import Health
+from streamest.daemons.server import Health
 from streamest.records import Batch, Partition
 from streamest.symbols import RegistryDown, Selector
 

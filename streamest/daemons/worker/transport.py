@@ -15,8 +15,8 @@ from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NoReturn, cast
 
-from streamest.daemons.health import Health
 from streamest.daemons.partition import checkpoint
+from streamest.daemons.server import Health
 from streamest.kafka.reader import Reader
 from streamest.kafka.writer import Writer
 from streamest.records import Batch, Partition, count_before

@@ -7,10 +7,9 @@ from collections.abc import Collection, Mapping, Sequence, Set
 from typing import NamedTuple
 
 from streamest.errors import Interrupted
-from streamest.kafka.answers import Answers
 from streamest.kafka.cluster import Cluster, Extent, Topic
 from streamest.kafka.fetch.waits import PATIENCE_SECONDS
-from streamest.kafka.troubles import Trouble, Unavailable, Unreadable
+from streamest.kafka.troubles import Answers, Trouble, Unavailable, Unreadable
 from streamest.records import Partition
 
 _QUICK_SECONDS = 2  # Then the topics that have answered go on without the rest.

@@ -1,22 +1,72 @@
-"""The steps of a comparison: read both topics at once, intersect their keys, and name a few."""
+"""The steps of a comparison: read both topics, intersect their keys, and name a few.
+
+Values are compared only if one topic is a copy of the other. In a join they differ by nature.
+In a mirror, a lost update is the very fault to look for.
+"""
 
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from streamest.kafka.fetch.background import BackgroundFetcher, together
-from streamest.questions.compare import copies
-from streamest.questions.compare.copies import Differences
-from streamest.questions.compare.overlap import Overlap, count_of, overlap_of
+from streamest.questions.compare.overlap import Overlap, Part, count_of, examples_of, overlap_of
 from streamest.questions.compare.side import Side, names_of, read_side
 from streamest.questions.options import Options
-from streamest.symbols.names import Names
+from streamest.sketches.key_set import Keys
+from streamest.sketches.keysets import scaled
+from streamest.sketches.names import Names
 from streamest.tasks import Progress
 
 Asked = tuple[BackgroundFetcher, str, Options]  # with the name of a topic
 
 _FEW = 0.1  # of the smaller side's keys
+
+
+class Differences(NamedTuple):
+    """Among the live keys that both have. Each is None where it need not agree."""
+
+    values: Part | None  # keys whose last values differ
+    counts: Part | None  # keys whose numbers of records differ
+
+
+def is_copy(left: Side, right: Side) -> bool:
+    """Most of the shared keys have a value in common, among their first and their last."""
+    if str(left.request.selector) != str(right.request.selector):
+        return False
+    ours, theirs = _shared(left.keys, right.keys)
+    has_common = np.zeros(len(ours.digests), np.bool_)
+    for value in ours.first_value, ours.last_value:
+        has_common |= (value != 0) & ((value == theirs.first_value) | (value == theirs.last_value))
+    return 2 * int(has_common.sum()) > len(has_common)
+
+
+def _differences(left: Side, right: Side) -> Differences:
+    """A key in several partitions has no last value, and compaction leaves no count to compare."""
+    ours, theirs = _shared(left.live, right.live)
+    periods = [side.request.period or (None, None) for side in (left, right)]
+
+    def part(differs: NDArray[np.bool_]) -> Part:
+        at = np.flatnonzero(differs)
+        return Part(scaled(len(at), ours.threshold), examples_of(ours, at))
+
+    has_other_value = (ours.last_value != theirs.last_value) & ~ours.is_split & ~theirs.is_split
+    has_counts = periods[0] == periods[1] and not (left.is_compacted or right.is_compacted)
+    return Differences(
+        part(has_other_value) if periods[0][1] == periods[1][1] else None,
+        part(ours.records != theirs.records) if has_counts else None,
+    )
+
+
+def _shared(left: Keys, right: Keys) -> tuple[Keys, Keys]:
+    threshold = min(left.threshold, right.threshold)
+    left, right = left.under(threshold), right.under(threshold)
+    _, in_left, in_right = np.intersect1d(left.digests, right.digests, True, return_indices=True)
+    return left.among(in_left), right.among(in_right)
 
 
 @dataclass(frozen=True)
@@ -78,7 +128,7 @@ def compare(asked: Sequence[Asked], stop: threading.Event, progress: Progress) -
     if len(left.request.partitions) == 1:  # Every key that was read is then in the same one.
         overlap = replace(overlap, same_partition_ratio=None, split_ratio=None)
     of_left = [*overlap.only_left.examples, *(each.key for each in overlap.moved)]
-    differences = copies.differences(left, right) if copies.is_copy(left, right) else None
+    differences = _differences(left, right) if is_copy(left, right) else None
     of_left += [key for part in differences or () if part for key in part.examples]
     wanted = (left, of_left), (right, overlap.only_right.examples)
     names = together(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from streamest.symbols import Selector
 from streamest.symbols.advice import json_members, json_or_none
-from streamest.symbols.names import is_binary
+from streamest.symbols.readings import is_binary
 from streamest.symbols.schema_ids import schema_ids
 
 _BY_LENGTH = {4: "binary Integers", 8: "binary Longs", 16: "binary UUIDs"}

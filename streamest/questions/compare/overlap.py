@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamest.arrays import Indexes
 from streamest.sketches.bounded import Bounded
 from streamest.sketches.chunks import partitions_of
 from streamest.sketches.hot import Hot
 from streamest.sketches.key_set import Keys
 from streamest.sketches.keysets import scaled
-from streamest.sketches.sample import Indexes
 
 _EXAMPLES = 3
 

@@ -6,7 +6,7 @@ from streamest.questions.compare.side import Side
 from streamest.questions.probe.report import shapes_in_json
 from streamest.questions.reports import Fields, Report, with_bounds
 from streamest.sketches.chunks import partition_and_offset
-from streamest.symbols.names import Names
+from streamest.sketches.names import Names
 
 
 class CompareReport(Report[Comparison]):

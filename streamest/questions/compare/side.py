@@ -15,11 +15,10 @@ from streamest.sampling.read import ProgressBar, read_whole, spot_check
 from streamest.sketches.chunks import Cache, Chunk, Collector, Run, offsets_in, partition_and_offset
 from streamest.sketches.count import RecordCounts
 from streamest.sketches.hot import Hot
-from streamest.sketches.hot_names import Advice
 from streamest.sketches.key_set import Keys, KeySet
+from streamest.sketches.names import Advice, Names
 from streamest.sketches.placement import Placement, Placing
 from streamest.sketches.symbol_sample import SymbolSample
-from streamest.symbols.names import Names
 from streamest.tasks import Progress
 
 
@@ -49,7 +48,7 @@ async def read_side(
     async with fetcher.topic(name, selector, request.partitions, period, stop) as log:
         counts, keys, shapes = RecordCounts(), KeySet(), SymbolSample()
         advice = Advice(selector, hides_keys=request.hides_keys)
-        placement, ranges = Placement(log.topic), log.held
+        placement, ranges = Placement(log.topic.name, log.topic.partition_count), log.held
         if period and period.since is not None:
             ranges = await PeriodSearch(log, Cache(), budget).ranges_since(period.since)
         bar = ProgressBar(offsets_in(ranges), progress)

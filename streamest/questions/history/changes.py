@@ -13,12 +13,12 @@ from streamest.judge.counts import USUAL_WINDOWS
 from streamest.judge.judge import Ruling
 from streamest.judge.measures import BUSY
 from streamest.judge.window import Window
-from streamest.questions.history.appearance import Appearance
-from streamest.questions.history.culprit import sorts_of
+from streamest.questions.history.culprit import Appearance, sorts_of
 from streamest.sampling.examples import Example, Examples
 from streamest.sketches.chunks import Ranges, partition_and_offset
 from streamest.sketches.hot import Hot
-from streamest.symbols.names import Names, name_of, quoted_text
+from streamest.sketches.names import Names
+from streamest.symbols.readings import name_of, quoted_text
 
 if TYPE_CHECKING:
     from streamest.questions.history.oddities import OddStretch

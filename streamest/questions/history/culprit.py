@@ -1,21 +1,64 @@
-"""The records that a change has brought, and the header that gives their producer away."""
+"""What the records of a change look like, and what tells the new sort from the old."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
+from streamest.arrays import words
 from streamest.judge.change import Change
 from streamest.judge.measures import BUSY
 from streamest.judge.window import Window
 from streamest.sampling.examples import Example, Header
 from streamest.sketches import theta
-from streamest.sketches.partitioners import NAMES, misplaced
-from streamest.sketches.sample import words
+from streamest.sketches.partitioners import NAMES, can_tell, misplaced, partitioners
+from streamest.symbols.shapes import shapes_of
 from streamest.symbols.traits import names_in, traits_of
+
+Shares = Mapping[str, float]
+
+_MOST_KEYS = 300
+_NAMED = 0.125  # of the keys, for a partitioner to be named
 
 _MARKED, _UNMARKED = 0.9, 0.05  # the least of the new sort, and the most of the others
 _FEWEST_NEW, _FEWEST_OTHERS = 5, 20  # examples
 _SOME = 0.05  # of a change's records must be of the old sort, for the two to be compared
+
+
+@dataclass(frozen=True)
+class Appearance:
+    shapes: Shares  # the commonest first
+    placement: Shares | None  # by partitioner. None if nothing can be said of it.
+
+    @classmethod
+    def of(
+        cls, examples: Sequence[Example], partitions: int | None, hides_text: bool
+    ) -> "Appearance":
+        """`partitions` is None where the symbol is not the key."""
+        placed = list({(e.symbol, e.partition): 0 for e in examples if e.symbol is not None})
+        placed = placed[:: len(placed) // _MOST_KEYS + 1]
+        placement = partitioners(placed, partitions) if partitions else {}
+        is_known = partitions and (can_tell(placed, partitions) or any(placement.values()))
+        shapes = shapes_of({key for key, _ in placed}, hides_text=hides_text)
+        return cls(dict(shapes), placement if is_known else None)
+
+    @property
+    def shape(self) -> str | None:
+        return next(iter(self.shapes), None)
+
+    @property
+    def placed_by(self) -> list[str]:
+        ranked = sorted((self.placement or {}).items(), key=lambda each: -each[1])
+        return [name for name, share in ranked if share >= _NAMED]
+
+    def words(self) -> str:
+        if not self.shape:
+            return "no keys"
+        share = self.shapes[self.shape]
+        words = self.shape if share >= 0.9 else f"{self.shape} ({share:.0%} of the keys)"
+        if self.placed_by:
+            return f"{words}, placed by {' and '.join(NAMES[name] for name in self.placed_by)}"
+        return words if self.placement is None else f"{words}, placed by no default partitioner"
 
 
 class Sorts(NamedTuple):

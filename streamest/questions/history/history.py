@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from statistics import median
 
-from streamest.judge.gathering import FEWEST_RECORDS
+from streamest.judge.window import FEWEST_RECORDS
 from streamest.kafka.fetch.fetcher import Fetcher
 from streamest.kafka.fetch.log import Log
 from streamest.kafka.troubles import Unavailable
@@ -24,7 +24,7 @@ from streamest.sampling.window_reader import TooFewBytes, WindowReader
 from streamest.sampling.windows import is_rough
 from streamest.sketches.chunks import offsets_in
 from streamest.sketches.count import RecordCounts
-from streamest.sketches.hot_names import Advice
+from streamest.sketches.names import Advice
 from streamest.tasks import Progress
 
 _MOST = 0.5  # of the records

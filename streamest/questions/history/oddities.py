@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamest.arrays import Floats
 from streamest.judge.change import FEWEST_WINDOWS
 from streamest.questions.history.changes import Judged
 from streamest.sketches.chunks import offsets_in
-from streamest.sketches.sample import Floats
 
 _FEWEST_RECORDS = 20  # that were read, for a window to be compared
 _STANDARD_ERRORS = 4.5

@@ -6,7 +6,7 @@ from statistics import median
 from typing import NamedTuple
 
 from streamest.judge.change import IN_A_ROW
-from streamest.judge.gathering import FEWEST_RECORDS
+from streamest.judge.window import FEWEST_RECORDS
 from streamest.questions.history.verdicts import JudgedWindow
 
 _MOST = 0.5

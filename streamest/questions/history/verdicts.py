@@ -8,10 +8,9 @@ from statistics import median
 from typing import NamedTuple
 
 from streamest.judge.change import Verdict
-from streamest.judge.gathering import FEWEST_RECORDS
 from streamest.judge.judge import Judge, Ruling
 from streamest.judge.rules import Rule
-from streamest.judge.window import Window
+from streamest.judge.window import FEWEST_RECORDS, Window
 from streamest.questions.history.changes import Change, Facts, Fall, Judged, changes_in, falls_in
 from streamest.questions.history.oddities import OddStretch, odd_stretches
 from streamest.sampling.examples import Examples

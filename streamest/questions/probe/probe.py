@@ -8,10 +8,9 @@ from streamest.kafka.fetch.fetcher import Fetcher
 from streamest.kafka.fetch.log import Log
 from streamest.kafka.troubles import Unreadable
 from streamest.questions.options import ProbeOptions
-from streamest.questions.probe.at_commit import NextRecords, as_busy_before
 from streamest.questions.probe.backlog import Backlog, backlog_of
 from streamest.questions.probe.findings import ProbeFindings
-from streamest.questions.probe.outsized import look_again
+from streamest.questions.probe.second_looks import NextRecords, as_busy_before, look_again
 from streamest.sampling.budget import Budget
 from streamest.sampling.by_partition import tighter_count
 from streamest.sampling.choice import Choice
@@ -24,16 +23,14 @@ from streamest.sampling.total import TotalBudget
 from streamest.sketches.chunks import Cache, Collector, Ranges, offsets_in, overlap
 from streamest.sketches.count import Count
 from streamest.sketches.hot import HOT_SYMBOLS
-from streamest.sketches.hot_names import Advice, HotNames
 from streamest.sketches.keysets import EXACT_KEYS
-from streamest.sketches.live import LiveKeys
+from streamest.sketches.live import LiveKeys, StrayTombstones
+from streamest.sketches.names import Advice, HotNames, Names
 from streamest.sketches.partition_hot import PartitionHot
 from streamest.sketches.placement import Placement
 from streamest.sketches.sizes import Sizes
 from streamest.sketches.symbol_sample import SymbolSample
-from streamest.sketches.tombstones import StrayTombstones
 from streamest.sketches.top import TopSymbols
-from streamest.symbols.names import Names
 from streamest.tasks import Progress
 
 
@@ -74,7 +71,11 @@ async def probe_log(log: Log, request: ProbeOptions, progress: Progress) -> Prob
     selector, budget, cache = request.selector, Budget(request.max_bytes), Cache(keeps_symbols=True)
     count, shapes, names = Count(len(log.held)), SymbolSample(), HotNames()
     advice = Advice(selector, hides_keys=request.hides_keys)
-    placement, partition_hot, sizes = Placement(log.topic), PartitionHot(), Sizes()
+    placement, partition_hot, sizes = (
+        Placement(log.topic.name, log.topic.partition_count),
+        PartitionHot(),
+        Sizes(),
+    )
     backlog = backlog_of(request.group, log) if request.group else None
     log.collectors += names, advice
     log.digester.measures_sizes = True

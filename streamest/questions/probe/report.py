@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 
-from streamest.questions.probe.attention import attention
-from streamest.questions.probe.findings import ProbeFindings
+from streamest.questions.probe.findings import ProbeFindings, attention
 from streamest.questions.reports import Fields, Report, with_bounds
 from streamest.sampling import total
 from streamest.sketches.bounded import Bounded
 from streamest.sketches.chunks import partition_and_offset
 from streamest.sketches.hot import Hot
-from streamest.symbols.names import name_of
+from streamest.symbols.readings import name_of
 
 _SHAPES = 10
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import fastavro
 
+from streamest.symbols.digests import Skip
 from streamest.symbols.path import Path, follow, spell_plain
 from streamest.symbols.registries import avro_bulk
 from streamest.symbols.registries.avro_schema import Rewriter
 from streamest.symbols.registries.decoded import LONGEST_BODY, decimal, spell, symbol_of
 from streamest.symbols.registries.schemas import Schema, UnusableSchema
-from streamest.symbols.skip import Skip
 
 MOST_READS = 250_000  # about one for each number, and two for each string
 _FEWEST_IN_BULK = 64  # bodies

@@ -7,9 +7,9 @@ from typing import Any, Protocol
 
 import orjson
 
-from streamest.symbols.names import is_binary
+from streamest.symbols.digests import Skip
 from streamest.symbols.path import Path
-from streamest.symbols.skip import Skip
+from streamest.symbols.readings import is_binary
 
 LONGEST_BODY = 16 << 20
 

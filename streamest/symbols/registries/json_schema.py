@@ -6,11 +6,11 @@ from urllib.parse import unquote
 
 import orjson
 
+from streamest.symbols.digests import Skip
 from streamest.symbols.path import Path, exact_json, follow
 from streamest.symbols.registries.decoded import symbol_of
 from streamest.symbols.registries.encryption import Branch, strings
 from streamest.symbols.registries.schemas import Schema, UnusableSchema
-from streamest.symbols.skip import Skip
 
 _MOST_TURNS = 3  # round a recursive schema, which has no end of full names
 _SAME_PLACE = ("allOf", "anyOf", "oneOf", "then", "else")

@@ -11,12 +11,12 @@ from google.protobuf.descriptor_pb2 import FieldOptions
 from google.protobuf.message import DecodeError, Message
 from google.protobuf.unknown_fields import UnknownFieldSet
 
+from streamest.symbols.digests import Skip
 from streamest.symbols.path import Path, follow, spell_plain
 from streamest.symbols.registries.decoded import LONGEST_BODY, decimal, symbol_of
-from streamest.symbols.registries.descriptors import files_of
 from streamest.symbols.registries.encryption import Branch
+from streamest.symbols.registries.protoc import files_of
 from streamest.symbols.registries.schemas import Schema, UnusableSchema
-from streamest.symbols.skip import Skip
 
 _DEEPEST_INDEX = 32
 _LONGEST_NAME = 126  # bytes, so that each length takes one

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from itertools import count
 from typing import Any, cast
 
+from streamest.symbols.digests import Skip
 from streamest.symbols.framing import ID_FRAME, Fields, frames_of, name_of_frame
 from streamest.symbols.path import Path
 from streamest.symbols.registries.decoded import Decoder
@@ -24,7 +25,6 @@ from streamest.symbols.registries.schemas import (
     Schemas,
     UnusableSchema,
 )
-from streamest.symbols.skip import Skip
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ import zlib
 import numpy as np
 import pytest
 
-from streamest.daemons import rulings
+from streamest.daemons import metrics
 from streamest.daemons.watch.following import Follower
 from streamest.judge.change import ACCEPTED_AFTER
 from streamest.judge.judge import FACTOR
@@ -125,7 +125,7 @@ def test_what_was_not_judged_is_never_served_as_well(seed):
     incident.windows = [incident.windows[0][:size] for size in sizes]
     told = incident.watched(draw.randrange(max(1, known)))
     unknown = [*range(known, known + 30), *range(known + 46, len(sizes))]
-    served = [sample for n in unknown for sample in rulings.samples(told[n], ())]
+    served = [sample for n in unknown for sample in metrics.samples(told[n], ())]
     assert {value for name, value, _ in served if name == "keys_judged"} == {False}
     assert [each for each in served if each[0] == "change_pages"] == []
     assert told[known + 43].pages["reshaped"] is False

@@ -1,4 +1,4 @@
-from streamest.daemons.watch.offsets import Offsets
+from streamest.daemons.watch.following import Offsets
 from streamest.records import Partition
 from streamest.sketches.chunks import offsets_in
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from streamest.daemons.partition.settings import Settings
-from streamest.daemons.worker.agreement import client_id, refusal
+from streamest.daemons.worker.process import client_id_for, refusal_to_join
 from streamest.symbols import Selector
 from tests.support import streams
 
@@ -23,13 +23,15 @@ RUNNING = Settings(topics=("t",))
     ],
 )
 def test_each_setting_that_the_state_depends_on_is_named(flag, setting):
-    error = refusal(replace(RUNNING, **setting), [client_id(RUNNING, "team_a,ws_dfat=true")])
+    error = refusal_to_join(
+        replace(RUNNING, **setting), [client_id_for(RUNNING, "team_a,ws_dfat=true")]
+    )
     assert f"with another {flag};" in str(error)
 
 
 def test_other_settings_and_members_that_do_not_say_theirs_are_no_obstacle():
     newcomer = replace(RUNNING, topics=("t", "u"), change_factor=4, owner="shop", window=300.0)
-    assert refusal(newcomer, [client_id(RUNNING, None), "streamest"]) is None
+    assert refusal_to_join(newcomer, [client_id_for(RUNNING, None), "streamest"]) is None
 
 
 def test_a_worker_with_another_symbol_is_refused_until_the_others_stop(kafka, topic, workers):

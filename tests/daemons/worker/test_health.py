@@ -1,9 +1,9 @@
 import pytest
 
-from streamest.daemons.health import Health
 from streamest.daemons.partition.monitor import Counts
+from streamest.daemons.server import Health
+from streamest.daemons.worker.cluster_checks import UnavailablePartitions
 from streamest.daemons.worker.skips import SkipLog
-from streamest.daemons.worker.unavailable import UnavailablePartitions
 from streamest.kafka.troubles import Trouble, Unavailable
 from streamest.records import Partition
 from streamest.symbols import Skip

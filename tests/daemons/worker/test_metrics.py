@@ -2,8 +2,8 @@
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from streamest.daemons.health import Health
 from streamest.daemons.partition.resume import Reset
+from streamest.daemons.server import Health
 from streamest.daemons.worker.lags import Lag
 from streamest.daemons.worker.metrics import Metrics
 from streamest.symbols import Skip

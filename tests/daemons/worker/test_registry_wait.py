@@ -1,6 +1,6 @@
 import asyncio
 
-from streamest.daemons.health import Health
+from streamest.daemons.server import Health
 from streamest.daemons.worker.registry_wait import RegistryWait
 from streamest.records import Batch, Partition
 from streamest.symbols import Selector

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from streamest.daemons.health import Health
+from streamest.daemons.server import Health
 from streamest.daemons.worker.transport import App
 from streamest.records import Batch, Partition
 from tests.support.streams import FakeRecord

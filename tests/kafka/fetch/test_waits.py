@@ -4,8 +4,8 @@ import pytest
 from confluent_kafka import Consumer, Producer
 
 from streamest.kafka.connection import Connection
-from streamest.kafka.failover import FAILOVER
 from streamest.kafka.fetch import waits
+from streamest.kafka.reader import FAILOVER
 from tests.support.waiting import wait_until
 from tests.support.worker import streamest
 

@@ -7,7 +7,7 @@ import pytest
 from confluent_kafka import Consumer, TopicPartition
 
 import streamest as api
-from streamest.questions.probe.attention import Attention, attention
+from streamest.questions.probe.findings import Attention, attention
 from streamest.symbols import digest
 from tests.support.worker import streamest
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from streamest.arrays import different
 from streamest.judge.change import FEWEST_WINDOWS
 from streamest.judge.counts import USUAL_WINDOWS
-from streamest.judge.gathering import FEWEST_RECORDS
-from streamest.sketches.sample import different
+from streamest.judge.window import FEWEST_RECORDS
 from tests.support.arrays import NULL, as_longs
 from tests.support.drill.changes import HARMLESS, INCIDENTS, Change, Facts
 from tests.support.drill.daemons import DAEMONS, kinds

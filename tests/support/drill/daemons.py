@@ -9,10 +9,9 @@ import numpy as np
 from streamest.daemons.partition.changes import Changes
 from streamest.daemons.partition.events import Origin
 from streamest.daemons.partition.windows import Stretch, Windows
-from streamest.daemons.watch.following import Follower
-from streamest.daemons.watch.offsets import FEWEST_OFFSETS
-from streamest.judge.gathering import FEWEST_RECORDS
+from streamest.daemons.watch.following import FEWEST_OFFSETS, Follower
 from streamest.judge.judge import FACTOR
+from streamest.judge.window import FEWEST_RECORDS
 from streamest.records import Partition
 from streamest.sampling.budget import MAX_BYTES
 from tests.support.arrays import NULL, WINDOW_MS, ArrayTopic, as_longs, by_key, digests_of

@@ -1,10 +1,15 @@
-"""The judge's gauges, which both daemons serve under the same names."""
+"""The page at /metrics, and the judge's gauges, which both daemons serve under the same names."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from types import SimpleNamespace
 
-from streamest.daemons.exposition import Labels, Sample
+from prometheus_client import PROCESS_COLLECTOR, Metric, generate_latest
+
 from streamest.judge.judge import Ruling
 from streamest.judge.words import what_has_the_share
+
+Labels = tuple[tuple[str, str], ...]
+Sample = tuple[str, float | None, Labels]  # a value of None gives no series
 
 METRICS = {
     "change_pages": "Whether a change of this kind should page. Absent while that is unknown.",
@@ -20,6 +25,26 @@ METRICS = {
     "changed_ratio": "The share that is odd in a change, with what it is a share of.",
     "changed_peak_ratio": "The most that this share had been before the change.",
 }
+
+
+def page(
+    helps: Mapping[str, str], samples: Iterable[Sample], common: Mapping[str, str | None]
+) -> bytes:
+    """These samples under `streamest_`, and the usual `process_` metrics.
+
+    A name that ends in `_total` is a counter. Each sample gets the `common` labels that are known.
+    """
+    known = {name: value for name, value in common.items() if value}
+    metrics: dict[str, Metric] = {}
+    for name, value, labels in samples:
+        if value is None:
+            continue
+        if name not in metrics:
+            kind = "counter" if name.endswith("_total") else "gauge"
+            metrics[name] = Metric(f"streamest_{name.removesuffix('_total')}", helps[name], kind)
+        metrics[name].add_sample(f"streamest_{name}", dict(labels) | known, float(value))
+    everything = [*metrics.values(), *PROCESS_COLLECTOR.collect()]
+    return generate_latest(SimpleNamespace(collect=lambda: everything))
 
 
 def samples(ruling: Ruling, where: Labels) -> Iterator[Sample]:

@@ -1,14 +1,13 @@
-"""The records at a group's commits and before them. They tell a stuck consumer from a flood."""
+"""Short reads that explain a probe: at a group's commits, and in partitions that are large."""
 
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from itertools import chain
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from streamest.kafka.fetch.log import Log
 from streamest.questions.probe.backlog import Backlog
-from streamest.questions.probe.outsized import spread_runs
 from streamest.records import Partition, time_of
 from streamest.sampling.budget import Budget
 from streamest.sampling.findings import Findings
@@ -16,12 +15,37 @@ from streamest.sampling.read import spot_check
 from streamest.sketches.chunks import Cache, Chunk, Run, partition_and_offset
 from streamest.sketches.hot import Hot
 from streamest.sketches.packed import shortened
-from streamest.sketches.partition_hot import HotKey
+from streamest.sketches.partition_hot import HotKey, PartitionHot
 from streamest.symbols import Selector, digest
+
+_PARTITIONS, _RUNS, _OFFSETS = 5, 12, 64
+_LEAST_BYTES = 2_000_000  # that the look may cost, however cheap the sample was
 
 _LAGGING = 3  # partitions
 _TIMES_THE_ODDS = 2
 _STANDARD_ERRORS = 2
+
+
+async def look_again(
+    log: Log, found: Findings, known: Mapping[int, object], cache: Cache, budget: Budget
+) -> dict[int, list[HotKey] | None]:
+    """The hot keys of the largest partitions whose own are not `known`. No other figure moves."""
+    hot, counter = {}, PartitionHot()
+    most = budget.spent + min(budget.left, max(budget.spent, _LEAST_BYTES))
+    for partition in [p for p in found.outsized if known[p.partition] is None][:_PARTITIONS]:
+        runs = spread_runs(partition, found.ranges[partition])
+        if not await spot_check(log, runs, budget, cache, most):
+            break  # The front of a log is no fair sample of it.
+        for run in runs:
+            counter.feed(Chunk.joined(cache.chunks(run)))
+        hot[partition.partition] = counter.of(partition, sampled=True)
+    return hot
+
+
+def spread_runs(partition: Partition, offsets: range) -> list[Run]:
+    """A few short runs at even distances."""
+    cuts = sorted({at * len(offsets) // _RUNS for at in range(_RUNS + 1)})
+    return [Run(partition, offsets[start:stop][:_OFFSETS]) for start, stop in pairwise(cuts)]
 
 
 class NextRecord(NamedTuple):

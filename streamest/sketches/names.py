@@ -1,53 +1,23 @@
-"""Remembering what the hot symbols were, since sketches and samples hold only digests."""
+"""The names of busy symbols, since sketches hold only digests, and advice where there are none."""
 
-import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from itertools import compress, islice
 from typing import NamedTuple, Self, cast
 
 import numpy as np
 
+from streamest.arrays import Indexes, Words
+from streamest.records import Record
+from streamest.sketches.chunks import OUT_OF_PERIOD, Chunk
 from streamest.sketches.hot import HOT_SHARE, Hot
-from streamest.sketches.sample import Indexes, Words
-from streamest.symbols import envelope
-from streamest.symbols.digests import digest
-from streamest.symbols.readings import reading_of
+from streamest.symbols import Selector, envelope
+from streamest.symbols.advice import advise
+from streamest.symbols.readings import LONGEST_NAME, SHOWN_END, is_binary, reading_of
 
 _KEPT = 1000
-_LONGEST = 200  # bytes
-_HEAD, _TAIL = 60, 60  # bytes shown of a longer symbol
-_CONTROL = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1a\x1c-\x1f]")  # text has tabs and escapes
 
-
-def name_of(raw: bytes) -> str:
-    """A key in an event: a string of bounded length. Different bytes get different names.
-
-    UTF-8 stays as it is, and anything else becomes `hex:00ff…`. A long name is cut, and ends in
-    the digest of the whole.
-    """
-    if len(raw) > _LONGEST:
-        head = raw[:_LONGEST].decode(errors="replace")
-        return f"{head}…{digest(raw):016x}"
-    try:
-        text = raw.decode()
-    except UnicodeDecodeError:
-        return f"hex:{raw.hex()}"
-    return f"hex:{raw.hex()}" if text.startswith("hex:") else text
-
-
-def is_binary(raw: bytes) -> bool:
-    try:
-        raw.decode()
-    except UnicodeDecodeError:
-        return True
-    return bool(_CONTROL.search(raw))
-
-
-def quoted_text(raw: bytes) -> str:
-    """A part of a key, for a sentence."""
-    if not is_binary(raw):
-        return f'"{name_of(raw)}"'
-    return reading_of(raw) or f"hex:{raw[:_HEAD].hex()}{'…' * (len(raw) > _HEAD)}"
+_EXAMPLES = _PEERS = 50
 
 
 class Names:
@@ -120,6 +90,40 @@ class _Kept(NamedTuple):
 
     @classmethod
     def of(cls, raw: bytes) -> Self:
-        parts = (raw,) if len(raw) <= _LONGEST else (raw[:_HEAD], raw[-_TAIL:])
-        payload = envelope.payload_of(raw) if len(raw) > _HEAD + _TAIL else None
+        parts = (raw,) if len(raw) <= LONGEST_NAME else (raw[:SHOWN_END], raw[-SHOWN_END:])
+        payload = envelope.payload_of(raw) if len(raw) > 2 * SHOWN_END else None
         return cls(parts, len(raw), is_binary(raw), payload)
+
+
+class HotNames(Names):
+    def feed(self, chunk: Chunk) -> None:
+        self.note_counted(chunk.raw, chunk.symbols()[0], *chunk.tally)
+
+    def keep_only(self, hot: Sequence[Hot]) -> None:
+        """A few others stay too, since they show whether keys of a length are text."""
+        wanted = {int(each.digest, 16) for each in hot}
+        wanted.update(digest for digest, _ in self._counts.most_common(_PEERS))
+        self._kept = {digest: self._kept[digest] for digest in wanted & self._kept.keys()}
+        self._counts.clear()
+
+
+class Advice:
+    """It needs chunks that still have their records."""
+
+    def __init__(self, selector: Selector, *, hides_keys: bool) -> None:
+        """Advice names members, and in a map those names are data. So hidden keys get none."""
+        self._selector, self._hides_keys = selector, hides_keys
+        self._skipped: list[Record] = []
+
+    def feed(self, chunk: Chunk) -> None:
+        if not self._skipped and len(chunk.raw) < chunk.in_period:
+            skipped = compress(chunk.records, chunk.outcomes > OUT_OF_PERIOD)
+            self._skipped = list(islice(skipped, _EXAMPLES))
+
+    def words(self) -> str | None:
+        """A selector that would suit the records that had no symbol."""
+        return (
+            advise(self._selector, self._skipped)
+            if self._skipped and not self._hides_keys
+            else None
+        )

@@ -1,0 +1,38 @@
+"""The arrays that hold digests and offsets."""
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Words = NDArray[np.uint64]
+Indexes = NDArray[np.int64]
+Floats = NDArray[np.float64]
+_Unsigned = TypeVar("_Unsigned", np.uint32, np.uint64)
+
+NO_WORDS: Words = np.empty(0, np.uint64)
+
+
+def words(numbers: Sequence[int] | Words) -> Words:
+    if isinstance(numbers, np.ndarray):
+        return numbers
+    if isinstance(numbers, range):
+        return np.arange(numbers.start, numbers.stop, numbers.step, dtype=np.uint64)
+    return np.fromiter(numbers, np.uint64, len(numbers))
+
+
+def different(digests: NDArray[_Unsigned]) -> NDArray[_Unsigned]:
+    """Sorted. `np.unique` hashes, which takes many times as long as this."""
+    ranked = np.sort(digests)
+    first = np.ones(len(ranked), np.bool_)
+    first[1:] = ranked[1:] != ranked[:-1]
+    return ranked.compress(first)  # Indexing by the mask takes five times as long.
+
+
+def scrambled(positions: Words) -> Words:
+    """SplitMix64's output for that step. It is one-to-one, so there are no ties."""
+    mixed = (positions + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ mixed >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    mixed = (mixed ^ mixed >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return mixed ^ mixed >> np.uint64(31)
