@@ -226,4 +226,6 @@ def _reports(
     results: Mapping[str, Any], report: Callable[[Any], _Report]
 ) -> dict[str, _Report | ReadError]:
     in_order = sorted(results.items())
-    return {name: each if isinstance(each, ReadError) else report(each) for name, each in in_order}
+    return {
+        name: error if isinstance(error, ReadError) else report(error) for name, error in in_order
+    }

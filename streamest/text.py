@@ -37,7 +37,7 @@ def percent(share: float) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'s' if count != 1 else ''}"
 
 
 def to_digits(count: int, rounding: Rounding) -> int:
@@ -78,7 +78,7 @@ def size(count: float) -> str:
 def utc(time: int) -> str:
     """Epoch milliseconds as a date and a time, with seconds only where it has any."""
     moment = datetime.fromtimestamp(min(time // 1000, _LAST_SECOND), UTC)
-    return moment.strftime("%Y-%m-%d %H:%M" + ":%S" * bool(moment.second))
+    return moment.strftime("%Y-%m-%d %H:%M" + (":%S" if moment.second else ""))
 
 
 def roughly(share: float, about: str = "") -> str:

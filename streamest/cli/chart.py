@@ -25,13 +25,13 @@ def bars(
     least_top: float = 0,
 ) -> Iterator[str]:
     """A column for each value, from 0. Any value above 0 shows."""
-    top = _round_up(max([least_top, *(each or 0 for each in values)]))
+    top = _round_up(max([least_top, *(value or 0 for value in values)]))
     is_unicode = (sys.stdout.encoding or "").lower().startswith("utf")
     blocks, axis = (_BLOCKS, "┤") if is_unicode else (_PLAIN, "|")
-    eighths = [max(bool(each), round((each or 0) / top * 8 * rows)) for each in values]
+    eighths = [max(bool(value), round((value or 0) / top * 8 * rows)) for value in values]
     for row in reversed(range(rows)):
         label = figure(top) + unit if row == rows - 1 else title if row == rows - 2 else ""
-        cells = (blocks[min(max(each - 8 * row, 0), 8)] for each in eighths)
+        cells = (blocks[min(max(eighth - 8 * row, 0), 8)] for eighth in eighths)
         line = "".join(
             red(c) if on and c != " " else c for c, on in zip(cells, marked, strict=True)
         )
@@ -52,7 +52,7 @@ def time_axis(times: Sequence[int], spelt: Callable[[int], str]) -> str:
     hours = (1, 2, 3, 4, 6, 12, 24, 48, 168, 720)
     lengths = [1000 * n for n in (5, 15, 30, 60, 120, 300, 600, 900, 1800)]
     lengths += [3_600_000 * n for n in hours]
-    apart = next((each for each in lengths if each >= width * step), width * step)
+    apart = next((length for length in lengths if length >= width * step), width * step)
     for column, time in enumerate(times):
         label = spelt(tick := -(-time // apart) * apart)
         if tick < time + step and column + len(label) <= COLUMNS and not line.endswith(label):

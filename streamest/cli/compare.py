@@ -67,7 +67,7 @@ def command(left: str, right: str, check: bool, as_json: bool, **flags: Any) -> 
     It reads both whole. Use it on a join that finds nothing, a migration or a mirror.
     """
     with options.connect(flags) as cluster, endings.stopping() as stop:
-        daemon.spare_the_collector()
+        daemon.freeze_gc()
         with report.progress_bar(f"{left} and {right}", shown=True) as bar:
             found = cluster.compare(left, right, stop=stop, progress=bar, **flags)
     warn(found.findings)
@@ -78,13 +78,13 @@ def command(left: str, right: str, check: bool, as_json: bool, **flags: Any) -> 
     endings.check({f"{left} and {right}": needs(found.findings)} if check else {})
 
 
-def needs(found: Comparison) -> list[str]:
-    return [_NEEDS[each] for each in found.attention]
+def needs(comparison: Comparison) -> list[str]:
+    return [_NEEDS[each] for each in comparison.attention]
 
 
-def warn(found: Comparison) -> None:
+def warn(comparison: Comparison) -> None:
     """On standard error, so that it is seen with --json too."""
-    for letter, side in _sides(found):
+    for letter, side in _sides(comparison):
         lines, counts = [], side.counts
         if counts.skipped:
             advice = side.advice or counts.skipped.most_common(1)[0][0].value
@@ -97,39 +97,42 @@ def warn(found: Comparison) -> None:
             click.echo(printable(f"{letter}, {side.topic}: {line}"), err=True)
 
 
-def print_report(found: Comparison) -> None:
-    noun, overlap = "key" if found.is_of_keys else "symbol", found.overlap
-    for letter, side in _sides(found):
-        request, chosen = side.request, figures.chosen_partitions(side.request.partitions)
+def print_report(comparison: Comparison) -> None:
+    noun, overlap = "key" if comparison.is_of_keys else "symbol", comparison.overlap
+    for letter, side in _sides(comparison):
+        options, chosen = side.options, figures.chosen_partitions(side.options.partitions)
         deleted = (count_of(side.keys).value or 0) - (count_of(side.live).value or 0)
         keys = _count(count_of(side.live), f"live {noun}" if deleted else noun)
         click.echo(
             f"{letter} is {printable(side.topic)}: {keys} in "
-            f"{counted(side.counts.records, 'record')}{figures.during(request.period)}, in "
+            f"{counted(side.counts.records, 'record')}{figures.during(options.period)}, in "
             f"{chosen or counted(side.partition_count, 'partition')}"
-            f"{figures.counting(request.selector)}"
+            f"{figures.counting(options.selector)}"
         )
     click.echo()
     report.print_rows(
         [
             ("in both", _count(overlap.both, noun)),
-            *_only_rows("only in A", overlap.only_left, found.names[0], noun),
-            *_only_rows("only in B", overlap.only_right, found.names[1], noun),
-            *_copy_rows(found, noun),
-            *_partition_rows(found, noun),
-            *_placement_rows(found),
-            *(_shape_rows(found) if found.has_few_in_common else ()),
-            ("read", f"{size(found.left.bytes_fetched + found.right.bytes_fetched)} fetched"),
+            *_only_rows("only in A", overlap.only_left, comparison.names[0], noun),
+            *_only_rows("only in B", overlap.only_right, comparison.names[1], noun),
+            *_copy_rows(comparison, noun),
+            *_partition_rows(comparison, noun),
+            *_placement_rows(comparison),
+            *(_shape_rows(comparison) if comparison.has_few_in_common else ()),
+            (
+                "read",
+                f"{size(comparison.left.bytes_fetched + comparison.right.bytes_fetched)} fetched",
+            ),
         ]
     )
-    if remarks := list(_remarks(found, noun)):
+    if remarks := list(_remarks(comparison, noun)):
         click.echo()
     for remark in remarks:
         report.say(remark)
 
 
-def _sides(found: Comparison) -> list[tuple[str, Side]]:
-    return [("A", found.left), ("B", found.right)]
+def _sides(comparison: Comparison) -> list[tuple[str, Side]]:
+    return [("A", comparison.left), ("B", comparison.right)]
 
 
 def _count(count: Bounded, noun: str) -> str:
@@ -145,10 +148,10 @@ def _only_rows(label: str, part: Part, names: Names, noun: str) -> list[figures.
     return figures.labelled(label, [_count(part.keys, noun), *examples])
 
 
-def _copy_rows(found: Comparison, noun: str) -> Iterator[figures.Row]:
+def _copy_rows(comparison: Comparison, noun: str) -> Iterator[figures.Row]:
     labels = "other last value", "other count"
-    for label, part in zip(labels, found.differences or (None, None), strict=True):
-        yield from _only_rows(label, part, found.names[0], noun) if part else ()
+    for label, part in zip(labels, comparison.differences or (None, None), strict=True):
+        yield from _only_rows(label, part, comparison.names[0], noun) if part else ()
 
 
 def _example(key: Hot, names: Names) -> str:
@@ -160,59 +163,63 @@ def _example(key: Hot, names: Names) -> str:
     )
 
 
-def _partition_rows(found: Comparison, noun: str) -> list[figures.Row]:
-    if (ratio := found.overlap.same_partition_ratio) is None:
+def _partition_rows(comparison: Comparison, noun: str) -> list[figures.Row]:
+    if (ratio := comparison.overlap.same_partition_ratio) is None:
         return []
-    about = "" if found.overlap.is_exact else " that were compared"
+    about = "" if comparison.overlap.is_exact else " that were compared"
     lines = [f"{percent(ratio)} of the shared {noun}s{about}"]
-    for key, right in found.overlap.moved[:1]:
-        name = figures.quoted(noun, key, found.names[0]) if found.names[0].of(key) else "one"
+    for key, right in comparison.overlap.moved[:1]:
+        name = (
+            figures.quoted(noun, key, comparison.names[0]) if comparison.names[0].of(key) else "one"
+        )
         left = partition_and_offset(key.offset)[0]
         lines.append(f"{name} is in partition {left} of A, and in {right} of B")
     rows = figures.labelled("same partition", lines)
-    if "split" in found.attention:
-        share = percent(found.overlap.split_ratio or 0)
+    if "split" in comparison.attention:
+        share = percent(comparison.overlap.split_ratio or 0)
         rows.append(("split keys", f"{share} of the shared keys are in several partitions"))
     return rows
 
 
-def _placement_rows(found: Comparison) -> list[figures.Row]:
-    may_be_elsewhere = found.left.request.partitions and _has_others(found)
-    is_in_doubt = may_be_elsewhere or {"other_partitions", "split"} & set(found.attention)
+def _placement_rows(comparison: Comparison) -> list[figures.Row]:
+    may_be_elsewhere = comparison.left.options.partitions and _has_others(comparison)
+    is_in_doubt = may_be_elsewhere or {"other_partitions", "split"} & set(comparison.attention)
     rows = []
-    for letter, side in _sides(found) if is_in_doubt else ():
+    for letter, side in _sides(comparison) if is_in_doubt else ():
         rules = key_report.rule_lines(side.placing) if side.placing else []
         rows += figures.labelled(f"{letter} placed by", rules)
     return rows
 
 
-def _shape_rows(found: Comparison) -> list[figures.Row]:
-    left, right = ([at, *key_report.shape_lines(side.shapes)] for at, side in _sides(found))
+def _shape_rows(comparison: Comparison) -> list[figures.Row]:
+    left, right = ([at, *key_report.shape_lines(side.shapes)] for at, side in _sides(comparison))
     width = max(map(len, left))
     lines = [f"{a:{width}}    {b}".rstrip() for a, b in zip_longest(left, right, fillvalue="")]
     return figures.labelled("shapes", lines)
 
 
-def _remarks(found: Comparison, noun: str) -> Iterator[str]:
-    left, right, overlap = found.left, found.right, found.overlap
-    has_others, asked = _has_others(found), (left.request.selector, right.request.selector)
+def _remarks(comparison: Comparison, noun: str) -> Iterator[str]:
+    left, right, overlap = comparison.left, comparison.right, comparison.overlap
+    has_others, asked = _has_others(comparison), (left.options.selector, right.options.selector)
     if has_others and left.schema_ids and right.schema_ids and left.schema_ids != right.schema_ids:
         ids = [" and ".join(map(str, side.schema_ids)) for side in (left, right)]
         yield (
             f"The {noun}s begin with different schema ids: {ids[0]} in A, and {ids[1]} in B. A "
             "join compares the whole bytes. --strip-schema-id compares them without the id."
         )
-    elif found.has_few_in_common and (advice := forms.advice(left.form, right.form, asked, noun)):
+    elif comparison.has_few_in_common and (
+        advice := forms.advice(left.form, right.form, asked, noun)
+    ):
         yield printable(advice)
-    elif found.has_few_in_common and not dict(left.shapes).keys() & dict(right.shapes).keys():
+    elif comparison.has_few_in_common and not dict(left.shapes).keys() & dict(right.shapes).keys():
         yield f"A and B have no shape in common, so they may spell their {noun}s differently."
-    if has_others and left.request.partitions:
+    if has_others and left.options.partitions:
         yield f"A {noun} that one side lacks may be in a partition that was not read."
-    if {"other_partitions", "split"} & set(found.attention):
+    if {"other_partitions", "split"} & set(comparison.attention):
         yield f"A join pairs only the records that are in the same partition.{_cause(left, right)}"
     elif overlap.same_partition_ratio not in (None, 1):
         yield "Records are placed by their keys, so a join on this symbol must repartition first."
-    if {"other_values", "other_counts"} & set(found.attention):
+    if {"other_values", "other_counts"} & set(comparison.attention):
         yield (
             f"B is a copy of A, since most {noun}s have a value in common, but it is no exact one. "
             "If it is still being written, leave the newest records out with --until."
@@ -224,8 +231,8 @@ def _remarks(found: Comparison, noun: str) -> Iterator[str]:
         )
 
 
-def _has_others(found: Comparison) -> bool:
-    return bool(found.overlap.only_left.keys.value or found.overlap.only_right.keys.value)
+def _has_others(comparison: Comparison) -> bool:
+    return bool(comparison.overlap.only_left.keys.value or comparison.overlap.only_right.keys.value)
 
 
 def _cause(left: Side, right: Side) -> str:

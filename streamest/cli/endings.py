@@ -101,13 +101,13 @@ def of_many(results: Mapping[str, object], total: int) -> None:
     if unread := total - len(results):
         click.echo(f"Interrupted: {unread:,} of {total:,} topics were not read.", err=True)
         sys.exit(INTERRUPTED)
-    if failed := sum(isinstance(each, ReadError) for each in results.values()):
+    if failed := sum(isinstance(result, ReadError) for result in results.values()):
         raise StreamestError(f"{failed:,} of {len(results):,} topics could not be read")
 
 
 def check(needs: Mapping[str, Sequence[str]]) -> None:
     """Given each topic's reasons for attention. It returns only if there are none."""
     if named := [f"{topic} ({', '.join(its)})" for topic, its in needs.items() if its]:
-        more = f"; and {len(named) - _MOST_NAMED:,} more" * (len(named) > _MOST_NAMED)
+        more = f"; and {len(named) - _MOST_NAMED:,} more" if len(named) > _MOST_NAMED else ""
         click.echo(printable(f"Needs attention: {'; '.join(named[:_MOST_NAMED])}{more}."), err=True)
         sys.exit(NEEDS_ATTENTION)

@@ -66,8 +66,8 @@ def warn(inputs: Inputs, coverage: Coverage, as_json: bool) -> None:
         click.echo(printable(line), err=True)
 
 
-def fields(found: Counted, inputs: Inputs, coverage: Coverage) -> dict[str, object]:
-    measurement, profile, tally = found.measurement, found.profile, inputs.tally
+def fields(counted: Counted, inputs: Inputs, coverage: Coverage) -> dict[str, object]:
+    measurement, profile, tally = counted.measurement, counted.profile, inputs.tally
     result = asdict(measurement) | {
         "complete": measurement.complete and not coverage.interrupted,
         "symbols": profile.symbols,
@@ -84,10 +84,14 @@ def fields(found: Counted, inputs: Inputs, coverage: Coverage) -> dict[str, obje
         **with_bounds("population", profile.population_size),
         **with_bounds("effective", profile.effective_size),
         "flags": profile.flags,
-        "hot": [_hot(hot, found.names).to_json() for hot in profile.hot],
+        "hot": [_hot(hot, counted.names).to_json() for hot in profile.hot],
         "top": [
-            {"symbol": found.names.of(each.hot), "records": each.records, "share": each.hot.share}
-            for each in found.top.ranked()
+            {
+                "symbol": counted.names.of(symbol.hot),
+                "records": symbol.records,
+                "share": symbol.hot.share,
+            }
+            for symbol in counted.top.ranked()
         ],
     }
     if coverage.only_measured:
@@ -150,7 +154,7 @@ def _title(inputs: Inputs) -> str:
 
 def _columns(tally: Tally) -> str:
     """Such as `columns "tenant" and 3`. It is empty unless a table is read."""
-    names = [f'"{each}"' if isinstance(each, str) else str(each) for each in tally.columns]
+    names = [f'"{column}"' if isinstance(column, str) else str(column) for column in tally.columns]
     if len(names) > 1:
         return f"columns {', '.join(names[:-1])} and {names[-1]}"
     return f"column {names[0]}" if names else ""
@@ -166,29 +170,31 @@ def _left_out_rows(tally: Tally) -> list[Row]:
     return [*rows, ("left out", _rows_left_out(tally))] if tally.left_out.total() else rows
 
 
-def _measurement_rows(found: Estimate) -> list[Row]:
+def _measurement_rows(estimate: Estimate) -> list[Row]:
     """The formulas can give less than one symbol, which no input has."""
     low, corrected, high = (
         None if each is None else max(1, each)
-        for each in (found.n_low, found.n_corrected, found.n_high)
+        for each in (estimate.n_low, estimate.n_corrected, estimate.n_high)
     )
     rows = []
-    if found.n_hat is not None:
-        basis = f"{counted(found.blocks, 'block')} in the first {counted(found.symbols, 'symbol')}"
-        rows.append(("N̂", f"{figure(max(1, found.n_hat))} (from {basis})"))
+    if estimate.n_hat is not None:
+        blocks, symbols = counted(estimate.blocks, "block"), counted(estimate.symbols, "symbol")
+        rows.append(
+            ("N̂", f"{figure(max(1, estimate.n_hat))} (from {blocks} in the first {symbols})")
+        )
     if corrected is None:
         rows.append(("N̂ corrected", f"{interval(low, None)} (no block had a repeat)"))
     else:
         rows.append(("N̂ corrected", f"{figure(corrected)} (95% interval {interval(low, high)})"))
-    if found.clip_rate:
-        rows.append(("clip rate", f"{percent(found.clip_rate)} at cap {found.cap:,}"))
+    if estimate.clip_rate:
+        rows.append(("clip rate", f"{percent(estimate.clip_rate)} at cap {estimate.cap:,}"))
     return rows
 
 
-def _cap_advice(found: Estimate) -> str:
-    if (found.clip_rate or 0) <= _MANY_CLIPPED:
+def _cap_advice(estimate: Estimate) -> str:
+    if (estimate.clip_rate or 0) <= _MANY_CLIPPED:
         return ""
-    mend = "Use the corrected figure, or raise" if found.n_corrected else "Raise"
+    mend = "Use the corrected figure, or raise" if estimate.n_corrected else "Raise"
     return f"The cap holds N̂ down. {mend} --cap."
 
 
@@ -202,7 +208,8 @@ def _unread(found: Counted, inputs: Inputs) -> str:
     used, arrived = found.profile.symbols, inputs.tally.symbols
     if inputs.size:
         share = max(
-            0.0, 1 - sum(each.position for each in inputs.sources) / inputs.size * used / arrived
+            0.0,
+            1 - sum(source.position for source in inputs.sources) / inputs.size * used / arrived,
         )
         return f"Of {size(inputs.size)}, {_about(share)} was left unread."
     if arrived > used:
@@ -283,20 +290,20 @@ def command(
     with report.progress_bar(inputs.title, shown=not first) as progress:
 
         def on_batch() -> None:
-            done, position = inputs.tally.records, sum(each.position for each in inputs.sources)
+            done, position = inputs.tally.records, sum(source.position for source in inputs.sources)
             progress(done, inputs.size and done * inputs.size // max(1, position))
 
-        found = count(batches, splitter, top, stop=first, on_batch=on_batch)
+        counted = count(batches, splitter, top, stop=first, on_batch=on_batch)
     whole = not batches.interrupted
-    if found.stopped:  # only a file can be asked for more without the risk of waiting for ever
-        all_used = inputs.tally.symbols == found.profile.symbols
+    if counted.stopped:  # only a file can be asked for more without the risk of waiting for ever
+        all_used = inputs.tally.symbols == counted.profile.symbols
         whole = all_used and inputs.size is not None and not any(stream)
     coverage = Coverage(whole, batches.interrupted, asked_for_all=not first)
     warn(inputs, coverage, as_json)
     if as_json:
-        report.print_json(fields(found, inputs, coverage))
+        report.print_json(fields(counted, inputs, coverage))
     else:
-        show(found, inputs, coverage, details)
+        show(counted, inputs, coverage, details)
     if batches.interrupted:
         sys.exit(endings.INTERRUPTED)
 

@@ -44,12 +44,12 @@ details_flag = click.option(
 )
 
 
-def hot_symbols(found: Profile) -> list[Hot]:
+def hot_symbols(profile: Profile) -> list[Hot]:
     """Those that a report calls hot."""
-    return standing_out(found.hot, found.distinct_count.value or 1, found.symbols)
+    return standing_out(profile.hot, profile.distinct_count.value or 1, profile.symbols)
 
 
-def rough(count: Bounded, records: int) -> tuple[str, str, str]:
+def rounded_bounds(count: Bounded, records: int) -> tuple[str, str, str]:
     """The value and its bounds to three digits. The bounds go outwards, but not past `records`."""
     value, low, high = (int(each or 0) for each in count)
     return (
@@ -61,7 +61,7 @@ def rough(count: Bounded, records: int) -> tuple[str, str, str]:
 
 def answer_rows(
     noun: str,
-    found: Profile | None,
+    profile: Profile | None,
     names: Names,
     records: int,
     unit: str = "record",
@@ -74,14 +74,16 @@ def answer_rows(
     In a backlog, the symbols with the digests `as_before` are no busier than before the commit.
     """
     rows, sampled = [], bool(sampled_from)
-    if found:
-        rows.append((f"distinct {noun}s", _count_text(found.distinct_count, sampled_from)))
-        news = replace(found, hot=tuple(hot for hot in found.hot if hot.digest not in as_before))
+    if profile:
+        rows.append((f"distinct {noun}s", _count_text(profile.distinct_count, sampled_from)))
+        news = replace(
+            profile, hot=tuple(hot for hot in profile.hot if hot.digest not in as_before)
+        )
         lines = _hot_lines(noun, news, names, records, unit, sampled)
-        if hot_symbols(found) and not hot_symbols(news):
+        if hot_symbols(profile) and not hot_symbols(news):
             lines = ["none has far more of the backlog than of the records before it"]
         rows += labelled(f"hot {noun}s", lines)
-    if without := records - (found.symbols if found else 0):
+    if without := records - (profile.symbols if profile else 0):
         scope = " in the sample" if sampled else ""
         share = f"{percent(without / records)} of the {unit}s"
         rows.append((f"no {noun}", f"{share} ({without:,} of {records:,}{scope})"))
@@ -92,30 +94,35 @@ def top_rows(
     noun: str, top: Sequence[TopSymbol], names: Names, about: str, unit: str = "record"
 ) -> list[Row]:
     """`about` goes before each count, unless those are exact."""
-    lines = [f"{quoted(noun, e.hot, names)} has {about}{counted(e.records, unit)}" for e in top]
+    lines = [
+        f"{quoted(noun, symbol.hot, names)} has {about}{counted(symbol.records, unit)}"
+        for symbol in top
+    ]
     return labelled(f"top {noun}s", lines)
 
 
-def detail_rows(found: Profile) -> list[Row]:
-    if found.symbols < 2:
+def detail_rows(profile: Profile) -> list[Row]:
+    if profile.symbols < 2:
         return []
     rows = [
-        ("population", _UNEVEN if found.flags else _population_text(found.population_size)),
-        ("effective size", _text(found.effective_size)),
+        ("population", _UNEVEN if profile.flags else _population_text(profile.population_size)),
+        ("effective size", _text(profile.effective_size)),
     ]
-    return rows + labelled("pattern", [f"{flag}: {_PATTERNS[flag]}" for flag in found.flags or ()])
+    return rows + labelled(
+        "pattern", [f"{flag}: {_PATTERNS[flag]}" for flag in profile.flags or ()]
+    )
 
 
 def explanation(
-    noun: str, found: Profile, details: bool, unit: str = "record", *, sampled: bool = False
+    noun: str, profile: Profile, details: bool, unit: str = "record", *, sampled: bool = False
 ) -> str:
     """One paragraph, to follow the rows. It is empty if they need none."""
     sentences = []
     if sampled:
         sentences.append(f"A sample can miss rare {noun}s and short bursts; --full counts them.")
-    if found.symbols > 1 and (about := _about_repeats(noun, found, unit, sampled)):
+    if profile.symbols > 1 and (about := _about_repeats(noun, profile, unit, sampled)):
         sentences.append(about)
-    if details and found.symbols < 2:
+    if details and profile.symbols < 2:
         sentences.append(f"It takes two {noun}s to compare, so there are no details.")
     elif details:
         sentences.append(
@@ -127,22 +134,23 @@ def explanation(
     return " ".join(sentences)
 
 
-def few_repeats(found: Profile) -> int | None:
+def few_repeats(profile: Profile) -> int | None:
     """After an exact count of nearly unique symbols, how many records repeat one."""
-    repeats = found.symbols - found.distinct
-    is_known = found.distinct_low == found.distinct_high
-    return repeats if is_known and repeats <= _FEW_REPEATS * found.symbols else None
+    repeats = profile.symbols - profile.distinct
+    is_known = profile.distinct_low == profile.distinct_high
+    return repeats if is_known and repeats <= _FEW_REPEATS * profile.symbols else None
 
 
-def _about_repeats(noun: str, found: Profile, unit: str, sampled: bool) -> str:
-    if not sampled and (repeats := few_repeats(found)) is not None:
+def _about_repeats(noun: str, profile: Profile, unit: str, sampled: bool) -> str:
+    if not sampled and (repeats := few_repeats(profile)) is not None:
         if not repeats:
             return f"No {noun} came twice, so they are all unique."
-        return f"{counted(repeats, unit)} repeat{'s' * (repeats == 1)} a {noun} that came before."
-    if found.effective_size.value is not None:
+        verb = "repeats" if repeats == 1 else "repeat"
+        return f"{counted(repeats, unit)} {verb} a {noun} that came before."
+    if profile.effective_size.value is not None:
         return ""
-    if not sampled and found.distinct_high < found.symbols:
-        return f"At least {counted(found.symbols - found.distinct_high, unit)} repeat a {noun}."
+    if not sampled and profile.distinct_high < profile.symbols:
+        return f"At least {counted(profile.symbols - profile.distinct_high, unit)} repeat a {noun}."
     return f"No {noun} came twice among those compared, so they may all be unique."
 
 
@@ -158,16 +166,16 @@ def _population_text(size: Bounded) -> str:
 def _count_text(count: Bounded, sampled_from: int) -> str:
     if not sampled_from or count.low == count.high:
         return _text(count)
-    value, low, high = rough(count, sampled_from)
+    value, low, high = rounded_bounds(count, sampled_from)
     return f"about {value} (estimated; between {low} and {high})"
 
 
 def _hot_lines(
-    noun: str, found: Profile, names: Names, records: int, unit: str, sampled: bool
+    noun: str, profile: Profile, names: Names, records: int, unit: str, sampled: bool
 ) -> list[str]:
-    with_symbol = found.symbols / records
+    with_symbol = profile.symbols / records
     lines = []
-    for hot in hot_symbols(found):
+    for hot in hot_symbols(profile):
         line = f"{quoted(noun, hot, names)} has {percent(hot.share * with_symbol)} of the {unit}s"
         if hot.share_low is not None and hot.share_high and hot.share_low < hot.share_high:
             line += (
@@ -179,11 +187,11 @@ def _hot_lines(
     if lines:
         return lines
     among = f"the {unit}s" if with_symbol == 1 else f"the {unit}s with a {noun}"
-    if found.hot:
-        return [f"none stands out; the busiest has {percent(found.hot[0].share)} of {among}"]
+    if profile.hot:
+        return [f"none stands out; the busiest has {percent(profile.hot[0].share)} of {among}"]
     if sampled:
         return ["none stands out in the sample"]  # keys that come in long runs may still have 1%
-    if found.symbols <= 100:  # each has 1% or more, but only one that recurs can be hot
+    if profile.symbols <= 100:  # each has 1% or more, but only one that recurs can be hot
         return [f"none recurs in {counted(records, unit)}"]
     return [f"none has 1% of {among}"]
 
@@ -244,4 +252,8 @@ def noun_of(selector: Selector) -> str:
 
 def chosen_partitions(numbers: Sequence[int]) -> str:
     """Empty if there are none, which stands for all."""
-    return f"partition{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}" if numbers else ""
+    return (
+        f"partition{'s' if len(numbers) > 1 else ''} {', '.join(map(str, numbers))}"
+        if numbers
+        else ""
+    )

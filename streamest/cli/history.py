@@ -65,7 +65,7 @@ def command(
     flags["window"] = timedelta(seconds=window) if window else None
     results: Mapping[str, HistoryReport | ReadError]
     with options.connect(flags) as cluster, endings.stopping() as stop:
-        daemon.spare_the_collector()
+        daemon.freeze_gc()
         if len(topics) == 1 and not flags["match"]:
             del flags["match"], flags["exclude"]
             with report.progress_bar(topics[0], shown=True, unit="windows") as bar:
@@ -101,12 +101,12 @@ def _print_many(results: Mapping[str, HistoryReport | ReadError], as_json: bool)
                 endings.failure(topic, each) if isinstance(each, ReadError) else each.to_json()
             )
         return
-    found = [each.findings for each in results.values() if isinstance(each, HistoryReport)]
-    failures = {topic: each for topic, each in results.items() if isinstance(each, ReadError)}
-    for line in history_table.lines(found, failures):
+    historys = [result.findings for result in results.values() if isinstance(result, HistoryReport)]
+    failures = {topic: error for topic, error in results.items() if isinstance(error, ReadError)}
+    for line in history_table.lines(historys, failures):
         click.echo(line)
 
 
 def _needs(results: Mapping[str, HistoryReport | ReadError]) -> dict[str, list[str]]:
-    reports = (each for each in results.values() if isinstance(each, HistoryReport))
-    return {each.topic: [_NEEDS[need] for need in each.attention] for each in reports}
+    reports = (result for result in results.values() if isinstance(result, HistoryReport))
+    return {report.topic: [_NEEDS[need] for need in report.attention] for report in reports}

@@ -25,116 +25,118 @@ _OF_OTHER_IDS = "collapsed", "exploded", "replaced"
 _MOST_LISTED = 3  # stretches of windows that have one reason not to be judged
 
 
-def warn(found: History) -> None:
+def warn(history: History) -> None:
     """On standard error, beside --json."""
-    for caveat in _caveats(found, "symbol"):
+    for caveat in _caveats(history, "symbol"):
         click.echo(caveat, err=True)
 
 
-def lines(topic: str, found: History) -> Iterator[str]:
-    request, windows = found.request, found.windows
-    noun, part = noun_of(request.selector), chosen_partitions(request.partitions)
+def lines(topic: str, history: History) -> Iterator[str]:
+    options, windows = history.options, history.windows
+    noun, part = noun_of(options.selector), chosen_partitions(options.partitions)
     if not any(window.records for window in windows):
         where = f" in {part}" if part else ""
-        yield f"{topic} has no records{where}{' in that time' * bool(found.timeline)}."
+        yield f"{topic} has no records{where}{' in that time' if history.timeline else ''}."
     else:
         start, end, length = windows[0].start, windows[-1].end, windows[0].end - windows[0].start
         dates = spelling(length, with_date=True)
         spelt = spelling(length, with_date=end - start > DAY + length)
         times = f"{dates(start)} to {dates(end)} UTC"
         heading = f"{topic}{part and ', only '}{part}: {times}, in windows of {duration(length)}"
-        yield from wrapped(heading + figures.counting(request.selector))
+        yield from wrapped(heading + figures.counting(options.selector))
         yield ""
-        yield from _chart(found, noun, spelt)
+        yield from _chart(history, noun, spelt)
         yield ""
-        for change in found.changes:
+        for change in history.changes:
             yield from _change(change, noun, spelt if change.start >= start else dates, start)
-        for sentence in _summary(found, noun, dates):
+        for sentence in _summary(history, noun, dates):
             yield from wrapped(sentence)
         yield ""
         yield from _unjudged(windows, spelt)
-        how = "sampled" if found.is_sampled else "read in part" if found.is_of_parts else "read"
-        yield f"{counted(len(windows), 'window')} {how}, {size(found.bytes_fetched)} fetched."
-    for caveat in _caveats(found, noun):
+        how = "sampled" if history.is_sampled else "read in part" if history.is_of_parts else "read"
+        yield f"{counted(len(windows), 'window')} {how}, {size(history.bytes_fetched)} fetched."
+    for caveat in _caveats(history, noun):
         yield from wrapped(caveat)
 
 
-def _summary(found: History, noun: str, spelt: Callable[[int], str]) -> Iterator[str]:
-    for odd in (each for each in found.changes if not each.is_confirmed):
+def _summary(history: History, noun: str, spelt: Callable[[int], str]) -> Iterator[str]:
+    for odd in (change for change in history.changes if not change.is_confirmed):
         yield (
             f"The last window that was judged, from {spelt(odd.start)}, looks {odd.kind}. It "
             "takes a second one to confirm a change."
         )
-    if found.turns_over:
+    if history.turns_over:
         yield "After the second time that the keys were replaced, that counted as normal."
-    if silence := found.silence:
+    if silence := history.silence:
         length = duration(len(silence) // MINUTE * MINUTE)
         yield f"There are no records from {spelt(silence.start)} on, which is the last {length}."
-    elif blind_spot := found.blind_spot:
+    elif blind_spot := history.blind_spot:
         yield f"No window could be judged from {spelt(blind_spot.start)} on."
-    for fall in found.falls:
+    for fall in history.falls:
         yield (
             f"From {spelt(fall.start)}, most {noun}s stopped along with their records: "
             f"{figure(fall.before)} became {figure(fall.after)}. A producer may have stopped."
         )
-    for skew in found.skews:
+    for skew in history.skews:
         yield (
             f"From {spelt(skew.start)} to {spelt(skew.end)}, partition {skew.partition} got "
             f"{percent(skew.share)} of the records. The largest usually gets "
             f"{percent(skew.usual_share)}."
         )
-    for stretch in found.odd:
+    for stretch in history.odd:
         yield (
             f"The time from {spelt(stretch.start)} to {spelt(stretch.end)} seems odd, but too "
             "little of it was read to tell. Choose it with --since and --until."
         )
-    judged = sum(window.verdict is not None for window in found.windows)
+    judged = sum(window.verdict is not None for window in history.windows)
     if not judged:
         yield "No window could be judged."
-    elif not found.changes:
+    elif not history.changes:
         windows = f"the {counted(judged, 'window')} judged"
-        if found.lacks_bytes or found.odd:
+        if history.lacks_bytes or history.odd:
             yield f"Nothing was found in {windows}, but too little was read to rule a change out."
-        elif silence or found.blind_spot:
+        elif silence or history.blind_spot:
             yield f"Until then, the keys held steady in {windows}."
-        elif not (found.falls or found.skews):
+        elif not (history.falls or history.skews):
             yield f"No change in {windows}."
 
 
-def _chart(found: History, noun: str, spelt: Callable[[int], str]) -> Iterator[str]:
-    windows = found.windows
+def _chart(history: History, noun: str, spelt: Callable[[int], str]) -> Iterator[str]:
+    windows = history.windows
     step, repeat = -(-len(windows) // chart.COLUMNS), max(1, chart.COLUMNS // len(windows))
     groups = [windows[at : at + step] for at in range(0, len(windows), step)]
 
     def is_changed(window: JudgedWindow) -> bool:
-        return any(e.start <= window.start < (e.end or window.end) for e in found.changes)
+        return any(
+            change.start <= window.start < (change.end or window.end) for change in history.changes
+        )
 
     def mean(values: Sequence[float | None]) -> float | None:
-        return fmean(known) if (known := [each for each in values if each is not None]) else None
+        return fmean(known) if (known := [value for value in values if value is not None]) else None
 
     # A column that holds a change shows it, and not an average that would blur it.
-    columns = [list(filter(is_changed, each)) or each for each in groups for _ in range(repeat)]
-    marked = [is_changed(each[0]) for each in columns]
-    keys = [mean([window.distinct for window in each]) for each in columns]
+    columns = [list(filter(is_changed, group)) or group for group in groups for _ in range(repeat)]
+    marked = [is_changed(column[0]) for column in columns]
+    keys = [mean([window.distinct for window in column]) for column in columns]
     yield from chart.bars(
-        f"{noun}s read" if found.is_of_parts else f"{noun}s", keys, marked, _KEY_ROWS
+        f"{noun}s read" if history.is_of_parts else f"{noun}s", keys, marked, _KEY_ROWS
     )
     marks = (
         chart.red("^") if on else " " if any(window.verdict for window in each) else "?"
         for each, on in zip(columns, marked, strict=True)
     )
     yield (" " * chart.MARGIN + "".join(marks)).rstrip()
-    if not found.is_of_parts:
-        shares = (mean([window.top_share for window in each]) for each in columns)
-        tops = [None if each is None else 100 * each for each in shares]
+    if not history.is_of_parts:
+        shares = (mean([window.top_share for window in column]) for column in columns)
+        tops = [None if share is None else 100 * share for share in shares]
         is_hot = [on and (top or 0) >= _LEAST_TOP for on, top in zip(marked, tops, strict=True)]
         yield from chart.bars("busiest", tops, is_hot, _TOP_ROWS, "%", _LEAST_TOP)
-    keyless = [mean([window.no_symbol for window in each]) for each in columns]
+    keyless = [mean([window.no_symbol for window in column]) for column in columns]
     if any(keyless):
         percents = [None if each is None else 100 * each for each in keyless]
         is_lost = [on and bool(share) for on, share in zip(marked, keyless, strict=True)]
         yield from chart.bars(f"no {noun}", percents, is_lost, _TOP_ROWS, "%", _LEAST_TOP)
-    records = [mean([window.records for window in each]) for each in columns]
+    records = [mean([window.records for window in column]) for column in columns]
     yield from chart.bars("records", records, [False] * len(columns), _RECORD_ROWS)
     width = step * (windows[0].end - windows[0].start) // repeat
     yield chart.time_axis([windows[0].start + at * width for at in range(len(columns))], spelt)
@@ -183,7 +185,7 @@ def what_happened(kind: Kind, change: Change, noun: str) -> str:
     about, shown = ("about ", rounded) if change.is_sampled else ("", figure)
     usual, among = (
         f"{about}{shown(before.distinct)} {noun}s",
-        " among those read" * change.is_of_parts,
+        " among those read" if change.is_of_parts else "",
     )
     if kind == "replaced":
         return f"{usual}{among} gave way to new ones"
@@ -201,19 +203,19 @@ def _unjudged(windows: Sequence[JudgedWindow], spelt: Callable[[int], str]) -> I
         yield from wrapped(f"? Not judged, {why.value}: {listed}.", indent=2)
 
 
-def _caveats(found: History, noun: str) -> Iterator[str]:
-    reasons, flag = {window.unjudged for window in found.windows}, found.request.byte_flag
-    if found.no_symbol > 0.5:
+def _caveats(history: History, noun: str) -> Iterator[str]:
+    reasons, flag = {window.unjudged for window in history.windows}, history.options.byte_flag
+    if history.no_symbol > 0.5:
         most = f"Most of the records that were read have no {noun}"
-        lack = f"No record that was read has a {noun}" if found.no_symbol == 1 else most
-        yield f"{lack}: {found.advice}." if found.advice else f"{lack}."
+        lack = f"No record that was read has a {noun}" if history.no_symbol == 1 else most
+        yield f"{lack}: {history.advice}." if history.advice else f"{lack}."
     if Unjudged.COMPACTED in reasons:
         yield "The topic is compacted, so it has lost its past: old windows keep a key only once."
     if Unjudged.TRIMMED in reasons:
         yield f"The first windows lack records that retention removed, so no {noun}s were counted."
-    if found.timeline and (unit := found.timeline.unit):
+    if history.timeline and (unit := history.timeline.unit):
         yield f"Timestamps are in {unit}, and Kafka expects milliseconds. They were converted."
-    if found.timeline and (disordered := found.timeline.disordered):
+    if history.timeline and (disordered := history.timeline.disordered):
         where = counted(len(disordered), "partition")
         yield (
             f"Timestamps are out of order or in mixed units in {where}, such as {disordered[0]}. "
@@ -222,24 +224,24 @@ def _caveats(found: History, noun: str) -> Iterator[str]:
     elif Unjudged.OUT_OF_ORDER in reasons:
         yield "Some windows hold many records with timestamps out of order, and were not judged."
     if Unjudged.NOT_READ in reasons:
-        needed = f"{found.bytes_needed // 10**6}MB"
-        is_short = found.bytes_needed > found.request.max_bytes
-        hint = f" Reading some of each takes about {flag} {needed}." * is_short
+        needed = f"{history.bytes_needed // 10**6}MB"
+        is_short = history.bytes_needed > history.options.max_bytes
+        hint = f" Reading some of each takes about {flag} {needed}." if is_short else ""
         yield f"Some windows were not read, because of {flag} or Ctrl-C.{hint}"
     mend = f"For more, raise {flag} or --window, or shorten --since."
-    if found.is_of_parts:
+    if history.is_of_parts:
         yield (
             f"The batches are too large to sample within {flag}. So the same small part of "
             f"each window was judged, and the counts are of the {noun}s in that part alone. {mend}"
         )
-    elif found.is_rough:
+    elif history.is_small_sample:
         yield f"The samples are small, so counts are rough and a mild change can be missed. {mend}"
-    if found.held_back:
-        yield f"An open transaction holds back {counted(found.held_back, 'offset')}."
+    if history.held_back:
+        yield f"An open transaction holds back {counted(history.held_back, 'offset')}."
 
 
 def spelling(length: int, *, with_date: bool) -> Callable[[int], str]:
-    form = "%Y-%m-%d " * with_date + "%H:%M" + ":%S" * bool(length % MINUTE)
+    form = ("%Y-%m-%d " if with_date else "") + "%H:%M" + (":%S" if length % MINUTE else "")
     return lambda time: datetime.fromtimestamp(time / 1000, UTC).strftime(form)
 
 

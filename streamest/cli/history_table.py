@@ -25,33 +25,37 @@ _WHY = {each.name.lower(): each.value for each in Unjudged} | {
 }
 
 
-def lines(found: Sequence[History], failures: Mapping[str, ReadError]) -> Iterator[str]:
-    windows = [window for each in found for window in each.windows]
+def lines(historys: Sequence[History], failures: Mapping[str, ReadError]) -> Iterator[str]:
+    windows = [window for history in historys for window in history.windows]
     spelt = spelling(
-        min((each.end - each.start for each in windows), default=MINUTE), with_date=True
+        min((window.end - window.start for window in windows), default=MINUTE), with_date=True
     )
     if windows:
-        times = range(min(each.start for each in windows), max(each.end for each in windows))
-        part = chosen_partitions(found[0].request.partitions)
-        topics = counted(len(found) + len(failures), "topic")
+        times = range(
+            min(window.start for window in windows), max(window.end for window in windows)
+        )
+        part = chosen_partitions(historys[0].options.partitions)
+        topics = counted(len(historys) + len(failures), "topic")
         yield f"{topics}{part and ', only '}{part}: {spelt(times.start)} to {spelt(times.stop)} UTC"
         yield ""
-        yield from _table(found, times, spelt)
-    for paragraph in _summary(found, failures, spelt):
+        yield from _table(historys, times, spelt)
+    for paragraph in _summary(historys, failures, spelt):
         yield from wrapped(paragraph, indent=2)
 
 
-def _table(found: Sequence[History], times: range, spelt: Callable[[int], str]) -> Iterator[str]:
-    changes = [(change, its) for its in found for change in its.changes]
+def _table(historys: Sequence[History], times: range, spelt: Callable[[int], str]) -> Iterator[str]:
+    changes = [(change, history) for history in historys for change in history.changes]
     changes.sort(key=lambda each: (-each[0].start, each[1].topic))
-    has_owners = any(its.request.owner for _, its in changes)
-    rows = [["began", "topic", *["owner"] * has_owners, "change", "lasted", "keys", "what"]]
+    has_owners = any(history.options.owner for _, history in changes)
+    rows = [
+        ["began", "topic", *(["owner"] if has_owners else []), "change", "lasted", "keys", "what"]
+    ]
     for change, its in changes:
         rows.append(
             [
                 spelt(change.start),
                 its.topic,
-                *[printable(its.request.owner or "-")] * has_owners,
+                *([printable(its.options.owner or "-")] if has_owners else []),
                 "+".join(change.kinds),
                 _lasted(change),
                 _chart(its, change, times),
@@ -64,7 +68,7 @@ def _table(found: Sequence[History], times: range, spelt: Callable[[int], str]) 
     for row in rows if changes else ():
         gaps = (width - len(click.unstyle(cell)) for cell, width in zip(row, widths, strict=True))
         yield "  ".join(cell + " " * gap for cell, gap in zip(row, gaps, strict=True)).rstrip()
-    yield from [""] * bool(changes)
+    yield from [""] if changes else []
 
 
 def _lasted(change: Change) -> str:
@@ -74,90 +78,107 @@ def _lasted(change: Change) -> str:
     return f"{lasted}, excused" if change.is_excused else lasted
 
 
-def _what(change: Change, found: History) -> str:
-    noun = noun_of(found.request.selector)
+def _what(change: Change, history: History) -> str:
+    noun = noun_of(history.options.selector)
     kinds = [change.kind, *[kind for kind in change.kinds if kind != change.kind][-1:]]
     words = [what_happened(kind, change, noun) for kind in kinds]
     words += [f"header {header_words(change.header)}"] if change.header else []
-    return "; ".join(words) + figures.counting(found.request.selector)
+    return "; ".join(words) + figures.counting(history.options.selector)
 
 
-def _chart(found: History, change: Change, times: range) -> str:
+def _chart(history: History, change: Change, times: range) -> str:
     """A column that holds the change shows it, and not an average that would blur it."""
     end = change.end or times.stop
     counts: list[float | None] = []
     marked = []
     for at in range(_COLUMNS):
         start, stop = (times.start + len(times) * each // _COLUMNS for each in (at, at + 1))
-        its = [w for w in found.windows if w.start < stop and start < w.end]
-        changed = [each for each in its if change.start <= each.start < end]
-        known = [each.distinct for each in changed or its if each.distinct is not None]
+        windows = [w for w in history.windows if w.start < stop and start < w.end]
+        changed = [window for window in windows if change.start <= window.start < end]
+        known = [window.distinct for window in changed or windows if window.distinct is not None]
         counts.append(fmean(known) if known else None)
         marked.append(start < end and change.start < stop)
     return chart.sparkline(counts, marked)
 
 
 def _summary(
-    found: Sequence[History], failures: Mapping[str, ReadError], spelt: Callable[[int], str]
+    historys: Sequence[History], failures: Mapping[str, ReadError], spelt: Callable[[int], str]
 ) -> Iterator[str]:
-    changed = [each for each in found if each.changes]
-    odd = [each for each in found if "odd" in each.attention]
-    lacking = [each for each in found if each.lacks_bytes]
-    silent = [each for each in found if each.silence and not each.unjudged]
-    quiet = [each for each in found if not each.attention]
+    changed = [history for history in historys if history.changes]
+    odd = [history for history in historys if "odd" in history.attention]
+    lacking = [history for history in historys if history.lacks_bytes]
+    silent = [history for history in historys if history.silence and not history.unjudged]
+    quiet = [history for history in historys if not history.attention]
     were = "was" if len(quiet) == 1 else "were"
     yield f"{counted(len(changed), 'topic')} changed, and {len(quiet):,} {were} quiet."
-    if coarse := [each for each in quiet if each.is_coarse]:
-        longest = max(each.windows[0].end - each.windows[0].start for each in coarse)
+    if coarse := [history for history in quiet if history.is_coarse]:
+        longest = max(history.windows[0].end - history.windows[0].start for history in coarse)
         yield (
             f"{len(coarse):,} of the quiet ones had only a coarse look, in windows of up to "
             f"{duration(longest)}. That can miss a mild change."
         )
     if odd:
-        where = [f"{each.topic} near {spelt(each.odd[0].start)}" for each in odd]
+        where = [f"{history.topic} near {spelt(history.odd[0].start)}" for history in odd]
         yield f"{len(odd):,} seemed odd, but got no closer look. Name each: {_listed(where)}."
     if silent:
-        since = [f"{e.topic} since {spelt(its.start)}" for e in silent if (its := e.silence)]
+        since = [
+            f"{history.topic} since {spelt(its.start)}"
+            for history in silent
+            if (its := history.silence)
+        ]
         yield f"{len(silent):,} fell silent: {_listed(since)}."
-    if fallen := [f"{e.topic} at {spelt(e.falls[-1].start)}" for e in found if e.falls]:
+    if fallen := [
+        f"{history.topic} at {spelt(history.falls[-1].start)}"
+        for history in historys
+        if history.falls
+    ]:
         yield f"In {len(fallen):,}, most keys stopped along with their records: {_listed(fallen)}."
-    if skewed := [f"{e.topic} at {spelt(e.skews[-1].start)}" for e in found if e.skews]:
+    if skewed := [
+        f"{history.topic} at {spelt(history.skews[-1].start)}"
+        for history in historys
+        if history.skews
+    ]:
         yield f"In {len(skewed):,}, one partition got most of the records: {_listed(skewed)}."
-    if disordered := [e.topic for e in changed if e.timeline and e.timeline.disordered]:
+    if disordered := [
+        history.topic for history in changed if history.timeline and history.timeline.disordered
+    ]:
         yield (
             "Times, counts and shares may be off where timestamps are out of order: "
             f"{_listed(disordered)}."
         )
-    yield from _not_judged(found, lacking)
+    yield from _not_judged(historys, lacking)
     for topic, why in failures.items():
         yield f"Not read: {topic}: {why}."
-    fetched = sum(each.bytes_fetched for each in found)
+    fetched = sum(history.bytes_fetched for history in historys)
     fetched += sum(why.bytes_fetched for why in failures.values())
-    per_window = "A count of keys is of one window. " * bool(changed)
+    per_window = "A count of keys is of one window. " if changed else ""
     yield f"{size(fetched)} fetched. {per_window}To see more of a topic, name it alone."
 
 
-def _not_judged(found: Sequence[History], lacking: Sequence[History]) -> Iterator[str]:
+def _not_judged(historys: Sequence[History], lacking: Sequence[History]) -> Iterator[str]:
     by_flag: dict[str, list[History]] = defaultdict(list)
-    for each in lacking:
-        by_flag[each.request.byte_flag].append(each)
+    for history in lacking:
+        by_flag[history.options.byte_flag].append(history)
     for flag, its in by_flag.items():
-        needed = size(sum(each.bytes_needed for each in its))
+        needed = size(sum(history.bytes_needed for history in its))
+        topics = _listed([history.topic for history in its])
         yield (
             f"{len(its):,} could not be judged, or only in part, because {flag} could not pay for "
-            f"enough of them. They may take up to {needed} more: {_listed([e.topic for e in its])}."
+            f"enough of them. They may take up to {needed} more: {topics}."
         )
     by_reason: dict[str, list[str]] = defaultdict(list)
-    for each in found:
-        if "no_symbol" in each.attention:
-            advice = f": {each.advice}" if each.advice else ""
-            yield f"Most records of {each.topic} lack {each.request.selector}{advice}."
-        elif "unjudged" in each.attention:
-            by_reason[each.unjudged or "lately"].append(each.topic)
-    for reason, topics in by_reason.items():
-        yield f"{len(topics):,} could not be judged, {_WHY[reason]}: {_listed(topics)}."
+    for history in historys:
+        if "no_symbol" in history.attention:
+            advice = f": {history.advice}" if history.advice else ""
+            yield f"Most records of {history.topic} lack {history.options.selector}{advice}."
+        elif "unjudged" in history.attention:
+            by_reason[history.unjudged or "lately"].append(history.topic)
+    for reason, names in by_reason.items():
+        yield f"{len(names):,} could not be judged, {_WHY[reason]}: {_listed(names)}."
 
 
 def _listed(names: Sequence[str]) -> str:
     more = len(names) - _MOST_NAMED
-    return ", ".join([*names[:_MOST_NAMED], *[f"and {more:,} more, which --json has"] * (more > 0)])
+    return ", ".join(
+        [*names[:_MOST_NAMED], *([f"and {more:,} more, which --json has"] if more > 0 else [])]
+    )

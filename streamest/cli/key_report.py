@@ -23,27 +23,27 @@ def shape_lines(shapes: Sequence[tuple[str, float]]) -> list[str]:
     return parts
 
 
-def shape_rows(found: ProbeFindings) -> list[figures.Row]:
-    line = ", ".join(parts := shape_lines(found.shapes))
-    label = "shape" if len(found.shapes) == 1 else "shapes"
+def shape_rows(findings: ProbeFindings) -> list[figures.Row]:
+    line = ", ".join(parts := shape_lines(findings.shapes))
+    label = "shape" if len(findings.shapes) == 1 else "shapes"
     return figures.labelled(label, [line] if line and len(line) <= _WIDTH else parts)
 
 
-def heavy_rows(found: ProbeFindings, noun: str) -> list[figures.Row]:
-    about = "about " * found.sampled
+def heavy_rows(findings: ProbeFindings, noun: str) -> list[figures.Row]:
+    about = "about " if findings.sampled else ""
     lines = [
-        f"{figures.quoted(noun, hot, found.names)} has {about}{percent(hot.share)} of the bytes"
-        for hot, *_ in found.heavy
+        f"{figures.quoted(noun, hot, findings.names)} has {about}{percent(hot.share)} of the bytes"
+        for hot, *_ in findings.heavy
     ]
     return figures.labelled(f"heavy {noun}s", lines)
 
 
-def layout_rows(found: ProbeFindings) -> list[figures.Row]:
-    if not (found.placing and (layout := found.placing.layout)):
+def layout_rows(findings: ProbeFindings) -> list[figures.Row]:
+    if not (findings.placing and (layout := findings.placing.layout)):
         return []
-    keyed, lines = found.counts.symbols / found.counts.records, []
-    for key, share, low, high in found.placing.hot_inner:
-        name = f"one {layout.noun}" if found.request.hides_keys else quoted_text(key)
+    keyed, lines = findings.counts.symbols / findings.counts.records, []
+    for key, share, low, high in findings.placing.hot_inner:
+        name = f"one {layout.noun}" if findings.options.hides_keys else quoted_text(key)
         bounds = percent_interval(low * keyed, high * keyed)
         lines.append(f"{name} has about {percent(share * keyed)} of the records ({bounds})")
     return [("layout", layout.words), *figures.labelled(f"hot {layout.noun}s", lines)]
@@ -63,34 +63,34 @@ def stale_rows(stale: StaleKeys | None) -> list[figures.Row]:
     return rows
 
 
-def placement_rows(found: ProbeFindings) -> list[figures.Row]:
-    if not (placing := found.placing):
+def placement_rows(findings: ProbeFindings) -> list[figures.Row]:
+    if not (placing := findings.placing):
         return []
     rows = figures.labelled("placed by", rule_lines(placing))
     if placing.split.split:
-        rows.append(("split keys", _split_text(found, placing)))
+        rows.append(("split keys", _split_text(findings, placing)))
     return rows
 
 
-def remarks(found: ProbeFindings, noun: str, *, can_strip: bool) -> Iterator[str]:
-    layout = found.placing.layout if found.placing else None
+def remarks(findings: ProbeFindings, noun: str, *, can_strip: bool) -> Iterator[str]:
+    layout = findings.placing.layout if findings.placing else None
     if layout:
         yield (
             f"Each key is {'a' if layout.noun == 'group' else 'an'} {layout.noun} and "
             f"{layout.rest}. --symbol '{layout.symbol}' counts the {layout.noun}s alone."
         )
-    elif can_strip and len(ids := found.schema_ids) > 1:
+    elif can_strip and len(ids := findings.schema_ids) > 1:
         listed = f"{', '.join(map(str, ids[:-1]))} and {ids[-1]}"
         yield (
             f"The {noun}s begin with the schema ids {listed}, and a {noun} counts once under each. "
             "--strip-schema-id counts them without the id."
         )
-    if strays := found.strays:
+    if strays := findings.strays:
         yield (
             f"The tombstones of {counted(strays.keys, 'key')} match no key that has a value, and "
             f"have another shape: {strays.shape}. So they may not delete what they were meant to."
         )
-    if not (placing := found.placing) or not placing.rules:
+    if not (placing := findings.placing) or not placing.rules:
         return
     if len({rule.partitioner for rule in placing.rules}) > 1:
         yield (
@@ -117,7 +117,7 @@ def rule_lines(placing: Placing) -> list[str]:
         return ["no default partitioner of Java, librdkafka or Go's clients"]
     shares = {}
     for (name, count), share in rules.items():
-        earlier = f", over {counted(count, 'partition')}" * (count < placing.partitions)
+        earlier = f", over {counted(count, 'partition')}" if count < placing.partitions else ""
         inner = ", on the inner key" if placing.layout else ""
         shares[f"{NAMES[name]} ({name}){inner}{earlier}"] = share
     if (rest := 1 - sum(rules.values())) > 1e-6:
@@ -127,11 +127,11 @@ def rule_lines(placing: Placing) -> list[str]:
     return [f"{rule}: {roughly(share, 'about ')} of the records" for rule, share in shares.items()]
 
 
-def _split_text(found: ProbeFindings, placing: Placing) -> str:
+def _split_text(findings: ProbeFindings, placing: Placing) -> str:
     split = placing.split
     share = f"{percent(split.ratio or 0)} of the keys that recur"
-    if found.sampled:  # most of a key's records were not read, and any of them may be elsewhere
+    if findings.sampled:  # most of a key's records were not read, and any of them may be elsewhere
         return f"{share} in the sample are in several partitions; --full finds all"
-    about = "about " * (not split.is_of_all and split.ratio != 1)
-    where = "partitions" if found.sees_all_partitions else "of these partitions"
+    about = "about " if not split.is_of_all and split.ratio != 1 else ""
+    where = "partitions" if findings.sees_all_partitions else "of these partitions"
     return f"{about}{share} are in several {where}"

@@ -79,7 +79,7 @@ def _in_order(context: click.Context, flag: click.Parameter, moment: int | None)
     """Click takes flags in the order that they were typed, so either may be the second."""
     known = context.params | {flag.name: moment}
     times = known.get("since"), known.get("until")
-    since, until = (each if isinstance(each, int) else None for each in times)
+    since, until = (time if isinstance(time, int) else None for time in times)
     if fault := parsing.fault_of_period(since, until):
         raise click.UsageError(fault)
     return moment

@@ -13,18 +13,26 @@ from streamest.timestamps import in_milliseconds
 _LISTED, _DESCRIBED = 12, 5  # partitions
 
 
-def rows(found: ProbeFindings, noun: str) -> list[figures.Row]:
+def rows(findings: ProbeFindings, noun: str) -> list[figures.Row]:
     made = []
-    if found.backlog:
-        made += _lag_rows(found, found.backlog, noun)
-    elif len(found.shares) > 1:
-        listed = _listed(found.shares, {n: percent(share) for n, share in found.shares.items()})
-        made.append(("partitions", listed + " (of the offsets)" * (not found.records_are_counted)))
-    if found.weights and len(shares := found.weights.shares) > 1 and _has_uneven_bytes(found):
+    if findings.backlog:
+        made += _lag_rows(findings, findings.backlog, noun)
+    elif len(findings.shares) > 1:
+        listed = _listed(
+            findings.shares, {n: percent(share) for n, share in findings.shares.items()}
+        )
+        made.append(
+            ("partitions", listed + ("" if findings.records_are_counted else " (of the offsets)"))
+        )
+    if (
+        findings.weights
+        and len(shares := findings.weights.shares) > 1
+        and _has_uneven_bytes(findings)
+    ):
         listed = _listed(shares, {number: percent(share) for number, share in shares.items()})
-        made.append(("by bytes", listed + " (estimated)" * found.sampled))
-    if found.partition_hot and not found.backlog:
-        made += figures.labelled("large partitions", list(_large_lines(found)))
+        made.append(("by bytes", listed + (" (estimated)" if findings.sampled else "")))
+    if findings.partition_hot and not findings.backlog:
+        made += figures.labelled("large partitions", list(_large_lines(findings)))
     return made
 
 
@@ -45,18 +53,18 @@ def remarks(backlog: Backlog | None) -> Iterator[str]:
         yield f"Retention removed {counted(backlog.lost, 'offset')} that the group had not read."
 
 
-def busiest_key(found: ProbeFindings, number: int, noun: str = "key") -> str | None:
+def busiest_key(findings: ProbeFindings, number: int, noun: str = "key") -> str | None:
     """Such as `"guest" has 84%`, if a key has a tenth of the partition, and did not before."""
-    if not (keys := found.partition_hot.get(number)):
+    if not (keys := findings.partition_hot.get(number)):
         return None
-    if not (news := [key.hot for key in keys if key.hot.digest not in found.as_busy_before]):
+    if not (news := [key.hot for key in keys if key.hot.digest not in findings.as_busy_before]):
         return None
-    name = figures.quoted(noun, news[0], found.names)
-    return f"{name} has {roughly(news[0].share, 'about ' * found.sampled)}"
+    name = figures.quoted(noun, news[0], findings.names)
+    return f"{name} has {roughly(news[0].share, 'about ' if findings.sampled else '')}"
 
 
-def _has_uneven_bytes(found: ProbeFindings) -> bool:
-    return bool(found.heavy_partitions or found.heavy)
+def _has_uneven_bytes(findings: ProbeFindings) -> bool:
+    return bool(findings.heavy_partitions or findings.heavy)
 
 
 def _listed(sizes: Mapping[int, float], words: Mapping[int, str]) -> str:
@@ -68,18 +76,18 @@ def _listed(sizes: Mapping[int, float], words: Mapping[int, str]) -> str:
     return f"{first[:-1]}… {smallest}: {words[smallest]} (--json has them all)"
 
 
-def _lag_rows(found: ProbeFindings, backlog: Backlog, noun: str) -> list[figures.Row]:
+def _lag_rows(findings: ProbeFindings, backlog: Backlog, noun: str) -> list[figures.Row]:
     lags = backlog.lags
     words = {p.partition: "past the end" for p in backlog.ranges}
     words |= dict.fromkeys(backlog.uncommitted, "no commit")
     listed = _listed(lags, words | {number: f"{lag:,}" for number, lag in lags.items()})
-    made = [("lag", listed + " (in offsets)" * (sum(lags.values()) != found.records))]
-    if (worst := found.largest) is not None and found.partition_hot:
-        made.append(("worst partition", _keys_line(found, worst, noun, "backlog")))
-    if worst is not None and (record := found.next_records.get(worst)):
-        name = figures.quoted(noun, record.key.hot, found.names) if record.key else f"no {noun}"
+    made = [("lag", listed + (" (in offsets)" if sum(lags.values()) != findings.records else ""))]
+    if (worst := findings.largest) is not None and findings.partition_hot:
+        made.append(("worst partition", _keys_line(findings, worst, noun, "backlog")))
+    if worst is not None and (record := findings.next_records.get(worst)):
+        name = figures.quoted(noun, record.key.hot, findings.names) if record.key else f"no {noun}"
         line = f"offset {record.offset} of partition {worst}"
-        line += "" if record.key and found.request.hides_keys else f", with {name}"
+        line += "" if record.key and findings.options.hides_keys else f", with {name}"
         if record.timestamp is not None:
             age = max(1000, round(1000 * time.time()) - in_milliseconds(record.timestamp))
             line += f", {duration(age)} old"
@@ -87,21 +95,25 @@ def _lag_rows(found: ProbeFindings, backlog: Backlog, noun: str) -> list[figures
     return made
 
 
-def _large_lines(found: ProbeFindings) -> Iterator[str]:
-    large = list(dict.fromkeys([*(each.partition for each in found.outsized), *found.dominated]))
-    yield from (_keys_line(found, number, "key", "records") for number in large[:_DESCRIBED])
+def _large_lines(findings: ProbeFindings) -> Iterator[str]:
+    large = list(
+        dict.fromkeys(
+            [*(partition.partition for partition in findings.outsized), *findings.dominated]
+        )
+    )
+    yield from (_keys_line(findings, number, "key", "records") for number in large[:_DESCRIBED])
     if more := large[_DESCRIBED:]:
         yield f"and {len(more):,} more (--json has them all)"
 
 
-def _keys_line(found: ProbeFindings, number: int, noun: str, whole: str) -> str:
-    if found.partition_hot[number] is None:
+def _keys_line(findings: ProbeFindings, number: int, noun: str, whole: str) -> str:
+    if findings.partition_hot[number] is None:
         return f"{number}: too little was sampled; try --partition {number}"
-    if busiest := busiest_key(found, number, noun):
+    if busiest := busiest_key(findings, number, noun):
         return f"{number}: {busiest} of its {whole}"
-    if found.partition_hot[number]:
+    if findings.partition_hot[number]:
         return f"{number}: its busy {noun}s were about as busy before the commit"
-    if found.sampled:
+    if findings.sampled:
         return f"{number}: no {noun} stands out in the sample"
     return f"{number}: no {noun} has {PARTITION_SHARE:.0%} of its {whole}"
 

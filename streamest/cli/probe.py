@@ -69,7 +69,7 @@ def command(
         flag = "--details" if details else "--top"
         raise click.UsageError(f"{flag} is for the report of one topic; name one, or use --json")
     with options.connect(flags) as cluster, endings.stopping() as stop:
-        daemon.spare_the_collector()
+        daemon.freeze_gc()
         if flags["group"] and not is_chosen:
             topics = tuple(cluster.topics_of(flags["group"]))
         if len(topics) == 1 and not flags["match"]:
@@ -90,11 +90,15 @@ def command(
 
 def _needs(results: Mapping[str, ProbeReport | ReadError]) -> dict[str, list[str]]:
     """An empty topic passes, unless no record at all has shown that a chosen symbol is right."""
-    found = [each.findings for each in results.values() if isinstance(each, ProbeReport)]
-    chosen = [its for its in found if not its.request.selector.is_placed_key]
-    if chosen and not any(its.counts.records for its in found):
-        return {its.topic: [f"no record to try {its.request.selector} on"] for its in chosen}
-    return {its.topic: [topic_table.words(need, its) for need in attention(its)] for its in found}
+    probed = [result.findings for result in results.values() if isinstance(result, ProbeReport)]
+    chosen = {each.topic: each.options.selector for each in probed}
+    chosen = {topic: selector for topic, selector in chosen.items() if not selector.is_placed_key}
+    if chosen and not any(findings.counts.records for findings in probed):
+        return {topic: [f"no record to try {selector} on"] for topic, selector in chosen.items()}
+    return {
+        findings.topic: [topic_table.words(need, findings) for need in attention(findings)]
+        for findings in probed
+    }
 
 
 def _print_one(found: ProbeReport, is_stopped: bool, details: bool, as_json: bool) -> None:
@@ -108,8 +112,8 @@ def _print_one(found: ProbeReport, is_stopped: bool, details: bool, as_json: boo
 def _print_many(
     results: Mapping[str, ProbeReport | ReadError], flags: Mapping[str, Any], as_json: bool
 ) -> None:
-    reports = (each for each in results.values() if isinstance(each, ProbeReport))
-    counted = Counter(each.findings.request.selector for each in reports)
+    reports = (result for result in results.values() if isinstance(result, ProbeReport))
+    counted = Counter(report.findings.options.selector for report in reports)
     usual = max(counted, key=counted.__getitem__, default=flags["symbol"] or Selector("key"))
     rows = sorted(
         topic_table.failed_row(topic, each)

@@ -60,7 +60,7 @@ def supervise(what: str, health: Health, begin: Callable[[asyncio.Event], Work])
     asyncio.run(main())
 
 
-def spare_the_collector() -> None:
+def freeze_gc() -> None:
     """Once start-up is over. Each batch of records would set off collections, and find nothing."""
     gc.freeze()
     gc.set_threshold(50_000)

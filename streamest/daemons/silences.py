@@ -28,17 +28,19 @@ class Silences:
         self._answers = {
             t: e for t, e in self._answers.items() if t in topics and now - e[0] < _PAUSE
         }
-        if unknown := [each for each in silent if each.topic not in self._answers]:
+        if unknown := [partition for partition in silent if partition.topic not in self._answers]:
             with suppress(Unavailable):
                 usual = await asyncio.to_thread(self._ask, unknown, now - _DAY)
-                self._answers |= {each.topic: (now, each.topic in usual) for each in unknown}
+                self._answers |= {
+                    partition.topic: (now, partition.topic in usual) for partition in unknown
+                }
         return {topic for topic, (_, was_silent) in self._answers.items() if was_silent}
 
     def _ask(self, partitions: Collection[Partition], then: float) -> set[str]:
         if self._cluster.is_built_in:
             return set()
         times = (round(1000 * (then + step * _PAUSE)) for step in range(-_PAUSES, _PAUSES + 1))
-        offsets = [self._cluster.first_at(partitions, each).found for each in times]
+        offsets = [self._cluster.first_at(partitions, time).found for time in times]
         starts, usual = self._cluster.starts(partitions).found, set[str]()
         for early, late in pairwise(offsets):
             had_begun = {p.topic for p, at in early.items() if at and at != starts.get(p)}

@@ -85,33 +85,36 @@ class CountJudge:
     def feed(self, window: Window, missed: int, unread: int) -> tuple[Comparison, list[News]]:
         self._advance(window, missed, unread)
         now, usual = Past(window, self.number), self.usual
-        found = Comparison()
+        comparison = Comparison()
         if self.steady:
-            found = self._compare(now, usual, [each.change for each in self.under_way])
-        has_moved = _factor(window, found.usual_distinct) >= self.factor
-        if self.accepted and (has_moved or found.decision.verdict != "normal"):
+            comparison = self._compare(now, usual, [streak.change for streak in self.under_way])
+        has_moved = _factor(window, comparison.usual_distinct) >= self.factor
+        if self.accepted and (has_moved or comparison.decision.verdict != "normal"):
             by_former = self._compare(now, self.former, self.accepted)
             if by_former.decision.verdict == "normal":
-                found, usual = by_former._replace(is_by_former=True), self.former
+                comparison, usual = by_former._replace(is_by_former=True), self.former
         if self.turns_over and not self.under_way:
-            found = self._excuse_turnover(found)
+            comparison = self._excuse_turnover(comparison)
 
-        verdict = found.decision.verdict
+        verdict = comparison.decision.verdict
         if verdict == "normal":
-            return found, self._follow_normal(now, usual)
+            return comparison, self._follow_normal(now, usual)
         self.calm = []
         if verdict:
-            return found, self._follow_odd(now, verdict)
-        return found, self._follow_unjudged(now, found)
+            return comparison, self._follow_odd(now, verdict)
+        return comparison, self._follow_unjudged(now, comparison)
 
     def strengths(self, window: Window, compared: Comparison) -> Iterator[tuple[Kind, Shares]]:
         """The changes that still showed in this last window, and how far its count has moved."""
         verdict, usual = compared.decision.verdict, compared.usual_distinct
         if verdict and not compared.is_by_former:
-            yield from ((each.kind, {}) for each in self.accepted)
-        for each in self.under_way:
-            if verdict and not each.calm:
-                yield each.kind, {"count": _factor(window, usual)} if each.kind == verdict else {}
+            yield from ((change.kind, {}) for change in self.accepted)
+        for streak in self.under_way:
+            if verdict and not streak.calm:
+                yield (
+                    streak.kind,
+                    {"count": _factor(window, usual)} if streak.kind == verdict else {},
+                )
 
     def _advance(self, window: Window, missed: int, unread: int) -> None:
         self.number += missed + unread + 1
@@ -126,30 +129,30 @@ class CountJudge:
     def _compare(self, now: Past, usual: Sequence[Past], changes: Sequence[Change]) -> Comparison:
         if len(usual) < FEWEST_WINDOWS:
             return Comparison()
-        found = _returning(now.window, usual)
+        returning = _returning(now.window, usual)
         late = now.number - usual[-1 - _TOO_NEW].number - 1 - _TOO_NEW
         if changes:  # Otherwise time alone would end them.
-            is_replaced = any(each.kind == "replaced" for each in changes)
+            is_replaced = any(change.kind == "replaced" for change in changes)
             late = 0 if is_replaced else min(late, USUAL_WINDOWS - _TOO_NEW - 1)
         return Comparison(
-            decide(now.window, found, usual, late, self.factor),
-            median(each.window.distinct for each in usual),
-            found.share if found.shares else None,
+            decide(now.window, returning, usual, late, self.factor),
+            median(past.window.distinct for past in usual),
+            returning.share if returning.shares else None,
         )
 
     @property
     def turns_over(self) -> bool:
-        recent = sum(self.number - each <= WEEK for each in self.replacements)
+        recent = sum(self.number - replacement <= WEEK for replacement in self.replacements)
         return recent >= _REPLACEMENTS_REPORTED
 
-    def _excuse_turnover(self, found: Comparison) -> Comparison:
+    def _excuse_turnover(self, comparison: Comparison) -> Comparison:
         """A usual that holds a replacement hides the next one, so that is noted by r alone."""
-        r = found.returning
+        r = comparison.returning
         if r is not None and r < usual_returning(self.usual) / LOST_RETURNS:
             self._note_replacement()
-        if found.decision.verdict == "replaced":
-            return found._replace(decision=Decision("normal", Rule.REGULAR_TURNOVER))
-        return found
+        if comparison.decision.verdict == "replaced":
+            return comparison._replace(decision=Decision("normal", Rule.REGULAR_TURNOVER))
+        return comparison
 
     def _note_replacement(self) -> None:
         self.replacements = [*self.replacements, self.number][-_REPLACEMENTS_REPORTED:]
@@ -157,17 +160,21 @@ class CountJudge:
     def _follow_normal(self, now: Past, usual: list[Past]) -> list[News]:
         self.suspect, self.calm = None, [*self.calm, now]
         over = self._clear("normal")
-        news = [News("recovered", each.change) for each in over]
+        news = [News("recovered", streak.change) for streak in over]
         if self.under_way or (usual is self.former and len(self.calm) < IN_A_ROW):
             return news
         if usual is self.former:
-            news += [News("recovered", each) for each in self.accepted]
+            news += [News("recovered", change) for change in self.accepted]
             self.accepted, self.former = [], []
         # Devices that missed their turn in a pause look new at the next one, and at every later
         # one unless they join.
         hole = usual[-1].number - usual[0].number + 1 - len(usual)
-        echoes = (e for e in over if e.kind == "replaced" and hole and e.lasted <= hole + IN_A_ROW)
-        self._join(usual, [*(past for each in echoes for past in each.windows), *self.calm])
+        echoes = (
+            streak
+            for streak in over
+            if streak.kind == "replaced" and hole and streak.lasted <= hole + IN_A_ROW
+        )
+        self._join(usual, [*(past for echoe in echoes for past in echoe.windows), *self.calm])
         self.calm = []
         return news
 
@@ -187,23 +194,23 @@ class CountJudge:
             self._note_replacement()
         return [*news, News("began", streak.change)]
 
-    def _follow_unjudged(self, now: Past, found: Comparison) -> list[News]:
+    def _follow_unjudged(self, now: Past, comparison: Comparison) -> list[News]:
         self._break_streaks()
         if self.under_way:
             is_busy = now.window.records >= FEWEST_RECORDS
             return self._go_on(self.under_way[-1], now) if is_busy else []
         # The first window after a pause may be only the last seconds of one.
-        is_sliver = found.usual_distinct and self.number - self.busy[-2] > 1
+        is_sliver = comparison.usual_distinct and self.number - self.busy[-2] > 1
         self._join(self.usual, [] if is_sliver else [now])
         return []
 
     def _clear(self, verdict: str) -> list[Streak]:
         """Count this window for the changes that it shows to be over. Returns those that end."""
-        for each in self.under_way:
-            is_calm = each.kind != verdict and _ORDER[each.kind] <= _ORDER[verdict]
-            each.calm = each.calm + 1 if is_calm else 0
-        over = [each for each in self.under_way if each.calm >= IN_A_ROW]
-        self.under_way = [each for each in self.under_way if each.calm < IN_A_ROW]
+        for streak in self.under_way:
+            is_calm = streak.kind != verdict and _ORDER[streak.kind] <= _ORDER[verdict]
+            streak.calm = streak.calm + 1 if is_calm else 0
+        over = [streak for streak in self.under_way if streak.calm >= IN_A_ROW]
+        self.under_way = [streak for streak in self.under_way if streak.calm < IN_A_ROW]
         return over
 
     def _go_on(self, streak: Streak, now: Past) -> list[News]:
@@ -214,12 +221,12 @@ class CountJudge:
         self.accepted, self.former = [each.change for each in self.under_way], self.usual
         self.under_way = []
         self._join([], streak.windows)
-        return [News("accepted", each) for each in self.accepted]
+        return [News("accepted", change) for change in self.accepted]
 
     def _break_streaks(self) -> None:
         self.suspect, self.calm = None, []
-        for each in self.under_way:
-            each.calm = 0
+        for streak in self.under_way:
+            streak.calm = 0
 
     def _join(self, usual: list[Past], newcomers: Iterable[Past]) -> None:
         """Add these windows to this usual, and keep the newest 12 as ours."""
@@ -237,7 +244,7 @@ def _factor(window: Window, usual_distinct: float | None) -> float:
 
 
 def _returning(window: Window, usual: Sequence[Past]) -> theta.Returning:
-    return _compared(window, *(each.window for each in usual[:-_TOO_NEW]))
+    return _compared(window, *(past.window for past in usual[:-_TOO_NEW]))
 
 
 @lru_cache(maxsize=1)  # a normal window is compared when it is judged, and again when it joins

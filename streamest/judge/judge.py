@@ -49,7 +49,7 @@ _LASTING = "usual_distinct", "suspected", "changes", "accepted", "excused"
 class Judge:
     def __init__(self, factor: float = FACTOR) -> None:
         self.counts = CountJudge(factor)
-        self.shares = {each.kind: ShareJudge(each.kind) for each in MEASURES.values()}
+        self.shares = {measure.kind: ShareJudge(measure.kind) for measure in MEASURES.values()}
         self.routine = Routine()
         self.time = 0  # in windows
         self.pace = 1  # the windows that elapsed for the last one that was judged
@@ -78,7 +78,7 @@ class Judge:
         figures = distinct, counted.usual_distinct, counted.returning
         ruling = self.with_changes(Ruling(verdict, rule, *figures, news=tuple(news)))
         told = tuple(self._follow_incidents(ruling, showing, 1 + unread))
-        paging = self.routine.pages({each.kind for each in ruling.changes})
+        paging = self.routine.pages({change.kind for change in ruling.changes})
         # A change that may be ending neither keeps its page alive nor ends it.
         pages = {k: paging.get(k, False) for k in judged if k in showing or not paging.get(k)}
         return self.with_changes(replace(ruling, pages=pages, news=told))
@@ -87,7 +87,7 @@ class Judge:
     def is_settled(self) -> bool:
         """No change is about to begin, under way, or about to end."""
         ruling = self.with_changes(Ruling())
-        is_ending = any(each.calm for judge in self.shares.values() for each in judge.changes)
+        is_ending = any(change.calm for judge in self.shares.values() for change in judge.changes)
         return not (ruling.suspected or ruling.changes or is_ending or self.counts.calm)
 
     def is_overdue(self, elapsed: int) -> bool:
@@ -97,13 +97,16 @@ class Judge:
     def with_changes(self, ruling: Ruling) -> Ruling:
         judges = self.shares.values()
         suspects = self.counts.suspect, *(judge.suspect for judge in judges)
-        streaks = [each for judge in judges for each in judge.changes]
-        under_way = [each.change for each in self.counts.under_way]
+        streaks = [change for judge in judges for change in judge.changes]
+        under_way = [streak.change for streak in self.counts.under_way]
         return replace(
             ruling,
-            suspected=tuple(each.change for each in suspects if each),
-            changes=(*under_way, *(each.change for each in streaks if not each.is_accepted)),
-            accepted=(*self.counts.accepted, *(e.change for e in streaks if e.is_accepted)),
+            suspected=tuple(suspect.change for suspect in suspects if suspect),
+            changes=(*under_way, *(streak.change for streak in streaks if not streak.is_accepted)),
+            accepted=(
+                *self.counts.accepted,
+                *(streak.change for streak in streaks if streak.is_accepted),
+            ),
             excused=tuple(filter(self.routine.is_excused, self.routine.present)),
         )
 
@@ -116,7 +119,7 @@ class Judge:
         """
         routine, under_way = self.routine, {each.kind for each in ruling.changes}
         lasting = {each.kind: each for each in (*ruling.accepted, *ruling.changes)}
-        began = {each.change.kind for each in ruling.news if each.state == "began"}
+        began = {news.change.kind for news in ruling.news if news.state == "began"}
         for kind, change in lasting.items():
             if kind in routine.present and kind in showing and kind not in began:
                 was_excused = routine.is_excused(kind)
@@ -129,4 +132,6 @@ class Judge:
             yield News(state, change, routine.is_excused(change.kind))
             if state == "recovered" and change.kind in routine.present.keys() - under_way:
                 routine.recover(change.kind)
-        routine.present = {kind: each for kind, each in routine.present.items() if kind in lasting}
+        routine.present = {
+            kind: incident for kind, incident in routine.present.items() if kind in lasting
+        }

@@ -74,7 +74,7 @@ class Peaks:
 
     def leave_out(self, traits: Collection[str]) -> None:
         """These are in a change, whose first traces must not hide a second try."""
-        self.young = [each._replace(shares=without(each.shares, traits)) for each in self.young]
+        self.young = [seen._replace(shares=without(seen.shares, traits)) for seen in self.young]
 
     def lower(self, peaks: Shares, since: int) -> None:
         """An accepted change has recovered, so its traits get back the peaks that they had."""

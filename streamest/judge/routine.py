@@ -70,11 +70,12 @@ class Routine:
     def pages(self, under_way: Collection[Kind]) -> Mapping[Kind, bool]:
         """A page ends when its change is accepted, but one that began late gets its full time."""
         return {
-            kind: not each.is_excused
+            kind: not incident.is_excused
             and (
-                kind in under_way or each.lasted < each.excuse + ACCEPTED_AFTER * bool(each.excuse)
+                kind in under_way
+                or incident.lasted < incident.excuse + ACCEPTED_AFTER * bool(incident.excuse)
             )
-            for kind, each in self.present.items()
+            for kind, incident in self.present.items()
         }
 
     def _excuse(self, kind: Kind, incident: Incident, time: int) -> int:

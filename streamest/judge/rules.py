@@ -84,8 +84,8 @@ class _Traffic(NamedTuple):
 
     @classmethod
     def of(cls, now: Window, usual: Sequence[Window]) -> "_Traffic":
-        n0 = median(each.symbols for each in usual)
-        size, longer = now.symbols / n0, now.length / median(each.length for each in usual)
+        n0 = median(window.symbols for window in usual)
+        size, longer = now.symbols / n0, now.length / median(window.length for window in usual)
         ratios = 1, size, size / longer, longer
         slowed, chance = min(size, size / longer), _CHANCE * math.sqrt(n0)
         return cls(now.symbols - n0, min(ratios), max(ratios), size, slowed, chance)
@@ -95,19 +95,19 @@ def decide(
     now: Window, returning: Returning, usual: Sequence[Past], late: int, factor: float
 ) -> Decision:
     """`late` is how many windows have gone by without joining the usual."""
-    windows = [each.window for each in usual]
+    windows = [past.window for past in usual]
     traffic = _Traffic.of(now, windows)
     if now.symbols < FEWEST_RECORDS or traffic.slowed < _LEAST_TRAFFIC:
         return Decision(None, Rule.FEW_RECORDS)
 
-    if now.partitions > 1 and median(each.length for each in windows) > 1:
+    if now.partitions > 1 and median(window.length for window in windows) > 1:
         factor *= _SLOW_PARTITION
-    d, d0, r = now.distinct, median(each.distinct for each in windows), returning.share
+    d, d0, r = now.distinct, median(window.distinct for window in windows), returning.share
     if _has_lost_a_producer(now, r, windows, d0 - d, traffic):
         return Decision("normal", Rule.PRODUCER_STOPPED)
     low, high = now.bounds or (d, d)
-    if is_rough := any(each.is_rough for each in (now, *windows)):
-        bounds = (each.bounds or (each.distinct, each.distinct) for each in windows)
+    if is_small_sample := any(window.is_small_sample for window in (now, *windows)):
+        bounds = (window.bounds or (window.distinct, window.distinct) for window in windows)
         low0, high0 = map(median, zip(*bounds, strict=True))
     else:  # an estimate must be F times off, and its bounds must leave out the usual
         low, high, low0, high0 = min(d, low * factor), max(d, high / factor), d0, d0
@@ -118,7 +118,7 @@ def decide(
     if low > max(high0 * traffic.rise * factor, high0 + _HANDFUL, with_newcomers):
         return Decision("exploded", Rule.MORE_KEYS)
 
-    if r and is_rough and not _is_like_usual(now, windows):
+    if r and is_small_sample and not _is_like_usual(now, windows):
         return Decision("normal", Rule.ROUGH_SAMPLE)
     r0 = usual_returning(usual)
     may_be_pool = r0 < _SELDOM_RETURNING and d < d0 * traffic.size
@@ -134,7 +134,7 @@ def decide(
 
 def usual_returning(usual: Sequence[Past]) -> float:
     """r₀."""
-    return median(each.returning.share for each in usual)
+    return median(past.returning.share for past in usual)
 
 
 def _has_lost_a_producer(
@@ -143,7 +143,7 @@ def _has_lost_a_producer(
     """A collapse moves records onto fewer keys, but a producer that stops takes them with it."""
     if r < _STAYING or lost_keys <= _HANDFUL:
         return False
-    pairs = [_pairs(each) for each in usual if each.effective]  # Format 4 stored none.
+    pairs = [_pairs(window) for window in usual if window.effective]  # Format 4 stored none.
     most = max(_MORE_PAIRS, (1 + traffic.chance / (now.symbols - traffic.extra)) ** 2)
     has_fewer_records = traffic.chance - traffic.extra >= _RECORDS_FOR_A_LOST_KEY * lost_keys
     return has_fewer_records and bool(pairs) and _pairs(now) <= most * median(pairs)
@@ -155,7 +155,7 @@ def _pairs(window: Window) -> float:
 
 def _is_like_usual(now: Window, usual: Sequence[Window]) -> bool:
     """Rough samples differ with their size, so only those of about one size are compared."""
-    sizes = sorted(each.read for each in (now, *usual))
+    sizes = sorted(window.read for window in (now, *usual))
     return 0 < sizes[-1] <= _ALIKE_SAMPLES * sizes[0]
 
 

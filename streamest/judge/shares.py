@@ -54,7 +54,7 @@ class ShareJudge:
 
     def __init__(self, kind: ShareKind) -> None:
         self.kind = kind
-        self.peaks = {name: Peaks() for name, each in MEASURES.items() if each.kind == kind}
+        self.peaks = {name: Peaks() for name, measure in MEASURES.items() if measure.kind == kind}
         self.suspect: Streak | None = None  # of only the newest window
         self.changes: list[Streak] = []  # under way, or accepted
 
@@ -88,7 +88,9 @@ class ShareJudge:
         news = [each for streak in self.changes.copy() for each in self._go_on(streak, seen, time)]
         going_on = [each for each in self.changes if not (each.calm or each.is_accepted)]
         ready = [name for name in taken if self.peaks[name].is_ready]
-        odd = {each.trait: each for name in ready for each in self._odd(name, taken[name])}
+        odd = {
+            evidence.trait: evidence for name in ready for evidence in self._odd(name, taken[name])
+        }
         suspect, self.suspect = self.suspect, None
         if odd and going_on:  # A rollout brings its rarer traits later.
             self._widen(going_on[0], odd)
@@ -99,7 +101,9 @@ class ShareJudge:
             news.append(News("began", change))
         elif odd:
             change = Change(self.kind, window.start, self._most_telling(odd))
-            self.suspect = Streak(change, time, {t: each.peak for t, each in odd.items()}, {})
+            self.suspect = Streak(
+                change, time, {t: evidence.peak for t, evidence in odd.items()}, {}
+            )
         # A time without keys must not hide their next loss.
         if keyless or window.symbols >= FEWEST_RECORDS:
             for name, each in seen.items():
@@ -108,7 +112,9 @@ class ShareJudge:
         return bool(odd or going_on) if ready else None, news
 
     def _under_way(self) -> set[str]:
-        return {trait for each in self.changes if not each.is_accepted for trait in each.before}
+        return {
+            trait for change in self.changes if not change.is_accepted for trait in change.before
+        }
 
     def _odd(self, name: Name, measured: Measured) -> Iterator[Evidence]:
         """When a producer stops, the others' shares rise. A steep fall must not pass for news."""
@@ -143,16 +149,21 @@ class ShareJudge:
 
     def _most_telling(self, odd: Mapping[str, Evidence]) -> Evidence:
         """Of the traits that about as many keys have as any. Many keys tell more than one."""
-        among = [e for e in odd.values() if not e.trait.startswith(BUSY)] or [*odd.values()]
-        most = max(each.share for each in among)
-        common = [each for each in among if each.share >= most / 2]
+        among = [evidence for evidence in odd.values() if not evidence.trait.startswith(BUSY)] or [
+            *odd.values()
+        ]
+        most = max(evidence.share for evidence in among)
+        common = [evidence for evidence in among if evidence.share >= most / 2]
         if self.kind != "reshaped":
-            return min(common, key=lambda each: each.peak)
-        return min(common, key=lambda e: (traits.rank(e.trait.removeprefix(BUSY)), -e.share))
+            return min(common, key=lambda evidence: evidence.peak)
+        return min(
+            common,
+            key=lambda evidence: (traits.rank(evidence.trait.removeprefix(BUSY)), -evidence.share),
+        )
 
     def _widen(self, streak: Streak, odd: Mapping[str, Evidence]) -> None:
-        streak.before |= {trait: each.peak for trait, each in odd.items()}
-        streak.highest |= {trait: each.share for trait, each in odd.items()}
+        streak.before |= {trait: evidence.peak for trait, evidence in odd.items()}
+        streak.highest |= {trait: evidence.share for trait, evidence in odd.items()}
         for peaks in self.peaks.values():
             peaks.leave_out(odd)
 
@@ -173,7 +184,9 @@ class ShareJudge:
         if not left:
             return []
         streak.lasted += 1
-        streak.highest = highest(streak.highest, {t: each.share for t, each in left.items()})
+        streak.highest = highest(
+            streak.highest, {t: evidence.share for t, evidence in left.items()}
+        )
         streak.change = streak.change._replace(evidence=self._most_telling(left))
         if streak.lasted == ACCEPTED_AFTER:
             for name, each in seen.items():

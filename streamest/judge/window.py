@@ -63,7 +63,7 @@ class Window:
     partitions: int = 1  # The window is of one among so many, and each key keeps to its own.
     misplaced: Tally | None = None  # For each partitioner, the keys that it did not place.
     bounds: Sequence[float] | None = None  # of d, if that comes from a sample
-    is_rough: bool = False  # the sample is so small that only those bounds can be believed
+    is_small_sample: bool = False  # the sample is so small that only those bounds can be believed
     read: int = 0  # records, or 0 if they came from only a few places
     length: int = 1  # It is more where slow windows were gathered into this one.
     start: int | None = None  # these two are the caller's, and only passed on

@@ -43,8 +43,8 @@ def log_line(news: News, ruling: Ruling) -> str:
 
 
 def after_replay(ruling: Ruling) -> str:
-    states = {each.kind: "accepted" for each in ruling.accepted}
-    states |= {each.kind: "under way" for each in ruling.changes}
+    states = {change.kind: "accepted" for change in ruling.accepted}
+    states |= {change.kind: "under way" for change in ruling.changes}
     states |= dict.fromkeys(ruling.excused, "excused as routine")
     clauses = [f"the change {kind!r} is {state}" for kind, state in states.items()]
     return f"by the older log, {', and '.join(clauses) or 'no change is under way'}"

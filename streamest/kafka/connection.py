@@ -127,8 +127,8 @@ class _FetchSizes:
     shown: logging.Logger | None  # if the user has asked for debug lines
 
     def log(self, level: int, template: str, *parts: str) -> None:
-        if found := _FETCH_RESPONSE.search(parts[-1]):
-            self.fetched(int(found[1]))
+        if match := _FETCH_RESPONSE.search(parts[-1]):
+            self.fetched(int(match[1]))
         if self.shown:
             self.shown.log(level, template, *parts)
 

@@ -151,8 +151,8 @@ class Splitter(ABC):
                 bisect_left(used, used[start] + self.min_records - self._tally.symbols),
             )
             self._tally.add(sizes[start:end], cap)
-            if found := self._end_measurement():
-                estimates.append(found)
+            if estimate := self._end_measurement():
+                estimates.append(estimate)
             start = end
         return estimates
 

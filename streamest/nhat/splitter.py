@@ -83,8 +83,8 @@ def estimate(
     """
     splitter = BlockSplitter(blocks, cap)
     for symbol in symbols:
-        if found := splitter.add(symbol):
-            return found
+        if estimate := splitter.add(symbol):
+            return estimate
     if not splitter.symbols:
         raise ValueError("there are no symbols to estimate from")
     return splitter.partial()

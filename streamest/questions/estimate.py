@@ -48,6 +48,6 @@ def count(
         if first and stop:
             break
     profile = profiler.profile().with_count(keys.count())
-    for each in busiest.ranked():
-        names.add(each.hot, each.symbol)
+    for symbol in busiest.ranked():
+        names.add(symbol.hot, symbol.key)
     return Counted(first or splitter.partial(), profile, names, busiest, bool(first and stop))

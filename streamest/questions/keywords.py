@@ -129,7 +129,7 @@ def _moment(given: Moment) -> int:
 
 def _partitions(given: int | Iterable[int]) -> tuple[int, ...]:
     numbers = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    if not (chosen := {parsing.partition(str(each)) for each in numbers}):
+    if not (chosen := {parsing.partition(str(number)) for number in numbers}):
         raise ValueError("the list is empty; give None for every partition")
     return tuple(sorted(chosen))
 

@@ -10,9 +10,9 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from streamest.kafka.fetch.log import Log
-from streamest.kafka.fetch.wants import LONG_FETCH, SHORT_FETCH, SIZES, Want
+from streamest.kafka.fetch.requests import LONG_FETCH, SHORT_FETCH, SIZES, FetchRequest
 from streamest.records import Partition
-from streamest.sketches.chunks import Collector, Run
+from streamest.sketches.chunks import Collector, OffsetRange
 from streamest.sketches.slots import FIRST_SLOTS
 
 SLOT_OFFSETS = 256
@@ -90,46 +90,53 @@ def long_fetch(budget: float, costs: Costs | None) -> int:
 
 
 class Budget:
-    """A step is one list of wants, which are fetched together."""
+    """Requests are fetched a few at a time, so that their price can be learnt on the way."""
 
     def __init__(self, max_bytes: float | None) -> None:
         self.max_bytes = math.inf if max_bytes is None else max_bytes
         self.spent = 0.0
-        self.dearest = 0.0  # the most that a step has cost for each of its fetches
+        self.dearest = 0.0  # the highest average cost of the fetches in one call of `spend`
 
     @property
     def left(self) -> float:
         return (1 - _RESERVE) * self.max_bytes - self.spent
 
-    async def spend(self, log: Log, step: Sequence[Want], collectors: Sequence[Collector]) -> Costs:
-        """Fetch a step. Returns its average fetch."""
-        got = await log.fetch(step, self.max_bytes - self.spent, collectors)
+    async def spend(
+        self, log: Log, requests: Sequence[FetchRequest], collectors: Sequence[Collector]
+    ) -> Costs:
+        """Fetch these together. Returns the costs of the average one."""
+        got = await log.fetch(requests, self.max_bytes - self.spent, collectors)
         self.spent += got.bytes + got.scouting
         self.dearest = max(self.dearest, got.bytes / got.fetches)
         totals = max(1, got.bytes), max(1, got.offsets), got.records, got.in_period
-        cost, reach, records, in_period = (each / got.fetches for each in totals)
-        size = max(want.size or LONG_FETCH for want in step)
+        cost, reach, records, in_period = (total / got.fetches for total in totals)
+        size = max(request.size or LONG_FETCH for request in requests)
         return Costs(size, cost, reach, records, in_period, got.fetches)
 
-    def step(self, priced: Iterable[tuple[Want, float]]) -> list[Want]:
+    def affordable(self, priced: Iterable[tuple[FetchRequest, float]]) -> list[FetchRequest]:
         """The first few of these: one while anything is left, and more for up to half of that."""
-        wants, prices = zip(*pairs, strict=True) if (pairs := list(priced)) else ((), ())
+        requests, prices = zip(*pairs, strict=True) if (pairs := list(priced)) else ((), ())
         most = min(self.left / 2, _MOST_AT_ONCE)
         count = sum(total <= most for total in accumulate(prices))
-        return list(wants[: max(1, count)]) if self.left > 0 else []
+        return list(requests[: max(1, count)]) if self.left > 0 else []
 
     def in_order(
-        self, runs: Iterable[Run], ends: Mapping[Partition, int], costs: Costs | None
-    ) -> list[Want]:
-        """The next step of reading these runs whole. A fetch stops only where its log `ends`."""
+        self,
+        offset_ranges: Iterable[OffsetRange],
+        ends: Mapping[Partition, int],
+        costs: Costs | None,
+    ) -> list[FetchRequest]:
+        """The next requests for reading these whole. A fetch stops only where its log `ends`."""
         size = long_fetch(self.max_bytes, costs)
         batch = costs.bytes if costs and costs.is_one_batch else 0
 
-        def priced(run: Run) -> tuple[Want, float]:
-            its, end = size, ends[run.partition]
-            if run.offsets.stop < end:  # so the rest of a long fetch would be wasted
-                its = min(size, size_for(len(run.offsets) * costs.per_offset if costs else 0))
-            to_end = (end - run.offsets.start) * costs.per_offset if costs else its
-            return Want(run, its, batch), min(to_end, max(its, batch))
+        def priced(offset_range: OffsetRange) -> tuple[FetchRequest, float]:
+            its, end = size, ends[offset_range.partition]
+            if offset_range.offsets.stop < end:  # so the rest of a long fetch would be wasted
+                its = min(
+                    size, size_for(len(offset_range.offsets) * costs.per_offset if costs else 0)
+                )
+            to_end = (end - offset_range.offsets.start) * costs.per_offset if costs else its
+            return FetchRequest(offset_range, its, batch), min(to_end, max(its, batch))
 
-        return self.step(map(priced, runs))
+        return self.affordable(map(priced, offset_ranges))

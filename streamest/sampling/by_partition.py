@@ -23,23 +23,28 @@ _FEWEST_KEYS = 20  # in the partitions that are read
 _STANDARD_ERRORS = 2.2  # of the number of keys that a hash gives to some partitions
 
 
-async def tighter_count(log: Log, plan: Plan, found: Findings, max_records: int) -> Bounded | None:
-    """None if the count that the plan has `found` is as good as any that is in reach."""
-    if not (found.sampled and found.figures and len(found.ranges) > 1):
+async def tighter_count(
+    log: Log, plan: Plan, findings: Findings, max_records: int
+) -> Bounded | None:
+    """None if the count of the `findings` is as good as any that is in reach."""
+    if not (findings.sampled and findings.figures and len(findings.ranges) > 1):
         return None
-    first, (width, slots) = found.figures.distinct_count, plan.wider_slots(_MORE * found.slots)
-    slots = min(slots, (max_records - found.counts.records) // width)
-    chosen = _typical(found.ranges, slots * width)
-    keys = (first.value or 0) * len(chosen) / len(found.ranges)
-    if found.limit == "max_bytes" or _width(first) < _WIDE:
+    first, (width, slots) = (
+        findings.figures.distinct_count,
+        plan.wider_slots(_MORE * findings.slots),
+    )
+    slots = min(slots, (max_records - findings.counts.records) // width)
+    chosen = _typical(findings.ranges, slots * width)
+    keys = (first.value or 0) * len(chosen) / len(findings.ranges)
+    if findings.limit == "max_bytes" or _width(first) < _WIDE:
         return None
     if slots < _FEWEST_SLOTS or keys < _FEWEST_KEYS:
         return None
-    ranges = {partition: found.ranges[partition] for partition in chosen}
+    ranges = {partition: findings.ranges[partition] for partition in chosen}
     part = (await carry_out(log, plan.second_sample(ranges, width, slots))).findings()
     if part.partial or not part.figures:
         return None
-    second = _of_all(part.figures.distinct_count, chosen, found.ranges)
+    second = _of_all(part.figures.distinct_count, chosen, findings.ranges)
     low, high = max(first.low or 0, second.low or 0), min(first.high or 0, second.high or 0)
     if _width(second) >= _width(first) or low > high:
         return None

@@ -12,12 +12,12 @@ import numpy as np
 
 from streamest.errors import InputError, StreamestError
 from streamest.kafka.fetch.log import LOOK_UP_BYTES, Log
-from streamest.kafka.fetch.wants import SHORT_FETCH
+from streamest.kafka.fetch.requests import SHORT_FETCH
 from streamest.records import Partition
 from streamest.sampling.budget import Budget
 from streamest.sampling.examples import Example, Examples
 from streamest.sampling.period import check_not_stopped, clamped, offsets_at
-from streamest.sampling.read import spot_check
+from streamest.sampling.read import read_ranges
 from streamest.sampling.timeline import (
     DAY,
     FEWEST_SHOWN,
@@ -30,7 +30,7 @@ from streamest.sampling.timeline import (
     with_thin_lead_in,
 )
 from streamest.sampling.window_reader import TooFewBytes, bytes_needed
-from streamest.sketches.chunks import Cache, Ranges, Run, offsets_in
+from streamest.sketches.chunks import Cache, OffsetRange, Ranges, offsets_in
 from streamest.timestamps import Unit
 
 MOST_WINDOWS = 5000
@@ -45,7 +45,7 @@ _SEARCH_SHARE = 0.25  # of the budget
 
 _Place = tuple[range, float, float]  # offsets, and the earliest and latest time they should have
 _Places = Callable[[range, Sequence[int], Sequence[int]], Iterator[_Place]]
-_Check = tuple[Run, float, float]
+_Check = tuple[OffsetRange, float, float]
 
 
 class EdgeSearch:
@@ -97,7 +97,9 @@ class EdgeSearch:
     def _shortest(self, duration: int) -> int:
         """A short --since must not cut a slow topic finer than `watch` does, and so see less."""
         full = _FULL_WINDOW * duration / offsets_in(self._held)
-        enough = next((each for each in ROUND_LENGTHS if each >= full), _WATCH_WINDOW)
+        enough = next(
+            (round_length for round_length in ROUND_LENGTHS if round_length >= full), _WATCH_WINDOW
+        )
         return min(enough, _WATCH_WINDOW, _round_length(duration, FEWEST_SHOWN))
 
     async def _oldest_and_newest(self, now: int) -> tuple[int, int]:
@@ -116,7 +118,7 @@ class EdgeSearch:
         newest = max([newest, *(time for time, _ in await self._last_records(others[:_ENDS], now))])
         if any(later[p][0] < held.stop for p, held in self._held.items()):
             newest = await self._before_replay(newest, now)
-        times = (each.time for each in self._examples.within(self._held))
+        times = (example.time for example in self._examples.within(self._held))
         return min(time for time in times if time is not None), min(newest, now + DAY) + 1
 
     async def _last_records(
@@ -124,22 +126,34 @@ class EdgeSearch:
     ) -> list[tuple[int, Unit | None]]:
         """The times at the partitions' ends. One from the future counts only if most agree."""
         tails = await self._ends(partitions, lambda held, reach: held[-_CHECKED * reach :])
-        past = (e for e in self._examples.within(dict(tails)) if (e.time or 0) <= now)
+        past = (
+            example for example in self._examples.within(dict(tails)) if (example.time or 0) <= now
+        )
         found = (*map(self._typical, tails), *past)
-        return [(each.time, each.unit) for each in found if each and each.time is not None]
+        return [
+            (example.time, example.unit)
+            for example in found
+            if example and example.time is not None
+        ]
 
     async def _ends(
         self, partitions: Sequence[Partition], end: Callable[[range, int], range]
-    ) -> list[Run]:
+    ) -> list[OffsetRange]:
         """Check an end of each, and further in while aborted records leave nothing to see."""
-        runs: dict[Partition, Run] = {}
+        offset_ranges: dict[Partition, OffsetRange] = {}
         cache, reach = Cache(), 1
         while partitions:
-            runs |= (wider := {p: Run(p, end(self._held[p], reach)) for p in partitions})
+            offset_ranges |= (
+                wider := {p: OffsetRange(p, end(self._held[p], reach)) for p in partitions}
+            )
             await self._check(list(wider.values()), cache, is_needed=True)
-            blank = (p for p, run in wider.items() if not self._examples.within({p: run.offsets}))
+            blank = (
+                p
+                for p, offset_range in wider.items()
+                if not self._examples.within({p: offset_range.offsets})
+            )
             partitions, reach = [p for p in blank if wider[p].offsets != self._held[p]], 2 * reach
-        return list(runs.values())
+        return list(offset_ranges.values())
 
     async def _before_replay(self, last: int, now: int) -> int:
         """The newest time of a log that ends at `last`, perhaps in a replay of old records."""
@@ -147,24 +161,26 @@ class EdgeSearch:
             return last
         future = await self._looked_up([now + 1])  # where a fast clock answers for every time
 
-        async def reaching(time: int) -> list[Run]:
+        async def reaching(time: int) -> list[OffsetRange]:
             firsts = await self._looked_up([time])
             return [
-                Run(p, range(self._held[p].start, firsts[p][0] + 1)[-_CHECKED:])
+                OffsetRange(p, range(self._held[p].start, firsts[p][0] + 1)[-_CHECKED:])
                 for p in self._largest
                 if firsts[p][0] < future[p][0]
             ]
 
         low, high = last + SECOND, now
-        runs = await reaching(low)
-        while runs and high - low > SECOND:
+        offset_ranges = await reaching(low)
+        while offset_ranges and high - low > SECOND:
             if later := await reaching(middle := (low + high) // 2):
-                low, runs = middle, later
+                low, offset_ranges = middle, later
             else:
                 high = middle
-        await self._check(runs := runs[:_ENDS])
+        await self._check(offset_ranges := offset_ranges[:_ENDS])
         # A lone record is from a clock that was fast back then.
-        is_borne_out = any((each := self._typical(r)) and (each.time or 0) > last for r in runs)
+        is_borne_out = any(
+            (example := self._typical(r)) and (example.time or 0) > last for r in offset_ranges
+        )
         return low if is_borne_out else last
 
     async def _looked_up(self, times: Sequence[int]) -> dict[Partition, list[int]]:
@@ -176,12 +192,14 @@ class EdgeSearch:
         Where no record has that offset, it is a commit marker's. A marker always has the time at
         which it was written, so it misleads in any log whose producer gives earlier times.
         """
-        runs = {p: range(at, min(at + 1, self._held[p].stop)) for p, at in answers.items()}
-        await self._check([Run(*each) for each in runs.items()])
+        offset_ranges = {p: range(at, min(at + 1, self._held[p].stop)) for p, at in answers.items()}
+        await self._check([OffsetRange(*each) for each in offset_ranges.items()])
         return [
             partition
-            for partition, run in runs.items()
-            if self._is_cut_short or not run or self._examples.within({partition: run})
+            for partition, offset_range in offset_ranges.items()
+            if self._is_cut_short
+            or not offset_range
+            or self._examples.within({partition: offset_range})
         ]
 
     async def _misled(self, timeline: Timeline) -> list[Partition]:
@@ -193,7 +211,7 @@ class EdgeSearch:
 
         def checks(partitions: Iterable[Partition], places: _Places) -> list[_Check]:
             return [
-                (Run(p, offsets), earliest, latest)
+                (OffsetRange(p, offsets), earliest, latest)
                 for p in partitions
                 for offsets, earliest, latest in places(
                     self._held[p], timeline.edges[p], timeline.times
@@ -207,11 +225,11 @@ class EdgeSearch:
         return sorted(failed)
 
     async def _failing(self, checks: Sequence[_Check], slack: int) -> set[Partition]:
-        await self._check([run for run, *_ in checks])
+        await self._check([offset_range for offset_range, *_ in checks])
         return {
-            run.partition
-            for run, earliest, latest in checks
-            if (typical := self._typical(run))
+            offset_range.partition
+            for offset_range, earliest, latest in checks
+            if (typical := self._typical(offset_range))
             and not earliest - slack <= (typical.time or 0) <= latest + slack
         }
 
@@ -224,7 +242,7 @@ class EdgeSearch:
         for checks in 16, 96:
             await self._check(
                 [
-                    Run(partition, part[at : at + 1])
+                    OffsetRange(partition, part[at : at + 1])
                     for partition, part in parts.items()
                     for at in (*range(0, len(part), len(part) // checks + 1), len(part) - 1)
                 ],
@@ -242,28 +260,37 @@ class EdgeSearch:
         return dict(edges)
 
     async def _check(
-        self, runs: Sequence[Run], cache: Cache | None = None, *, is_needed: bool = False
+        self,
+        offset_ranges: Sequence[OffsetRange],
+        cache: Cache | None = None,
+        *,
+        is_needed: bool = False,
     ) -> None:
-        """The examples get every record of these runs that was not in the `cache` before."""
+        """The examples get every record of these ranges that was not in the `cache` before."""
         most = math.inf if is_needed else _SEARCH_SHARE * self._budget.max_bytes
-        self._examples.want(runs)
-        has_all = await spot_check(self._log, runs, self._budget, cache or Cache(), most)
-        self._examples.want(())
+        self._examples.keep_all_of(offset_ranges)
+        has_all = await read_ranges(self._log, offset_ranges, self._budget, cache or Cache(), most)
+        self._examples.keep_all_of(())
         check_not_stopped(self._log)
         if is_needed and not has_all:
             batches = 2 * _MOST_SHOWN  # A window can start in one and end in the next.
             raise TooFewBytes(bytes_needed(self._budget, batches * self._budget.dearest))
         self._is_cut_short |= not has_all
 
-    def _typical(self, run: Run) -> Example | None:
-        """The record with the middle time, in a run that was checked."""
-        examples = self._examples.within({run.partition: run.offsets})
-        timed = sorted((e for e in examples if e.time is not None), key=lambda e: e.time or 0)
+    def _typical(self, offset_range: OffsetRange) -> Example | None:
+        """The record with the middle time, in a range that was checked."""
+        examples = self._examples.within({offset_range.partition: offset_range.offsets})
+        timed = sorted(
+            (example for example in examples if example.time is not None),
+            key=lambda example: example.time or 0,
+        )
         return timed[len(timed) // 2] if timed else None
 
 
 def _round_length(span: int, fewest_windows: int) -> int:
-    fitting = (each for each in ROUND_LENGTHS if span / each >= fewest_windows)
+    fitting = (
+        round_length for round_length in ROUND_LENGTHS if span / round_length >= fewest_windows
+    )
     return max(fitting, default=ROUND_LENGTHS[0])
 
 
@@ -302,10 +329,10 @@ def _middle(_: range, edges: Sequence[int], times: Sequence[int]) -> Iterator[_P
 
 
 def _interpolated(examples: Sequence[Example], held: range, times: Sequence[int]) -> list[int]:
-    rising = _longest_rise([each for each in examples if each.time is not None])
+    rising = _longest_rise([example for example in examples if example.time is not None])
     if not rising:
         return [held.stop] * len(times)
-    known = [each.time or 0 for each in rising], [each.offset for each in rising]
+    known = [example.time or 0 for example in rising], [example.offset for example in rising]
     return [round(at) for at in np.interp(times, *known, left=held.start, right=held.stop)]
 
 
@@ -313,11 +340,11 @@ def _longest_rise(examples: Sequence[Example]) -> list[Example]:
     """The most examples whose times never go back. The rest are from wrong clocks, or replayed."""
     ends: list[int] = []  # of the best rise of each length
     lengths = []
-    for each in examples:
-        lengths.append(at := bisect_right(ends, each.time or 0))
-        ends[at : at + 1] = [each.time or 0]
+    for example in examples:
+        lengths.append(at := bisect_right(ends, example.time or 0))
+        ends[at : at + 1] = [example.time or 0]
     rise: list[Example] = []
-    for each, length in zip(examples[::-1], lengths[::-1], strict=True):
+    for example, length in zip(examples[::-1], lengths[::-1], strict=True):
         if length == len(ends) - 1 - len(rise):
-            rise.append(each)
+            rise.append(example)
     return rise[::-1]

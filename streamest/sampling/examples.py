@@ -10,7 +10,7 @@ import numpy as np
 
 from streamest.arrays import scrambled
 from streamest.records import Partition, Record, count_before
-from streamest.sketches.chunks import Chunk, Ranges, Run
+from streamest.sketches.chunks import Chunk, OffsetRange, Ranges
 from streamest.sketches.packed import shortened
 from streamest.symbols import Selector, digest
 from streamest.timestamps import Unit, in_milliseconds, wrong_unit
@@ -45,10 +45,10 @@ class Examples:
         self._headers: dict[str, dict[bytes, Header]] = {}
         self.longest = 0  # of the symbols, as they are kept
 
-    def want(self, runs: Sequence[Run]) -> None:
-        """Keep every record of these runs as well, until the next call."""
+    def keep_all_of(self, offset_ranges: Sequence[OffsetRange]) -> None:
+        """Keep every record of these ranges as well, until the next call."""
         self._wanted = defaultdict(list)
-        for partition, offsets in runs:
+        for partition, offsets in offset_ranges:
             self._wanted[partition].append(offsets)
 
     def feed(self, chunk: Chunk) -> None:
@@ -59,8 +59,10 @@ class Examples:
         else:
             chosen = ranks.argsort()[:_IN_A_SPOT_CHECK]
         some: list[Record] = [records[at] for at in chosen.tolist()]
-        for run in self._wanted.get(partition, ()):
-            some += records[count_before(records, run.start) : count_before(records, run.stop)]
+        for offset_range in self._wanted.get(partition, ()):
+            some += records[
+                count_before(records, offset_range.start) : count_before(records, offset_range.stop)
+            ]
         for record, symbol in zip(some, self._selector.symbols(some), strict=True):
             time = in_milliseconds(stamp := record.timestamp()[1])
             self._kept[partition][record.offset()] = Example(

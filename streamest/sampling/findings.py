@@ -76,6 +76,11 @@ class Findings:
         return round(self.offsets * self.counts.records / max(1, self.counts.offsets))
 
     @property
+    def symbols(self) -> int:
+        """How many of those records have a symbol."""
+        return round(self.records * self.counts.symbols / max(1, self.counts.records))
+
+    @property
     def shares(self) -> Mapping[int, float]:
         """Each partition's share of `sizes`. Empty if the topic is."""
         total = sum(self.sizes.values())

@@ -20,8 +20,8 @@ from streamest.kafka.fetch.log import Log
 from streamest.records import Partition
 from streamest.sampling.budget import Budget
 from streamest.sampling.plan import SMALL_TOPIC
-from streamest.sampling.read import spot_check
-from streamest.sketches.chunks import OUT_OF_PERIOD, Cache, Chunk, Ranges, Run, offsets_in
+from streamest.sampling.read import read_ranges
+from streamest.sketches.chunks import OUT_OF_PERIOD, Cache, Chunk, OffsetRange, Ranges, offsets_in
 from streamest.tasks import side_by_side
 from streamest.text import size
 from streamest.timestamps import Unit, in_unit
@@ -82,7 +82,7 @@ class PeriodSearch:
         # In seconds every record looks old, and in a finer unit every record looks recent.
         suspects = [p for p in starts if not held[p].start < starts[p] < held[p].stop]
         suspects.sort(key=lambda partition: -len(held[partition]))
-        tails = [Run(p, held[p][-_TAIL:]) for p in suspects[:2]]
+        tails = [OffsetRange(p, held[p][-_TAIL:]) for p in suspects[:2]]
         if not await self._check(tails) and self._budget.left <= 0:
             words = "--max-bytes ran out before --since had found the recent records; raise it"
             raise StreamestError(words)
@@ -104,18 +104,20 @@ class PeriodSearch:
         if offsets_in(ranges) <= SMALL_TOPIC:
             return ranges, 0
         filled = [p for p in ranges if ranges[p]]
-        await self._check([Run(filled[0], ranges[filled[0]][-_TAIL:])])  # to learn the unit
+        await self._check([OffsetRange(filled[0], ranges[filled[0]][-_TAIL:])])  # to learn the unit
         firsts = await self._first_at(until, self._log.digester.wrong_unit)
         margin, points = max(_TAIL, _LATE // len(filled)), {}
         for p, first in firsts.items():
             if new := ranges[p][max(0, first - ranges[p].start) + margin :]:
-                points[p] = _points(Run(p, new), max(2, _CHECKS // 2 // len(filled)))
+                points[p] = _points(OffsetRange(p, new), max(2, _CHECKS // 2 // len(filled)))
         most_bytes = self._budget.spent + self._budget.left / 3
-        await self._check([point for each in points.values() for point in each], most_bytes)
+        await self._check(
+            [point for offset_ranges in points.values() for point in offset_ranges], most_bytes
+        )
         left, passed_over = dict(ranges), 0
         for p, each in points.items():
             for point in each:
-                end = Run(p, range(point.offsets.start, ranges[p].stop))
+                end = OffsetRange(p, range(point.offsets.start, ranges[p].stop))
                 checked = self._cache.totals([end])
                 if not (checked.in_period or self._cache.holes(point)):
                     left[p] = range(ranges[p].start, end.offsets.start)
@@ -126,44 +128,60 @@ class PeriodSearch:
     async def pass_over_old(self, ranges: Ranges) -> tuple[Ranges, int]:
         """The ranges that are left to read, and how many offsets count as fetched without being."""
         old = await self._old_stretches(ranges) if offsets_in(ranges) > SMALL_TOPIC else []
-        for run in old:
-            self._cache.feed(Chunk.empty(run))
-        left, runs = dict(ranges), [Run(*each) for each in ranges.items()]
-        if offsets_in(ranges) - self._cache.totals(runs).offsets > SMALL_TOPIC:
+        for offset_range in old:
+            self._cache.feed(Chunk.empty(offset_range))
+        left, offset_ranges = dict(ranges), [OffsetRange(*each) for each in ranges.items()]
+        if offsets_in(ranges) - self._cache.totals(offset_ranges).offsets > SMALL_TOPIC:
             # Slots should not be spent on an old front for a stray record there.
-            with_old = (Run(p, ranges[p]) for p in {run.partition for run in old})
+            with_old = (
+                OffsetRange(p, ranges[p]) for p in {offset_range.partition for offset_range in old}
+            )
             for partition, hole in self._cache.first_holes(with_old):
-                front = Run(partition, range(ranges[partition].start, hole.start))
+                front = OffsetRange(partition, range(ranges[partition].start, hole.start))
                 rest = range(hole.start, ranges[partition].stop)
                 if self._cache.totals([front]).in_period < len(rest) / 1000:
                     left[partition] = rest
-        return left, sum(len(run.offsets) for run in old)
+        return left, sum(len(offset_range.offsets) for offset_range in old)
 
-    async def _old_stretches(self, ranges: Ranges) -> list[Run]:
+    async def _old_stretches(self, ranges: Ranges) -> list[OffsetRange]:
         """Unread offsets that lie between old records, and are taken to be old as well."""
-        runs = [Run(*each) for each in ranges.items() if len(each[1]) > _SHORT_STRETCH]
-        if not runs:
+        offset_ranges = [
+            OffsetRange(*each) for each in ranges.items() if len(each[1]) > _SHORT_STRETCH
+        ]
+        if not offset_ranges:
             return []
-        most_bytes, largest = self._budget.left / 2, max(runs, key=lambda run: len(run.offsets))
+        most_bytes, largest = (
+            self._budget.left / 2,
+            max(offset_ranges, key=lambda offset_range: len(offset_range.offsets)),
+        )
         await self._check(_points(largest, 2))
         if not any(map(_ends_old, self._cache.chunks(largest))):
             return []
 
-        points = [point for run in runs for point in _points(run, max(4, _CHECKS // len(runs)))]
-        points += [Run(run.partition, run.offsets[-_TAIL:]) for run in runs]
+        points = [
+            point
+            for offset_range in offset_ranges
+            for point in _points(offset_range, max(4, _CHECKS // len(offset_ranges)))
+        ]
+        points += [
+            OffsetRange(offset_range.partition, offset_range.offsets[-_TAIL:])
+            for offset_range in offset_ranges
+        ]
         while True:
             affordable = await self._check(points, most_bytes)
             old, points = [], []
-            for run in runs:
-                chunks = self._cache.chunks(run)
+            for offset_range in offset_ranges:
+                chunks = self._cache.chunks(offset_range)
                 if sum(a != b for a, b in pairwise(map(_ends_old, chunks))) > _MOST_CHANGES:
                     continue
                 for before, after in pairwise(chunks):
                     hole = range(before.span.stop, after.span.start)
                     if hole and _ends_old(before) and not after.in_period:
-                        old.append(Run(run.partition, hole))
+                        old.append(OffsetRange(offset_range.partition, hole))
                     elif len(hole) > _SHORT_STRETCH and (_ends_old(before) or not after.in_period):
-                        points.append(Run(run.partition, hole[len(hole) // 2 :][:1]))
+                        points.append(
+                            OffsetRange(offset_range.partition, hole[len(hole) // 2 :][:1])
+                        )
             if not (points and affordable):
                 return old
 
@@ -171,13 +189,18 @@ class PeriodSearch:
         found = await offsets_at(self._log, [time], self._budget, unit)
         return {partition: offset for partition, (offset,) in found.items()}
 
-    async def _check(self, runs: Sequence[Run], most_bytes: float = math.inf) -> bool:
-        return await spot_check(self._log, runs, self._budget, self._cache, most_bytes)
+    async def _check(
+        self, offset_ranges: Sequence[OffsetRange], most_bytes: float = math.inf
+    ) -> bool:
+        return await read_ranges(self._log, offset_ranges, self._budget, self._cache, most_bytes)
 
 
-def _points(run: Run, count: int) -> list[Run]:
-    starts = (at * len(run.offsets) // count for at in range(count))
-    return [Run(run.partition, run.offsets[start : start + 1]) for start in starts]
+def _points(offset_range: OffsetRange, count: int) -> list[OffsetRange]:
+    starts = (at * len(offset_range.offsets) // count for at in range(count))
+    return [
+        OffsetRange(offset_range.partition, offset_range.offsets[start : start + 1])
+        for start in starts
+    ]
 
 
 def _ends_old(chunk: Chunk) -> bool:

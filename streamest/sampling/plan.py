@@ -10,12 +10,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby, islice
 
-from streamest.kafka.fetch.wants import LONG_FETCH, SHORT_FETCH, Want
+from streamest.kafka.fetch.requests import LONG_FETCH, SHORT_FETCH, FetchRequest
 from streamest.records import Partition
 from streamest.sampling.budget import SLOT_OFFSETS, Budget, Costs
 from streamest.sampling.findings import Findings, Limit
 from streamest.sampling.sampler import Sampler, Target
-from streamest.sketches.chunks import Cache, Collector, Ranges, Run, offsets_in, runs_of
+from streamest.sketches.chunks import (
+    Cache,
+    Collector,
+    OffsetRange,
+    Ranges,
+    offset_ranges_of,
+    offsets_in,
+)
 from streamest.sketches.count import Count
 from streamest.sketches.slots import FIRST_SLOTS
 
@@ -26,7 +33,7 @@ _MOST_LOOKS = 3
 _TRIAL_SLOTS = 4
 _REFETCHED = 1.5  # times the unread bytes: slots in random order fetch some batches twice
 _DEARER = 1.4  # times the bytes for each offset that the look before cost
-_SIDE_BY_SIDE = 4  # fetches from one partition in one step
+_SIDE_BY_SIDE = 4  # fetches from one partition at one time
 # The costs to assume when every offset has been fetched already.
 _ALL_FETCHED = Costs(SHORT_FETCH, 1, SLOT_OFFSETS, SLOT_OFFSETS, SLOT_OFFSETS)
 
@@ -44,36 +51,38 @@ class Plan:
     ) -> None:
         self.ranges, self.budget, self.cache = ranges, budget, cache
         self._chance, self._target = chance, target or Target()
-        self._runs = runs_of(ranges)
-        self._costs: Costs | None = None  # by the last step that read in order
+        self._offset_ranges = offset_ranges_of(ranges)
+        self._costs: Costs | None = None  # by the last fetches that read in order
         self._look: Costs | None = None  # by the last short fetch, which shows a batch's size
         self._looks = 0  # such fetches in a row
         self._sampler: Sampler | None = None
-        self._is_sampling = False  # in the step that is under way
+        self._is_sampling = False  # with the requests that are under way
         self._is_sample_only = False
         self._slot_fetches = 0
         self._slot_reach = 0.0  # the offsets that those have brought
         self._limit: Limit | None = None
 
-    def wants(self, ends: Mapping[Partition, int]) -> list[Want]:
-        holes = self.cache.first_holes(self._runs)
+    def next_requests(self, ends: Mapping[Partition, int]) -> list[FetchRequest]:
+        holes = self.cache.first_holes(self._offset_ranges)
         self._is_sampling = self._is_sample_only
         if self._is_sample_only:
-            return self._slot_wants()
+            return self._slot_requests()
         if self._should_read_whole():
-            wants = self.budget.in_order(holes, ends, self._costs)
+            requests = self.budget.in_order(holes, ends, self._costs)
         elif holes and not self._has_looked():
             longest = max(holes, key=lambda hole: len(hole.offsets))
-            wants = self.budget.step([(Want(longest, SHORT_FETCH, alone=True), SHORT_FETCH)])
+            requests = self.budget.affordable(
+                [(FetchRequest(longest, SHORT_FETCH, alone=True), SHORT_FETCH)]
+            )
         else:
             self._is_sampling = True
-            return self._slot_wants()
-        if holes and not wants:
+            return self._slot_requests()
+        if holes and not requests:
             self._limit = "max_bytes"
-        return wants
+        return requests
 
     def learn(self, costs: Costs) -> None:
-        """From the average fetch of the step that `wants` gave last."""
+        """From the average fetch of those that `next_requests` gave last."""
         if not self._is_sampling:
             self._looks = self._looks + 1 if costs.size == SHORT_FETCH else 0
             # The client may hand over only the front of a response, or fetch it twice. Either
@@ -94,15 +103,19 @@ class Plan:
 
     def findings(self, count: Count | None = None, others: Sequence[Collector] = ()) -> Findings:
         """The `others` get the records that the figures are of, and `count` those of no sample."""
-        held = self.cache.totals(self._runs)
+        held = self.cache.totals(self._offset_ranges)
         is_whole = held.offsets == offsets_in(self.ranges)
         if self._sampler and not (is_whole and held.records <= self._target.max_records):
             self._sampler.take(self.cache)
             if self._sampler.slots:
-                found = self._sampler.findings(self.cache, others)
-                return replace(found, limit=self._limit or found.limit)
+                findings = self._sampler.findings(self.cache, others)
+                return replace(findings, limit=self._limit or findings.limit)
         count = count or Count(len(self.ranges))
-        for chunk in (chunk for run in self._runs for chunk in self.cache.chunks(run)):
+        for chunk in (
+            chunk
+            for offset_range in self._offset_ranges
+            for chunk in self.cache.chunks(offset_range)
+        ):
             for collector in count, *others:
                 collector.feed(chunk)
         return Findings.of_whole(self.ranges, count, self._limit)
@@ -125,7 +138,7 @@ class Plan:
         return part
 
     def _should_read_whole(self) -> bool:
-        held, costs = self.cache.totals(self._runs), self._costs
+        held, costs = self.cache.totals(self._offset_ranges), self._costs
         offsets, most = offsets_in(self.ranges), self._target.max_records
         unread = offsets - held.offsets
         if not (costs and unread):
@@ -148,9 +161,13 @@ class Plan:
         is_telling = look.is_large_batch if look.is_one_batch else look.reach >= SLOT_OFFSETS / 4
         return is_telling or self._looks >= _MOST_LOOKS
 
-    def _slot_wants(self) -> list[Want]:
+    def _slot_requests(self) -> list[FetchRequest]:
         costs, offsets = self._look or _ALL_FETCHED, offsets_in(self.ranges)
-        rest = (offsets - self.cache.totals(self._runs).offsets) * costs.per_offset * _REFETCHED
+        rest = (
+            (offsets - self.cache.totals(self._offset_ranges).offsets)
+            * costs.per_offset
+            * _REFETCHED
+        )
         sampler = self._sampler = self._sampler or self._new_sampler(costs, rest)
         while not (holes := self.cache.first_holes(sampler.wanted)):
             if not sampler.take(self.cache):
@@ -173,7 +190,9 @@ class Plan:
         are_far_apart = 8 * len(holes) * max(costs.reach, sampler.width) < offsets
         at_once = _SIDE_BY_SIDE if are_far_apart and left > 2 * _SIDE_BY_SIDE * LONG_FETCH else 1
         size, batch = costs.slot_fetch(sampler.width), costs.is_one_batch * costs.bytes
-        return self.budget.step((Want(hole, size, batch), price) for hole in _first(holes, at_once))
+        return self.budget.affordable(
+            (FetchRequest(hole, size, batch), price) for hole in _first(holes, at_once)
+        )
 
     def _new_sampler(self, costs: Costs, rest: float) -> Sampler:
         width = costs.width(self.budget.left)
@@ -193,8 +212,10 @@ def _is_far_dearer(look: Costs, earlier: Costs) -> bool:
     return look.per_offset > _DEARER * earlier.per_offset and not look.is_large_batch
 
 
-def _first(runs: Sequence[Run], most: int) -> list[Run]:
+def _first(offset_ranges: Sequence[OffsetRange], most: int) -> list[OffsetRange]:
     """The lowest few of each partition."""
-    in_order = sorted(runs, key=lambda run: (run.partition, run.offsets.start))
-    partitions = groupby(in_order, key=lambda run: run.partition)
-    return [run for _, same in partitions for run in islice(same, most)]
+    in_order = sorted(
+        offset_ranges, key=lambda offset_range: (offset_range.partition, offset_range.offsets.start)
+    )
+    partitions = groupby(in_order, key=lambda offset_range: offset_range.partition)
+    return [offset_range for _, same in partitions for offset_range in islice(same, most)]

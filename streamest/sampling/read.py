@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from streamest.kafka.fetch.log import Log
-from streamest.kafka.fetch.wants import SHORT_FETCH, Want
+from streamest.kafka.fetch.requests import SHORT_FETCH, FetchRequest
 from streamest.records import Partition
 from streamest.sampling.budget import Budget, Costs
 from streamest.sampling.plan import Plan
-from streamest.sketches.chunks import Cache, Chunk, Collector, Ranges, Run, runs_of
+from streamest.sketches.chunks import Cache, Chunk, Collector, OffsetRange, Ranges, offset_ranges_of
 from streamest.tasks import Progress
 
 
@@ -22,30 +22,40 @@ async def read_whole(
 ) -> None:
     """In log order, as far as the budget goes. A range's last chunk may reach past its end."""
     unread = _Unread(ranges)
-    while not log.is_stopped and (runs := runs_of(unread)):
+    while not log.is_stopped and (offset_ranges := offset_ranges_of(unread)):
         if budget.max_bytes == math.inf:
-            step = [Want(run, None) for run in runs]
-        elif not (step := budget.in_order(runs, log.ends, costs)):
+            requests = [FetchRequest(offset_range, None) for offset_range in offset_ranges]
+        elif not (requests := budget.in_order(offset_ranges, log.ends, costs)):
             return
-        costs = await budget.spend(log, step, [unread, *collectors])
+        costs = await budget.spend(log, requests, [unread, *collectors])
 
 
-async def spot_check(
-    log: Log, runs: Sequence[Run], budget: Budget, cache: Cache, most: float = math.inf
+async def read_ranges(
+    log: Log,
+    offset_ranges: Sequence[OffsetRange],
+    budget: Budget,
+    cache: Cache,
+    most: float = math.inf,
 ) -> bool:
-    """Fetch a few short runs, until the topic has cost `most` bytes. Returns whether all came."""
-    while (holes := cache.first_holes(runs)) and budget.spent < most and not log.is_stopped:
+    """Fetch a few short ranges, until the topic has cost `most` bytes. Returns whether all came."""
+    while (
+        (holes := cache.first_holes(offset_ranges)) and budget.spent < most and not log.is_stopped
+    ):
         lowest = {hole.partition: hole for hole in sorted(holes, key=lambda h: -h.offsets.start)}
         price = max(SHORT_FETCH, budget.dearest)
-        if not (step := budget.step((Want(hole, SHORT_FETCH), price) for hole in lowest.values())):
+        if not (
+            requests := budget.affordable(
+                (FetchRequest(hole, SHORT_FETCH), price) for hole in lowest.values()
+            )
+        ):
             break
-        await budget.spend(log, step, [cache])
+        await budget.spend(log, requests, [cache])
     return not holes
 
 
 async def carry_out(log: Log, plan: Plan) -> Plan:
-    while not log.is_stopped and (step := plan.wants(log.ends)):
-        plan.learn(await plan.budget.spend(log, step, [plan.cache]))
+    while not log.is_stopped and (requests := plan.next_requests(log.ends)):
+        plan.learn(await plan.budget.spend(log, requests, [plan.cache]))
     return plan
 
 

@@ -1,4 +1,4 @@
-"""The figures of short runs at random offsets, read in rounds until they are good enough."""
+"""The figures of short ranges at random offsets, read in rounds until they are good enough."""
 
 import math
 import random
@@ -14,7 +14,15 @@ from streamest.nhat import poisson
 from streamest.sampling.budget import SLOT_OFFSETS
 from streamest.sampling.findings import Findings
 from streamest.sketches.bounded import Bounded
-from streamest.sketches.chunks import Cache, Chunk, Collector, Ranges, Run, offsets_in, runs_of
+from streamest.sketches.chunks import (
+    Cache,
+    Chunk,
+    Collector,
+    OffsetRange,
+    Ranges,
+    offset_ranges_of,
+    offsets_in,
+)
 from streamest.sketches.count import RecordCounts
 from streamest.sketches.profile import Profile
 from streamest.sketches.slots import FIRST_SLOTS, SlotSample
@@ -33,7 +41,7 @@ class Target:
 
 
 class Sampler:
-    """It says which runs it wants, and takes them once they have been fetched."""
+    """It says which ranges it wants, and takes them once they have been fetched."""
 
     def __init__(
         self,
@@ -68,12 +76,12 @@ class Sampler:
 
     def take(self, cache: Cache) -> bool:
         """Add the first few of `wanted` that are all there. Returns whether any were added."""
-        held = list(takewhile(lambda run: not cache.holes(run), self.wanted))
+        held = list(takewhile(lambda offset_range: not cache.holes(offset_range), self.wanted))
         if not held or (not self.slots and len(held) < min(len(self.wanted), self._fewest)):
             return False
-        for run in held:
+        for offset_range in held:
             digests, positions = [NO_WORDS], [NO_WORDS]
-            for chunk in cache.chunks(run):
+            for chunk in cache.chunks(offset_range):
                 self._counts.feed(chunk)
                 found = chunk.symbols()
                 digests.append(found[0])
@@ -87,7 +95,7 @@ class Sampler:
     def findings(self, cache: Cache, collectors: Sequence[Collector] = ()) -> Findings:
         """The collectors get each slot as one chunk."""
         for slot in self._order[: self.slots] if collectors else ():
-            chunk = Chunk.joined(cache.chunks(self._run(slot)))
+            chunk = Chunk.joined(cache.chunks(self._range_of(slot)))
             for collector in collectors:
                 collector.feed(chunk)
         complete = bool(self._summary.cv <= self._target.cv)
@@ -104,15 +112,15 @@ class Sampler:
             limit=None if complete or not self._counts.symbols else "max_records",
         )
 
-    def _next_round(self) -> list[Run]:
+    def _next_round(self) -> list[OffsetRange]:
         counts = self._counts
         if self._fixed_slots is not None:
-            return list(map(self._run, self._order[self.slots : self._fixed_slots]))
+            return list(map(self._range_of, self._order[self.slots : self._fixed_slots]))
         if counts.records >= _HOPELESS_RECORDS and not counts.symbols:
             return []
         affordable = (self._target.max_records - counts.records) // self.width
         count = min(self._sample.more_slots(self._summary, self._target.cv), affordable)
-        return [self._run(slot) for slot in self._order[self.slots : self.slots + count]]
+        return [self._range_of(slot) for slot in self._order[self.slots : self.slots + count]]
 
     def _possible(self, profile: Profile, cache: Cache) -> Bounded:
         """The estimator knows only the slots. Every record that came along with them counts too."""
@@ -123,16 +131,16 @@ class Sampler:
         # Compaction leaves some stretches far fuller than others, and a few slots can miss those.
         blind = self.slots < FIRST_SLOTS // 4 and 2 * counts.records < counts.offsets
         bounds = min(count.value or 0, likely), min(count.low or 0, likely), count.high or 0
-        value, low, high = (min(max(each, seen), most) for each in bounds)
+        value, low, high = (min(max(bound, seen), most) for bound in bounds)
         return Bounded(value, low, most if blind else high)
 
-    def _run(self, slot: int) -> Run:
+    def _range_of(self, slot: int) -> OffsetRange:
         index = bisect_right(self._first_slots, slot) - 1
         partition = self._partitions[index]
         extent, (first, stop) = self._ranges[partition], self._first_slots[index : index + 2]
         # Cut evenly: a rare short slot would be an error that the jackknife seldom sees.
         start, end = ((at - first) * len(extent) // (stop - first) for at in (slot, slot + 1))
-        return Run(partition, extent[start:end])
+        return OffsetRange(partition, extent[start:end])
 
 
 def _fetched_bounds(cache: Cache, ranges: Ranges) -> tuple[int, int]:
@@ -141,7 +149,7 @@ def _fetched_bounds(cache: Cache, ranges: Ranges) -> tuple[int, int]:
     Once half of the offsets and some of each partition are at hand, the symbols that only one fetch
     had show how fast the rest can bring new ones (Good and Turing). The bound allows twice that.
     """
-    fetched = [cache.chunks(run) for run in runs_of(ranges)]
+    fetched = [cache.chunks(offset_range) for offset_range in offset_ranges_of(ranges)]
     by_fetch = [different(chunk.symbols()[0]) for chunks in fetched for chunk in chunks]
     fetches = np.unique(np.concatenate(by_fetch), return_counts=True)[1]
     held = [sum(len(chunk.span) for chunk in chunks) for chunks in fetched]

@@ -91,7 +91,7 @@ class SettingsByTopic:
         self._unused = {each.place for each in self._entries} - used
 
     def _entry_of(self, topic: str) -> _Entry | None:
-        return next((each for each in self._entries if each.match.fullmatch(topic)), None)
+        return next((entry for entry in self._entries if entry.match.fullmatch(topic)), None)
 
 
 class _Fields(msgspec.Struct, rename="kebab", forbid_unknown_fields=True):

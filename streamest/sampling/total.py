@@ -10,7 +10,7 @@ from collections.abc import Awaitable, Callable, Mapping
 from itertools import groupby
 from typing import TypeVar
 
-from streamest.kafka.fetch.wants import LONG_FETCH
+from streamest.kafka.fetch.requests import LONG_FETCH
 from streamest.tasks import side_by_side
 
 T = TypeVar("T")
@@ -36,7 +36,7 @@ class TotalBudget:
         Together they get this portion of what is left. The sizes may be in any unit.
         """
         if self.left == math.inf:
-            await side_by_side(self._spend(work, each, math.inf) for each in sizes)
+            await side_by_side(self._spend(work, size, math.inf) for size in sizes)
             return
         kept, waiting = (1 - portion) * self.left, len(sizes)
         running: dict[asyncio.Task[None], tuple[float, float]] = {}  # its share, and its worst case

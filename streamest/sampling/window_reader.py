@@ -15,7 +15,7 @@ from streamest.errors import InputError
 from streamest.judge.change import FEWEST_WINDOWS
 from streamest.judge.window import FEWEST_RECORDS, Window, gathered_groups
 from streamest.kafka.fetch.log import Log
-from streamest.kafka.fetch.wants import LONG_FETCH, SHORT_FETCH, Want
+from streamest.kafka.fetch.requests import LONG_FETCH, SHORT_FETCH, FetchRequest
 from streamest.records import Partition
 from streamest.sampling.budget import MAX_BYTES, Budget, Costs
 from streamest.sampling.examples import Examples
@@ -24,7 +24,7 @@ from streamest.sampling.plan import Plan, chance_for
 from streamest.sampling.read import carry_out, read_whole
 from streamest.sampling.timeline import Timeline
 from streamest.sampling.windows import FEWEST_SLOTS, partition_counts, window_of
-from streamest.sketches.chunks import Cache, Ranges, Run, offsets_in, runs_of
+from streamest.sketches.chunks import Cache, OffsetRange, Ranges, offset_ranges_of, offsets_in
 from streamest.tasks import Progress, side_by_side
 
 _EXAMPLES, _MOST_PASSED = 300, 12  # of a window, and the records passed over for each
@@ -83,20 +83,24 @@ class WindowReader:
 
     def _groups(self, partitions: Collection[Partition]) -> Iterator[range]:
         """Slow windows are gathered until these partitions have enough records to judge."""
-        edges = [self._timeline.edges[each] for each in partitions]
+        edges = [self._timeline.edges[partition] for partition in partitions]
         for stretch in self._stretches:
-            sizes = (sum(its[at + 1] - its[at] for its in edges) for at in stretch)
+            sizes = (sum(edge[at + 1] - edge[at] for edge in edges) for at in stretch)
             yield from gathered_groups(sizes, stretch.start)
 
     async def _look(self, everything: Ranges) -> Costs | None:
         """The last of three fetches in a row starts with a batch, and not with the log's first."""
         partition = max(everything, key=lambda each: len(everything[each]))
-        later_half = Run(partition, everything[partition][len(everything[partition]) // 2 :])
+        later_half = OffsetRange(
+            partition, everything[partition][len(everything[partition]) // 2 :]
+        )
         cache, costs = Cache(), None
         for _ in range(3):
-            looks = (Want(h, SHORT_FETCH, alone=True) for h in cache.first_holes([later_half]))
-            if step := self._budget.step((look, 0) for look in looks):
-                costs = await self._budget.spend(self._log, step, [cache])
+            looks = (
+                FetchRequest(h, SHORT_FETCH, alone=True) for h in cache.first_holes([later_half])
+            )
+            if requests := self._budget.affordable((look, 0) for look in looks):
+                costs = await self._budget.spend(self._log, requests, [cache])
         return costs
 
     async def _read_whole(self, costs: Costs, most: int) -> None:
@@ -106,14 +110,14 @@ class WindowReader:
             if group.stop > ahead:
                 cache = cache.within(timeline.ranges(range(group.start, timeline.windows)))
                 ahead = group.stop
-                end = next(each.stop for each in self._stretches if group.start in each)
+                end = next(stretch.stop for stretch in self._stretches if group.start in stretch)
                 while ahead < end and (
                     offsets_in(timeline.ranges(range(group.start, ahead + 1))) <= most
                 ):
                     ahead += 1
                 block = timeline.ranges(range(group.start, ahead))
                 if offsets_in(block) <= most:  # a larger window is sampled
-                    unread = dict(cache.first_holes(runs_of(block)))
+                    unread = dict(cache.first_holes(offset_ranges_of(block)))
                     await read_whole(self._log, unread, self._budget, [cache], costs)
             await self._read(group, self._budget, cache)
 
@@ -121,14 +125,16 @@ class WindowReader:
         fetches = max(1, int(share / price))
         sizes = (self._timeline.ranges(group).values() for group in self._result.groups)
         # A partition gets up to 8 fetches, but no more than it has records for.
-        each_has = min(8, 1 + math.ceil(median(max(map(len, e)) for e in sizes) / costs.reach))
+        each_has = min(
+            8, 1 + math.ceil(median(max(map(len, size)) for size in sizes) / costs.reach)
+        )
         partitions = min(max(1, fetches // each_has), len(self._timeline.edges))
         # A part starts anywhere in a batch, so it takes one fetch more than its length.
         offsets = int(costs.reach * max(1, fetches // partitions - 1))
         # Another partition has other keys, so all windows use those with the fewest lulls.
         whole = self._timeline.ranges(range(self._timeline.windows))
         windows = map(self._timeline.ranges, self._result.groups)
-        lulls = Counter(p for each in windows for p in each if len(each[p]) < FEWEST_RECORDS)
+        lulls = Counter(p for window in windows for p in window if len(window[p]) < FEWEST_RECORDS)
         busy = sorted(self._timeline.edges, key=lambda p: (lulls[p], -len(whole[p])))[:partitions]
         self._result.groups = list(self._groups(busy))
 

@@ -27,7 +27,7 @@ _NO_SIZES = np.empty(0, np.int64)
 _OFFSET_BITS = 47  # leaves room for 131,072 partitions
 
 
-class Run(NamedTuple):
+class OffsetRange(NamedTuple):
     partition: Partition
     offsets: range
 
@@ -48,9 +48,9 @@ class Chunk:
     sizes: Indexes = field(default_factory=lambda: _NO_SIZES)
 
     @classmethod
-    def empty(cls, run: Run) -> "Chunk":
+    def empty(cls, offset_range: OffsetRange) -> "Chunk":
         none = np.empty(0, np.uint64)
-        return cls(*run, none, none.astype(np.uint8), none, none.astype(np.bool_))
+        return cls(*offset_range, none, none.astype(np.uint8), none, none.astype(np.bool_))
 
     @classmethod
     def joined(cls, chunks: Sequence["Chunk"]) -> "Chunk":
@@ -60,12 +60,12 @@ class Chunk:
         return cls(
             chunks[0].partition,
             range(chunks[0].span.start, chunks[-1].span.stop),
-            np.concatenate([each.offsets for each in chunks]),
-            np.concatenate([each.outcomes for each in chunks]),
-            np.concatenate([each.digests for each in chunks]),
-            np.concatenate([each.tombstones for each in chunks]),
-            [symbol for each in chunks for symbol in each.raw],
-            sizes=np.concatenate([each.sizes for each in chunks]),
+            np.concatenate([chunk.offsets for chunk in chunks]),
+            np.concatenate([chunk.outcomes for chunk in chunks]),
+            np.concatenate([chunk.digests for chunk in chunks]),
+            np.concatenate([chunk.tombstones for chunk in chunks]),
+            [symbol for chunk in chunks for symbol in chunk.raw],
+            sizes=np.concatenate([chunk.sizes for chunk in chunks]),
         )
 
     def cut(self, wanted: range) -> "Chunk":
@@ -130,49 +130,58 @@ class Cache:
 
     def feed(self, chunk: Chunk) -> None:
         chunk = replace(chunk, raw=packed(chunk.raw) if self._keeps_symbols else (), records=())
-        for hole in self.holes(Run(chunk.partition, chunk.span)):
+        for hole in self.holes(OffsetRange(chunk.partition, chunk.span)):
             insort(self._chunks[chunk.partition], chunk.cut(hole), key=_START)
 
     def within(self, ranges: Ranges) -> "Cache":
         """Another cache, with only these parts."""
         kept = Cache(keeps_symbols=self._keeps_symbols)
-        kept._chunks.update({run.partition: self.chunks(run) for run in runs_of(ranges)})
+        kept._chunks.update(
+            {
+                offset_range.partition: self.chunks(offset_range)
+                for offset_range in offset_ranges_of(ranges)
+            }
+        )
         return kept
 
-    def first_holes(self, runs: Iterable[Run]) -> list[Run]:
-        """The first part that has not been fetched, of each run that has one."""
-        return [Run(run.partition, holes[0]) for run in runs if (holes := self.holes(run))]
+    def first_holes(self, offset_ranges: Iterable[OffsetRange]) -> list[OffsetRange]:
+        """The first part that has not been fetched, of each range that has one."""
+        return [
+            OffsetRange(offset_range.partition, holes[0])
+            for offset_range in offset_ranges
+            if (holes := self.holes(offset_range))
+        ]
 
-    def totals(self, runs: Iterable[Run]) -> Totals:
+    def totals(self, offset_ranges: Iterable[OffsetRange]) -> Totals:
         offsets = records = in_period = 0
-        for run in runs:
-            for chunk in self.chunks(run):
+        for offset_range in offset_ranges:
+            for chunk in self.chunks(offset_range):
                 offsets += len(chunk.span)
                 records += len(chunk.offsets)
                 in_period += chunk.in_period
         return Totals(offsets, records, in_period)
 
-    def holes(self, run: Run) -> list[range]:
-        """The parts of the run that have not been fetched."""
-        holes, at = [], run.offsets.start
-        for chunk in self._touching(run):
+    def holes(self, offset_range: OffsetRange) -> list[range]:
+        """The parts of the range that have not been fetched."""
+        holes, at = [], offset_range.offsets.start
+        for chunk in self._touching(offset_range):
             holes.append(range(at, chunk.span.start))
             at = chunk.span.stop
-        return [hole for hole in (*holes, range(at, run.offsets.stop)) if hole]
+        return [hole for hole in (*holes, range(at, offset_range.offsets.stop)) if hole]
 
-    def chunks(self, run: Run) -> list[Chunk]:
-        """The parts of the run that have been fetched, in log order."""
-        return [chunk.cut(run.offsets) for chunk in self._touching(run)]
+    def chunks(self, offset_range: OffsetRange) -> list[Chunk]:
+        """The parts of the range that have been fetched, in log order."""
+        return [chunk.cut(offset_range.offsets) for chunk in self._touching(offset_range)]
 
-    def _touching(self, run: Run) -> list[Chunk]:
-        chunks = self._chunks[run.partition]
-        at = bisect_right(chunks, run.offsets.start, key=_STOP)
-        stop = bisect_left(chunks, run.offsets.stop, key=_START)
-        return chunks[at:stop] if run.offsets else []
+    def _touching(self, offset_range: OffsetRange) -> list[Chunk]:
+        chunks = self._chunks[offset_range.partition]
+        at = bisect_right(chunks, offset_range.offsets.start, key=_STOP)
+        stop = bisect_left(chunks, offset_range.offsets.stop, key=_START)
+        return chunks[at:stop] if offset_range.offsets else []
 
 
-def runs_of(ranges: Ranges) -> list[Run]:
-    return [Run(*each) for each in ranges.items() if each[1]]
+def offset_ranges_of(ranges: Ranges) -> list[OffsetRange]:
+    return [OffsetRange(*each) for each in ranges.items() if each[1]]
 
 
 def offsets_in(ranges: Ranges) -> int:

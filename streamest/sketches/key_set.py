@@ -73,14 +73,14 @@ class KeySet:
 
     def _merge(self) -> None:
         parts, self._new, self._waiting = [self._keys, *self._new], [], 0
-        if not len(digests := np.concatenate([each.digests for each in parts])):
+        if not len(digests := np.concatenate([part.digests for part in parts])):
             return
         order = digests.argsort()
         digests = digests[order]
         starts = np.flatnonzero(np.concatenate(([True], digests[1:] != digests[:-1])))
 
         def column(name: str) -> Words:
-            return words(np.concatenate([getattr(each, name) for each in parts])[order])
+            return words(np.concatenate([getattr(part, name) for part in parts])[order])
 
         def end(name: str, pick: np.ufunc) -> tuple[Words, Words]:
             positions = column(name)

@@ -68,7 +68,7 @@ class KeyCount:
         """Of the last records of the live keys, in every partition where they are live."""
         self._apply()
         return (
-            sum(int(each.sum()) for each in self._sizes.values()) * 2**64 // (self._threshold + 1)
+            sum(int(size.sum()) for size in self._sizes.values()) * 2**64 // (self._threshold + 1)
         )
 
     def _apply(self) -> None:

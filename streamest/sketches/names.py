@@ -50,7 +50,7 @@ class Names:
                 self._kept[each] = _Kept.of(cast(bytes, symbol))
         if len(self._counts) > 10 * _KEPT:
             self._counts = Counter(dict(self._counts.most_common(_KEPT)))
-            self._kept = {each: self._kept[each] for each in self._counts}
+            self._kept = {count: self._kept[count] for count in self._counts}
 
     def of(self, hot: Hot) -> str | None:
         """Text as it is, and binary as `hex:00ff…`. A long one shows both ends, and its digest."""

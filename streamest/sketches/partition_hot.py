@@ -10,11 +10,11 @@ from streamest.sketches.chunks import Chunk
 from streamest.sketches.hot import HOT_SYMBOLS, PARTITION_SHARE, Hot
 from streamest.sketches.packed import shortened
 
-FEWEST_RUNS = 6  # of a sampled partition, before anything is said about it
+FEWEST_RANGES = 6  # of a sampled partition, before anything is said about it
 
 _NOTED_SHARE = 0.02  # of a chunk; a key's count leaves out the chunks where it has less
 _FEWEST_RECORDS = 5  # of a hot key
-_RECURRING = 3  # runs of a sample must have the key, or it may be one burst
+_RECURRING = 3  # ranges of a sample must have the key, or it may be one burst
 _KEPT = 100
 
 
@@ -62,7 +62,7 @@ class _Counter:
                 self._examples.pop(digest, None)
 
     def hot(self, *, sampled: bool) -> list[HotKey] | None:
-        if sampled and self._chunks < FEWEST_RUNS:
+        if sampled and self._chunks < FEWEST_RANGES:
             return None
         hot = []
         for digest, count in self._counts.most_common(HOT_SYMBOLS):

@@ -51,7 +51,7 @@ def estimate(
     quarters = in_quarter.sum(axis=0)
     once, twice = int((quarters == 1).sum()), np.flatnonzero(quarters == 2)  # Q₁, and Q₂'s symbols
     at_a_time = clump(twice)
-    found = _from_counts(seen, once, shortfall * len(twice), at_a_time)
+    bounds = _from_counts(seen, once, shortfall * len(twice), at_a_time)
 
     # A batch that is sent again just across the end of a quarter adds all its symbols to Q₂.
     # The upper bound can make the judge find a collapse, so it does not believe such repeats.
@@ -61,7 +61,7 @@ def estimate(
     reach = min(max(_NEAR, _BATCH * partitions / len(places)), 1 / 2)
     near = int((last[twice] - first[twice] < reach).sum())
     far_apart = _from_counts(seen, once + near, shortfall * (len(twice) - near), at_a_time)
-    return Bounded(found.value, found.low, far_apart.high)
+    return Bounded(bounds.value, bounds.low, far_apart.high)
 
 
 def _from_counts(seen: int, once: int, twice: float, clump: float) -> Bounded:

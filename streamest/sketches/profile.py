@@ -85,7 +85,7 @@ class Profile:
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> Self:
-        hot = tuple(Hot(**each) for each in fields["hot"])
+        hot = tuple(Hot(**field) for field in fields["hot"])
         return cls(**fields | {"flags": tuple(fields["flags"]), "hot": hot})
 
 
@@ -253,14 +253,14 @@ def of_all(digests: Words, positions: Words, places: Floats, partitions: int) ->
     return Profile.of(len(digests), count, size, pool, *hottest(found, counts, digests, positions))
 
 
-def with_flags(found: Profile, partitions: Iterable[tuple[Words, Words]]) -> Profile:
+def with_flags(profile: Profile, partitions: Iterable[tuple[Words, Words]]) -> Profile:
     """Complete a profile from `of_all`, given each partition's digests and offsets."""
     votes: Counter[str] = Counter()
     for digests, offsets in partitions:
         (part := Profiler(LARGE_SAMPLE)).feed(digests, offsets)
         votes.update(part.order_votes())
-    skew = _skew_flags(found.effective_size, found.symbols, found.distinct_low)
-    return replace(found, flags=(*_majority(votes, found.symbols), *skew))
+    skew = _skew_flags(profile.effective_size, profile.symbols, profile.distinct_low)
+    return replace(profile, flags=(*_majority(votes, profile.symbols), *skew))
 
 
 def _majority(votes: Counter[str], symbols: int) -> list[str]:

@@ -15,7 +15,7 @@ from streamest.sketches.packed import shortened
 
 _NOTED_SHARE = 0.002  # of a chunk's bytes; a key's count leaves out the chunks where it has less
 _BUCKETS = 4096
-_RECURRING = 3  # runs of a sample must have the key, or it may be one burst
+_RECURRING = 3  # ranges of a sample must have the key, or it may be one burst
 _KEPT = 2000
 
 
@@ -137,4 +137,4 @@ def _heavy(digests: Words, sizes: Indexes, total: int) -> list[tuple[int, int, i
         return []
     found, first, ranks = np.unique(digests[at], return_index=True, return_inverse=True)
     columns = found, at[first], np.bincount(ranks), np.bincount(ranks, sizes[at]).astype(np.int64)
-    return list(zip(*(each[columns[-1] >= least].tolist() for each in columns), strict=True))
+    return list(zip(*(column[columns[-1] >= least].tolist() for column in columns), strict=True))

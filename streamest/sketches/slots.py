@@ -1,4 +1,4 @@
-"""A sample of a log in short runs, which are far cheaper to fetch than single records.
+"""A sample of a log in short ranges, which are far cheaper to fetch than single records.
 
 The log is cut into slots of consecutive offsets, and a random fraction of them is read.
 
@@ -111,7 +111,11 @@ class SlotSample:
         """The different digests, each record's index into them, and the table of both."""
         if self._table is None:
             found, symbols = np.unique(np.concatenate(self._digests), return_inverse=True)
-            self._table = found, symbols, Cells.of([len(each) for each in self._digests], symbols)
+            self._table = (
+                found,
+                symbols,
+                Cells.of([len(digest) for digest in self._digests], symbols),
+            )
         return self._table
 
     def _strata(self) -> Strata:

@@ -66,7 +66,7 @@ class SymbolSample:
     def symbols(self, layout: Layout | None = None) -> list[bytes]:
         """With a layout, their inner keys."""
         symbols = [symbol for symbol, _ in self._lowest.chosen()]
-        return [layout.inner(each) or each for each in symbols] if layout else symbols
+        return [layout.inner(symbol) or symbol for symbol in symbols] if layout else symbols
 
     def shapes(self, layout: Layout | None, *, hides_text: bool) -> list[tuple[str, float]]:
         rest = f" and {layout.rest}" if layout else ""

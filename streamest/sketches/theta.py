@@ -56,7 +56,9 @@ def returning(present: Sketch, earlier: Sequence[Sketch]) -> Returning:
     """`earlier` has the oldest first. Every sketch is cut at the lowest of their thresholds."""
     sketches = [np.asarray(each) for each in (present, *earlier)]
     threshold = min(map(_threshold, sketches))
-    ours, *theirs = (each[: each.searchsorted(np.uint64(threshold), "right")] for each in sketches)
+    ours, *theirs = (
+        sketch[: sketch.searchsorted(np.uint64(threshold), "right")] for sketch in sketches
+    )
     found, shares = np.zeros(len(ours), np.bool_), []
     for other in theirs if len(ours) else ():
         if len(other):
@@ -67,7 +69,7 @@ def returning(present: Sketch, earlier: Sequence[Sketch]) -> Returning:
 
 def holds(sketches: Sequence[Sketch], digests: Words) -> list[bool | None]:
     """Whether any of these short sketches' windows had each digest, or None if that is unknown."""
-    kept, short = [np.asarray(each) for each in sketches], np.asarray(Short(digests))
+    kept, short = [np.asarray(sketch) for sketch in sketches], np.asarray(Short(digests))
     found = np.isin(short, np.concatenate([NO_WORDS, *kept]))
     is_known = found | (short <= np.uint64(min(map(_threshold, kept), default=0)))
     return [bool(each) if known else None for each, known in zip(found, is_known, strict=True)]

@@ -16,7 +16,7 @@ _FEWEST_SAMPLED = 5  # records, or else chance would choose the symbols of a sam
 
 class TopSymbol(NamedTuple):
     hot: Hot
-    symbol: bytes
+    key: bytes
     records: int
 
 

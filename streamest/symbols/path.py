@@ -44,7 +44,8 @@ class Path:
     def in_each_json(self, documents: Sequence[Any]) -> Sequence[bytes | Skip | None]:
         """`in_json` for a batch. What is not bytes passes unchanged."""
         return self.plain_members(map(orjson.loads, documents)) or [
-            self.in_json(each) if isinstance(each, bytes) else each for each in documents
+            self.in_json(document) if isinstance(document, bytes) else document
+            for document in documents
         ]
 
     def plain_members(self, nodes: "map[Any]") -> list[bytes] | None:

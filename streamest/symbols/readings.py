@@ -42,7 +42,7 @@ def quoted_text(raw: bytes) -> str:
     """A part of a key, for a sentence."""
     if not is_binary(raw):
         return f'"{name_of(raw)}"'
-    return reading_of(raw) or f"hex:{raw[:SHOWN_END].hex()}{'…' * (len(raw) > SHOWN_END)}"
+    return reading_of(raw) or f"hex:{raw[:SHOWN_END].hex()}{'…' if len(raw) > SHOWN_END else ''}"
 
 
 def reading_of(raw: bytes) -> str | None:

@@ -34,8 +34,8 @@ def schema_ids(symbols: Collection[bytes]) -> dict[bytes, int]:
     doubtful = set(filter(_may_begin_with_number, symbols))
     others = set() if _are_bodies([each[ID_FRAME:] for each in doubtful]) else doubtful
     by_length = defaultdict(list)
-    for each in symbols:
-        by_length[len(each)].append(each)
+    for symbol in symbols:
+        by_length[len(symbol)].append(symbol)
     frames: set[bytes] = set()
     for length, same in by_length.items():
         framed = [each for each in same if _FRAME.match(each) and each not in others]
@@ -45,7 +45,11 @@ def schema_ids(symbols: Collection[bytes]) -> dict[bytes, int]:
         found = {each[:ID_FRAME] for each in framed}
         if len(found) <= _MOST_SCHEMAS and 10 * len(framed) >= len(same):
             frames |= found
-    return {each: int.from_bytes(each[:ID_FRAME]) for each in symbols if each[:ID_FRAME] in frames}
+    return {
+        symbol: int.from_bytes(symbol[:ID_FRAME])
+        for symbol in symbols
+        if symbol[:ID_FRAME] in frames
+    }
 
 
 def framed_id(symbol: bytes) -> tuple[int, bool] | None:

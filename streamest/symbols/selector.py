@@ -163,7 +163,7 @@ class Selector:
         start, stop = self.span or (None, None)
         if stop == "len":
             return [_by_length(f, start or 0) if isinstance(f, bytes) else f for f in fields]
-        return [each[start:stop] if isinstance(each, bytes) else each for each in fields]
+        return [field[start:stop] if isinstance(field, bytes) else field for field in fields]
 
 
 def _unquoted(member: bytes | Skip | None) -> bytes | Skip | None:

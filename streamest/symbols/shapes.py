@@ -60,7 +60,7 @@ def shapes_of(symbols: Collection[bytes], *, hides_text: bool = False) -> list[t
         # Some integers happen to be valid text. A lot of text among them is no such accident.
         is_accident = 4 * len(kinds[False]) < len(kinds[True])
         binary += same if is_accident else kinds[True]
-        texts += [] if is_accident else [each.decode() for each in kinds[False]]
+        texts += [] if is_accident else [kind.decode() for kind in kinds[False]]
     inside = _text_shapes([each.decode() for each in payloads.values()], hides_text)
     enveloped = ((envelope.around(shape), count) for shape, count in inside)
     for shape, count in (*_binary_shapes(binary), *_text_shapes(texts, hides_text), *enveloped):
@@ -150,7 +150,7 @@ def _word_shape(words: Sequence[str], is_shared: bool) -> str:
         if sum(map(bool, map(fits, words))) >= _NEARLY_ALL * len(words):
             return name + size
     runs = [list(filter(None, _DIGITS.split(word))) for word in words]
-    if {(len(each), each[0].isdecimal()) for each in runs} in ({(2, False)}, {(2, True)}):
+    if {(len(run), run[0].isdecimal()) for run in runs} in ({(2, False)}, {(2, True)}):
         return "".join(_word_shape(run, is_shared) for run in zip(*runs, strict=True))  # user17
     return "w" + size
 

@@ -234,7 +234,7 @@ class SpotTraits:
 
 def reduced(symbols: Sequence[bytes | int]) -> Words:
     """The traits of symbols, among which some have been reduced to their traits already."""
-    found = traits_of([each if isinstance(each, bytes) else b"" for each in symbols])
+    found = traits_of([symbol if isinstance(symbol, bytes) else b"" for symbol in symbols])
     for at, each in enumerate(symbols):
         if isinstance(each, int):
             found[at] = each

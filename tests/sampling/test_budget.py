@@ -1,14 +1,14 @@
-from streamest.kafka.fetch.wants import LONG_FETCH, SHORT_FETCH
+from streamest.kafka.fetch.requests import LONG_FETCH, SHORT_FETCH
 from streamest.records import Partition
 from streamest.sampling.budget import Budget, Costs
-from streamest.sketches.chunks import Run
+from streamest.sketches.chunks import OffsetRange
 
-RUN = Run(Partition("t", 0), range(1_000_000))
+RUN = OffsetRange(Partition("t", 0), range(1_000_000))
 
 
 def next_size(costs):
-    (want,) = Budget(50_000_000).in_order([RUN], {RUN.partition: RUN.offsets.stop}, costs)
-    return want.size
+    (request,) = Budget(50_000_000).in_order([RUN], {RUN.partition: RUN.offsets.stop}, costs)
+    return request.size
 
 
 def test_a_long_fetch_that_was_made_twice_is_not_followed_by_short_ones():

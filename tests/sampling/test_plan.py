@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamest.kafka.fetch.wants import LONG_FETCH
+from streamest.kafka.fetch.requests import LONG_FETCH
 from tests.support.arrays import GAP, NULL, ArrayTopic, by_key
 
 
@@ -75,7 +75,7 @@ def test_any_plan_ends_within_its_budget_and_says_what_it_lacks(records, partiti
 def test_a_sample_is_the_same_if_memory_allows_only_one_fetch_at_a_time(monkeypatch):
     its = topic(500_000, keys=10**6)
     usual, fetch = its.probe(), its.fetch
-    monkeypatch.setattr(its, "fetch", lambda wants, *rest: fetch(wants[:1], *rest))
+    monkeypatch.setattr(its, "fetch", lambda requests, *rest: fetch(requests[:1], *rest))
     assert (usual.limit, its.probe().figures) == (None, usual.figures)
 
 
@@ -86,8 +86,8 @@ def test_a_look_that_seems_dear_by_chance_does_not_shrink_the_sample(monkeypatch
     undisturbed, fetch = topic.probe(max_bytes=12_000_000).counts.records, topic._fetch
     topic.fetches = 0
 
-    def spoilt_for_a_moment(want):
-        chunk, cost = fetch(want)
+    def spoilt_for_a_moment(request):
+        chunk, cost = fetch(request)
         if topic.fetches not in spoilt:
             return chunk, cost
         return (chunk, 2 * cost) if fault == "costs double" else (chunk.cut(chunk.span[:1]), cost)
@@ -100,8 +100,8 @@ def test_slots_that_cost_double_do_not_shrink_the_sample(monkeypatch):
     topic = ArrayTopic([np.arange(1500) % 100] * 2, record_bytes=10_000, batch=1)
     fetch = topic._fetch
 
-    def twice_for_a_moment(want):
-        chunk, cost = fetch(want)
+    def twice_for_a_moment(request):
+        chunk, cost = fetch(request)
         return chunk, cost * (2 if topic.fetches in (70, 71) else 1)
 
     monkeypatch.setattr(topic, "_fetch", twice_for_a_moment)

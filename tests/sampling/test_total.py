@@ -6,7 +6,7 @@ import math
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamest.kafka.fetch.wants import LONG_FETCH
+from streamest.kafka.fetch.requests import LONG_FETCH
 from streamest.sampling.total import TotalBudget
 
 

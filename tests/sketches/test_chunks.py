@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamest.records import Partition
-from streamest.sketches.chunks import Cache, Chunk, Run
+from streamest.sketches.chunks import Cache, Chunk, OffsetRange
 
 PARTITION = Partition("t", 0)
 ranges = st.builds(lambda at, n: range(at, at + n), st.integers(0, 60), st.integers(0, 20))
@@ -17,8 +17,10 @@ def test_a_store_has_each_fetched_record_once_and_knows_the_rest(fetched, wanted
         none = np.zeros(len(offsets), np.uint8)
         store.feed(Chunk(PARTITION, span, offsets, none, offsets, none.astype(bool)))
     covered = {at for span in fetched for at in span}
-    run = Run(PARTITION, wanted)
-    assert [at for hole in store.holes(run) for at in hole] == sorted(set(wanted) - covered)
-    held = [digest for chunk in store.chunks(run) for digest in chunk.digests.tolist()]
+    offset_range = OffsetRange(PARTITION, wanted)
+    assert [at for hole in store.holes(offset_range) for at in hole] == sorted(
+        set(wanted) - covered
+    )
+    held = [digest for chunk in store.chunks(offset_range) for digest in chunk.digests.tolist()]
     assert held == [at for at in wanted if at in covered and at % 3]
-    assert store.totals([Run(PARTITION, range(99))]).offsets == len(covered)
+    assert store.totals([OffsetRange(PARTITION, range(99))]).offsets == len(covered)

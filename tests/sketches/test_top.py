@@ -21,13 +21,13 @@ def ranked(batches, size):
 def test_the_busiest_are_exact_however_the_batches_fall(batches, size):
     counts, listed = Counter(s for batch in batches for s in batch), ranked(batches, size)
     assert [each.records for each in listed] == [count for _, count in counts.most_common(size)]
-    assert all(counts[each.symbol] == each.records for each in listed)
+    assert all(counts[each.key] == each.records for each in listed)
 
 
 @given(BATCHES)
 def test_ten_symbols_or_fewer_are_listed_unasked(batches):
     counts = Counter(symbol for batch in batches for symbol in batch)
-    listed = {each.symbol: each.records for each in ranked(batches, None)}
+    listed = {each.key: each.records for each in ranked(batches, None)}
     assert listed == (counts if len(counts) <= 10 else {})
 
 

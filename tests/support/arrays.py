@@ -135,11 +135,11 @@ class ArrayTopic:
             finished(follower.read_past(self, allowance - self.fetched + before))
         return present
 
-    async def fetch(self, wants, allowance, collectors):
-        receipt = Receipt(len(wants))
-        for want in wants:
+    async def fetch(self, requests, allowance, collectors):
+        receipt = Receipt(len(requests))
+        for request in requests:
             if receipt.bytes < allowance:
-                chunk, cost = self._fetch(want)
+                chunk, cost = self._fetch(request)
                 receipt.bytes += cost
                 receipt.feed(chunk)
                 for collector in collectors:
@@ -161,14 +161,14 @@ class ArrayTopic:
         first = self.starts[partition]
         return self.logs[partition][max(0, start - first) : stop - first]
 
-    def _fetch(self, want):
+    def _fetch(self, request):
         """Whole batches, and at least one. The rest of the size is filled with a useless part."""
-        partition, start = want.run.partition, want.run.offsets.start
+        partition, start = request.offset_range.partition, request.offset_range.offsets.start
         stop, cost = start - start % self.batch, 0
         while stop < (end := self.starts[partition] + len(self.logs[partition])):
             records = np.count_nonzero(self._keys(partition, stop, stop + self.batch) != GAP)
-            if cost and cost + records * self.record_bytes > want.size:
-                cost = max(cost, want.size)
+            if cost and cost + records * self.record_bytes > request.size:
+                cost = max(cost, request.size)
                 break
             stop, cost = min(end, stop + self.batch), cost + int(records) * self.record_bytes
         return self.chunk(partition, range(start, stop)), cost

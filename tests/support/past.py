@@ -122,8 +122,8 @@ class MemoryLog:
         self._open(selector, "t")
         since, until = (number and START + round(number * WINDOW) for number in (since, until))
         span = Span(START + self.written * WINDOW, since, until, window)
-        request = HistoryOptions(selector=selector, span=span, max_bytes=max_bytes, seed=0, **more)
-        return asyncio.run(history_of(self, request, lambda *_: None))
+        options = HistoryOptions(selector=selector, span=span, max_bytes=max_bytes, seed=0, **more)
+        return asyncio.run(history_of(self, options, lambda *_: None))
 
     def changes(self, **options):
         """With their starts and ends as the numbers of windows."""
@@ -148,9 +148,9 @@ class MemoryLog:
             found[partition] = records[index].at if index < len(records) else None
         return found, 0
 
-    async def fetch(self, wants, _allowance, collectors):
-        receipt = Receipt(len(wants))
-        for (partition, offsets), size, *_ in wants:
+    async def fetch(self, requests, _allowance, collectors):
+        receipt = Receipt(len(requests))
+        for (partition, offsets), size, *_ in requests:
             batch, records = self._batch(offsets.start), self.records[partition]
             first = offsets.start // batch * batch
             batches = max(1, size // (batch * self._record_bytes))

@@ -86,8 +86,8 @@ def history_of_a_day(running: Stage) -> Iterator[str]:
     now = round(1000 * time.time())
     write_day(running.connection, running.day_topic, now)
     with api.Cluster(running.connection) as cluster:
-        found = cluster.history(running.day_topic, since="25h")
-    return history_report.lines("orders", found.findings)
+        report = cluster.history(running.day_topic, since="25h")
+    return history_report.lines("orders", report.findings)
 
 
 def _sum_up(script: Script, narrator: Narrator) -> None:

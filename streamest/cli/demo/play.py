@@ -59,7 +59,11 @@ class Narrator:
         return f"{name}{keys}  N̂ {n_hat:>9}  {script.truth_label} {act.ids:>9,}"
 
     def _of_quiet_retries(self, act: Act) -> str:
-        during = (each["n_hat"] for each in self.estimates if each["last_offset"] in act.offsets)
+        during = (
+            estimate["n_hat"]
+            for estimate in self.estimates
+            if estimate["last_offset"] in act.offsets
+        )
         before, fallen = rounded(self.estimates[0]["n_hat"]), rounded(median(during))
         return f"No change: Retries took N̂ from {before} to {fallen}, but they add no keys."
 

@@ -71,7 +71,7 @@ def replay(file: str, seconds: float) -> Script:
     digests = list(map(digest, islice(lines, max(1, round(seconds * RATE)))))
     return Script(
         title=f"{len(digests):,} lines of {file}",
-        keys=(b"%016x" % each for each in digests),
+        keys=(b"%016x" % digest for digest in digests),
         seconds=min(seconds, max(5, len(digests) / RATE)),
         truth_label="distinct in the file",
         acts=[Act("file", range(len(digests)), len(set(digests)))],

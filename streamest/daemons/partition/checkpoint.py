@@ -136,7 +136,7 @@ def _judge_of_format_6(row: Any) -> Any:
         for kind, each in shares.items()
     }
     shares["missing"] = _take_missing(counts, time)
-    lasted = {each["kind"]: each["lasted"] for each in counts["under_way"]}
+    lasted = {count["kind"]: count["lasted"] for count in counts["under_way"]}
     for kind, each in shares.items():
         if each["changes"] and each["changes"][-1]["lasted"] < ACCEPTED_AFTER:
             lasted[kind] = each["changes"][-1]["lasted"]
@@ -180,12 +180,12 @@ def _take_missing(counts: Any, time: int) -> Any:
     usual = counts["former"] if accepted else counts["usual"]
     peak, now = keyless(usual), keyless(counts["usual"]) if counts["usual"] else 1.0
     changes = [streak(start, now, ACCEPTED_AFTER, 0) for start in accepted]
-    changes += [taken(each) for each in counts["under_way"] if each["kind"] == "missing"]
+    changes += [taken(count) for count in counts["under_way"] if count["kind"] == "missing"]
     suspect = None
     if counts["suspect"] and counts["suspect"]["kind"] == "missing":
         suspect, counts["suspect"] = taken(counts["suspect"]), None
-    counts["under_way"] = [each for each in counts["under_way"] if each["kind"] != "missing"]
-    counts["accepted"] = [each for each in counts["accepted"] if each[0] != "missing"]
+    counts["under_way"] = [count for count in counts["under_way"] if count["kind"] != "missing"]
+    counts["accepted"] = [count for count in counts["accepted"] if count[0] != "missing"]
     peaks = {
         "learnt": len(usual),
         "young": [],

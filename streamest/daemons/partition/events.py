@@ -54,7 +54,7 @@ class EstimateEvent:
     @classmethod
     def of(
         cls,
-        found: Estimate,
+        estimate: Estimate,
         origin: Origin,
         key: str | None,
         first_offset: int,
@@ -69,15 +69,15 @@ class EstimateEvent:
             first_offset=first_offset,
             last_offset=last_offset,
             timestamp=timestamp,
-            symbols=found.symbols,
-            blocks=found.blocks,
-            cap=found.cap,
-            clipped=found.clipped,
-            clip_rate=found.clip_rate,
-            n_hat=found.n_hat,
-            n_corrected=found.n_corrected,
-            n_low=found.n_low,
-            n_high=found.n_high,
+            symbols=estimate.symbols,
+            blocks=estimate.blocks,
+            cap=estimate.cap,
+            clipped=estimate.clipped,
+            clip_rate=estimate.clip_rate,
+            n_hat=estimate.n_hat,
+            n_corrected=estimate.n_corrected,
+            n_low=estimate.n_low,
+            n_high=estimate.n_high,
         )
 
 
@@ -124,7 +124,7 @@ class WindowEvent:
             end=end,
             first_offset=first_offset,
             last_offset=last_offset,
-            hot=tuple({"share": each.share, "offset": each.offset} for each in profile.hot),
+            hot=tuple({"share": hot.share, "offset": hot.offset} for hot in profile.hot),
             symbols=profile.symbols,
             distinct=profile.distinct,
             distinct_low=profile.distinct_low,

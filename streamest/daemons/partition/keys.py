@@ -77,8 +77,8 @@ class Keys:
             series = place.series
             if series.first_offset is None:
                 series.first_offset, series.key = offset, name_of(key)
-            if found := series.splitter.add(symbol):
-                events.append(series.finish(found, record, origin))
+            if estimate := series.splitter.add(symbol):
+                events.append(series.finish(estimate, record, origin))
         return events
 
     def active(self) -> list[Series[BlockSplitter]]:

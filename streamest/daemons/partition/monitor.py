@@ -106,7 +106,7 @@ class PartitionMonitor:
             if not self._keys or len(kept) < len(records):
                 times = self._times.read(records)
             if len(kept) < len(records):
-                symbols = [each for each in symbols if isinstance(each, bytes)]
+                symbols = [symbol for symbol in symbols if isinstance(symbol, bytes)]
             present = cast(Sequence[bytes], symbols)
             stretch = Stretch(offsets_of(records), offsets_of(kept), digests, present)
             for closed in self._windows.feed(stretch, times, self._origin):

@@ -73,12 +73,12 @@ def _count_judge(fields: Fields, sketch_at: Callable[[int], Words]) -> counts.Co
     parts: Fields = {name: pasts(fields[name]) for name in ("usual", "calm", "former")}
     parts["suspect"] = fields["suspect"] and streak(fields["suspect"])
     parts["under_way"] = list(map(streak, fields["under_way"]))
-    parts["accepted"] = [Change(*each) for each in fields["accepted"]]
+    parts["accepted"] = [Change(*field) for field in fields["accepted"]]
     return counts.CountJudge(**fields | parts)
 
 
 def _peaks(fields: Fields) -> Peaks:
-    return Peaks(**fields | {"young": [Seen(*each) for each in fields["young"]]})
+    return Peaks(**fields | {"young": [Seen(*field) for field in fields["young"]]})
 
 
 def _share_streak(fields: Fields) -> shares.Streak:
@@ -88,8 +88,12 @@ def _share_streak(fields: Fields) -> shares.Streak:
 
 def row_bytes(judge: Judge) -> int:
     """About the most that the row would take now, without the cost of making one."""
-    peaks = [its for each in judge.shares.values() for its in each.peaks.values()]
-    held = [seen.shares for each in peaks for seen in each.young]
-    held += [each.strengths for its in judge.routine.recovered.values() for each in its]
-    held += [its for each in peaks for day in each.days.values() for its in day.values()]
+    peaks = [peak for share in judge.shares.values() for peak in share.peaks.values()]
+    held = [seen.shares for peak in peaks for seen in peak.young]
+    held += [
+        incident.strengths
+        for incidents in judge.routine.recovered.values()
+        for incident in incidents
+    ]
+    held += [its for peak in peaks for day in peak.days.values() for its in day.values()]
     return _PAST_BYTES * len(judge.counts.kept) + _SHARE_BYTES * sum(1 + len(e) for e in held)

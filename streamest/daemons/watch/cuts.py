@@ -101,7 +101,9 @@ class Cuts:
     async def _around(self, round_: Round, place: float, apart: float) -> tuple[_Mark, _Mark]:
         """The marks on either side of a place, as near as so many windows if the times allow."""
         while True:
-            at = bisect_left(self._marks, place, 1, len(self._marks) - 1, key=lambda e: e.place)
+            at = bisect_left(
+                self._marks, place, 1, len(self._marks) - 1, key=lambda mark: mark.place
+            )
             early, late = self._marks[at - 1], self._marks[at]
             if late.place - early.place <= apart or late.time - early.time <= 1 or round_.left <= 0:
                 return early, late

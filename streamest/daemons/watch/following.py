@@ -151,10 +151,10 @@ class Follower:
         most = self._max_bytes * (_PRESENT_SHARE if reads_past else 1)
         round_ = Round(log, most, allowance, self._chance)
         if new == offsets.window:
-            found, window = await round_.window(new)
+            findings, window = await round_.window(new)
         else:
-            found, window = (await round_.read(offsets.window)).findings(), None
-        if found.partial:
+            findings, window = (await round_.read(offsets.window)).findings(), None
+        if findings.partial:
             flag = total.FLAG if round_.is_capped else "--max-bytes"
             raise Unreadable(f"{flag} is too small for a sample of its batches", Trouble.TOO_LARGE)
 
@@ -162,16 +162,16 @@ class Follower:
         if lost := offsets.lost + trimmed:  # What is left is no fair part of what came.
             self._ruling = self._ruling.lapsed()
         elif is_due:
-            self._glance = self._glance or Glance(new, found.density)
+            self._glance = self._glance or Glance(new, findings.density)
             if not is_enough(offsets_in(new), offsets_in(new)):
                 self._gathered = new
             else:
-                self._note(new, *((found, window) if window else await round_.window(new)))
+                self._note(new, *((findings, window) if window else await round_.window(new)))
         self._spent = round_.spent
-        self._has_keys = bool(is_due and found.counts.symbols)
+        self._has_keys = bool(is_due and findings.counts.symbols)
         self._judge_waiting(log)
-        is_capped = round_.is_capped and found.limit == "max_bytes"
-        return Present(found, max(0, offsets_in(offsets.new) - trimmed), lost, is_capped)
+        is_capped = round_.is_capped and findings.limit == "max_bytes"
+        return Present(findings, max(0, offsets_in(offsets.new) - trimmed), lost, is_capped)
 
     async def read_past(self, log: Log, allowance: float = math.inf) -> bool:
         """Returns whether the allowance has left some of the past unread."""
@@ -194,13 +194,13 @@ class Follower:
     def _knows_better(self, replay: Replay, doubt: str) -> bool:
         """A replay may take a finding back only if it had the power to see it."""
         theirs, ours = replay.rulings[-1], self._ruling
-        ended = (each.change for ruling in replay.rulings[-IN_A_ROW:] for each in ruling.news)
+        ended = (news.change for ruling in replay.rulings[-IN_A_ROW:] for news in ruling.news)
         seen = *theirs.suspected, *theirs.changes, *theirs.accepted, *ended
         has_missed = _any_by_counts((*ours.suspected, *ours.changes)) and not _any_by_counts(seen)
-        if not theirs.pages or (replay.is_rough and has_missed):
+        if not theirs.pages or (replay.is_small_sample and has_missed):
             return False
         if doubt == "start":
-            return not replay.is_rough or any(ruling.news for ruling in replay.rulings)
+            return not replay.is_small_sample or any(ruling.news for ruling in replay.rulings)
         return any(pages and not theirs.pages.get(kind, True) for kind, pages in ours.pages.items())
 
     def _judge_waiting(self, log: Log) -> None:
@@ -223,8 +223,8 @@ class Follower:
             self._doubt, self._is_held = "page", True
         glance.end()
 
-    def _note(self, new: Ranges, found: Findings, window: Window) -> None:
-        if found.partial:
+    def _note(self, new: Ranges, findings: Findings, window: Window) -> None:
+        if findings.partial:
             return
         if not is_enough(window.records, window.symbols):
             self._gathered = new
@@ -242,4 +242,4 @@ class Follower:
 
 def _any_by_counts(changes: Iterable[Change]) -> bool:
     """A small sample can hide a change of the count, but not one of a share."""
-    return any(not each.evidence for each in changes)
+    return any(not change.evidence for change in changes)

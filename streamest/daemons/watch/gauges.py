@@ -52,17 +52,17 @@ METRICS = {
 _TRUE_OF_A_PART = "window_records", "estimated_distinct_low", "cut_short"
 
 
-def figures_of(found: Findings) -> dict[str, float | None]:
+def figures_of(findings: Findings) -> dict[str, float | None]:
     """The gauges of one window, without the prefix `streamest_topic_`. None is no series."""
-    counts, figures = found.counts, found.figures
+    counts, figures = findings.counts, findings.figures
     distinct = population = effective = Bounded()
     if figures:
         distinct, population = figures.distinct_count, figures.population_size
         effective = figures.effective_size
-    elif found.exact and not counts.records:
+    elif findings.exact and not counts.records:
         distinct = population = Bounded(0, 0, 0)
     return {
-        "window_records": found.records,
+        "window_records": findings.records,
         "estimated_distinct": distinct.value,
         "estimated_distinct_low": distinct.low,
         "estimated_distinct_high": distinct.high,
@@ -72,15 +72,17 @@ def figures_of(found: Findings) -> dict[str, float | None]:
         "effective_size": effective.value,
         "top_symbol_ratio": figures.top_share if figures else None,
         "no_symbol_ratio": counts.skipped.total() / counts.records if counts.records else None,
-        "largest_partition_ratio": max(found.shares.values(), default=None),
-        "cut_short": found.limit == "max_bytes",
+        "largest_partition_ratio": max(findings.shares.values(), default=None),
+        "cut_short": findings.limit == "max_bytes",
     }
 
 
 def _info(settings: TopicSettings) -> Labels:
     """`flags` has what else `history` needs to see the topic in the same way."""
-    flags = ["--strip-schema-id"] * settings.selector.strip_schema_id
-    flags += [f"--change-factor {settings.change_factor:g}"] * (settings.change_factor != FACTOR)
+    flags = ["--strip-schema-id"] if settings.selector.strip_schema_id else []
+    flags += (
+        [f"--change-factor {settings.change_factor:g}"] if settings.change_factor != FACTOR else []
+    )
     symbol = "symbol", str(settings.selector)
     return (symbol, ("flags", " ".join(flags))) if flags else (symbol,)
 
@@ -120,13 +122,13 @@ class Gauges:
         return _Topic((("topic", name), *owner), _info(settings))
 
     def show(self, log: Log, present: Present, follower: Follower) -> None:
-        found, new, lost, _ = present
+        findings, new, lost, _ = present
         if topic := self._topics.get(log.topic.name):
-            figures = figures_of(found)
+            figures = figures_of(findings)
             if lost:  # Figures for the rest would look like a change.
                 figures = {name: figures[name] for name in _TRUE_OF_A_PART}
-            records = found.records * new / max(1, found.offsets)
-            figures["records"] = round(records + lost * (found.density if new else 1))
+            records = findings.records * new / max(1, findings.offsets)
+            figures["records"] = round(records + lost * (findings.density if new else 1))
             topic.figures = figures | {"lost_offsets": lost, "held_back_offsets": log.held_back}
             topic.sampled_at = time.time()
             self.show_ruling(log, follower)

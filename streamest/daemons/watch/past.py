@@ -51,8 +51,8 @@ class _Reader:
 
     async def read(self, round_: Round, ranges: Ranges, share: float) -> Window | None:
         """None if that share of the round's bytes is too little, or compaction has thinned it."""
-        found, window = await round_.window(ranges, share)
-        is_spoilt = found.partial or found.density < _THINNED * self._density
+        findings, window = await round_.window(ranges, share)
+        is_spoilt = findings.partial or findings.density < _THINNED * self._density
         return None if is_spoilt else replace(window, length=self.pace)
 
 
@@ -83,7 +83,7 @@ class Glance:
 
         Odd windows stay out of its usual, in case the replay fails for lack of bytes.
         """
-        windows = [each.window for each in (*self.windows, *present)]
+        windows = [new_window.window for new_window in (*self.windows, *present)]
         earlier, factor = windows[: max(0, len(self._windows) - 1)], judge.counts.factor
         keyed = {at: each for at, each in enumerate(earlier) if each.symbols >= FEWEST_RECORDS}
         is_doubtful = False
@@ -147,7 +147,9 @@ def _spread(oldest: int, count: int) -> list[int]:
 class Replay(NamedTuple):
     judge: Judge
     rulings: Sequence[Ruling]  # on every window that it had, the present ones last
-    is_rough: bool  # Some of its samples were so small that it can have missed a mild change.
+    is_small_sample: (
+        bool  # Some of its samples were so small that it can have missed a mild change.
+    )
 
 
 async def replay(
@@ -183,9 +185,11 @@ async def replay(
         rulings.append(ruling)
         if may_add and not judge.is_settled and unread and unread[-1] < last - 1:
             unread.append(last - 1)
-    rulings += [judge.feed(each.window, each.elapsed) for each in latest]
-    is_rough = any(not each or each.is_rough for age, each in windows.items() if age <= _RECENT)
-    return Replay(judge, rulings, is_rough) if not unread else None
+    rulings += [judge.feed(new_window.window, new_window.elapsed) for new_window in latest]
+    is_small_sample = any(
+        not each or each.is_small_sample for age, each in windows.items() if age <= _RECENT
+    )
+    return Replay(judge, rulings, is_small_sample) if not unread else None
 
 
 async def _ages_to_read(round_: Round, cuts: Cuts, pace: int) -> list[int]:

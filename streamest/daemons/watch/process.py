@@ -51,7 +51,7 @@ def run(
     watcher = Watcher(fetcher, settings, max_total_bytes, choice, share, gauges, health)
     about = __version__, settings.default.selector, every, url
     log.info("streamest %s samples %s every %g s; metrics are at %s/metrics", *about)
-    daemon.spare_the_collector()
+    daemon.freeze_gc()
 
     def begin(_: asyncio.Event) -> daemon.Work:
         member = daemon.Membership(watcher.keep_sharing(share), share.leave) if share else None
@@ -103,6 +103,6 @@ class Sharing:
     def _ask_for_members(self, own: str) -> None:
         members = self._cluster.members(self._name)
         if own in members:
-            self._members = own, {each for each in members if members[each] == members[own]}
+            self._members = own, {member for member in members if members[member] == members[own]}
         elif not self._members:
             self._members = own, {own}

@@ -98,8 +98,10 @@ class Watcher:
         self._note_cap()
         self._gauges.finish_round(time.monotonic() - started)
         self._health.not_ready = None
-        followers = (its for name, its in self._followers.items() if name in self._ours)
-        silent = [p for each in followers if each.has_fallen_silent for p in each.offsets.held]
+        followers = (follower for name, follower in self._followers.items() if name in self._ours)
+        silent = [
+            p for follower in followers if follower.has_fallen_silent for p in follower.offsets.held
+        ]
         self._gauges.silent_yesterday = await self._silences.usual(silent)
 
     async def _find_topics(self) -> None:
@@ -146,7 +148,7 @@ class Watcher:
         self._ours -= self._own.left_out
         self._gauges.keep(self._ours)
         followers = ((name, self._followers.get(name)) for name in self._ours & set(names))
-        lacking = [name for name, its in followers if its and its.needs_past]
+        lacking = [name for name, follower in followers if follower and follower.needs_past]
         await self._visit_all(total, lacking, self._read_past)
 
     async def _visit_all(self, total: TotalBudget, names: Collection[str], step: _Step) -> None:

@@ -21,24 +21,24 @@ _STAYING = 0.5  # of a window's keys are in the next one, so their loss can be t
 
 def with_typical_shares(windows: Sequence[Window]) -> list[Window]:
     """Each keeps its counts, and gets the median of every share. All must have symbols."""
-    keyed = median(each.symbols / each.records for each in windows)
-    busy = [{traits: share for share, traits in sorted(each.busiest)} for each in windows]
+    keyed = median(window.symbols / window.records for window in windows)
+    busy = [{traits: share for share, traits in sorted(window.busiest)} for window in windows]
     busiest = [
         BusyKey(median_low(e.get(word, 0) for e in busy), word) for word in set().union(*busy)
     ]
-    top_share = median(each.top_share for each in windows)
-    traits = _median_tally([each.traits for each in windows])
-    misplaced = _median_tally([each.misplaced for each in windows])
+    top_share = median(window.top_share for window in windows)
+    traits = _median_tally([window.traits for window in windows])
+    misplaced = _median_tally([window.misplaced for window in windows])
     return [
         replace(
-            each,
-            records=round(each.symbols / keyed),
+            window,
+            records=round(window.symbols / keyed),
             top_share=top_share,
             busiest=busiest,
             traits=traits,
             misplaced=misplaced,
         )
-        for each in windows
+        for window in windows
     ]
 
 
@@ -47,18 +47,18 @@ def unlike(usual: Window, windows: Sequence[Window], factor: float) -> set[int]:
     returning = (theta.returning(b.sketch, [a.sketch]).share for a, b in pairwise(windows))
     fed = [*[usual] * FEWEST_WINDOWS, *windows]
     if median(returning) < _STAYING:
-        fed = [replace(each, sketch=NO_WORDS) for each in fed]
+        fed = [replace(window, sketch=NO_WORDS) for window in fed]
     judge = Judge(factor)
-    verdicts = [judge.feed(each).verdict for each in fed][FEWEST_WINDOWS:]
+    verdicts = [judge.feed(window).verdict for window in fed][FEWEST_WINDOWS:]
     return {at for at, verdict in enumerate(verdicts) if verdict not in (None, "normal")}
 
 
 def _median_tally(tallies: Sequence[Tally | None]) -> Tally | None:
-    if not (known := [each for each in tallies if each and each.sampled]):
+    if not (known := [tally for tally in tallies if tally and tally.sampled]):
         return None
-    sampled = median_low(each.sampled for each in known)
+    sampled = median_low(tally.sampled for tally in known)
     shares = {
-        trait: median_low(each.counts.get(trait, 0) / each.sampled for each in known)
-        for trait in {trait for each in known for trait in each.counts}
+        trait: median_low(tally.counts.get(trait, 0) / tally.sampled for tally in known)
+        for trait in {trait for tally in known for trait in tally.counts}
     }
     return Tally(sampled, {trait: round(sampled * share) for trait, share in shares.items()})

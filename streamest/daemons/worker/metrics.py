@@ -145,7 +145,11 @@ class Metrics:
             profile = reading.window and reading.window.profile
             if profile and not reading.ruling.verdict:
                 yield metrics.unjudged(reading.ruling.rule, ())
-            if profile and profile.hot and any(e.kind == "hot" for e in reading.ruling.changes):
+            if (
+                profile
+                and profile.hot
+                and any(change.kind == "hot" for change in reading.ruling.changes)
+            ):
                 yield "hot_symbol_id", int(profile.hot[0].digest[:2], 16), ()
         if reading.keys is not None:
             yield "keys", len(reading.keys), ()

@@ -80,4 +80,6 @@ class Outbox:
         for partition in partitions:
             self.saving.forget(partition)
         self.unreported -= partitions
-        self._events = [e for e in self._events if (e.topic, e.partition) not in partitions]
+        self._events = [
+            event for event in self._events if (event.topic, event.partition) not in partitions
+        ]

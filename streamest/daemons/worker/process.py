@@ -93,7 +93,7 @@ async def _follow(
             on_loop(worker.take(partitions))
 
     await worker.app.batches.subscribed.wait()
-    daemon.spare_the_collector()
+    daemon.freeze_gc()
     await asyncio.to_thread(group.follow, settings.topics, take, lambda: on_loop(worker.release()))
     if refusal:
         raise refusal

@@ -58,7 +58,9 @@ class Store:
     def give_up(self, partitions: Set[Partition]) -> None:
         """Stop restoring these, if that is under way."""
         self._consumer.abandon({self.changelog(p) for p in partitions & self._restoring.keys()})
-        self._restoring = {p: e for p, e in self._restoring.items() if p not in partitions}
+        self._restoring = {
+            p: extent for p, extent in self._restoring.items() if p not in partitions
+        }
 
     def forget(self) -> None:
         """Another worker may write these changelogs from now on."""

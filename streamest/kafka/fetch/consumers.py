@@ -2,7 +2,7 @@
 
 librdkafka reads ahead whenever its queue is empty. Once a response has filled the queue, though, it
 looks again only every `fetch.queue.backoff.ms`. We unassign a partition as soon as we have taken
-its last record, so one question nearly always costs one fetch.
+its last record, so one request nearly always costs one fetch.
 
 The client gives the size of a whole response. That is shared out among the answers in the response,
 by the most that each can have cost.
@@ -15,7 +15,7 @@ from typing import NamedTuple
 from confluent_kafka import ThrottleEvent
 
 from streamest.kafka.cluster import Topic
-from streamest.kafka.fetch.wants import LONG_FETCH, Question, Step
+from streamest.kafka.fetch.requests import LONG_FETCH, FetchGroup, PendingFetch
 from streamest.kafka.reader import Reader
 from streamest.records import Batch, Partition, Record
 
@@ -25,7 +25,7 @@ _RESPONSE_BYTES = LONG_FETCH  # Its records take many times as much memory.
 _BACKOFF_MS = 15
 _LONG_BACKOFF_MS = 60  # A large batch takes longer to hand over, and a second one costs more.
 _HANDFUL = 2000  # records. A whole response outgrows the CPU's cache, and each then costs far more.
-_MOST_QUESTIONS = 64
+_MOST_FETCHES = 64
 _PARSING_SECONDS = 0.005  # The rest of a response may follow its first records by this long.
 _EMPTY_BYTES = 100  # for each partition, in a response without records
 _RECORD_OVERHEAD = 12  # bytes
@@ -43,65 +43,72 @@ class ConsumerKind(NamedTuple):
 class MeteredConsumer:
     def __init__(self, open_reader: Callable[[Tuning], Reader], kind: ConsumerKind) -> None:
         self.kind = kind
-        self.questions: dict[Partition, Question] = {}  # that have no answer yet
+        self.fetches: dict[Partition, PendingFetch] = {}  # that have no answer yet
         self.topics: dict[str, Topic] = {}  # as they were when the client last asked about them
         self.heard_at = time.monotonic()  # when records last came, or passed by as aborted
         self.throttled_until = 0.0  # by a quota
         self.midway: Partition | None = None  # whose answer has begun, and may go on
-        self._answered: list[Question] = []  # that have not been billed yet
+        self._answered: list[PendingFetch] = []  # that have not been billed yet
         self._unbilled = 0
         callbacks = {"fetched_cb": self._note_response, "throttle_cb": self._note_throttle}
         self._reader = open_reader({**_tuning(kind), **callbacks})
 
     @property
     def is_idle(self) -> bool:
-        return not (self.questions or self._answered)
+        return not (self.fetches or self._answered)
 
     @property
     def is_full(self) -> bool:
-        return bool(self.kind.size) and len(self.questions) >= _MOST_QUESTIONS
+        return bool(self.kind.size) and len(self.fetches) >= _MOST_FETCHES
 
-    def can_take(self, question: Question) -> bool:
-        if question.want.run.partition in self.questions:  # A client has one position in each.
+    def can_take(self, fetch: PendingFetch) -> bool:
+        if (
+            fetch.request.offset_range.partition in self.fetches
+        ):  # A client has one position in each.
             return False
-        if not (other := next(iter(self.questions.values() or self._answered), None)):
+        if not (other := next(iter(self.fetches.values() or self._answered), None)):
             return True
         if not self.kind.size:  # One topic's wait for the schema registry must not stop another.
-            return other.step is question.step
-        return not (is_alone(question) or is_alone(other) or self.is_full)
+            return other.group is fetch.group
+        return not (is_alone(fetch) or is_alone(other) or self.is_full)
 
-    def admit(self, question: Question) -> None:
-        question.asked_at = time.monotonic()
-        self.questions[question.want.run.partition] = question
+    def admit(self, fetch: PendingFetch) -> None:
+        fetch.asked_at = time.monotonic()
+        self.fetches[fetch.request.offset_range.partition] = fetch
 
-    def ask(self, admitted: Collection[Question]) -> None:
-        """Start fetching. One call for many questions costs librdkafka far less than many calls."""
-        topics = {question.step.ticket.topic for question in admitted}
+    def ask(self, admitted: Collection[PendingFetch]) -> None:
+        """Start fetching. One call for many fetches costs librdkafka far less than many calls."""
+        topics = {fetch.group.topic_read.topic for fetch in admitted}
         self._reader.refresh(t.name for t in topics if self.topics.get(t.name, t) != t)
         self.topics |= {topic.name: topic for topic in topics}
-        self._reader.read({q.want.run.partition: q.want.run.offsets.start for q in admitted})
+        self._reader.read(
+            {
+                q.request.offset_range.partition: q.request.offset_range.offsets.start
+                for q in admitted
+            }
+        )
 
-    def withdraw(self, questions: Iterable[Question]) -> None:
-        partitions = {question.want.run.partition for question in questions}
+    def withdraw(self, fetches: Iterable[PendingFetch]) -> None:
+        partitions = {fetch.request.offset_range.partition for fetch in fetches}
         self._reader.drop(partitions)
-        self.questions = {p: each for p, each in self.questions.items() if p not in partitions}
+        self.fetches = {p: fetch for p, fetch in self.fetches.items() if p not in partitions}
         self.midway = None if self.midway in partitions else self.midway
 
-    def abandon(self, step: Step) -> None:
-        """Give up a step's questions. It pays for what has come, unless others may share that."""
-        its = [q for q in (*self.questions.values(), *self._answered) if q.step is step]
-        self.withdraw([q for q in self.questions.values() if q.step is step])
-        self._answered = [q for q in self._answered if q.step is not step]
-        if its and self.is_idle:
-            self._bill(its)
+    def abandon(self, group: FetchGroup) -> None:
+        """Give up a group's fetches. It pays for what has come, unless others may share that."""
+        fetches = [q for q in (*self.fetches.values(), *self._answered) if q.group is group]
+        self.withdraw([q for q in self.fetches.values() if q.group is group])
+        self._answered = [q for q in self._answered if q.group is not group]
+        if fetches and self.is_idle:
+            self._bill(fetches)
 
-    def withdraw_silent(self, seconds: float) -> list[Question]:
-        """Give up the questions that have waited this long, if nothing else has come either."""
+    def withdraw_silent(self, seconds: float) -> list[PendingFetch]:
+        """Give up the fetches that have waited this long, if nothing else has come either."""
         if max(self.heard_at, self.throttled_until) > (overdue := time.monotonic() - seconds):
             return []
-        if silent := [each for each in self.questions.values() if each.asked_at < overdue]:
+        if silent := [fetch for fetch in self.fetches.values() if fetch.asked_at < overdue]:
             self.withdraw(silent)
-            self._reader.refresh({each.step.ticket.topic.name for each in silent})
+            self._reader.refresh({fetch.group.topic_read.topic.name for fetch in silent})
         return silent
 
     def poll(self) -> bool:
@@ -109,56 +116,56 @@ class MeteredConsumer:
         batches = (
             self._reader.poll_each(limit=_HANDFUL) if self.kind.size else self._reader.poll_each()
         )
-        answers = [(q, batch) for batch in batches if (q := self.questions.get(batch.partition))]
+        answers = [(q, batch) for batch in batches if (q := self.fetches.get(batch.partition))]
         if ended := self._ended(answers):
             self.withdraw(ended)
             self._answered += ended
-        for question, batch in answers:
-            question.unpacked += _unpacked(batch.records)
-            question.answer(batch)
+        for fetch, batch in answers:
+            fetch.unpacked += _unpacked(batch.records)
+            fetch.answer(batch)
         for partition, trouble in self._reader.stopped.copy().items():
             self._reader.drop([partition])
-            about = [p for p in self.questions if _is_about(partition, p)]
-            self.withdraw(failed := [self.questions[p] for p in about])
-            for question in failed:
-                question.step.settle(question, trouble)
+            about = [p for p in self.fetches if _is_about(partition, p)]
+            self.withdraw(failed := [self.fetches[p] for p in about])
+            for fetch in failed:
+                fetch.group.settle(fetch, trouble)
         if batches or ended:
             self.heard_at = time.monotonic()
         elif not self._answered:
-            if self.kind.size and self._unbilled > 4 * _RESPONSE_BYTES and self.questions:
-                self._bill(list(self.questions.values()))  # a long stretch of aborted records
-        elif not self.questions or time.monotonic() > self.heard_at + _PARSING_SECONDS:
+            if self.kind.size and self._unbilled > 4 * _RESPONSE_BYTES and self.fetches:
+                self._bill(list(self.fetches.values()))  # a long stretch of aborted records
+        elif not self.fetches or time.monotonic() > self.heard_at + _PARSING_SECONDS:
             self._bill(self._answered)
             answered, self._answered = self._answered, []
-            for question in answered:
-                question.step.settle(question)
+            for fetch in answered:
+                fetch.group.settle(fetch)
         return bool(batches)
 
     def close(self, seconds: float = 0) -> None:
         self._reader.close(seconds)
 
-    def _ended(self, answers: Sequence[tuple[Question, Batch]]) -> list[Question]:
+    def _ended(self, answers: Sequence[tuple[PendingFetch, Batch]]) -> list[PendingFetch]:
         """A partition's records come together, so only the last answer of a handful can go on."""
         if not self.kind.size:
-            return [q for q, batch in answers if batch.end >= q.want.run.offsets.stop]
+            return [q for q, batch in answers if batch.end >= q.request.offset_range.offsets.stop]
         begun = [self.midway] if self.midway else []
         begun += [batch.partition for _, batch in answers if batch.partition != self.midway]
         self.midway = begun.pop() if begun and not self._reader.is_drained else None
-        return [self.questions[partition] for partition in begun]
+        return [self.fetches[partition] for partition in begun]
 
-    def _bill(self, questions: Sequence[Question]) -> None:
+    def _bill(self, fetches: Sequence[PendingFetch]) -> None:
         total, self._unbilled = self._unbilled, 0
-        bounds = [1 + max(q.want.price, min(q.want.size or 0, q.unpacked)) for q in questions]
+        bounds = [1 + max(q.request.price, min(q.request.size or 0, q.unpacked)) for q in fetches]
         # Bytes beyond the bounds were a batch larger than the fetch size, in a large answer.
-        most, unpacked = sum(bounds), sum(1 + q.unpacked for q in questions)
-        is_exact = total and len({question.step for question in questions}) == 1
-        for question, bound in zip(questions, bounds, strict=True):
-            part = (1 + question.unpacked) / unpacked if total > most else bound / most
-            question.step.charge(bound + (total - most) * part, 0 if is_exact else bound)
+        most, unpacked = sum(bounds), sum(1 + q.unpacked for q in fetches)
+        is_exact = total and len({fetch.group for fetch in fetches}) == 1
+        for fetch, bound in zip(fetches, bounds, strict=True):
+            part = (1 + fetch.unpacked) / unpacked if total > most else bound / most
+            fetch.group.charge(bound + (total - most) * part, 0 if is_exact else bound)
 
     def _note_response(self, size: int) -> None:
         self._unbilled += size
-        if size > _EMPTY_BYTES * (len(self.questions) + 10):
+        if size > _EMPTY_BYTES * (len(self.fetches) + 10):
             self.heard_at = time.monotonic()
 
     def _note_throttle(self, event: ThrottleEvent) -> None:
@@ -166,9 +173,9 @@ class MeteredConsumer:
             self.throttled_until = max(self.throttled_until, time.monotonic() + event.throttle_time)
 
 
-def is_alone(question: Question) -> bool:
+def is_alone(fetch: PendingFetch) -> bool:
     """A partition that has been silent shares a consumer all the same, or it would block one."""
-    return question.want.alone and not question.step.ticket.silences
+    return fetch.request.alone and not fetch.group.topic_read.silences
 
 
 def _tuning(kind: ConsumerKind) -> Tuning:
@@ -191,5 +198,7 @@ def _is_about(stopped: Partition, partition: Partition) -> bool:
 
 def _unpacked(records: Sequence[Record]) -> float:
     some = records[:: len(records) // 8 + 1]
-    sizes = (len(each.key() or b"") + len(each.value() or b"") + _RECORD_OVERHEAD for each in some)
+    sizes = (
+        len(record.key() or b"") + len(record.value() or b"") + _RECORD_OVERHEAD for record in some
+    )
     return sum(sizes) * len(records) / max(1, len(some))

@@ -28,8 +28,8 @@ from streamest.kafka.fetch.digester import Digester, Period
 from streamest.kafka.fetch.log import Log
 from streamest.kafka.fetch.look_up import LookUp
 from streamest.kafka.fetch.loop import FetchLoop
+from streamest.kafka.fetch.requests import TopicRead
 from streamest.kafka.fetch.unpacking import Unpacking
-from streamest.kafka.fetch.wants import Ticket
 from streamest.kafka.reader import Reader
 from streamest.kafka.settings.timers import FETCH_WAIT
 from streamest.kafka.troubles import Trouble, Unreadable
@@ -106,13 +106,15 @@ class Fetcher:
         stop: threading.Event | None = None,
     ) -> AsyncIterator[Log]:
         """The topic as it is now. Any failure that is the topic's own leaves as `Unreadable`."""
-        found = await self._look_up.extents(name, partitions, stop)
-        known = self._known.get(name) or self._meet(found.topic)
-        ends = {partition: extent.offsets.stop for partition, extent in found.extents.items()}
-        wait_ms = waits.wait_for_topic(found.settings, self._asked_wait_ms)
-        ticket = Ticket(found.topic, stop or threading.Event(), ends, wait_ms, known.pool)
+        looked_up = await self._look_up.extents(name, partitions, stop)
+        known = self._known.get(name) or self._meet(looked_up.topic)
+        ends = {partition: extent.offsets.stop for partition, extent in looked_up.extents.items()}
+        wait_ms = waits.wait_for_topic(looked_up.settings, self._asked_wait_ms)
+        topic_read = TopicRead(
+            looked_up.topic, stop or threading.Event(), ends, wait_ms, known.pool
+        )
         digester = Digester(selector, period)
-        log = Log(self.cluster, self._loop, ticket, found, digester, known.unpacking)
+        log = Log(self.cluster, self._loop, topic_read, looked_up, digester, known.unpacking)
         await self._turns.acquire()
         turn = asyncio.create_task(_while_prompt())
         turn.add_done_callback(lambda _: self._turns.release())
@@ -136,8 +138,8 @@ class Fetcher:
 
         async def size(name: str) -> int:
             with suppress(Unreadable, Interrupted):
-                found = await self._look_up.extents(name, (), stop)
-                return sum(len(extent.offsets) for extent in found.extents.values())
+                looked_up = await self._look_up.extents(name, (), stop)
+                return sum(len(extent.offsets) for extent in looked_up.extents.values())
             return 0
 
         return dict(zip(names, await side_by_side(map(size, names)), strict=True))

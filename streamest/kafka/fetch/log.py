@@ -9,8 +9,14 @@ from streamest.kafka.cluster import Cluster
 from streamest.kafka.fetch.digester import Digester
 from streamest.kafka.fetch.look_up import Found
 from streamest.kafka.fetch.loop import FetchLoop
+from streamest.kafka.fetch.requests import (
+    LONG_FETCH,
+    SHORT_FETCH,
+    FetchGroup,
+    FetchRequest,
+    TopicRead,
+)
 from streamest.kafka.fetch.unpacking import Unpacking
-from streamest.kafka.fetch.wants import LONG_FETCH, SHORT_FETCH, Step, Ticket, Want
 from streamest.kafka.troubles import Trouble, Unavailable, Unreadable
 from streamest.records import Batch, Partition, count_before
 from streamest.sketches.chunks import Chunk, Collector, Ranges, overlap
@@ -43,16 +49,16 @@ class Log:
         self,
         cluster: Cluster,
         loop: FetchLoop,
-        ticket: Ticket,
-        found: Found,
+        topic_read: TopicRead,
+        looked_up: Found,
         digester: Digester,
         unpacking: Unpacking,
     ) -> None:
-        self.topic, self.digester, self.selector = ticket.topic, digester, digester.selector
-        self.held: Ranges = {p: extent.offsets for p, extent in found.extents.items()}
-        self.ends = ticket.ends
-        self.held_back = sum(extent.held_back for extent in found.extents.values())
-        policy = found.settings.get("cleanup.policy")
+        self.topic, self.digester, self.selector = topic_read.topic, digester, digester.selector
+        self.held: Ranges = {p: extent.offsets for p, extent in looked_up.extents.items()}
+        self.ends = topic_read.ends
+        self.held_back = sum(extent.held_back for extent in looked_up.extents.values())
+        policy = looked_up.settings.get("cleanup.policy")
         self.is_compacted = None if policy is None else "compact" in policy
         """None if we may not see the topic's settings."""
         self.can_look_up_times = not cluster.is_built_in
@@ -60,71 +66,71 @@ class Log:
         """These get every chunk that is fetched for any purpose, while it still has its records."""
         self.gaps: dict[Partition, range] = {}
         """The offsets that retention removed before a fetch could get them."""
-        self._cluster, self._loop, self._ticket = cluster, loop, ticket
+        self._cluster, self._loop, self._topic_read = cluster, loop, topic_read
         self._unpacking, self._has_scouted = unpacking, False
 
     @property
     def bytes_fetched(self) -> int:
-        return round(self._ticket.bytes_fetched)
+        return round(self._topic_read.bytes_fetched)
 
     @property
     def is_stopped(self) -> bool:
-        return self._ticket.stop.is_set()
+        return self._topic_read.stop.is_set()
 
     def trimmed(self, ranges: Ranges) -> int:
         """How many of these offsets are in the `gaps`."""
         return sum(len(overlap(ranges[partition], gap)) for partition, gap in self.gaps.items())
 
     async def fetch(
-        self, wants: Sequence[Want], allowance: float, collectors: Sequence[Collector]
+        self, requests: Sequence[FetchRequest], allowance: float, collectors: Sequence[Collector]
     ) -> Receipt:
         """Make these fetches, or the first few, until they have cost `allowance` bytes."""
-        is_short = [want.size for want in self._unpacking.limit(wants)] == [SHORT_FETCH]
-        scouting = 0 if is_short or self._has_scouted else await self._scout(wants, allowance)
-        receipt = Receipt(len(wants := self._unpacking.limit(wants)), scouting=scouting)
-        step = await self._step(
-            wants, allowance - scouting, (receipt, *self.collectors, *collectors)
+        is_short = [request.size for request in self._unpacking.limit(requests)] == [SHORT_FETCH]
+        scouting = 0 if is_short or self._has_scouted else await self._scout(requests, allowance)
+        receipt = Receipt(len(requests := self._unpacking.limit(requests)), scouting=scouting)
+        group = await self._fetch_together(
+            requests, allowance - scouting, (receipt, *self.collectors, *collectors)
         )
-        self._unpacking.note(step.unpacked, step.cost)
-        receipt.bytes = step.cost
+        self._unpacking.note(group.unpacked, group.cost)
+        receipt.bytes = group.cost
         return receipt
 
-    async def _scout(self, wants: Sequence[Want], allowance: float) -> float:
+    async def _scout(self, requests: Sequence[FetchRequest], allowance: float) -> float:
         """Returns its bytes. One large batch ends it, since those are fetched again later."""
         self._has_scouted, spent, growths = True, 0.0, [1.0]
-        for scout in self._unpacking.scouts(wants, self.ends):
+        for scout in self._unpacking.scouts(requests, self.ends):
             if spent <= 2 * SHORT_FETCH and allowance > 2 * LONG_FETCH:
-                step = await self._step([scout], allowance, ())
-                spent += step.cost
-                growths.append(step.unpacked / max(1, step.cost))
+                group = await self._fetch_together([scout], allowance, ())
+                spent += group.cost
+                growths.append(group.unpacked / max(1, group.cost))
         self._unpacking.growth_ahead = max(growths)
         return spent
 
-    async def _step(
-        self, wants: Sequence[Want], allowance: float, collectors: Sequence[Collector]
-    ) -> Step:
-        with self._loop.step(self._ticket, wants) as step:
-            while not step.news.empty() or (step.open and step.cost < allowance):
+    async def _fetch_together(
+        self, requests: Sequence[FetchRequest], allowance: float, collectors: Sequence[Collector]
+    ) -> FetchGroup:
+        with self._loop.group(self._topic_read, requests) as group:
+            while not group.news.empty() or (group.open and group.cost < allowance):
                 if self.is_stopped:
                     break
-                if news := await step.news.get():
+                if news := await group.news.get():
                     chunk = await self._chunk(news)
                     self._unpacking.note_keys(chunk.records)
                     for collector in collectors:
                         collector.feed(chunk)
                     del news, chunk  # or their records would stay until the next ones come
-                elif step.has_met_silence:
-                    step.has_met_silence = False
+                elif group.has_met_silence:
+                    group.has_met_silence = False
                     await self.check_topic()
-        return step
+        return group
 
     async def first_at(
         self, partitions: Collection[Partition], time: int
     ) -> tuple[dict[Partition, int | None], int]:
         """Kafka's answer to a look-up by time, and the bytes that the answer took."""
-        found = await asyncio.to_thread(self._cluster.first_at, partitions, time)
-        self._ticket.bytes_fetched += (cost := LOOK_UP_BYTES * len(partitions))
-        return found.complete(), cost
+        answers = await asyncio.to_thread(self._cluster.first_at, partitions, time)
+        self._topic_read.bytes_fetched += (cost := LOOK_UP_BYTES * len(partitions))
+        return answers.complete(), cost
 
     async def starts(self, partitions: Collection[Partition]) -> dict[Partition, int]:
         """Where the partitions begin by now."""
@@ -139,18 +145,18 @@ class Log:
                 words = f"topic {self.topic.name!r} was {fate} while it was read"
                 raise Unreadable(words, Trouble.TRUNCATED if now else Trouble.MISSING)
 
-    async def _chunk(self, news: Batch | tuple[Want, Unreadable]) -> Chunk:
+    async def _chunk(self, news: Batch | tuple[FetchRequest, Unreadable]) -> Chunk:
         batch = news if isinstance(news, Batch) else await self._gap(*news)
         if batch.end > (end := self.ends[batch.partition]):
             records = batch.records[: count_before(batch.records, end)]
             batch = Batch(batch.partition, batch.start, end, records)
         return await self.digester.chunk(batch)
 
-    async def _gap(self, want: Want, why: Unreadable) -> Batch:
+    async def _gap(self, request: FetchRequest, why: Unreadable) -> Batch:
         """Retention may overtake us, and leaves a gap. Any other loss of offsets is an error."""
         if why.trouble not in (Trouble.OUT_OF_RANGE, Trouble.TRUNCATED):
             raise why
-        partition, offset = want.run.partition, want.run.offsets.start
+        partition, offset = request.offset_range.partition, request.offset_range.offsets.start
         gap = self.gaps.get(partition, range(offset, offset))
         start = gap.stop if offset < gap.stop else (await self.starts([partition]))[partition]
         if start <= offset:

@@ -67,7 +67,12 @@ class LookUp:
         try:
             topics = self._cluster.topics({each.name for each in asked}, seconds)
             chosen = [self._chosen(each, topics) for each in asked]
-            wanted = {p for each in chosen if not isinstance(each, Unreadable) for p in each}
+            wanted = {
+                p
+                for partitions in chosen
+                if not isinstance(partitions, Unreadable)
+                for p in partitions
+            }
             extents = self._cluster.extents(wanted, seconds)
         except Unavailable as error:
             return [error] * len(asked)
@@ -108,14 +113,16 @@ class LookUp:
         ]
 
 
-def _size(found: Found | Unreadable) -> int:
+def _size(looked_up: Found | Unreadable) -> int:
     return (
-        0 if isinstance(found, Unreadable) else sum(len(e.offsets) for e in found.extents.values())
+        0
+        if isinstance(looked_up, Unreadable)
+        else sum(len(extent.offsets) for extent in looked_up.extents.values())
     )
 
 
 def _summed_up(troubles: Mapping[Partition, Trouble]) -> Unreadable:
-    first, *others = (each.about(p) for p, each in list(troubles.items())[:_NAMED_PARTITIONS])
+    first, *others = (trouble.about(p) for p, trouble in list(troubles.items())[:_NAMED_PARTITIONS])
     named = list(map(str, (first, *others)))
     if more := len(troubles) - len(named):
         named.append(f"{more:,} more cannot be read either")

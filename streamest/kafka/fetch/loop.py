@@ -1,4 +1,4 @@
-"""The fetch loop. It asks for every topic's wants together, and hands back what came.
+"""The fetch loop. It asks for every topic's requests together, and hands back what came.
 
 It knows nothing of sampling. It opens a few consumers as they are needed, and keeps them.
 """
@@ -13,7 +13,14 @@ from contextlib import contextmanager, suppress
 
 from streamest.kafka.fetch import waits
 from streamest.kafka.fetch.consumers import ConsumerKind, MeteredConsumer, Tuning, is_alone
-from streamest.kafka.fetch.wants import LONG_FETCH, SHORT_FETCH, Question, Step, Ticket, Want
+from streamest.kafka.fetch.requests import (
+    LONG_FETCH,
+    SHORT_FETCH,
+    FetchGroup,
+    FetchRequest,
+    PendingFetch,
+    TopicRead,
+)
 from streamest.kafka.reader import Reader
 from streamest.kafka.troubles import Trouble, Unavailable
 
@@ -31,34 +38,36 @@ class FetchLoop:
     def __init__(self, open_reader: Callable[[Tuning], Reader]) -> None:
         self._open_reader = open_reader
         self._consumers: list[MeteredConsumer] = []
-        self._waiting: dict[ConsumerKind, list[Question]] = defaultdict(list)  # for a consumer
-        self._steps: set[Step] = set()
+        self._waiting: dict[ConsumerKind, list[PendingFetch]] = defaultdict(list)  # for a consumer
+        self._groups: set[FetchGroup] = set()
         self._has_work = asyncio.Event()
         self._has_named_quota = False
         self._upkeep_at = 0.0
 
     @contextmanager
-    def step(self, ticket: Ticket, wants: Sequence[Want]) -> Iterator[Step]:
-        """The questions that are still open at the end of the block are given up."""
-        self._steps.add(step := Step(ticket, wants))
-        for question in sorted(step.open, key=lambda question: question.want.run.offsets.start):
-            self._enqueue(question)
+    def group(
+        self, topic_read: TopicRead, requests: Sequence[FetchRequest]
+    ) -> Iterator[FetchGroup]:
+        """The fetches that are still open at the end of the block are given up."""
+        self._groups.add(group := FetchGroup(topic_read, requests))
+        for fetch in sorted(group.open, key=lambda fetch: fetch.request.offset_range.offsets.start):
+            self._enqueue(fetch)
         self._has_work.set()
         try:
-            yield step
+            yield group
         finally:
-            self._steps.remove(step)
-            for questions in self._waiting.values() if step.open else ():
-                questions[:] = [each for each in questions if each.step is not step]
-            for consumer in self._consumers if step.open else ():
-                consumer.abandon(step)
+            self._groups.remove(group)
+            for fetches in self._waiting.values() if group.open else ():
+                fetches[:] = [each for each in fetches if each.group is not group]
+            for consumer in self._consumers if group.open else ():
+                consumer.abandon(group)
 
     async def run(self) -> None:
         """Until it is cancelled."""
         try:
             while True:
                 await self._turn()
-                if not self._steps:
+                if not self._groups:
                     self._has_work.clear()
                     with suppress(TimeoutError):
                         async with asyncio.timeout(_UPKEEP_SECONDS):
@@ -69,7 +78,7 @@ class FetchLoop:
 
     def keep_only(self, topics: Set[str]) -> None:
         """librdkafka never forgets a topic, so a consumer that knows many others is closed."""
-        for consumer in self._consumers.copy() if not self._steps else ():
+        for consumer in self._consumers.copy() if not self._groups else ():
             if len(consumer.topics.keys() - topics) > _MOST_DELETED_TOPICS:
                 self._consumers.remove(consumer)
                 consumer.close()
@@ -88,42 +97,44 @@ class FetchLoop:
                 if not consumer.midway:
                     break
             self._look_after(consumer)
-        for step in self._steps:
-            if step.ticket.stop.is_set():
-                step.news.put_nowait(None)
+        for group in self._groups:
+            if group.topic_read.stop.is_set():
+                group.news.put_nowait(None)
         await asyncio.sleep(0 if is_busy else 0.002)
         if time.monotonic() > started + 1:  # a pause of our own is no broker's silence
             for consumer in self._consumers:
                 consumer.heard_at = time.monotonic()
 
-    def _enqueue(self, question: Question) -> None:
-        ticket, (partition, offsets) = question.step.ticket, question.want.run
-        left = ticket.ends[partition] - offsets.start
-        question.silences = ticket.silences
-        wait_ms = waits.wait_for_fetch(ticket.wait_ms, left, ticket.silences)
-        is_large = question.want.price > LONG_FETCH / 4
-        waiting = self._waiting[ConsumerKind(question.want.size, wait_ms, ticket.pool, is_large)]
-        insort(waiting, question, key=lambda each: each.step.ticket.number)
+    def _enqueue(self, fetch: PendingFetch) -> None:
+        topic_read, (partition, offsets) = fetch.group.topic_read, fetch.request.offset_range
+        left = topic_read.ends[partition] - offsets.start
+        fetch.silences = topic_read.silences
+        wait_ms = waits.wait_for_fetch(topic_read.wait_ms, left, topic_read.silences)
+        is_large = fetch.request.price > LONG_FETCH / 4
+        waiting = self._waiting[
+            ConsumerKind(fetch.request.size, wait_ms, topic_read.pool, is_large)
+        ]
+        insort(waiting, fetch, key=lambda each: each.group.topic_read.number)
 
     def _deal(self, kind: ConsumerKind) -> None:
-        """Give the questions that wait for this kind to the consumers that can take them."""
-        if not (questions := self._waiting.pop(kind)):
+        """Give the fetches that wait for this kind to the consumers that can take them."""
+        if not (fetches := self._waiting.pop(kind)):
             return
         consumers = self._consumers_for(kind)
-        dealt: dict[MeteredConsumer, list[Question]] = defaultdict(list)
-        rest: list[Question] = []
-        for at, question in enumerate(questions):
-            consumer = next((each for each in consumers if each.can_take(question)), None)
-            if not consumer and self._may_open(kind, consumers, question):
+        dealt: dict[MeteredConsumer, list[PendingFetch]] = defaultdict(list)
+        rest: list[PendingFetch] = []
+        for at, fetch in enumerate(fetches):
+            consumer = next((each for each in consumers if each.can_take(fetch)), None)
+            if not consumer and self._may_open(kind, consumers, fetch):
                 consumers.append(consumer := self._open(kind))
             if consumer:
-                consumer.admit(question)
-                dealt[consumer].append(question)
-            elif is_alone(question) or all(each.is_full for each in consumers):
-                rest += questions[at:]  # or a lone question would never find a consumer idle
+                consumer.admit(fetch)
+                dealt[consumer].append(fetch)
+            elif is_alone(fetch) or all(each.is_full for each in consumers):
+                rest += fetches[at:]  # or a lone fetch would never find a consumer idle
                 break
             else:
-                rest.append(question)
+                rest.append(fetch)
         self._waiting[kind] = rest
         for consumer, admitted in dealt.items():
             consumer.ask(admitted)
@@ -132,21 +143,27 @@ class FetchLoop:
         """Once no more may be opened, a middling size makes do with the next smaller one."""
         alike, size = self._of_any_size(kind), kind.size
         if size and SHORT_FETCH < size < LONG_FETCH and len(alike) >= _CONSUMERS:
-            sizes = (each.kind.size or 0 for each in alike)
+            sizes = (consumer.kind.size or 0 for consumer in alike)
             size = max((each for each in sizes if SHORT_FETCH <= each <= size), default=size)
-        return [each for each in alike if each.kind.size == size]
+        return [consumer for consumer in alike if consumer.kind.size == size]
 
     def _of_any_size(self, kind: ConsumerKind) -> list[MeteredConsumer]:
-        return [each for each in self._consumers if each.kind._replace(size=kind.size) == kind]
+        return [
+            consumer
+            for consumer in self._consumers
+            if consumer.kind._replace(size=kind.size) == kind
+        ]
 
     def _may_open(
-        self, kind: ConsumerKind, consumers: Sequence[MeteredConsumer], question: Question
+        self, kind: ConsumerKind, consumers: Sequence[MeteredConsumer], fetch: PendingFetch
     ) -> bool:
         """A kind gets a second consumer for more work, and more for places in one partition."""
         if not consumers:
             return True
         has_room = len(self._of_any_size(kind)) < _CONSUMERS
-        is_in_all = all(question.want.run.partition in each.questions for each in consumers)
+        is_in_all = all(
+            fetch.request.offset_range.partition in consumer.fetches for consumer in consumers
+        )
         return has_room and (len(consumers) < 2 or is_in_all)
 
     def _open(self, kind: ConsumerKind) -> MeteredConsumer:
@@ -155,8 +172,8 @@ class FetchLoop:
 
     def _is_keeping_up(self, consumer: MeteredConsumer) -> bool:
         """A consumer that reads ahead is not polled while its topic waits for the registry."""
-        question = next(iter(consumer.questions.values()), None)
-        if consumer.kind.size or not question or question.step.news.empty():
+        fetch = next(iter(consumer.fetches.values()), None)
+        if consumer.kind.size or not fetch or fetch.group.news.empty():
             return True
         consumer.heard_at = time.monotonic()
         return False
@@ -168,14 +185,16 @@ class FetchLoop:
             log.warning(
                 "a quota such as consumer_byte_rate is slowing the reading; waiting for the brokers"
             )
-        for question in consumer.withdraw_silent(waits.silence_seconds(consumer.kind.wait_ms)):
-            step = question.step
-            step.has_met_silence = True
-            step.news.put_nowait(None)
-            if question.silences + 1 < waits.ATTEMPTS:
-                step.ticket.silences = max(step.ticket.silences, question.silences + 1)
-                self._enqueue(question)
+        for fetch in consumer.withdraw_silent(waits.silence_seconds(consumer.kind.wait_ms)):
+            group = fetch.group
+            group.has_met_silence = True
+            group.news.put_nowait(None)
+            if fetch.silences + 1 < waits.ATTEMPTS:
+                group.topic_read.silences = max(group.topic_read.silences, fetch.silences + 1)
+                self._enqueue(fetch)
             else:
                 words = f"gave no records for {waits.PATIENCE_SECONDS:g} s; is its leader up?"
-                trouble = Unavailable(f"{question.want.run.partition} {words}", Trouble.NO_ANSWER)
-                step.settle(question, trouble)
+                trouble = Unavailable(
+                    f"{fetch.request.offset_range.partition} {words}", Trouble.NO_ANSWER
+                )
+                group.settle(fetch, trouble)

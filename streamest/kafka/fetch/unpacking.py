@@ -7,9 +7,9 @@ further on may be of another kind, so short fetches also scout ahead before the 
 
 from collections.abc import Mapping, Sequence
 
-from streamest.kafka.fetch.wants import LONG_FETCH, SHORT_FETCH, SIZES, Want
+from streamest.kafka.fetch.requests import LONG_FETCH, SHORT_FETCH, SIZES, FetchRequest
 from streamest.records import Partition, Record
-from streamest.sketches.chunks import Run
+from streamest.sketches.chunks import OffsetRange
 
 _MOST_BYTES = 32_000_000  # that one response may grow to
 _TINY_FETCH = 1024
@@ -28,32 +28,39 @@ class Unpacking:
         self._growth = max(1, unpacked / max(1, fetched), (self._growth or 0) / 2)
 
     def note_keys(self, records: Sequence[Record]) -> None:
-        self._has_long_keys |= any(len(each.key() or b"") > _LONG_KEY for each in records[:1])
+        self._has_long_keys |= any(len(record.key() or b"") > _LONG_KEY for record in records[:1])
 
-    def scouts(self, wants: Sequence[Want], ends: Mapping[Partition, int]) -> list[Want]:
+    def scouts(
+        self, requests: Sequence[FetchRequest], ends: Mapping[Partition, int]
+    ) -> list[FetchRequest]:
         """The fetches to make before these, in the two partitions that have the most to come."""
-        ahead = {want.run.partition: want.run.offsets.start for want in wants}
-        runs = sorted(
-            (Run(p, range(at, ends[p])) for p, at in ahead.items()),
-            key=lambda run: -len(run.offsets),
+        ahead = {
+            request.offset_range.partition: request.offset_range.offsets.start
+            for request in requests
+        }
+        offset_ranges = sorted(
+            (OffsetRange(p, range(at, ends[p])) for p, at in ahead.items()),
+            key=lambda offset_range: -len(offset_range.offsets),
         )
-        if sum(len(run.offsets) for run in runs) <= _FEW_OFFSETS:
+        if sum(len(offset_range.offsets) for offset_range in offset_ranges) <= _FEW_OFFSETS:
             return []
         return [
-            Want(Run(partition, offsets[int(part * len(offsets)) :][:1]), SHORT_FETCH)
-            for (partition, offsets), part in zip(2 * runs, _SCOUTED, strict=False)
+            FetchRequest(
+                OffsetRange(partition, offsets[int(part * len(offsets)) :][:1]), SHORT_FETCH
+            )
+            for (partition, offsets), part in zip(2 * offset_ranges, _SCOUTED, strict=False)
         ]
 
-    def limit(self, wants: Sequence[Want]) -> Sequence[Want]:
+    def limit(self, requests: Sequence[FetchRequest]) -> Sequence[FetchRequest]:
         """As many of these as are safe, each at a size that is safe."""
         if self._growth is None:
-            return [wants[0]._replace(size=SHORT_FETCH)]
+            return [requests[0]._replace(size=SHORT_FETCH)]
         if (
             most := _MOST_BYTES / max(self._growth, self.growth_ahead)
         ) >= LONG_FETCH:  # which no response passes
             if self._has_long_keys:
-                return [want._replace(size=want.size or LONG_FETCH) for want in wants]
-            return wants
+                return [request._replace(size=request.size or LONG_FETCH) for request in requests]
+            return requests
         size = max((size for size in SIZES if size <= most), default=_TINY_FETCH)
-        safe = [want._replace(size=min(size, want.size or size)) for want in wants]
-        return safe[: max(1, int(most // max(want.size or size for want in safe)))]
+        safe = [request._replace(size=min(size, request.size or size)) for request in requests]
+        return safe[: max(1, int(most // max(request.size or size for request in safe)))]

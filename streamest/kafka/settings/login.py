@@ -75,8 +75,8 @@ def from_jaas(jaas: str) -> dict[str, str]:
     """The properties that a `sasl.jaas.config` stands for. References in them are left alone."""
     if properties.REFERENCE.fullmatch(jaas):
         jaas = properties.filled_in(jaas)
-    found = re.match(r"\s*[\w.]*?(\w+)LoginModule\s", jaas)
-    module = found[1] if found else None
+    match = re.match(r"\s*[\w.]*?(\w+)LoginModule\s", jaas)
+    module = match[1] if match else None
     options = {n: properties.unescape("".join(value)) for n, *value in _JAAS_OPTION.findall(jaas)}
     if module in ("Plain", "Scram"):
         if not _PASSWORD_OPTIONS.keys() <= options.keys():

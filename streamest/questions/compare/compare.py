@@ -36,7 +36,7 @@ class Differences(NamedTuple):
 
 def is_copy(left: Side, right: Side) -> bool:
     """Most of the shared keys have a value in common, among their first and their last."""
-    if str(left.request.selector) != str(right.request.selector):
+    if str(left.options.selector) != str(right.options.selector):
         return False
     ours, theirs = _shared(left.keys, right.keys)
     has_common = np.zeros(len(ours.digests), np.bool_)
@@ -48,7 +48,7 @@ def is_copy(left: Side, right: Side) -> bool:
 def _differences(left: Side, right: Side) -> Differences:
     """A key in several partitions has no last value, and compaction leaves no count to compare."""
     ours, theirs = _shared(left.live, right.live)
-    periods = [side.request.period or (None, None) for side in (left, right)]
+    periods = [side.options.period or (None, None) for side in (left, right)]
 
     def part(differs: NDArray[np.bool_]) -> Part:
         at = np.flatnonzero(differs)
@@ -85,7 +85,7 @@ class Comparison:
     @property
     def is_of_keys(self) -> bool:
         """Only then do the partitions matter, since a producer does not place by a field."""
-        return self.left.request.selector.is_whole_key and self.right.request.selector.is_whole_key
+        return self.left.options.selector.is_whole_key and self.right.options.selector.is_whole_key
 
     @property
     def attention(self) -> list[str]:
@@ -120,14 +120,14 @@ def compare(asked: Sequence[Asked], stop: threading.Event, progress: Progress) -
     left, right = together(
         (
             fetcher,
-            partial(read_side, name=name, request=request, stop=stop, progress=partial(note, at)),
+            partial(read_side, name=name, options=options, stop=stop, progress=partial(note, at)),
         )
-        for at, (fetcher, name, request) in enumerate(asked)
+        for at, (fetcher, name, options) in enumerate(asked)
     )
     overlap = overlap_of(left.live, right.live)
-    if len(left.request.partitions) == 1:  # Every key that was read is then in the same one.
+    if len(left.options.partitions) == 1:  # Every key that was read is then in the same one.
         overlap = replace(overlap, same_partition_ratio=None, split_ratio=None)
-    of_left = [*overlap.only_left.examples, *(each.key for each in overlap.moved)]
+    of_left = [*overlap.only_left.examples, *(moved.key for moved in overlap.moved)]
     differences = _differences(left, right) if is_copy(left, right) else None
     of_left += [key for part in differences or () if part for key in part.examples]
     wanted = (left, of_left), (right, overlap.only_right.examples)

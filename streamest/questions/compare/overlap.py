@@ -55,7 +55,7 @@ def overlap_of(all_left: Keys, all_right: Keys) -> Overlap:
 
     def bounded(found: int, *wholes: Keys) -> Bounded:
         """A part is no larger than its whole, whose count may be exact where this one is not."""
-        most = min(count_of(each).high or 0 for each in wholes)
+        most = min(count_of(whole).high or 0 for whole in wholes)
         return Bounded(*(min(each or 0, most) for each in scaled(found, threshold)))
 
     def only(keys: Keys, shared: Indexes, whole: Keys) -> Part:

@@ -13,14 +13,14 @@ class CompareReport(Report[Comparison]):
     """Its attributes are the fields of `compare --json`."""
 
 
-def compare_report(found: Comparison) -> CompareReport:
-    overlap, (since, until) = found.overlap, found.left.request.period or (None, None)
-    other_since, other_until = found.right.request.period or (None, None)
-    values, counts = found.differences or (None, None)
+def compare_report(comparison: Comparison) -> CompareReport:
+    overlap, (since, until) = comparison.overlap, comparison.left.options.period or (None, None)
+    other_since, other_until = comparison.right.options.period or (None, None)
+    values, counts = comparison.differences or (None, None)
     return CompareReport(
-        found,
-        left=_side(found.left, overlap.only_left, found.names[0]),
-        right=_side(found.right, overlap.only_right, found.names[1]),
+        comparison,
+        left=_side(comparison.left, overlap.only_left, comparison.names[0]),
+        right=_side(comparison.right, overlap.only_right, comparison.names[1]),
         since=since,
         until=until,
         other_since=other_since,
@@ -29,21 +29,21 @@ def compare_report(found: Comparison) -> CompareReport:
         **with_bounds("both", overlap.both),
         **with_bounds("only_left", overlap.only_left.keys),
         **with_bounds("only_right", overlap.only_right.keys),
-        is_copy=found.differences is not None,
+        is_copy=comparison.differences is not None,
         other_values=values.keys.value if values else None,
-        other_value_examples=_examples(values, found.names[0]),
+        other_value_examples=_examples(values, comparison.names[0]),
         other_counts=counts.keys.value if counts else None,
-        other_count_examples=_examples(counts, found.names[0]),
+        other_count_examples=_examples(counts, comparison.names[0]),
         same_partition_ratio=overlap.same_partition_ratio,
         split_ratio=overlap.split_ratio,
-        attention=tuple(found.attention),
+        attention=tuple(comparison.attention),
     )
 
 
 def _side(side: Side, only_here: Part, names: Names) -> Fields:
     return Fields(
         topic=side.topic,
-        symbol=str(side.request.selector),
+        symbol=str(side.options.selector),
         partition_count=side.partition_count,
         records=side.counts.records,
         symbols=side.counts.symbols,

@@ -11,8 +11,15 @@ from streamest.questions.options import Options
 from streamest.records import Partition
 from streamest.sampling.budget import Budget
 from streamest.sampling.period import PeriodSearch
-from streamest.sampling.read import ProgressBar, read_whole, spot_check
-from streamest.sketches.chunks import Cache, Chunk, Collector, Run, offsets_in, partition_and_offset
+from streamest.sampling.read import ProgressBar, read_ranges, read_whole
+from streamest.sketches.chunks import (
+    Cache,
+    Chunk,
+    Collector,
+    OffsetRange,
+    offsets_in,
+    partition_and_offset,
+)
 from streamest.sketches.count import RecordCounts
 from streamest.sketches.hot import Hot
 from streamest.sketches.key_set import Keys, KeySet
@@ -25,7 +32,7 @@ from streamest.tasks import Progress
 @dataclass(frozen=True)
 class Side:
     topic: str
-    request: Options
+    options: Options
     partition_count: int
     counts: RecordCounts
     keys: Keys
@@ -42,18 +49,20 @@ class Side:
 
 
 async def read_side(
-    fetcher: Fetcher, name: str, request: Options, stop: threading.Event, progress: Progress
+    fetcher: Fetcher, name: str, options: Options, stop: threading.Event, progress: Progress
 ) -> Side:
-    selector, period, budget = request.selector, request.period, Budget(None)
-    async with fetcher.topic(name, selector, request.partitions, period, stop) as log:
+    selector, period, budget = options.selector, options.period, Budget(None)
+    async with fetcher.topic(name, selector, options.partitions, period, stop) as log:
         counts, keys, shapes = RecordCounts(), KeySet(), SymbolSample()
-        advice = Advice(selector, hides_keys=request.hides_keys)
+        advice = Advice(selector, hides_keys=options.hides_keys)
         placement, ranges = Placement(log.topic.name, log.topic.partition_count), log.held
         if period and period.since is not None:
             ranges = await PeriodSearch(log, Cache(), budget).ranges_since(period.since)
         bar = ProgressBar(offsets_in(ranges), progress)
         collectors: list[Collector] = [counts, keys, shapes, advice, bar]
-        await read_whole(log, ranges, budget, collectors + [placement] * selector.is_placed_key)
+        await read_whole(
+            log, ranges, budget, collectors + ([placement] if selector.is_placed_key else [])
+        )
         if stop.is_set():
             raise Interrupted("interrupted; only two whole reads can show which keys are lacking")
         await log.check_topic()
@@ -66,15 +75,15 @@ async def read_side(
         all_keys = keys.keys()
         return Side(
             name,
-            request,
+            options,
             log.topic.partition_count,
             counts,
             all_keys,
             all_keys.live() if selector.is_whole_key else all_keys,
             is_compacted,
-            shapes.shapes(layout, hides_text=request.hides_keys),
+            shapes.shapes(layout, hides_text=options.hides_keys),
             shapes.schema_ids(layout),
-            form_of(shapes.symbols(), selector, hides_keys=request.hides_keys),
+            form_of(shapes.symbols(), selector, hides_keys=options.hides_keys),
             placing,
             advice.words(),
             log.bytes_fetched,
@@ -87,17 +96,23 @@ async def names_of(
     fetcher: Fetcher, side: Side, keys: Sequence[Hot], stop: threading.Event
 ) -> Names:
     """A set holds only digests, so these are fetched again. Retention may have taken some since."""
-    request, names = side.request, Names()
-    if request.hides_keys or not keys:
+    options, names = side.options, Names()
+    if options.hides_keys or not keys:
         return names
     places = [partition_and_offset(key.offset) for key in keys]
-    runs = [Run(Partition(side.topic, number), range(at, at + 1)) for number, at in places]
+    offset_ranges = [
+        OffsetRange(Partition(side.topic, number), range(at, at + 1)) for number, at in places
+    ]
     numbers, cache = {number for number, _ in places}, Cache(keeps_symbols=True)
-    async with fetcher.topic(side.topic, request.selector, numbers, None, stop) as log:
-        held = [run for run in runs if run.offsets.start in log.held[run.partition]]
-        await spot_check(log, held, Budget(None), cache)
-    for key, run in zip(keys, runs, strict=True):
-        chunk = Chunk.joined(cache.chunks(run) or [Chunk.empty(run)])
+    async with fetcher.topic(side.topic, options.selector, numbers, None, stop) as log:
+        held = [
+            offset_range
+            for offset_range in offset_ranges
+            if offset_range.offsets.start in log.held[offset_range.partition]
+        ]
+        await read_ranges(log, held, Budget(None), cache)
+    for key, offset_range in zip(keys, offset_ranges, strict=True):
+        chunk = Chunk.joined(cache.chunks(offset_range) or [Chunk.empty(offset_range)])
         if chunk.symbols()[0].tolist() == [int(key.digest, 16)]:
             names.add(key, chunk.raw[0])
     if side.placing and side.placing.layout:

@@ -122,16 +122,16 @@ def changes_in(judged: Sequence[Judged], examples: Examples, facts: Facts) -> li
     events: list[list[_Sign]] = []
     waiting = sorted(_signs(judged), key=_first)
     while waiting:
-        together = [each for each in waiting if each.is_beside(waiting[0])]
-        waiting = [each for each in waiting if each not in together]
-        events.append([each for each in together if each.is_confirmed] or together)
-        if (stop := _last_word(events[-1]).stop) is not None:
-            rests = (e for e in events[-1] if (e.stop or len(judged)) > stop + _NEAR)
-            rest = [replace(e, first=stop) for e in rests if e.change.kind != "replaced"]
+        together = [sign for sign in waiting if sign.is_beside(waiting[0])]
+        waiting = [sign for sign in waiting if sign not in together]
+        events.append([sign for sign in together if sign.is_confirmed] or together)
+        if (stop := _ending_sign(events[-1]).stop) is not None:
+            rests = (event for event in events[-1] if (event.stop or len(judged)) > stop + _NEAR)
+            rest = [replace(sign, first=stop) for sign in rests if sign.change.kind != "replaced"]
             waiting = sorted([*waiting, *rest], key=_first)
     changes: list[Change] = []
     starts = [each.start for each in judged]
-    for change in (_described(each, judged, examples, facts) for each in events):
+    for change in (_described(event, judged, examples, facts) for event in events):
         just_before = starts[: starts.index(change.start) + 1][-_NEAR:]
         if changes and change.kind == "replaced" and changes[-1].end in just_before:
             # The count is back, but the keys are not.
@@ -161,12 +161,12 @@ def _rank(change: judge.Change) -> tuple[bool, int]:
     return is_of_one_key, _KINDS.index(change.kind)
 
 
-def _last_word(signs: Sequence[_Sign]) -> _Sign:
+def _ending_sign(signs: Sequence[_Sign]) -> _Sign:
     """The sign whose end is that of the change. What outlasts it is another change.
 
     Keys that come and go by themselves never return, so `replaced` may never end.
     """
-    return min(signs, key=lambda e: (e.change.kind == "replaced", _rank(e.change)))
+    return min(signs, key=lambda sign: (sign.change.kind == "replaced", _rank(sign.change)))
 
 
 def _signs(judged: Sequence[Judged]) -> list[_Sign]:
@@ -208,14 +208,14 @@ def _described(
     def as_it_was(sign: _Sign) -> _Sign:
         """With the evidence of the window that the report describes."""
         ruling = settled(sign).ruling
-        known = {each[:2]: each for each in (*ruling.changes, *ruling.accepted)}
+        known = {change[:2]: change for change in (*ruling.changes, *ruling.accepted)}
         return replace(sign, change=known.get(sign.change[:2], sign.change))
 
-    by_kind = {each.change.kind: as_it_was(each) for each in signs}
+    by_kind = {sign.change.kind: as_it_was(sign) for sign in signs}
     kinds = sorted(by_kind, key=lambda kind: _rank(by_kind[kind].change))
     main = by_kind[kinds[0]]
-    stop = _last_word(signs).stop
-    first = min(each.first for each in signs)
+    stop = _ending_sign(signs).stop
+    first = min(sign.first for sign in signs)
     earlier = judged[max(0, first - _NEAR - USUAL_WINDOWS) : max(1, first - 1)]
 
     clearest = next((by_kind[kind] for kind in _CLEAREST if kind in by_kind), main)
@@ -243,7 +243,7 @@ def _described(
         start=judged[first].start,
         end=None if stop is None else judged[stop].start,
         is_confirmed=main.is_confirmed,
-        is_excused=all(each.is_excused for each in signs),
+        is_excused=all(sign.is_excused for sign in signs),
         before=side(before, after.ruling.usual_distinct or before.distinct, old, old),
         after=side(
             after.window,

@@ -35,7 +35,13 @@ class Appearance:
         cls, examples: Sequence[Example], partitions: int | None, hides_text: bool
     ) -> "Appearance":
         """`partitions` is None where the symbol is not the key."""
-        placed = list({(e.symbol, e.partition): 0 for e in examples if e.symbol is not None})
+        placed = list(
+            {
+                (example.symbol, example.partition): 0
+                for example in examples
+                if example.symbol is not None
+            }
+        )
         placed = placed[:: len(placed) // _MOST_KEYS + 1]
         placement = partitioners(placed, partitions) if partitions else {}
         is_known = partitions and (can_tell(placed, partitions) or any(placement.values()))
@@ -70,8 +76,8 @@ class Sorts(NamedTuple):
     @property
     def typical(self) -> Example | None:
         """The first record of the commonest new key."""
-        counts = Counter(each.digest for each in self.new)
-        return max(self.new, key=lambda each: counts[each.digest], default=None)
+        counts = Counter(example.digest for example in self.new)
+        return max(self.new, key=lambda example: counts[example.digest], default=None)
 
     def header(self, before: Sequence[Example]) -> Header | None:
         """Where nearly all records are of the new sort, those from `before` are the others."""
@@ -93,32 +99,34 @@ def sorts_of(
 ) -> Sorts:
     """`usual` has windows from before the change, and `hot` is the digest of its busiest key."""
     trait = change.evidence.trait if change.evidence else ""
-    keyed = [each for each in examples if each.symbol is not None]
-    symbols = [each.symbol or b"" for each in keyed]
+    keyed = [example for example in examples if example.symbol is not None]
+    symbols = [example.symbol or b"" for example in keyed]
     is_new: Sequence[bool | None]
     if change.kind == "missing":
-        keyed, is_new = list(examples), [each.symbol is None for each in examples]
+        keyed, is_new = list(examples), [example.symbol is None for example in examples]
     elif change.kind == "hot":
-        is_new = [each.digest == hot for each in keyed]
+        is_new = [example.digest == hot for example in keyed]
     elif change.kind == "reshaped":
         trait = trait.removeprefix(BUSY)
         is_new = [trait in names_in(word) for word in traits_of(symbols).tolist()]
     elif change.kind == "moved":
         name = next(name for name, its in NAMES.items() if its == trait)
-        placed = [(key, each.partition) for key, each in zip(symbols, keyed, strict=True)]
+        placed = [(key, example.partition) for key, example in zip(symbols, keyed, strict=True)]
         is_new = misplaced(placed, [partitions])[name].tolist()
     else:
-        known = theta.holds([each.sketch for each in usual], words([e.digest for e in keyed]))
+        known = theta.holds(
+            [window.sketch for window in usual], words([example.digest for example in keyed])
+        )
         is_new = [None if each is None else not each for each in known]
         # A collapse may leave only keys that the topic already had, and then any record shows it.
         if change.kind == "collapsed" and is_new.count(True) <= is_new.count(False):
             is_new = [True] * len(keyed)
     return Sorts(
-        [each for each, new in zip(keyed, is_new, strict=True) if new],
-        [each for each, new in zip(keyed, is_new, strict=True) if new is False],
+        [example for example, new in zip(keyed, is_new, strict=True) if new],
+        [example for example, new in zip(keyed, is_new, strict=True) if new is False],
     )
 
 
 def _header_shares(examples: Sequence[Example]) -> dict[Header, float]:
-    counts = Counter(header for each in examples for header in each.headers)
+    counts = Counter(header for example in examples for header in example.headers)
     return {header: count / len(examples) for header, count in counts.items()}

@@ -21,7 +21,7 @@ from streamest.sampling.edges import EdgeSearch
 from streamest.sampling.examples import Examples
 from streamest.sampling.timeline import FEWEST_SHOWN, HOUR, MINUTE, Timeline
 from streamest.sampling.window_reader import TooFewBytes, WindowReader
-from streamest.sampling.windows import is_rough
+from streamest.sampling.windows import is_small_sample
 from streamest.sketches.chunks import offsets_in
 from streamest.sketches.count import RecordCounts
 from streamest.sketches.names import Advice
@@ -29,7 +29,7 @@ from streamest.tasks import Progress
 
 _MOST = 0.5  # of the records
 _FEWEST_READ = 250  # records of a window that is not read whole, to say that it has no change
-_ROUGH = 4  # times as many
+_TO_DATE = 4  # times as many
 _SILENT = 15 * MINUTE  # A shorter pause at the end is not worth a word.
 _ALWAYS_SILENT = 3 * HOUR  # however long the windows are
 
@@ -37,7 +37,7 @@ _ALWAYS_SILENT = 3 * HOUR  # however long the windows are
 @dataclass(frozen=True)
 class History:
     topic: str
-    request: HistoryOptions
+    options: HistoryOptions
     timeline: Timeline | None = None  # None for an empty log
     windows: Sequence[JudgedWindow] = ()
     changes: Sequence[Change] = ()
@@ -46,7 +46,7 @@ class History:
     falls: Sequence[Fall] = ()
     records_read: float = 0  # of a typical window
     is_sampled: bool = False
-    is_rough: bool = False
+    is_small_sample: bool = False
     is_of_parts: bool = False
     bytes_needed: int = 0  # about what it takes to read some of every window
     bytes_fetched: int = 0
@@ -58,44 +58,48 @@ class History:
     @property
     def is_coarse(self) -> bool:
         """Its windows are longer than usual, or too little of each was read to date a change."""
-        span = self.request.span
+        span = self.options.span
         is_long = not span.window and span.fewest_windows < FEWEST_SHOWN
-        return is_long or (self._is_rough and self.records_read < _ROUGH * _FEWEST_READ)
+        return is_long or (self._has_little_read and self.records_read < _TO_DATE * _FEWEST_READ)
 
     @property
     def odd(self) -> list[OddStretch]:
         """Where the judge may have missed a change. One odd window of the usual length is none."""
         if self.is_coarse:
             return [*self.unexplained]
-        if not (self._is_rough and self.timeline):
+        if not (self._has_little_read and self.timeline):
             return []
-        return [e for e in self.unexplained if e.end - e.start > self.timeline.length]
+        return [
+            stretch
+            for stretch in self.unexplained
+            if stretch.end - stretch.start > self.timeline.length
+        ]
 
     @property
     def skews(self) -> list[Skew]:
         """Those that no change explains."""
         skews = skews_in(self.windows)
-        return [skew for skew in skews if not any(each.overlaps(skew) for each in self.changes)]
+        return [skew for skew in skews if not any(change.overlaps(skew) for change in self.changes)]
 
     @property
     def lacks_bytes(self) -> bool:
         """Some windows were not read, or too little of each."""
-        is_unread = any(each.unjudged is Unjudged.NOT_READ for each in self.windows)
-        is_thin = self._is_rough and self.records_read < _FEWEST_READ
+        is_unread = any(window.unjudged is Unjudged.NOT_READ for window in self.windows)
+        is_thin = self._has_little_read and self.records_read < _FEWEST_READ
         return self.is_refused or is_unread or is_thin
 
     @property
-    def _is_rough(self) -> bool:
-        return self.is_rough or self.is_of_parts
+    def _has_little_read(self) -> bool:
+        return self.is_small_sample or self.is_of_parts
 
     @property
     def unjudged(self) -> str | None:
         """Why no window has a verdict, or None if any has."""
-        if any(each.verdict for each in self.windows):
+        if any(window.verdict for window in self.windows):
             return None
         if self.lacks_bytes:
             return "too_few_bytes"
-        reasons = Counter(each.unjudged for each in self.windows if each.records)
+        reasons = Counter(window.unjudged for window in self.windows if window.records)
         if self.no_symbol > _MOST:
             return Unjudged.FEW_SYMBOLS.name.lower()
         why = max(reasons, key=reasons.__getitem__, default=None)
@@ -104,7 +108,7 @@ class History:
     @property
     def attention(self) -> list[str]:
         """What fails `--check`: a change, or anything that could hide one."""
-        lacks_symbol = self.no_symbol > _MOST and not self.request.selector.is_placed_key
+        lacks_symbol = self.no_symbol > _MOST and not self.options.selector.is_placed_key
         reasons = {
             "change": self.changes,
             "odd": self.odd,
@@ -120,7 +124,7 @@ class History:
     @property
     def silence(self) -> range | None:
         """The end of the time that was asked for, if that has long had no record."""
-        last = next((each for each in reversed(self.windows) if each.records), None)
+        last = next((window for window in reversed(self.windows) if window.records), None)
         if not last:
             return None
         newest = (self.timeline and self.timeline.newest) or last.end
@@ -129,38 +133,40 @@ class History:
     @property
     def blind_spot(self) -> range | None:
         """The end of the time that was asked for, if its records have long had no verdict."""
-        judged = [each for each in self.windows if each.verdict]
-        if not judged or not any(e.records for e in self.windows if e.start >= judged[-1].end):
+        judged = [window for window in self.windows if window.verdict]
+        if not judged or not any(
+            window.records for window in self.windows if window.start >= judged[-1].end
+        ):
             return None
-        rate = sum(each.records for each in judged) / (judged[-1].end - judged[0].start)
+        rate = sum(window.records for window in judged) / (judged[-1].end - judged[0].start)
         pace = max(judged[-1].end - judged[-1].start, round(FEWEST_RECORDS / rate))
         tail = self._long_tail(judged[-1].end, pace)
         return tail if tail and len(tail) >= 2 * pace else None
 
     def _long_tail(self, start: int, window: int) -> range | None:
-        span = self.request.span
+        span = self.options.span
         tail = range(start, span.now if span.until is None else min(span.now, span.until))
         return tail if len(tail) >= min(max(_SILENT, 2 * window), _ALWAYS_SILENT) else None
 
 
 async def history(
-    fetcher: Fetcher, name: str, request: HistoryOptions, stop: threading.Event, progress: Progress
+    fetcher: Fetcher, name: str, options: HistoryOptions, stop: threading.Event, progress: Progress
 ) -> History:
-    async with fetcher.topic(name, request.selector, request.partitions, stop=stop) as log:
+    async with fetcher.topic(name, options.selector, options.partitions, stop=stop) as log:
         try:
-            return await history_of(log, request, progress)
+            return await history_of(log, options, progress)
         except TooFewBytes as refusal:
-            raise TooFewBytes(refusal.needed, request.byte_flag) from None
+            raise TooFewBytes(refusal.needed, options.byte_flag) from None
 
 
-async def history_of(log: Log, request: HistoryOptions, progress: Progress) -> History:
+async def history_of(log: Log, options: HistoryOptions, progress: Progress) -> History:
     if not offsets_in(log.held):
-        return History(log.topic.name, request, held_back=log.held_back)
-    budget, examples = Budget(request.max_bytes), Examples(request.selector)
-    counts, advice = RecordCounts(), Advice(request.selector, hides_keys=request.hides_keys)
+        return History(log.topic.name, options, held_back=log.held_back)
+    budget, examples = Budget(options.max_bytes), Examples(options.selector)
+    counts, advice = RecordCounts(), Advice(options.selector, hides_keys=options.hides_keys)
     log.collectors += examples, counts, advice
-    timeline = await EdgeSearch(log, examples, budget).timeline(request.span)
-    read = await WindowReader(log, timeline, budget, request.seed, progress).read(examples)
+    timeline = await EdgeSearch(log, examples, budget).timeline(options.span)
+    read = await WindowReader(log, timeline, budget, options.seed, progress).read(examples)
     await log.check_topic()
     starts = {partition: gap.stop for partition, gap in log.gaps.items()}
     with suppress(Unavailable):  # Then we know only of the losses that a fetch has met.
@@ -169,18 +175,18 @@ async def history_of(log: Log, request: HistoryOptions, progress: Progress) -> H
 
     # Without the right to see the topic's settings, only the gaps in its log can tell.
     may_be_compacted = log.is_compacted is not False
-    is_key = request.selector.is_placed_key
-    is_sampled = any(found.sampled for found in read.found.values())
+    is_key = options.selector.is_placed_key
+    is_sampled = any(findings.sampled for findings in read.found.values())
     topic = log.topic.partition_count, is_key, may_be_compacted
-    facts = Facts(*topic, request.factor, is_sampled, read.is_of_parts, request.hides_keys)
+    facts = Facts(*topic, options.factor, is_sampled, read.is_of_parts, options.hides_keys)
     return History(
         log.topic.name,
-        request,
+        options,
         timeline,
         *judge_windows(timeline, read, examples, facts),
-        records_read=median([read.found[e].counts.records for e in read.windows] or [0]),
+        records_read=median([read.found[window].counts.records for window in read.windows] or [0]),
         is_sampled=is_sampled,
-        is_rough=any(map(is_rough, read.found.values())),
+        is_small_sample=any(map(is_small_sample, read.found.values())),
         is_of_parts=read.is_of_parts,
         bytes_needed=read.bytes_needed,
         bytes_fetched=log.bytes_fetched,

@@ -51,12 +51,12 @@ def odd_stretches(judged: Sequence[Judged]) -> list[OddStretch]:
 def _of_shares(windows: Sequence[Judged]) -> Iterator[Floats]:
     shares: dict[object, Floats] = defaultdict(lambda: np.zeros(len(windows)))
     sizes: dict[object, Floats] = defaultdict(lambda: np.full(len(windows), _FEWEST_RECORDS, float))
-    for at, each in enumerate(windows):
-        window, offsets = each.window, offsets_in(each.ranges)
+    for at, judged in enumerate(windows):
+        window, offsets = judged.window, offsets_in(judged.ranges)
         found: list[tuple[object, float, int]] = [
-            ("no key", 1 - window.symbols / max(1, window.records), each.read),
-            ("busiest", window.top_share, each.read),
-            *((partition, len(its) / offsets, offsets) for partition, its in each.ranges.items()),
+            ("no key", 1 - window.symbols / max(1, window.records), judged.read),
+            ("busiest", window.top_share, judged.read),
+            *((partition, len(its) / offsets, offsets) for partition, its in judged.ranges.items()),
         ]
         for sampled, counts in filter(None, (window.traits, window.misplaced)):
             found += [(trait, count / sampled, sampled) for trait, count in counts.items()]
@@ -70,9 +70,11 @@ def _of_shares(windows: Sequence[Judged]) -> Iterator[Floats]:
 
 def _of_repeats(windows: Sequence[Judged]) -> Iterator[Floats]:
     """Pairs of records that share a key. A large pool gives few, so neighbours are added up too."""
-    pairs = np.array([e.read * (e.read - 1) / 2 for e in windows])
-    pairs *= np.array([(e.window.symbols / max(1, e.window.records)) ** 2 for e in windows])
-    matches = pairs / np.array([each.window.effective or math.inf for each in windows])
+    pairs = np.array([window.read * (window.read - 1) / 2 for window in windows])
+    pairs *= np.array(
+        [(window.window.symbols / max(1, window.window.records)) ** 2 for window in windows]
+    )
+    matches = pairs / np.array([window.window.effective or math.inf for window in windows])
     for width in 1, 3:
         found, tried = (np.convolve(each, np.ones(width), "same") for each in (matches, pairs))
         rates = found / np.maximum(tried, 1)

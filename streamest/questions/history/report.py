@@ -10,21 +10,21 @@ class HistoryReport(Report[History]):
     """Its attributes are the fields of `history --json`."""
 
 
-def history_report(found: History) -> HistoryReport:
+def history_report(history: History) -> HistoryReport:
     return HistoryReport(
-        found,
-        topic=found.topic,
-        symbol=str(found.request.selector),
-        owner=found.request.owner,
-        windows=tuple(map(_window, found.windows)),
-        changes=tuple(_change(each, found.request.hides_keys) for each in found.changes),
-        falls=tuple(Fields(**each._asdict()) for each in found.falls),
-        sampled=found.is_sampled or found.is_of_parts,
-        bytes_fetched=found.bytes_fetched,
-        timestamp_unit=found.timeline.unit if found.timeline else None,
-        unjudged=found.unjudged,
-        unexamined=tuple(Fields(**each._asdict()) for each in found.odd),
-        attention=tuple(found.attention),
+        history,
+        topic=history.topic,
+        symbol=str(history.options.selector),
+        owner=history.options.owner,
+        windows=tuple(map(_window, history.windows)),
+        changes=tuple(_change(change, history.options.hides_keys) for change in history.changes),
+        falls=tuple(Fields(**fall._asdict()) for fall in history.falls),
+        sampled=history.is_sampled or history.is_of_parts,
+        bytes_fetched=history.bytes_fetched,
+        timestamp_unit=history.timeline.unit if history.timeline else None,
+        unjudged=history.unjudged,
+        unexamined=tuple(Fields(**stretch._asdict()) for stretch in history.odd),
+        attention=tuple(history.attention),
     )
 
 

@@ -23,10 +23,10 @@ class Skew(NamedTuple):
 
 def skews_in(windows: Sequence[JudgedWindow]) -> Iterator[Skew]:
     """A sticky producer fills one partition at a time, so the same one must lead for a while."""
-    busy = [each for each in windows if each.records >= FEWEST_RECORDS]
+    busy = [window for window in windows if window.records >= FEWEST_RECORDS]
     if not busy:
         return
-    usual = sorted(each.largest_share or 0 for each in busy)[len(busy) // 4]
+    usual = sorted(window.largest_share or 0 for window in busy)[len(busy) // 4]
     least = max(_MOST, _TIMES_THE_ODDS * usual / (1 - usual + _TIMES_THE_ODDS * usual))
 
     def leader(window: JudgedWindow) -> int | None:
@@ -34,5 +34,5 @@ def skews_in(windows: Sequence[JudgedWindow]) -> Iterator[Skew]:
 
     for partition, group in groupby(busy, leader):
         if partition is not None and len(led := list(group)) > IN_A_ROW:
-            share = median(each.largest_share or 0 for each in led)
+            share = median(window.largest_share or 0 for window in led)
             yield Skew(led[0].start, led[-1].end, partition, share, usual)

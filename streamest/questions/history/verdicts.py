@@ -103,14 +103,22 @@ def judge_windows(
     shown = timeline.times[timeline.lead_in]
     changes = changes_in(judged, examples, facts)
     if judge.counts.turns_over:  # Such keys never go back, so those changes would never be over.
-        changes = [each for each in changes if each.start >= shown or each.kind != "replaced"]
-    stretches = (e._replace(start=max(e.start, shown)) for e in odd_stretches(judged))
+        changes = [
+            change for change in changes if change.start >= shown or change.kind != "replaced"
+        ]
+    stretches = (
+        stretch._replace(start=max(stretch.start, shown)) for stretch in odd_stretches(judged)
+    )
     return Verdicts(
         windows,
-        [each for each in changes if each.end is None or each.end > shown],
+        [change for change in changes if change.end is None or change.end > shown],
         judge.counts.turns_over,
-        [e for e in stretches if e.end > shown and not any(c.overlaps(e) for c in changes)],
-        [each for each in falls_in(judged, facts.factor) if each.start >= shown],
+        [
+            stretch
+            for stretch in stretches
+            if stretch.end > shown and not any(c.overlaps(stretch) for c in changes)
+        ],
+        [fall for fall in falls_in(judged, facts.factor) if fall.start >= shown],
     )
 
 
@@ -148,15 +156,17 @@ def _judged_window(
     records, largest = offsets_in(ranges), max(ranges, key=lambda p: len(ranges[p]))
     share = round(len(ranges[largest]) / records, 4) if records and not is_trimmed else None
     distinct, top_share, no_symbol = None if records or is_trimmed else 0, None, None
-    found = None if is_trimmed else read.found.get(range(at, at + 1))
-    if found and found.counts.offsets:
-        records = round(records * found.density)
-        if found.counts.records:
-            no_symbol = 1 - found.counts.symbols / found.counts.records
-        if read.is_of_parts or not found.partial:
-            distinct = found.figures.distinct if found.figures else 0
-        if found.figures and not (read.is_of_parts or found.partial):
-            top_share = found.figures.top_share * found.counts.symbols / found.counts.records
+    findings = None if is_trimmed else read.found.get(range(at, at + 1))
+    if findings and findings.counts.offsets:
+        records = round(records * findings.density)
+        if findings.counts.records:
+            no_symbol = 1 - findings.counts.symbols / findings.counts.records
+        if read.is_of_parts or not findings.partial:
+            distinct = findings.figures.distinct if findings.figures else 0
+        if findings.figures and not (read.is_of_parts or findings.partial):
+            top_share = (
+                findings.figures.top_share * findings.counts.symbols / findings.counts.records
+            )
     figures = (
         timeline.times[at],
         timeline.times[at + 1],
@@ -180,9 +190,9 @@ def _barred(
     usable = [
         group
         for group in read.groups
-        if (found := read.found.get(group))
+        if (findings := read.found.get(group))
         and group.start >= timeline.trimmed
-        and (found.counts.offsets if read.is_of_parts else not found.partial)
+        and (findings.counts.offsets if read.is_of_parts else not findings.partial)
     ]
     strays = {group: _strays(timeline, group, examples) for group in usable}
     barred = {
@@ -201,10 +211,10 @@ def _compacted(groups: list[range], read: ReadWindows, is_key: bool) -> list[ran
     """The cleaner goes from the oldest on, leaves no key twice, and stops within a window."""
     count = 0
     for at, group in enumerate(groups):
-        found, window = read.found[group], read.windows[group]
-        density = found.density
+        findings, window = read.found[group], read.windows[group]
+        density = findings.density
         if density < _MARKERS:
-            is_thinned = found.counts.offsets >= FEWEST_RECORDS
+            is_thinned = findings.counts.offsets >= FEWEST_RECORDS
         elif is_key and window.distinct < _UNIQUE * window.symbols:
             break  # it has not come this far, so later gaps are from transactions
         else:
@@ -218,5 +228,5 @@ def _strays(timeline: Timeline, group: range, examples: Examples) -> float:
     times = range(
         timeline.times[group.start] - timeline.slack, timeline.times[stop] + timeline.slack
     )
-    its: Sequence[int] = [each.time or -1 for each in examples.within(timeline.ranges(group))]
+    its: Sequence[int] = [example.time or -1 for example in examples.within(timeline.ranges(group))]
     return sum(time not in times for time in its) / max(1, len(its))

@@ -48,7 +48,7 @@ class Backlog:
 def backlog_of(group: Group, log: Log) -> Backlog:
     """The commits must be older than the log's offsets, or a busy group would be past its end."""
     if log.topic.name not in (topics := group.topics):
-        more = f" and {len(topics) - _MOST_NAMED:,} more" * (len(topics) > _MOST_NAMED)
+        more = f" and {len(topics) - _MOST_NAMED:,} more" if len(topics) > _MOST_NAMED else ""
         raise Unreadable(
             f"group {group.name!r} has no committed offsets on topic {log.topic.name!r}, but only "
             f"on {', '.join(topics[:_MOST_NAMED])}{more}",

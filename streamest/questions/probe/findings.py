@@ -32,7 +32,7 @@ _SKEWED = 2  # times a partition's even share
 @dataclass(frozen=True, kw_only=True)
 class ProbeFindings(Findings):
     topic: str
-    request: ProbeOptions
+    options: ProbeOptions
     backlog: Backlog | None
     next_records: Mapping[int, NextRecord]  # at the group's commit in each partition
     as_busy_before: Set[str]  # the digests of the backlog's busy keys that are not to blame for it
@@ -131,54 +131,56 @@ class Attention(IntEnum):
     WRONG_UNIT = auto()
 
 
-def attention(found: ProbeFindings) -> list[Attention]:
-    return sorted(_reasons(found))
+def attention(findings: ProbeFindings) -> list[Attention]:
+    return sorted(_reasons(findings))
 
 
-def skew(found: ProbeFindings) -> float | None:
+def skew(findings: ProbeFindings) -> float | None:
     """The largest partition over the average, among those whose lag is known if a group's."""
-    known = found.backlog.lags if found.backlog else found.shares
-    shares = [share for number, share in found.shares.items() if number in known]
+    known = findings.backlog.lags if findings.backlog else findings.shares
+    shares = [share for number, share in findings.shares.items() if number in known]
     return max(shares) * len(shares) if len(shares) > 1 else None
 
 
-def share_without_symbol(found: ProbeFindings) -> float:
+def share_without_symbol(findings: ProbeFindings) -> float:
     """A tombstone has no value by design, so it is not counted as lacking a field of that."""
-    counts = found.counts
-    deletions = counts.tombstones if found.request.selector.kind == "value" else 0
+    counts = findings.counts
+    deletions = counts.tombstones if findings.options.selector.kind == "value" else 0
     return (counts.skipped.total() - deletions) / max(1, counts.records - deletions)
 
 
-def _reasons(found: ProbeFindings) -> Iterator[Attention]:
-    counts, figures = found.counts, None if found.partial else found.figures
-    if found.partial:
+def _reasons(findings: ProbeFindings) -> Iterator[Attention]:
+    counts, figures = findings.counts, None if findings.partial else findings.figures
+    if findings.partial:
         yield Attention.PARTIAL
-    if found.trimmed and found.trimmed >= _LACKING * found.offsets:
+    if findings.trimmed and findings.trimmed >= _LACKING * findings.offsets:
         yield Attention.TRIMMED
-    if found.held_back:
+    if findings.held_back:
         yield Attention.HELD_BACK
-    if found.backlog and found.backlog.past_the_end:
+    if findings.backlog and findings.backlog.past_the_end:
         yield Attention.UNKNOWN_LAG
-    busy = list(filter(found.stands_out, figures.hot)) if figures and figures.symbols > 1 else []
-    inner = found.placing.hot_inner if found.placing else ()
-    if top := max([*(each.share for each in busy), *(each.share for each in inner)], default=0):
+    busy = list(filter(findings.stands_out, figures.hot)) if figures and figures.symbols > 1 else []
+    inner = findings.placing.hot_inner if findings.placing else ()
+    if top := max([*(hot.share for hot in busy), *(key.share for key in inner)], default=0):
         is_very_hot = top * counts.symbols / counts.records >= _VERY_HOT
         yield Attention.VERY_HOT if is_very_hot else Attention.HOT
-    elif found.dominated:
+    elif findings.dominated:
         yield Attention.HOT_IN_PARTITION
-    if any(each.hot.share >= _VERY_HOT for each in found.heavy):
+    if any(key.hot.share >= _VERY_HOT for key in findings.heavy):
         yield Attention.HEAVY
-    if found.placing and (found.placing.split.ratio or 0) >= _SPLIT:
+    if findings.placing and (findings.placing.split.ratio or 0) >= _SPLIT:
         yield Attention.SPLIT
-    if (skew(found) or 0) >= _SKEWED and found.records >= _ENOUGH_RECORDS * len(found.ranges):
+    if (skew(findings) or 0) >= _SKEWED and findings.records >= _ENOUGH_RECORDS * len(
+        findings.ranges
+    ):
         yield Attention.SKEWED
     if counts.records and not counts.symbols:
         # Many topics have no keys by design, but a symbol that no record has is a mistake.
-        if not found.request.selector.is_placed_key:
+        if not findings.options.selector.is_placed_key:
             yield Attention.NO_SYMBOL
-    elif share_without_symbol(found) >= _LACKING:
+    elif share_without_symbol(findings) >= _LACKING:
         yield Attention.PARTLY_KEYED
-    if found.request.selector.is_placed_key and len(found.schema_ids) > 1:
+    if findings.options.selector.is_placed_key and len(findings.schema_ids) > 1:
         yield Attention.SEVERAL_SCHEMAS
-    if found.wrong_unit:
+    if findings.wrong_unit:
         yield Attention.WRONG_UNIT

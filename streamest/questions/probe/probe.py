@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import replace
 
 from streamest.kafka.fetch.fetcher import Fetcher
 from streamest.kafka.fetch.log import Log
@@ -22,7 +22,6 @@ from streamest.sampling.topics import ManyTopics
 from streamest.sampling.total import TotalBudget
 from streamest.sketches.chunks import Cache, Collector, Ranges, offsets_in, overlap
 from streamest.sketches.count import Count
-from streamest.sketches.hot import HOT_SYMBOLS
 from streamest.sketches.keysets import EXACT_KEYS
 from streamest.sketches.live import LiveKeys, StrayTombstones
 from streamest.sketches.names import Advice, HotNames, Names
@@ -35,18 +34,18 @@ from streamest.tasks import Progress
 
 
 async def probe(
-    fetcher: Fetcher, name: str, request: ProbeOptions, stop: threading.Event, progress: Progress
+    fetcher: Fetcher, name: str, options: ProbeOptions, stop: threading.Event, progress: Progress
 ) -> ProbeFindings:
     async with fetcher.topic(
-        name, request.selector, request.partitions, request.period, stop
+        name, options.selector, options.partitions, options.period, stop
     ) as log:
-        return await probe_log(log, request, progress)
+        return await probe_log(log, options, progress)
 
 
 async def probe_many(
     fetcher: Fetcher,
     choice: Choice,
-    request_for: Callable[[str], ProbeOptions],
+    options_for: Callable[[str], ProbeOptions],
     max_total_bytes: int | None,
     stop: threading.Event,
     progress: Progress,
@@ -54,113 +53,81 @@ async def probe_many(
     topics = ManyTopics[ProbeFindings](fetcher, choice, stop, progress)
 
     async def one(name: str, allowance: float) -> int:
-        request = request_for(name).within(allowance)
+        options = options_for(name).within(allowance)
 
         async def work(log: Log) -> ProbeFindings | None:
-            found = await probe_log(log, request, lambda _done, _total: None)
-            return found if found.complete or not stop.is_set() else None
+            findings = await probe_log(log, options, lambda _done, _total: None)
+            return findings if findings.complete or not stop.is_set() else None
 
-        return await topics.read(name, request.selector, request.partitions, request.period, work)
+        return await topics.read(name, options.selector, options.partitions, options.period, work)
 
     sizes = await topics.sizes(are_needed=max_total_bytes is not None)
     await TotalBudget(max_total_bytes).share_out(sizes, one)
     return topics.finished()
 
 
-async def probe_log(log: Log, request: ProbeOptions, progress: Progress) -> ProbeFindings:
-    selector, budget, cache = request.selector, Budget(request.max_bytes), Cache(keeps_symbols=True)
-    count, shapes, names = Count(len(log.held)), SymbolSample(), HotNames()
-    advice = Advice(selector, hides_keys=request.hides_keys)
-    placement, partition_hot, sizes = (
-        Placement(log.topic.name, log.topic.partition_count),
-        PartitionHot(),
-        Sizes(),
-    )
-    backlog = backlog_of(request.group, log) if request.group else None
+async def probe_log(log: Log, options: ProbeOptions, progress: Progress) -> ProbeFindings:
+    selector, hides_keys = options.selector, options.hides_keys
+    budget, cache = Budget(options.max_bytes), Cache(keeps_symbols=True)
+    names, advice = HotNames(), Advice(selector, hides_keys=hides_keys)
     log.collectors += names, advice
     log.digester.measures_sizes = True
-    if at_commits := NextRecords(backlog, selector) if backlog else None:
-        log.collectors.append(at_commits)
-        if request.period or not request.full:
-            await at_commits.fetch(log, budget, cache)
+    backlog = backlog_of(options.group, log) if options.group else None
+    next_records = NextRecords(backlog.ranges if backlog else {}, selector)
+    log.collectors.append(next_records)
+    if options.period or not options.full:  # A full read meets them anyway.
+        await next_records.fetch(log, budget, cache)
 
-    ranges, passed_over = await _chosen_ranges(log, request, backlog, cache, budget)
-    # Keeping each key's size slows a long read, and only a compacted topic has a use for it.
-    is_long = request.full and offsets_in(ranges) > EXACT_KEYS
-    live = LiveKeys(keeps_sizes=not is_long or log.is_compacted is not False)
-    has_partition_hot = selector.is_placed_key or bool(backlog)
-    top, strays = TopSymbols(request.top), StrayTombstones()
-    collectors: list[Collector] = [shapes, sizes, top]
-    collectors += [live] if selector.is_whole_key else []
-    collectors += [strays] if selector.is_whole_key and log.is_compacted else []
-    collectors += [placement] if selector.is_placed_key else []
-    collectors += [partition_hot] if has_partition_hot else []
-    plan = Plan(ranges, budget, cache, chance_for(request.seed, log.topic.name), request.target)
-    if request.full:
-        bar = ProgressBar(offsets_in(ranges), progress)
-        await read_whole(log, ranges, budget, [count, *collectors, bar])
-        found = Findings.of_whole(ranges, count, "max_bytes" if budget.left <= 0 else None)
-    else:
-        found = (await carry_out(log, plan)).findings(count, collectors)
-    if found.figures and not found.sampled:
-        found = replace(found, figures=count.with_flags(found.figures))
+    ranges, passed_over = await _chosen_ranges(log, options, backlog, cache, budget)
+    kept = _Collectors(log, options, ranges)
+    plan = Plan(ranges, budget, cache, chance_for(options.seed, log.topic.name), options.target)
+    read = await _read(log, plan, options.full, kept.needed, progress)
 
-    placing = None if found.partial else placement.placing(ranges, sampled=found.sampled)
-    layout, hot = placing.layout if placing else None, {}
-    if has_partition_hot and found.figures and not found.partial:
-        hot = {p.partition: partition_hot.of(p, sampled=found.sampled) for p in ranges}
-        hot |= await look_again(log, found, hot, cache, budget) if found.sampled else {}
-    if found.figures and placing and placing.is_by_one_hash:
-        tighter = await tighter_count(log, plan, found, request.target.max_records)
-        found = replace(found, figures=found.figures.with_count(tighter)) if tighter else found
-    as_before = set()
-    if backlog and found.figures and not found.partial:
-        in_backlog = (
-            replace(key.hot, share=key.hot.share * found.shares[number])
-            for number in sorted(hot, key=lambda number: -found.shares[number])[:HOT_SYMBOLS]
-            for key in hot[number] or ()
-        )
-        suspects = {each.digest: each for each in (*in_backlog, *found.figures.hot)}
-        as_before = await as_busy_before(log, found, suspects.values(), budget)
+    placing = None if read.partial else kept.placement.placing(ranges, sampled=read.sampled)
+    hot, as_before = {}, set()
+    if read.figures and not read.partial and kept.partition_hot in kept.needed:
+        hot = {p.partition: kept.partition_hot.of(p, sampled=read.sampled) for p in ranges}
+        hot |= await look_again(log, read, hot, cache, budget) if read.sampled else {}
+    if read.figures and placing and placing.is_by_one_hash:
+        tighter = await tighter_count(log, plan, read, options.target.max_records)
+        read = replace(read, figures=read.figures.with_count(tighter)) if tighter else read
+    if backlog and not read.partial:
+        as_before = await as_busy_before(log, read, hot, budget)
     await log.check_topic()
 
-    weights = None if found.partial else sizes.weights(ranges, sampled=found.sampled)
-    names.keep_only(found.figures.hot if found.figures else ())
-    others = [*(weights.heavy if weights else ()), *(k for its in hot.values() for k in its or ())]
-    for each in others:
-        names.add(each.hot, each.key)
-    sampled_from = round(found.records * found.counts.symbols / max(1, found.counts.records))
-    busiest = top.ranked(sampled_from if found.sampled else 0)
-    nexts = at_commits.by_partition if at_commits else {}
-    for its_hot, symbol in (
-        *(e[:2] for e in busiest),
-        *filter(None, (e.key for e in nexts.values())),
-    ):
-        names.add(its_hot, symbol)
+    weights = None if read.partial else kept.sizes.weights(ranges, sampled=read.sampled)
+    top = kept.top.ranked(read.symbols if read.sampled else 0)
+    layout = placing.layout if placing else None
+    names.keep_only(read.figures.hot if read.figures else ())
     names.decode = layout.read if layout else names.decode
-    has_live = selector.is_whole_key and found.exact
-    has_stale = has_live and len(ranges) == log.topic.partition_count and not backlog
+    at_commits = [record.key for record in next_records.by_partition.values() if record.key]
+    for keys in weights.heavy if weights else (), *hot.values(), top, at_commits:
+        for key in keys or ():
+            names.add(key.hot, key.key)
+
+    live, figures = kept.live, read.figures if selector.is_whole_key and read.exact else None
+    has_stale = figures and len(ranges) == log.topic.partition_count and not backlog
     return ProbeFindings(
-        **{field.name: getattr(found, field.name) for field in fields(found)},
+        **vars(read),
         topic=log.topic.name,
-        request=request,
+        options=options,
         backlog=backlog,
-        next_records=nexts,
+        next_records=next_records.by_partition,
         as_busy_before=as_before,
-        top=busiest,
-        is_top_exact=top.is_exact,
-        strays=strays.among(live.deleted(), hides_text=request.hides_keys) if has_live else None,
-        names=Names() if request.hides_keys else names,
-        shapes=shapes.shapes(layout, hides_text=request.hides_keys),
-        schema_ids=shapes.schema_ids(layout),
+        top=top,
+        is_top_exact=kept.top.is_exact,
+        strays=kept.strays.among(live.deleted(), hides_text=hides_keys) if figures else None,
+        names=Names() if hides_keys else names,
+        shapes=kept.sample.shapes(layout, hides_text=hides_keys),
+        schema_ids=kept.sample.schema_ids(layout),
         placing=placing,
         partition_hot=hot,
         weights=weights,
-        live=live.count(found.figures.distinct_count) if has_live and found.figures else None,
-        live_size=live.size() if has_live and found.figures else None,
-        is_compacted=has_live and bool(found.figures and log.is_compacted),
+        live=live.count(figures.distinct_count) if figures else None,
+        live_size=live.size() if figures else None,
+        is_compacted=bool(figures and log.is_compacted),
         stale=live.stale(placing.succession) if has_stale and placing else None,
-        advice=advice.words() if 2 * found.counts.symbols < found.counts.records else None,
+        advice=advice.words() if 2 * read.counts.symbols < read.counts.records else None,
         bytes_fetched=log.bytes_fetched,
         held_back=log.held_back,
         passed_over=passed_over,
@@ -169,17 +136,50 @@ async def probe_log(log: Log, request: ProbeOptions, progress: Progress) -> Prob
     )
 
 
+class _Collectors:
+    """Each keeps one thing about the records. Those that are not `needed` stay empty."""
+
+    def __init__(self, log: Log, options: ProbeOptions, ranges: Ranges) -> None:
+        self.sample, self.sizes, self.top = SymbolSample(), Sizes(), TopSymbols(options.top)
+        self.placement = Placement(log.topic.name, log.topic.partition_count)
+        self.partition_hot, self.strays = PartitionHot(), StrayTombstones()
+        # Keeping each key's size slows a long read, and only a compacted topic has a use for it.
+        is_long = options.full and offsets_in(ranges) > EXACT_KEYS
+        self.live = LiveKeys(keeps_sizes=not is_long or log.is_compacted is not False)
+        is_whole_key, is_placed = options.selector.is_whole_key, options.selector.is_placed_key
+        self.needed: list[Collector] = [self.sample, self.sizes, self.top]
+        self.needed += [self.live] if is_whole_key else []
+        self.needed += [self.strays] if is_whole_key and log.is_compacted else []
+        self.needed += [self.placement] if is_placed else []
+        self.needed += [self.partition_hot] if is_placed or options.group else []
+
+
+async def _read(
+    log: Log, plan: Plan, is_full: bool, collectors: list[Collector], progress: Progress
+) -> Findings:
+    count, ranges, budget = Count(len(log.held)), plan.ranges, plan.budget
+    if is_full:
+        bar = ProgressBar(offsets_in(ranges), progress)
+        await read_whole(log, ranges, budget, [count, *collectors, bar])
+        read = Findings.of_whole(ranges, count, "max_bytes" if budget.left <= 0 else None)
+    else:
+        read = (await carry_out(log, plan)).findings(count, collectors)
+    if read.figures and not read.sampled:
+        return replace(read, figures=count.with_flags(read.figures))
+    return read
+
+
 async def _chosen_ranges(
-    log: Log, request: ProbeOptions, backlog: Backlog | None, cache: Cache, budget: Budget
+    log: Log, options: ProbeOptions, backlog: Backlog | None, cache: Cache, budget: Budget
 ) -> tuple[Ranges, int]:
     """The offsets that can hold the chosen records, and how many others were passed over."""
     ranges = backlog.ranges if backlog else log.held
-    if not request.period:
+    if not options.period:
         return ranges, 0
-    search, (since, until) = PeriodSearch(log, cache, budget), request.period
+    search, (since, until) = PeriodSearch(log, cache, budget), options.period
     if since is not None:
         ranges = {p: overlap(ranges[p], r) for p, r in (await search.ranges_since(since)).items()}
-    if request.full:
+    if options.full:
         return ranges, 0
     ranges, new = (ranges, 0) if until is None else await search.pass_over_new(ranges, until)
     ranges, old = await search.pass_over_old(ranges)

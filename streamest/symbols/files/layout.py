@@ -50,12 +50,14 @@ def layouts(head: str, delimiter: str | None, file_name: str) -> list[Layout]:
     """Those that the table may have, the likeliest first."""
     if delimiter or (declared := _DECLARED.match(head)):
         return [_layout(head, delimiter or (declared[1] if declared else ""))]
-    extension = found[1] if (found := _EXTENSION.search(file_name.lower())) else ""
+    extension = match[1] if (match := _EXTENSION.search(file_name.lower())) else ""
     has_json = 2 * len(_BARE_JSON.findall(head)) > head.count("\n")
     unquoted = head.replace(",", "") if has_json else _QUOTED.sub("x", head)
     order = ";,\t|\x01" if extension == "csv" else "\t;|,\x01"  # It settles a tie.
     tried = (_layout(head, separator) for separator in order if separator in unquoted)
-    tables = sorted((each for each in tried if each.width > 1), key=lambda each: -each.fitting)
+    tables = sorted(
+        (layout for layout in tried if layout.width > 1), key=lambda layout: -layout.fitting
+    )
     by_name = [_layout(head, _BY_EXTENSION[extension])] if extension in _BY_EXTENSION else []
     return by_name + tables + [_layout(head, each) for each in (_NO_SEPARATOR, " ") if not has_json]
 

@@ -70,7 +70,7 @@ class AvroDecoder:
     def spellings(self, path: Path) -> Sequence[str]:
         if (steps := tuple(path.steps)) not in self._spellings:
             others = islice(self._types.spellings(self._root, steps), _MOST_SPELLINGS)
-            self._spellings[steps] = [".".join(each) for each in others if each != path.steps]
+            self._spellings[steps] = [".".join(other) for other in others if other != path.steps]
         return self._spellings[steps]
 
     def _read(self, body: bytes) -> Any:

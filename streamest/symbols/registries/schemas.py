@@ -229,7 +229,9 @@ class Schemas:
         """The subjects that have the schema, each named with its context."""
         route = f"schemas/ids/{name_of_frame(frame)}/versions"
         versions = self._get(route, {"subject": subject}, is_optional=True).body
-        return [str(each["subject"]) for each in versions] if isinstance(versions, list) else []
+        return (
+            [str(version["subject"]) for version in versions] if isinstance(versions, list) else []
+        )
 
     def _follow(
         self, found: Any, owner: str, form: Mapping[str, str], texts: dict[str, str], seen: set[str]

@@ -6,10 +6,10 @@ import pytest
 from streamest.kafka.cluster import Topic
 from streamest.kafka.connection import Connection
 from streamest.kafka.fetch.loop import FetchLoop
-from streamest.kafka.fetch.wants import SIZES, Ticket, Want
+from streamest.kafka.fetch.requests import SIZES, FetchRequest, TopicRead
 from streamest.kafka.reader import Reader
 from streamest.records import Batch, Partition
-from streamest.sketches.chunks import Run
+from streamest.sketches.chunks import OffsetRange
 
 
 @pytest.mark.parametrize(
@@ -31,14 +31,16 @@ def test_consumers_are_few_however_many_places_and_sizes_are_wanted(
     async def fetch():
         ends = {partition: places for partition, _ in wanted}
         loop = FetchLoop(open_reader)
-        ticket = Ticket(Topic(topic, None, ()), threading.Event(), ends)
-        wants = [Want(Run(p, range(at, at + 1)), SIZES[at % sizes]) for p, at in wanted]
-        with loop.step(ticket, wants) as step:
+        topic_read = TopicRead(Topic(topic, None, ()), threading.Event(), ends)
+        requests = [
+            FetchRequest(OffsetRange(p, range(at, at + 1)), SIZES[at % sizes]) for p, at in wanted
+        ]
+        with loop.group(topic_read, requests) as group:
             running = asyncio.create_task(loop.run())
             await asyncio.sleep(0)  # its first turn
             assert len(opened) == consumers
-            while step.open or not step.news.empty():
-                if isinstance(news := await step.news.get(), Batch):
+            while group.open or not group.news.empty():
+                if isinstance(news := await group.news.get(), Batch):
                     answered.add((news.partition, news.start))
         running.cancel()
 

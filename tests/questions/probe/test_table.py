@@ -48,7 +48,7 @@ def test_many_topics_make_one_table_with_trouble_on_top(kafka, topic):
 def cells(stream, seed, **how):
     found = shapes.probe([stream], seed, **how)
     rest = dict.fromkeys(each.name for each in fields(ProbeFindings)) | {"schema_ids": []}
-    probed = ProbeFindings(**rest | vars(found) | {"request": ProbeOptions()})
+    probed = ProbeFindings(**rest | vars(found) | {"options": ProbeOptions()})
     return found, topic_table.row(probed, Selector("key")).cells
 
 
