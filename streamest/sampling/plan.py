@@ -108,7 +108,8 @@ class Plan:
         if self._sampler and not (is_whole and held.records <= self._target.max_records):
             self._sampler.take(self.cache)
             if self._sampler.slots:
-                findings = self._sampler.findings(self.cache, others)
+                is_dear = bool(self._limit or (self._look and self._look.is_large_batch))
+                findings = self._sampler.findings(self.cache, others, is_dear)
                 return replace(findings, limit=self._limit or findings.limit)
         count = count or Count(len(self.ranges))
         for chunk in (

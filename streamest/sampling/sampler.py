@@ -92,21 +92,29 @@ class Sampler:
         self.wanted = self._next_round()
         return True
 
-    def findings(self, cache: Cache, collectors: Sequence[Collector] = ()) -> Findings:
-        """The collectors get each slot as one chunk."""
+    def findings(self, cache: Cache, collectors: Sequence[Collector], is_dear: bool) -> Findings:
+        """The collectors get each slot as one chunk.
+
+        If the sample `is_dear`, the records that came along with the slots bound the count too.
+        Otherwise they are left out, since a seed does not decide how far a fetch reaches.
+        """
         for slot in self._order[: self.slots] if collectors else ():
             chunk = Chunk.joined(cache.chunks(self._range_of(slot)))
             for collector in collectors:
                 collector.feed(chunk)
         complete = bool(self._summary.cv <= self._target.cv)
-        profile = self._sample.profile()
+        if profile := self._sample.profile():
+            unread = offsets_in(self._ranges) - self._counts.offsets
+            bounds = _fetched_bounds(cache, self._ranges) if is_dear else None
+            seen, most = bounds or (0, self._counts.symbols + unread)
+            profile = profile.with_count(self._possible(profile, seen, most))
         return Findings(
             ranges=self._ranges,
             sizes={partition: len(each) for partition, each in self._ranges.items()},
             sampled=True,
             complete=complete,
             counts=self._counts,
-            figures=profile and profile.with_count(self._possible(profile, cache)),
+            figures=profile,
             sketch=self._sample.sketch(),
             slots=self.slots,
             limit=None if complete or not self._counts.symbols else "max_records",
@@ -122,10 +130,9 @@ class Sampler:
         count = min(self._sample.more_slots(self._summary, self._target.cv), affordable)
         return [self._range_of(slot) for slot in self._order[self.slots : self.slots + count]]
 
-    def _possible(self, profile: Profile, cache: Cache) -> Bounded:
-        """The estimator knows only the slots. Every record that came along with them counts too."""
+    def _possible(self, profile: Profile, seen: int, most: int) -> Bounded:
+        """The estimator counts in slots, and does not know how many symbols the log can have."""
         counts, offsets = self._counts, offsets_in(self._ranges)
-        seen, most = _fetched_bounds(cache, self._ranges)
         likely = round(offsets * counts.symbols / counts.offsets)
         count = profile.distinct_count
         # Compaction leaves some stretches far fuller than others, and a few slots can miss those.

@@ -52,7 +52,8 @@ def fill(kafka, registry):
     topic("clicks", 4, ({"key": key("visitor", 100_000), "value": value} for _ in range(1_000_000)))
     old = {"value": value, "timestamp": now - 86_400_000}
     payments = [{"key": key("card", 5000), **old} for _ in range(25_000)]
-    payments += [{"key": key("card", 5000, "unknown", 0.4), "value": value} for _ in range(10_000)]
+    recent = {"value": value, "timestamp": now - 120_000}
+    payments += [{"key": key("card", 5000, "unknown", 0.4), **recent} for _ in range(10_000)]
     topic("payments", 3, payments)
     ends = Counter(record.partition() for record in kafka.read("payments"))
     behind = [

@@ -83,7 +83,7 @@ def probe(partitions: Sequence, seed, cv=0.1, max_records=250_000):
         for run in sampler.wanted:
             cache.feed(topic.chunk(*run))
         sampler.take(cache)
-    return sampler.findings(cache)
+    return sampler.findings(cache, (), is_dear=False)
 
 
 def covers(effective, value):

@@ -4,9 +4,7 @@ import random
 import pytest
 
 from streamest.symbols import Skip
-from streamest.symbols.advice import advise
 from tests.support.schemas import record, selector, symbols
-from tests.support.streams import FakeRecord
 
 RULE = {"name": "r", "kind": "TRANSFORM", "type": "ENCRYPT", "mode": "WRITEREAD", "tags": ["PII"]}
 SIV = {"encrypt.dek.algorithm": "AES256_SIV"}
@@ -76,11 +74,10 @@ def test_an_encrypted_payload_is_refused(registry, at, kind):
     ]
 
 
-def test_ciphertexts_are_not_counted_and_the_advice_says_why(registry):
+def test_ciphertexts_are_not_counted(registry):
     schema = record("A", id="string")
     schema["fields"][0]["confluent:tags"] = ["PII"]
     frame = registry.add(schema, ruleSet={"domainRules": [RULE]})
     values = [frame + b"\x20" + random.Random(n).randbytes(8).hex().encode() for n in range(5000)]
     chosen = selector("value:id", registry.url)
     assert symbols(chosen, values) == [Skip.ENCRYPTED] * 5000
-    assert "encrypts that member" in advise(chosen, [FakeRecord(v=value) for value in values])

@@ -12,7 +12,7 @@ from streamest.daemons.server import Health
 from streamest.daemons.silences import Silences
 from streamest.daemons.watch.following import Follower, Present
 from streamest.daemons.watch.gauges import Gauges
-from streamest.daemons.watch.process import Sharing
+from streamest.daemons.watch.sharing import Sharing
 from streamest.kafka.cluster import Topic
 from streamest.kafka.fetch.fetcher import Fetcher
 from streamest.kafka.fetch.log import Log

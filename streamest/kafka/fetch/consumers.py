@@ -62,10 +62,8 @@ class MeteredConsumer:
         return bool(self.kind.size) and len(self.fetches) >= _MOST_FETCHES
 
     def can_take(self, fetch: PendingFetch) -> bool:
-        if (
-            fetch.request.offset_range.partition in self.fetches
-        ):  # A client has one position in each.
-            return False
+        if fetch.request.offset_range.partition in self.fetches:
+            return False  # A client has one position in each partition.
         if not (other := next(iter(self.fetches.values() or self._answered), None)):
             return True
         if not self.kind.size:  # One topic's wait for the schema registry must not stop another.

@@ -68,6 +68,7 @@ class Log:
         """The offsets that retention removed before a fetch could get them."""
         self._cluster, self._loop, self._topic_read = cluster, loop, topic_read
         self._unpacking, self._has_scouted = unpacking, False
+        self._density = 1.0  # records for each offset, in the latest fetches
 
     @property
     def bytes_fetched(self) -> int:
@@ -92,13 +93,14 @@ class Log:
             requests, allowance - scouting, (receipt, *self.collectors, *collectors)
         )
         self._unpacking.note(group.unpacked, group.cost)
+        self._density = receipt.records / receipt.offsets if receipt.offsets else self._density
         receipt.bytes = group.cost
         return receipt
 
     async def _scout(self, requests: Sequence[FetchRequest], allowance: float) -> float:
         """Returns its bytes. One large batch ends it, since those are fetched again later."""
         self._has_scouted, spent, growths = True, 0.0, [1.0]
-        for scout in self._unpacking.scouts(requests, self.ends):
+        for scout in self._unpacking.scouts(requests, self.ends, self._density):
             if spent <= 2 * SHORT_FETCH and allowance > 2 * LONG_FETCH:
                 group = await self._fetch_together([scout], allowance, ())
                 spent += group.cost

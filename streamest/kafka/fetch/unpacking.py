@@ -13,7 +13,7 @@ from streamest.sketches.chunks import OffsetRange
 
 _MOST_BYTES = 32_000_000  # that one response may grow to
 _TINY_FETCH = 1024
-_FEW_OFFSETS = 2000  # They fit in memory even at 100 kB each.
+_FEW_RECORDS = 2000  # They fit in memory even at 100 kB each.
 _SCOUTED = 0.9, 0.5  # of the way to the end of the log
 _LONG_KEY = 1000  # bytes. librdkafka's limit on what it reads ahead leaves out the keys.
 
@@ -31,9 +31,12 @@ class Unpacking:
         self._has_long_keys |= any(len(record.key() or b"") > _LONG_KEY for record in records[:1])
 
     def scouts(
-        self, requests: Sequence[FetchRequest], ends: Mapping[Partition, int]
+        self, requests: Sequence[FetchRequest], ends: Mapping[Partition, int], density: float
     ) -> list[FetchRequest]:
-        """The fetches to make before these, in the two partitions that have the most to come."""
+        """The fetches to make before these, in the two partitions that have the most to come.
+
+        The `density` is the records for each offset so far, which compaction makes few.
+        """
         ahead = {
             request.offset_range.partition: request.offset_range.offsets.start
             for request in requests
@@ -42,7 +45,7 @@ class Unpacking:
             (OffsetRange(p, range(at, ends[p])) for p, at in ahead.items()),
             key=lambda offset_range: -len(offset_range.offsets),
         )
-        if sum(len(offset_range.offsets) for offset_range in offset_ranges) <= _FEW_OFFSETS:
+        if density * sum(len(offsets) for _, offsets in offset_ranges) <= _FEW_RECORDS:
             return []
         return [
             FetchRequest(
@@ -55,9 +58,8 @@ class Unpacking:
         """As many of these as are safe, each at a size that is safe."""
         if self._growth is None:
             return [requests[0]._replace(size=SHORT_FETCH)]
-        if (
-            most := _MOST_BYTES / max(self._growth, self.growth_ahead)
-        ) >= LONG_FETCH:  # which no response passes
+        most = _MOST_BYTES / max(self._growth, self.growth_ahead)
+        if most >= LONG_FETCH:  # which no response passes
             if self._has_long_keys:
                 return [request._replace(size=request.size or LONG_FETCH) for request in requests]
             return requests

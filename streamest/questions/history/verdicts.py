@@ -153,8 +153,10 @@ def _judged_window(
     timeline: Timeline, read: ReadWindows, at: int, outcome: Ruling | Unjudged
 ) -> JudgedWindow:
     ranges, is_trimmed = timeline.ranges(range(at, at + 1)), outcome is Unjudged.TRIMMED
-    records, largest = offsets_in(ranges), max(ranges, key=lambda p: len(ranges[p]))
-    share = round(len(ranges[largest]) / records, 4) if records and not is_trimmed else None
+    records, largest = offsets_in(ranges), max(ranges, key=lambda p: len(ranges[p]), default=None)
+    share = (
+        round(len(ranges[largest]) / records, 4) if largest and records and not is_trimmed else None
+    )
     distinct, top_share, no_symbol = None if records or is_trimmed else 0, None, None
     findings = None if is_trimmed else read.found.get(range(at, at + 1))
     if findings and findings.counts.offsets:
@@ -175,7 +177,7 @@ def _judged_window(
         read.is_of_parts,
         top_share,
         no_symbol,
-        largest.partition if share else None,
+        largest.partition if largest and share else None,
         share,
     )
     if isinstance(outcome, Unjudged):

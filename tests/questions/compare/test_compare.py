@@ -92,7 +92,7 @@ def test_other_spellings_are_set_side_by_side_and_each_side_may_have_its_symbol(
     found, text = compare(ids(range(100, 600)), [f'"{key}"' for key in ids(range(100, 600))])
     assert counts(found) == (0, 500, 500)
     assert 'shapes A B id-9{3} "id-9{3}"' in text
-    assert "no shape in common" in text
+    assert "pass --symbol key --other-symbol key:." in text
     assert counts(compare(None, None, "--other-symbol", "key[1:-1]")[0]) == (500, 0, 0)
 
 

@@ -11,7 +11,7 @@ from confluent_kafka import murmur2
 
 from streamest.cli import history_report, history_table
 from streamest.errors import InputError
-from streamest.questions.history.report import HistoryReport
+from streamest.questions.history.report import history_report as report_of
 from streamest.questions.history.verdicts import Unjudged
 from streamest.sampling.timeline import DAY, HOUR, MINUTE
 from streamest.symbols import Selector
@@ -282,7 +282,7 @@ def test_a_release_on_every_pod_is_told_by_a_header_that_the_records_before_lack
 def test_a_stuck_key_is_dated_and_named_and_charted():
     stuck = [[b"unknown" if DRAW.random() < 0.7 else k for k in keys] for keys in users(24, 900)]
     log = MemoryLog().write(users(14, 900) + stuck + users(4, 900))
-    found = HistoryReport.of(log.history())
+    found = report_of(log.history())
     ((change,), shares) = found.changes, [each.top_share for each in found.windows]
     assert (log.changes(), change.hot.symbol) == ([("hot", 14, 38)], "unknown")
     assert shares == pytest.approx([0.02] * 14 + [0.7] * 24 + [0.02] * 4, abs=0.05)
@@ -299,7 +299,7 @@ def test_hidden_keys_and_header_values_are_in_no_report():
     for hides_keys in False, True:
         found = log.history(hides_keys=hides_keys)
         text = " ".join([*history_report.lines("t", found), *history_table.lines([found], {})])
-        for said in text, str(HistoryReport.of(found).to_json()):
+        for said in text, str(report_of(found).to_json()):
             shown = {word in said for word in ("unknown", "checkout", "user")}
             assert shown == {not hides_keys}
             assert "pod" in said
@@ -307,9 +307,9 @@ def test_hidden_keys_and_header_values_are_in_no_report():
 
 def test_an_odd_last_window_is_a_change_that_is_not_confirmed():
     log = MemoryLog().write(by_pods(14) + by_pods(1, bytes.upper))
-    (change,) = HistoryReport.of(log.history()).changes
+    (change,) = report_of(log.history()).changes
     assert (change.kinds, change.confirmed, change.end) == (("reshaped",), False, None)
-    assert HistoryReport.of(log.write(by_pods(1, bytes.upper)).history()).changes[0].confirmed
+    assert report_of(log.write(by_pods(1, bytes.upper)).history()).changes[0].confirmed
 
 
 def test_one_producer_with_another_partitioner_is_a_move():

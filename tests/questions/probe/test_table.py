@@ -47,7 +47,10 @@ def test_many_topics_make_one_table_with_trouble_on_top(kafka, topic):
 
 def cells(stream, seed, **how):
     found = shapes.probe([stream], seed, **how)
-    rest = dict.fromkeys(each.name for each in fields(ProbeFindings)) | {"schema_ids": []}
+    rest = dict.fromkeys(each.name for each in fields(ProbeFindings)) | {
+        "schema_ids": [],
+        "as_busy_before": set(),
+    }
     probed = ProbeFindings(**rest | vars(found) | {"options": ProbeOptions()})
     return found, topic_table.row(probed, Selector("key")).cells
 
@@ -119,4 +122,4 @@ def test_a_users_topic_is_never_hidden_for_its_name(kafka, topic, tmp_path):
     ],
 )
 def test_bounds_are_rounded_outwards_but_not_past_the_records(count, records, shown):
-    assert figures.rough(Bounded(*count), records) == shown
+    assert figures.rounded_bounds(Bounded(*count), records) == shown
