@@ -99,7 +99,9 @@ class Plan:
             # The look met a small batch among large ones. A slot starts halfway through its batch.
             whole = 2 * costs.reach, 2 * costs.records, 2 * costs.in_period
             self._costs = self._look = Costs(SHORT_FETCH, costs.bytes, *whole)
-            self._sampler = self._sampler if self._sampler and self._sampler.slots else None
+            can_start_again = self.budget.left > 2 * self.budget.spent
+            if self._sampler and not self._sampler.slots and can_start_again:
+                self._sampler = None
 
     def findings(self, count: Count | None = None, others: Sequence[Collector] = ()) -> Findings:
         """The `others` get the records that the figures are of, and `count` those of no sample."""
@@ -183,6 +185,10 @@ class Plan:
             # The bytes may run out, and only an unbroken first few of the slots are a fair sample.
             holes = holes[: max(0, math.ceil(left // price / 2))]
             self._limit = self._limit if holes else "max_bytes"
+            if holes and costs.is_large_batch and self._slot_fetches >= 2 * len(self.ranges):
+                # So few slots may miss a partition, and with it every key that hashes there.
+                missed = [whole for whole in self._offset_ranges if not self.cache.chunks(whole)]
+                holes = missed or holes
         # The look was at one place, and batches may be far larger elsewhere. So the first few slots
         # try the price at random places, and must be affordable whatever they cost.
         tried = max(3 * self._slot_fetches, min(_TRIAL_SLOTS, left / LONG_FETCH), 1)

@@ -153,15 +153,16 @@ class Sampler:
 def _fetched_bounds(cache: Cache, ranges: Ranges) -> tuple[int, int]:
     """The different symbols among all that was fetched, and the most that the ranges can have.
 
-    Once half of the offsets and some of each partition are at hand, the symbols that only one fetch
-    had show how fast the rest can bring new ones (Good and Turing). The bound allows twice that.
+    Once a third of the offsets and some of each partition are at hand, the symbols that only one
+    fetch had show how fast the rest can bring new ones (Good and Turing). The bound allows
+    twice that.
     """
     fetched = [cache.chunks(offset_range) for offset_range in offset_ranges_of(ranges)]
     by_fetch = [different(chunk.symbols()[0]) for chunks in fetched for chunk in chunks]
     fetches = np.unique(np.concatenate(by_fetch), return_counts=True)[1]
     held = [sum(len(chunk.span) for chunk in chunks) for chunks in fetched]
     unseen = unread = offsets_in(ranges) - sum(held)
-    if all(held) and sum(held) >= unread:
+    if all(held) and 2 * sum(held) >= unread:
         rate = poisson.upper(int(np.count_nonzero(fetches == 1)) + 1) / sum(held)
         unseen = min(unread, math.ceil(2 * rate * unread))
     return len(fetches), len(fetches) + unseen
