@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+Headers = list[tuple[str, bytes | None]] | None
+
 
 class Record(Protocol):
     """The part of `confluent_kafka.Message` that is used. Wrapping each one would cost too much."""
@@ -12,7 +14,7 @@ class Record(Protocol):
     def topic(self) -> str | None: ...
     def key(self) -> bytes | None: ...
     def value(self) -> bytes | None: ...
-    def headers(self) -> list[tuple[str, bytes | None]] | None: ...
+    def headers(self) -> Headers: ...
     def offset(self) -> int: ...
     def timestamp(self) -> tuple[int, int]: ...
     def leader_epoch(self) -> int | None: ...
@@ -65,6 +67,14 @@ def offsets_of(records: Sequence[Record]) -> Sequence[int]:
         return ()
     span = range(records[0].offset(), records[-1].offset() + 1)
     return span if len(span) == len(records) else [record.offset() for record in records]
+
+
+def headers_of(records: Sequence[Record]) -> list[Headers]:
+    """The client gives none of a record's headers if the name of one is not UTF-8."""
+    try:
+        return [record.headers() for record in records]
+    except (UnicodeDecodeError, SystemError):
+        return [None] if len(records) == 1 else [headers_of([record])[0] for record in records]
 
 
 def count_before(records: Sequence[Record], offset: int) -> int:

@@ -3,13 +3,12 @@
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from streamest.arrays import scrambled
-from streamest.records import Partition, Record, count_before
+from streamest.records import Partition, Record, count_before, headers_of
 from streamest.sketches.chunks import Chunk, OffsetRange, Ranges
 from streamest.sketches.packed import shortened
 from streamest.symbols import Selector, digest
@@ -63,18 +62,19 @@ class Examples:
             some += records[
                 count_before(records, offset_range.start) : count_before(records, offset_range.stop)
             ]
-        for record, symbol in zip(some, self._selector.symbols(some), strict=True):
-            time = in_milliseconds(stamp := record.timestamp()[1])
-            self._kept[partition][record.offset()] = Example(
-                record.offset(),
-                partition.partition,
-                time if time in _DATES else None,
-                wrong_unit(stamp),
-                short := shortened(symbol) if isinstance(symbol, bytes) else None,
-                digest(symbol) if isinstance(symbol, bytes) else 0,
-                self._headers_of(record),
-            )
-            self.longest = max(self.longest, len(short or b""))
+        kept, number = self._kept[partition], partition.partition
+        symbols = self._selector.symbols(some)
+        for record, symbol, headers in zip(some, symbols, headers_of(some), strict=True):
+            offset, time = record.offset(), record.timestamp()[1]
+            if unit := wrong_unit(time):
+                time = in_milliseconds(time)
+            short, whole = None, 0
+            if isinstance(symbol, bytes):
+                short, whole = shortened(symbol), digest(symbol)
+                self.longest = max(self.longest, len(short))
+            shared = self._shared(headers) if headers else ()
+            date = time if time in _DATES else None
+            kept[offset] = Example(offset, number, date, unit, short, whole, shared)
         self._sorted.pop(partition, None)
 
     def within(self, ranges: Ranges) -> list[Example]:
@@ -87,16 +87,15 @@ class Examples:
             found += kept[bisect_left(kept, (offsets.start,)) : bisect_left(kept, (offsets.stop,))]
         return found
 
-    def _headers_of(self, record: Record) -> tuple[Header, ...]:
+    def _shared(self, headers: list[tuple[str, bytes | None]]) -> tuple[Header, ...]:
         """Examples share each header, so that it takes its memory only once."""
-        found: dict[Header, None] = {}
-        with suppress(UnicodeDecodeError, SystemError):  # The client's, for a name that is no text.
-            for name, value in (record.headers() or ())[:_MOST_HEADERS]:
-                if value is None or len(name) + len(value) > _LONGEST_HEADER:
-                    continue
-                if name not in self._headers and len(self._headers) < _MOST_NAMES:
-                    self._headers[name] = {}
-                values = self._headers.get(name)
-                if values is not None and (value in values or len(values) < _MOST_VALUES):
-                    found[values.setdefault(value, (name, value))] = None
-        return tuple(found)
+        shared: dict[Header, None] = {}
+        for name, value in headers[:_MOST_HEADERS]:
+            if value is None or len(name) + len(value) > _LONGEST_HEADER:
+                continue
+            if name not in self._headers and len(self._headers) < _MOST_NAMES:
+                self._headers[name] = {}
+            values = self._headers.get(name)
+            if values is not None and (value in values or len(values) < _MOST_VALUES):
+                shared[values.setdefault(value, (name, value))] = None
+        return tuple(shared)

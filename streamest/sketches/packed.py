@@ -1,30 +1,24 @@
 """Keeping symbols in little memory."""
 
 import zlib
-from collections.abc import Sequence
-from typing import NamedTuple, overload
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import overload
 
 import numpy as np
 from confluent_kafka import fnv1a, murmur2
 from numpy.typing import NDArray
 
+from streamest.arrays import Indexes
 from streamest.symbols import digest
 from streamest.symbols.shapes import LONGEST
 
 _WHOLE = 2**31 - 1  # as a number of partitions, it leaves a 31-bit hash as it is
-_FNV_PRIME = 16_777_619
-
-
-class Hashes(NamedTuple):
-    """What partitioners start from. Only murmur2 lacks its top bit, which none of them uses."""
-
-    murmur2: int
-    crc32: int
-    fnv1a: int
+_FNV_PRIME = np.uint32(16_777_619)
 
 
 class _Shortened(bytes):
-    hashes: Hashes
+    hashes: tuple[int, int, int, int]  # of the whole symbol
 
 
 def shortened(symbol: bytes) -> bytes:
@@ -36,25 +30,34 @@ def shortened(symbol: bytes) -> bytes:
         head -= symbol[head] >> 6 == 0b10
         tail += symbol[tail] >> 6 == 0b10
     short = _Shortened(b"%s%016x%s" % (symbol[:head], digest(symbol), symbol[tail:]))
-    short.hashes = hashes_of(symbol)
+    short.hashes = _library_hashes(symbol)
     return short
 
 
-def hashes_of(key: bytes) -> Hashes:
-    if isinstance(key, _Shortened):
-        return key.hashes
-    return Hashes(murmur2(key, _WHOLE), zlib.crc32(key), _whole_fnv1a(key))
+def hashes_of(keys: Sequence[bytes]) -> NDArray[np.uint32]:
+    """A row each for murmur2, CRC32 and FNV-1a. Murmur2 lacks its top bit, which no rule uses."""
+    hashes = chain.from_iterable(map(_library_hashes, keys))
+    murmur, crc, positive, longer = np.fromiter(hashes, np.uint32, 4 * len(keys)).reshape(-1, 4).T
+    following = (positive ^ 1) * _FNV_PRIME
+    is_positive = longer == np.minimum(following, -following)
+    return np.stack([murmur, crc, np.where(is_positive, positive, -positive)])
 
 
-def _whole_fnv1a(key: bytes) -> int:
-    """librdkafka drops the hash's sign, and a loop in Python is too slow for long keys.
+def _library_hashes(key: bytes) -> tuple[int, int, int, int]:
+    """librdkafka drops the sign of FNV-1a, and a loop in Python is too slow for long keys.
 
-    So hash one more byte, and see which of the two signs leads to that result.
+    So the key is also hashed with one more byte. Only one of the two signs leads to that result.
     """
-    positive = fnv1a(key, _WHOLE)
-    following = (positive ^ 1) * _FNV_PRIME % 2**32
-    is_positive = fnv1a(key + b"\1", _WHOLE) == min(following, 2**32 - following)
-    return positive if is_positive else -positive % 2**32
+    if type(key) is _Shortened:
+        return key.hashes
+    return murmur2(key, _WHOLE), zlib.crc32(key), fnv1a(key, _WHOLE), fnv1a(key + b"\1", _WHOLE)
+
+
+def picked(symbols: Sequence[bytes], indexes: Indexes) -> list[bytes]:
+    """The symbols at these indexes, shortened."""
+    if isinstance(symbols, Packed):
+        return symbols.take(indexes)
+    return [shortened(symbols[index]) for index in indexes.tolist()]
 
 
 def packed(symbols: Sequence[bytes]) -> Sequence[bytes]:
@@ -85,3 +88,10 @@ class Packed(Sequence[bytes]):
             start, stop, _ = at.indices(len(self))
             return Packed(self._joined, self._bounds[start : stop + 1])
         return self._joined[self._bounds.item(at) : self._bounds.item(at + 1)]
+
+    def __iter__(self) -> Iterator[bytes]:
+        return iter(self.take(np.arange(len(self))))
+
+    def take(self, indexes: Indexes) -> list[bytes]:
+        joined, starts, stops = self._joined, self._bounds[indexes], self._bounds[indexes + 1]
+        return [joined[a:b] for a, b in zip(starts.tolist(), stops.tolist(), strict=True)]

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamest.sketches.packed import Hashes, hashes_of
+from streamest.sketches.packed import hashes_of
 
 # Where two place every key alike, as some do among 4 or 8 partitions, the earlier gets the credit.
 NAMES = {
@@ -26,6 +26,7 @@ NAMES = {
     "crc32_masked": "CRC32 without its top bit",
     "kafkajs_legacy": "KafkaJS's LegacyPartitioner",
 }
+_DEFAULTS = "murmur2", "crc32", "fnv1a"
 
 _BY_CHANCE = 1e-5  # the most that luck may have, of giving a rule its matches
 _MOST_EARLIER = 512  # partitions that a topic may have had, before more were added
@@ -36,8 +37,7 @@ Numbers = NDArray[np.uint32]
 
 def numbers_of(keys: Sequence[bytes]) -> dict[str, Numbers]:
     """For each of `NAMES`, the numbers that it divides by the count of partitions."""
-    rows = np.array(list(map(hashes_of, keys)), np.uint32).reshape(-1, len(Hashes._fields))
-    murmur2, crc32, fnv1a = rows.T
+    murmur2, crc32, fnv1a = hashes_of(keys)
     return {
         "murmur2": murmur2,
         "crc32": crc32,
@@ -102,7 +102,7 @@ def by_partitioner(rules: Mapping[PlacingRule, float]) -> dict[str, float]:
     """The three clients' defaults are always listed, and any other only if it has a share."""
     return {
         name: round(math.fsum(rules[rule] for rule in rules if rule.partitioner == name), 3)
-        for name in (*Hashes._fields, *(rule.partitioner for rule in rules))
+        for name in (*_DEFAULTS, *(rule.partitioner for rule in rules))
     }
 
 

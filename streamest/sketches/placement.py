@@ -174,7 +174,7 @@ class Placement:
         rules: Mapping[PlacingRule, float] | None = None
         if not layout:
             rules = rules_of(placed, count)
-            if sum(rules.values()) < 0.5:
+            if count > 1 and sum(rules.values()) < 0.5:
                 layout, rules = proven_layout(placed, count) or (None, rules)
             rules = rules if rules or can_tell(placed, count) else None
         # Retention trims partitions unevenly, but leaves their end offsets as they were.

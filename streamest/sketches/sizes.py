@@ -1,22 +1,23 @@
 """The bytes of a topic, of each of its partitions, and of the keys that are heavy."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from streamest.arrays import Indexes, Words
+from streamest.arrays import Indexes
 from streamest.records import Partition
 from streamest.sketches.chunks import Chunk, Ranges
 from streamest.sketches.hot import HOT_SHARE, HOT_SYMBOLS, Hot
-from streamest.sketches.packed import shortened
+from streamest.sketches.packed import picked
 
 _NOTED_SHARE = 0.002  # of a chunk's bytes; a key's count leaves out the chunks where it has less
 _BUCKETS = 4096
 _RECURRING = 3  # ranges of a sample must have the key, or it may be one burst
 _KEPT = 2000
+_DIGEST, _PARTITION, _BYTES, _RECORDS, _CHUNKS = range(5)  # the rows of a table of keys
 
 
 class HeavyKey(NamedTuple):
@@ -53,20 +54,12 @@ class _Read:
     heaviest: int = 0  # chunk, in bytes
 
 
-@dataclass(slots=True)
-class _Key:
-    """Of a key in one partition."""
-
-    size: int = 0
-    records: int = 0
-    chunks: int = 0
-    example: tuple[bytes, int] | None = None  # the key itself, and a position that has it
-
-
 class Sizes:
     def __init__(self) -> None:
         self._read: dict[Partition, _Read] = defaultdict(_Read)
-        self._keys: dict[tuple[Partition, int], _Key] = defaultdict(_Key)
+        self._tables: list[Indexes] = []  # with a column for a key in a partition
+        self._columns = 0
+        self._examples: dict[int, tuple[bytes, int]] = {}  # a key, and a position that has it
 
     def feed(self, chunk: Chunk) -> None:
         read, total = self._read[chunk.partition], int(chunk.sizes.sum())
@@ -74,18 +67,19 @@ class Sizes:
         read.records += chunk.in_period
         read.size += total
         read.heaviest = max(read.heaviest, total)
+        table, first = _table(chunk, _NOTED_SHARE * total)
+        if not len(first):
+            return
+        self._tables.append(table)
+        self._columns += len(first)
+        # A key that is heavy in the topic is at least as heavy in some chunk.
+        at = first[2 * table[_BYTES] >= HOT_SHARE * total]
         digests, positions, _ = chunk.symbols()
-        for digest, at, records, size in _heavy(digests, chunk.symbol_sizes(), total):
-            key = self._keys[chunk.partition, digest]
-            key.size += size
-            key.records += records
-            key.chunks += 1
-            # A key that is heavy in the topic is at least as heavy in some chunk.
-            if not key.example and 2 * size >= HOT_SHARE * total:
-                key.example = shortened(chunk.raw[at]), int(positions[at])
-        if len(self._keys) > 10 * _KEPT:
-            heaviest = sorted(self._keys.items(), key=lambda each: -each[1].size)
-            self._keys = defaultdict(_Key, heaviest[:_KEPT])
+        examples = zip(picked(chunk.raw, at), positions[at].tolist(), strict=True)
+        for digest, example in zip(digests[at].tolist(), examples, strict=True):
+            self._examples.setdefault(digest, example)
+        if self._columns > 20 * _KEPT:
+            self._keep_heaviest()
 
     def weights(self, ranges: Ranges, *, sampled: bool) -> Weights:
         """Each offset that a sample has read stands for those of its own partition."""
@@ -105,36 +99,48 @@ class Sizes:
     def _heavy_keys(
         self, scale: Mapping[Partition, float], total: float, records: float, fewest_chunks: int
     ) -> list[HeavyKey]:
-        sizes: dict[int, float] = defaultdict(float)
-        counts: dict[int, float] = defaultdict(float)
-        chunks, examples = Counter[int](), dict[int, tuple[bytes, int]]()
-        for (partition, digest), key in self._keys.items():
-            sizes[digest] += key.size * scale[partition]
-            counts[digest] += key.records * scale[partition]
-            chunks[digest] += key.chunks
-            examples |= {digest: key.example} if key.example else {}
-        heavy = [
-            d for d in examples if sizes[d] >= HOT_SHARE * total and chunks[d] >= fewest_chunks
-        ]
-        return [
-            HeavyKey(
-                Hot(f"{digest:016x}", round(sizes[digest] / total, 6), examples[digest][1]),
-                examples[digest][0],
-                counts[digest] / records,
-            )
-            for digest in sorted(heavy, key=lambda digest: (-sizes[digest], digest))[:HOT_SYMBOLS]
-        ]
+        if not self._tables:
+            return []
+        table = np.concatenate(self._tables, axis=1)
+        factors = np.zeros(table[_PARTITION].max() + 1)
+        for partition in (p for p in scale if p.partition < len(factors)):
+            factors[partition.partition] = scale[partition]
+        digests, keys = np.unique(table[_DIGEST].view(np.uint64), return_inverse=True)
+        sizes, counts = (
+            np.bincount(keys, table[row] * factors[table[_PARTITION]]) for row in (_BYTES, _RECORDS)
+        )
+        recurs = np.bincount(keys, table[_CHUNKS]) >= fewest_chunks
+        candidates = np.flatnonzero(recurs & (sizes >= HOT_SHARE * total))
+        heavy = []
+        for at in candidates[np.argsort(-sizes[candidates], kind="stable")]:
+            if example := self._examples.get(digest := int(digests[at])):
+                hot = Hot(f"{digest:016x}", round(float(sizes[at]) / total, 6), example[1])
+                heavy.append(HeavyKey(hot, example[0], float(counts[at]) / records))
+        return heavy[:HOT_SYMBOLS]
+
+    def _keep_heaviest(self) -> None:
+        """Add up the columns of each key in each partition, and forget the light ones."""
+        table = np.concatenate(self._tables, axis=1)
+        table = table[:, np.lexsort(table[:_BYTES])]
+        starts = np.flatnonzero(np.diff(table[:_BYTES], prepend=-1).any(axis=0))
+        table = np.vstack([table[:_BYTES, starts], np.add.reduceat(table[_BYTES:], starts, axis=1)])
+        table = table[:, np.argsort(-table[_BYTES], kind="stable")[:_KEPT]]
+        self._tables, self._columns = [table], table.shape[1]
+        kept = self._examples.keys() & set(table[_DIGEST].view(np.uint64).tolist())
+        self._examples = {digest: self._examples[digest] for digest in kept}
 
 
-def _heavy(digests: Words, sizes: Indexes, total: int) -> list[tuple[int, int, int, int]]:
-    """Each digest that is worth noting, with its first index, its records and its bytes.
+def _table(chunk: Chunk, least: float) -> tuple[Indexes, Indexes]:
+    """A column for each key with at least so many bytes, and the index of its first symbol.
 
     Sorting all the digests of a chunk would cost five times as much as this sieve of buckets.
     """
-    least, buckets = max(1, _NOTED_SHARE * total), digests.view(np.int64) & _BUCKETS - 1
+    digests, sizes, least = chunk.symbols()[0].view(np.int64), chunk.symbol_sizes(), max(1, least)
+    buckets = digests & _BUCKETS - 1
     at = np.flatnonzero(np.bincount(buckets, sizes)[buckets] >= least)
-    if not len(at):
-        return []
-    found, first, ranks = np.unique(digests[at], return_index=True, return_inverse=True)
-    columns = found, at[first], np.bincount(ranks), np.bincount(ranks, sizes[at]).astype(np.int64)
-    return list(zip(*(column[columns[-1] >= least].tolist() for column in columns), strict=True))
+    noted, first, keys = np.unique(digests[at], return_index=True, return_inverse=True)
+    table = np.ones((_CHUNKS + 1, len(noted)), np.int64)
+    table[_DIGEST], table[_PARTITION] = noted, chunk.partition.partition
+    table[_BYTES], table[_RECORDS] = np.bincount(keys, sizes[at]), np.bincount(keys)
+    is_noted = table[_BYTES] >= least
+    return table[:, is_noted], at[first[is_noted]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamest.arrays import NO_WORDS, Words, different
 from streamest.sketches.chunks import Chunk
-from streamest.sketches.packed import shortened
+from streamest.sketches.packed import picked
 from streamest.sketches.partitioners import NAMES, misplaced
 from streamest.symbols.layouts import Layout
 from streamest.symbols.schema_ids import schema_ids
@@ -46,9 +46,9 @@ class Lowest:
             return
         for ranks, chunk in waiting:
             at, partition = np.flatnonzero(ranks <= low[-1]), chunk.partition.partition
-            for rank, index in zip(ranks[at].tolist(), at.tolist(), strict=True):
-                if rank not in self._kept:
-                    self._kept[rank] = shortened(chunk.raw[index]), partition
+            new, first = np.unique(ranks[at], return_index=True)
+            for rank, symbol in zip(new.tolist(), picked(chunk.raw, at[first]), strict=True):
+                self._kept.setdefault(rank, (symbol, partition))
         if len(self._kept) > 1.25 * self._size or len(low) == self._size:
             self._kept = {rank: self._kept[rank] for rank in sorted(self._kept)[: self._size]}
             self._threshold = np.uint64(max(self._kept))

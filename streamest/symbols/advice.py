@@ -8,7 +8,7 @@ from typing import Any
 
 import orjson
 
-from streamest.records import Record
+from streamest.records import Headers, Record, headers_of
 from streamest.symbols.digests import Skip
 from streamest.symbols.framing import frames_of
 from streamest.symbols.selector import Selector
@@ -42,7 +42,7 @@ def advise(selector: Selector, records: Sequence[Record]) -> str | None:
         )
         for part in ("key", "value")
     ]
-    headers = _shared(map(_header_names, skipped))
+    headers = _shared(map(_header_names, headers_of(skipped)))
     parts.append(
         f"the headers are {_listed(headers, 'header:')}" if headers else "there are no headers"
     )
@@ -90,10 +90,8 @@ def _about_part(part: Selector, records: Sequence[Record]) -> str:
     return f"the {part.kind}s have no members, but --symbol {whole} counts them whole"
 
 
-def _header_names(record: Record) -> list[str]:
-    with suppress(UnicodeDecodeError, SystemError):  # The name of a header is not UTF-8.
-        return [name for name, value in record.headers() or () if value is not None]
-    return []
+def _header_names(headers: Headers) -> list[str]:
+    return [name for name, value in headers or () if value is not None]
 
 
 def _shared(names_of_each: Iterable[Iterable[str]]) -> list[str]:

@@ -118,7 +118,7 @@ def rerun(examples_kafka, tmp_path_factory):
 
 def words(block):
     """A sample differs from run to run, and so do the widths of its numbers."""
-    return re.sub(r"N [kM]B", "N", NUMBER.sub("N", CLUSTER.sub("", block))).split()
+    return re.sub(r"N [kM]B|N minute.* old", "N", NUMBER.sub("N", CLUSTER.sub("", block))).split()
 
 
 def answers(block):

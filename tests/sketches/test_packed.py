@@ -19,7 +19,7 @@ def test_a_long_key_is_kept_short_and_still_goes_to_its_partition(text, shift):
     (short,) = packed([key])
     assert LONGEST < len(short) < 1.1 * LONGEST
     assert (short[:60], short[-60:], is_binary(short)) == (key[:60], key[-60:], False)
-    assert hashes_of(shortened(short)) == hashes_of(key)
+    assert hashes_of([shortened(short)]).tolist() == hashes_of([key]).tolist()
     assert short != shortened(key[:2500] + b"!" + key[2500:])
 
 
@@ -28,4 +28,4 @@ def test_the_whole_fnv1a_is_that_of_its_definition(key):
     hashed = 0x811C9DC5
     for byte in key:
         hashed = (hashed ^ byte) * 16_777_619 % 2**32
-    assert hashes_of(key).fnv1a == hashed
+    assert hashes_of([key])[2, 0] == hashed

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Sequence
-from contextlib import suppress
 from itertools import compress
 from typing import NamedTuple, cast
 
@@ -10,14 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamest.arrays import Indexes, words
-from streamest.records import Batch, Record, offsets_of
+from streamest.records import Batch, Headers, Record, headers_of, offsets_of
 from streamest.sketches.chunks import HAS_SYMBOL, OUT_OF_PERIOD, SKIPS, Chunk
 from streamest.symbols import Selector, Skip, digest_all
 from streamest.timestamps import Unit, in_milliseconds, wrong_unit
 
 _MILLISECONDS = range(10**11, 10**14)  # from 1973, and far from a date in any other unit
-
-Headers = list[tuple[str, bytes | None]] | None
 
 
 class Period(NamedTuple):
@@ -88,20 +85,9 @@ def sizes_of(records: Sequence[Record], keys: Sequence[bytes] | None = None) -> 
         keys = [record.key() or b"" for record in records]
     sizes = np.fromiter(map(len, keys), np.int64, len(records))
     sizes += np.fromiter(map(len, records), np.int64, len(records))
-    try:
-        headers = [record.headers() for record in records]
-    except (UnicodeDecodeError, SystemError):
-        headers = list(map(_readable_headers, records))
-    if any(headers):
+    if any(headers := headers_of(records)):
         sizes += np.fromiter(map(_size_of, headers), np.int64, len(records))
     return sizes
-
-
-def _readable_headers(record: Record) -> Headers:
-    """The client gives none of a record's headers if the name of one is not UTF-8."""
-    with suppress(UnicodeDecodeError, SystemError):
-        return record.headers()
-    return None
 
 
 def _size_of(headers: Headers) -> int:

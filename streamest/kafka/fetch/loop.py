@@ -120,13 +120,14 @@ class FetchLoop:
         """Give the fetches that wait for this kind to the consumers that can take them."""
         if not (fetches := self._waiting.pop(kind)):
             return
-        consumers = self._consumers_for(kind)
+        consumers, room = self._consumers_for(kind), _CONSUMERS - len(self._of_any_size(kind))
         dealt: dict[MeteredConsumer, list[PendingFetch]] = defaultdict(list)
         rest: list[PendingFetch] = []
         for at, fetch in enumerate(fetches):
             consumer = next((each for each in consumers if each.can_take(fetch)), None)
-            if not consumer and self._may_open(kind, consumers, fetch):
+            if not consumer and (not consumers or (room > 0 and _wants_another(consumers, fetch))):
                 consumers.append(consumer := self._open(kind))
+                room -= 1
             if consumer:
                 consumer.admit(fetch)
                 dealt[consumer].append(fetch)
@@ -148,23 +149,7 @@ class FetchLoop:
         return [consumer for consumer in alike if consumer.kind.size == size]
 
     def _of_any_size(self, kind: ConsumerKind) -> list[MeteredConsumer]:
-        return [
-            consumer
-            for consumer in self._consumers
-            if consumer.kind._replace(size=kind.size) == kind
-        ]
-
-    def _may_open(
-        self, kind: ConsumerKind, consumers: Sequence[MeteredConsumer], fetch: PendingFetch
-    ) -> bool:
-        """A kind gets a second consumer for more work, and more for places in one partition."""
-        if not consumers:
-            return True
-        has_room = len(self._of_any_size(kind)) < _CONSUMERS
-        is_in_all = all(
-            fetch.request.offset_range.partition in consumer.fetches for consumer in consumers
-        )
-        return has_room and (len(consumers) < 2 or is_in_all)
+        return [consumer for consumer in self._consumers if consumer.kind[1:] == kind[1:]]
 
     def _open(self, kind: ConsumerKind) -> MeteredConsumer:
         self._consumers.append(MeteredConsumer(self._open_reader, kind))
@@ -198,3 +183,9 @@ class FetchLoop:
                     f"{fetch.request.offset_range.partition} {words}", Trouble.NO_ANSWER
                 )
                 group.settle(fetch, trouble)
+
+
+def _wants_another(consumers: Sequence[MeteredConsumer], fetch: PendingFetch) -> bool:
+    """A kind gets a second consumer for more work, and more for places in one partition."""
+    partition = fetch.request.offset_range.partition
+    return len(consumers) < 2 or all(partition in consumer.fetches for consumer in consumers)
