@@ -4,7 +4,16 @@ If traffic changes t-fold and nothing else does, a count of keys changes by a fa
 same keys got busier) and t (more keys came). So the count is judged first. Birthday collisions
 speak only where a count says nothing: among keys that do not come back.
 
-docs/changes.md has these rules as a table, with the same names and letters.
+The window has n records with a key, and d different keys. The usual has n₀ and d₀. The traffic t is
+n ÷ n₀, F is --change-factor, and chance lets n stray by e = 4√n₀. A share r of the keys return: a
+usual window had them too, other than the newest two. Its usual is r₀, and λ(r) = −ln(1 − r).
+
+    producer_stopped   r ≥ 0.9,  d < d₀ − 10,  n₀ − n + e ≥ (d₀ − d)/2,  and no more pairs match
+    fewer_keys         d < d₀·min(1, t)/F,  d < d₀ − 10
+    more_keys          d > d₀·max(1, t)·F,  d > d₀ + 10,  d > max(d₀F, d₀ + e) + n − n₀
+    smaller_pool       r₀ < 1/2,  d < d₀t,  λ(r) < 1.5λ(r₀) + 0.01,
+                       and the population is under min(1, t)/4 of the usual pool
+    lost_keys          r < (the usual's lowest r)/4 ÷ max(1, t, d/d₀),  where 15 returns were due
 """
 
 import math

@@ -2,6 +2,13 @@
 
 A share is odd if it is large enough to matter, and several times its peak. The rules about counts
 learn a slow change as fast as it arrives, and this one does not.
+
+- A length also has the peaks of its two neighbours, since serial numbers gain a digit.
+- A trait of a busy key also has its peak among all keys.
+- A schema id is odd only where the keys had another.
+- When a producer stops, the other shares rise. So if the window has more than halved in two hours,
+  each share is scaled down to match. For `missing`, the peak is scaled up by any fall.
+- A change ends when its shares have fallen halfway from the threshold to their peaks.
 """
 
 from collections.abc import Iterator, Mapping
