@@ -101,9 +101,11 @@ def _print_many(results: Mapping[str, HistoryReport | ReadError], as_json: bool)
                 endings.failure(topic, each) if isinstance(each, ReadError) else each.to_json()
             )
         return
-    historys = [result.findings for result in results.values() if isinstance(result, HistoryReport)]
+    histories = [
+        result.findings for result in results.values() if isinstance(result, HistoryReport)
+    ]
     failures = {topic: error for topic, error in results.items() if isinstance(error, ReadError)}
-    for line in history_table.lines(historys, failures):
+    for line in history_table.lines(histories, failures):
         click.echo(line)
 
 

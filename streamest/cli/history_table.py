@@ -25,8 +25,8 @@ _WHY = {each.name.lower(): each.value for each in Unjudged} | {
 }
 
 
-def lines(historys: Sequence[History], failures: Mapping[str, ReadError]) -> Iterator[str]:
-    windows = [window for history in historys for window in history.windows]
+def lines(histories: Sequence[History], failures: Mapping[str, ReadError]) -> Iterator[str]:
+    windows = [window for history in histories for window in history.windows]
     spelt = spelling(
         min((window.end - window.start for window in windows), default=MINUTE), with_date=True
     )
@@ -34,17 +34,19 @@ def lines(historys: Sequence[History], failures: Mapping[str, ReadError]) -> Ite
         times = range(
             min(window.start for window in windows), max(window.end for window in windows)
         )
-        part = chosen_partitions(historys[0].options.partitions)
-        topics = counted(len(historys) + len(failures), "topic")
+        part = chosen_partitions(histories[0].options.partitions)
+        topics = counted(len(histories) + len(failures), "topic")
         yield f"{topics}{part and ', only '}{part}: {spelt(times.start)} to {spelt(times.stop)} UTC"
         yield ""
-        yield from _table(historys, times, spelt)
-    for paragraph in _summary(historys, failures, spelt):
+        yield from _table(histories, times, spelt)
+    for paragraph in _summary(histories, failures, spelt):
         yield from wrapped(paragraph, indent=2)
 
 
-def _table(historys: Sequence[History], times: range, spelt: Callable[[int], str]) -> Iterator[str]:
-    changes = [(change, history) for history in historys for change in history.changes]
+def _table(
+    histories: Sequence[History], times: range, spelt: Callable[[int], str]
+) -> Iterator[str]:
+    changes = [(change, history) for history in histories for change in history.changes]
     changes.sort(key=lambda each: (-each[0].start, each[1].topic))
     has_owners = any(history.options.owner for _, history in changes)
     rows = [
@@ -102,13 +104,13 @@ def _chart(history: History, change: Change, times: range) -> str:
 
 
 def _summary(
-    historys: Sequence[History], failures: Mapping[str, ReadError], spelt: Callable[[int], str]
+    histories: Sequence[History], failures: Mapping[str, ReadError], spelt: Callable[[int], str]
 ) -> Iterator[str]:
-    changed = [history for history in historys if history.changes]
-    odd = [history for history in historys if "odd" in history.attention]
-    lacking = [history for history in historys if history.lacks_bytes]
-    silent = [history for history in historys if history.silence and not history.unjudged]
-    quiet = [history for history in historys if not history.attention]
+    changed = [history for history in histories if history.changes]
+    odd = [history for history in histories if "odd" in history.attention]
+    lacking = [history for history in histories if history.lacks_bytes]
+    silent = [history for history in histories if history.silence and not history.unjudged]
+    quiet = [history for history in histories if not history.attention]
     were = "was" if len(quiet) == 1 else "were"
     yield f"{counted(len(changed), 'topic')} changed, and {len(quiet):,} {were} quiet."
     if coarse := [history for history in quiet if history.is_coarse]:
@@ -129,13 +131,13 @@ def _summary(
         yield f"{len(silent):,} fell silent: {_listed(since)}."
     if fallen := [
         f"{history.topic} at {spelt(history.falls[-1].start)}"
-        for history in historys
+        for history in histories
         if history.falls
     ]:
         yield f"In {len(fallen):,}, most keys stopped along with their records: {_listed(fallen)}."
     if skewed := [
         f"{history.topic} at {spelt(history.skews[-1].start)}"
-        for history in historys
+        for history in histories
         if history.skews
     ]:
         yield f"In {len(skewed):,}, one partition got most of the records: {_listed(skewed)}."
@@ -146,16 +148,16 @@ def _summary(
             "Times, counts and shares may be off where timestamps are out of order: "
             f"{_listed(disordered)}."
         )
-    yield from _not_judged(historys, lacking)
+    yield from _not_judged(histories, lacking)
     for topic, why in failures.items():
         yield f"Not read: {topic}: {why}."
-    fetched = sum(history.bytes_fetched for history in historys)
+    fetched = sum(history.bytes_fetched for history in histories)
     fetched += sum(why.bytes_fetched for why in failures.values())
     per_window = "A count of keys is of one window. " if changed else ""
     yield f"{size(fetched)} fetched. {per_window}To see more of a topic, name it alone."
 
 
-def _not_judged(historys: Sequence[History], lacking: Sequence[History]) -> Iterator[str]:
+def _not_judged(histories: Sequence[History], lacking: Sequence[History]) -> Iterator[str]:
     by_flag: dict[str, list[History]] = defaultdict(list)
     for history in lacking:
         by_flag[history.options.byte_flag].append(history)
@@ -167,7 +169,7 @@ def _not_judged(historys: Sequence[History], lacking: Sequence[History]) -> Iter
             f"enough of them. They may take up to {needed} more: {topics}."
         )
     by_reason: dict[str, list[str]] = defaultdict(list)
-    for history in historys:
+    for history in histories:
         if "no_symbol" in history.attention:
             advice = f": {history.advice}" if history.advice else ""
             yield f"Most records of {history.topic} lack {history.options.selector}{advice}."

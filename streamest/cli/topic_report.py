@@ -81,9 +81,8 @@ def _explanation(
 
 def _total(findings: ProbeFindings) -> str:
     if findings.records_are_counted:
-        return ("at least " if findings.is_lower_bound else "") + counted(
-            findings.records, "record"
-        )
+        records = counted(findings.records, "record")
+        return f"at least {records}" if findings.is_lower_bound else records
     if not (findings.sampled and findings.records):
         return counted(findings.offsets, "offset")
     return f"about {rounded(findings.records)} records"
@@ -96,20 +95,15 @@ def _rows(findings: ProbeFindings, options: ProbeOptions, details: bool) -> list
         findings.figures,
         findings.names,
         counts.records,
-        sampled_from=findings.sampled * findings.offsets,
+        sampled_from=findings.offsets if findings.sampled else 0,
         as_before=findings.as_busy_before,
     )
     if findings.is_lower_bound and findings.figures:
         rows[0] = rows[0][0], f"at least {figure(findings.figures.distinct_count.low)}"
     if counts.tombstones or findings.is_compacted:
         rows[1:1] = _live_rows(findings, options)
-    about = (
-        "about "
-        if findings.sampled
-        else ""
-        if findings.exact and findings.is_top_exact
-        else "at least "
-    )
+    is_top_exact = findings.exact and findings.is_top_exact
+    about = "about " if findings.sampled else "" if is_top_exact else "at least "
     rows += figures.top_rows(noun, findings.top, findings.names, about)
     if options.top and findings.sampled and len(findings.top) < options.top:
         rows.append(("" if findings.top else f"top {noun}s", "--full counts those that are rarer"))
@@ -122,9 +116,8 @@ def _rows(findings: ProbeFindings, options: ProbeOptions, details: bool) -> list
     if findings.figures and details:
         rows += figures.detail_rows(findings.figures)
     if findings.weights and counts.records:
-        about = ("about " if findings.sampled else "") + (
-            "at least " if findings.is_lower_bound else ""
-        )
+        about = "about " if findings.sampled else ""
+        about += "at least " if findings.is_lower_bound else ""
         rows.append(("size", f"{about}{size(findings.weights.total)}, without compression"))
     rows += partition_report.rows(findings, noun)
     rows += key_report.placement_rows(findings)

@@ -7,7 +7,8 @@ from streamest.nhat.measurement import Estimate
 from streamest.nhat.splitter import BlockSplitter
 from streamest.sketches.keysets import KeyCount
 from streamest.sketches.names import Names
-from streamest.sketches.profile import LARGE_SAMPLE, Profile, Profiler
+from streamest.sketches.profile import Profile
+from streamest.sketches.profiler import LARGE_SAMPLE, Profiler
 from streamest.sketches.top import TopSymbols
 from streamest.symbols import digest_all
 

@@ -7,11 +7,12 @@ import numpy as np
 
 from streamest.arrays import NO_WORDS, Words
 from streamest.records import Partition
-from streamest.sketches import profile, theta
+from streamest.sketches import profiler, theta
 from streamest.sketches.chunks import SKIPS, Chunk
 from streamest.sketches.hot import Frequent
 from streamest.sketches.keysets import KeyCount
-from streamest.sketches.profile import LARGE_SAMPLE, SAMPLE_SIZE, Profile, Profiler
+from streamest.sketches.profile import Profile
+from streamest.sketches.profiler import LARGE_SAMPLE, SAMPLE_SIZE, Profiler
 from streamest.symbols import Skip
 
 _KEPT = 500_000  # symbols. Up to this many, every figure is worked out from all of them.
@@ -73,11 +74,11 @@ class Count:
         digests, positions = map(np.concatenate, zip(*each, strict=True))
         # A record's place is that in its own partition.
         places = np.concatenate([np.arange(len(part)) / len(part) for part, _ in each])
-        return profile.of_all(digests, positions, places, len(each)), theta.sketch(digests)
+        return profiler.of_all(digests, positions, places, len(each)), theta.sketch(digests)
 
     def with_flags(self, figures: Profile) -> Profile:
         """Add the pattern to our own figures. It costs two passes of the splitter."""
-        return figures if self._profilers else profile.with_flags(figures, self._by_partition())
+        return figures if self._profilers else profiler.with_flags(figures, self._by_partition())
 
     def _by_partition(self) -> list[tuple[Words, Words]]:
         parts = (zip(*chunks, strict=True) for chunks in self._kept.values())

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamest.sketches.bounded import Bounded
-from streamest.sketches.profile import Profiler
+from streamest.sketches.profiler import Profiler
 from tests.support import shapes
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from streamest.daemons.partition import checkpoint
-from streamest.sketches.profile import MEMORY_BYTES, STORED_BYTES, Profiler
+from streamest.sketches.profiler import MEMORY_BYTES, STORED_BYTES, Profiler
 from tests.support import shapes, streams
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamest.sampling.sampler import Sampler, Target
 from streamest.sketches.chunks import Cache
-from streamest.sketches.profile import Profiler
+from streamest.sketches.profiler import Profiler
 from tests.support.arrays import ArrayTopic
 
 

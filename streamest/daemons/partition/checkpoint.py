@@ -23,7 +23,7 @@ from xxhash import xxh3_64_digest
 from streamest.daemons.partition.settings import Settings
 from streamest.daemons.partition.stored import Fields, KeyRow, MarkRow, PartitionRow
 from streamest.judge.change import ACCEPTED_AFTER, DAY
-from streamest.sketches.profile import SAMPLE_SIZE
+from streamest.sketches.profiler import SAMPLE_SIZE
 from streamest.sketches.sample import Sample
 from streamest.timestamps import in_milliseconds
 

@@ -9,7 +9,8 @@ import numpy as np
 from streamest.arrays import NO_WORDS, Words
 from streamest.daemons.partition.stored import DIGEST_BYTES, GatheredState
 from streamest.judge.window import FEWEST_RECORDS, Window, is_enough
-from streamest.sketches.profile import Profile, Profiler
+from streamest.sketches.profile import Profile
+from streamest.sketches.profiler import Profiler
 from streamest.symbols.traits import SAMPLE_BYTES, SpotTraits, TraitSample
 
 MOST_BYTES = SAMPLE_BYTES + DIGEST_BYTES * FEWEST_RECORDS

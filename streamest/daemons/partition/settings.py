@@ -14,7 +14,7 @@ from streamest.daemons.partition.stored import (
 from streamest.judge import counts, judge
 from streamest.nhat.bulk import BYTES_PER_DIGEST
 from streamest.nhat.splitter import BYTES_PER_SYMBOL, DEFAULT_BLOCKS, DEFAULT_CAP
-from streamest.sketches import profile, theta
+from streamest.sketches import profiler, theta
 from streamest.symbols import Selector, digest
 
 PER_KEY_SYMBOL = Selector("value")  # with --per key, these two defaults differ
@@ -23,7 +23,7 @@ PER_KEY_CAP = 4096
 _LONGEST_TOPIC = 249
 _PROCESS_BYTES = 300_000_000  # the interpreter, the clients and their fetch buffers
 _KEY_BYTES = 4_000  # a key without its digests
-_WINDOW_ROW_BYTES = profile.STORED_BYTES + gathered.MOST_BYTES + UNDECIDED_BYTES * MOST_UNDECIDED
+_WINDOW_ROW_BYTES = profiler.STORED_BYTES + gathered.MOST_BYTES + UNDECIDED_BYTES * MOST_UNDECIDED
 _JUDGE_BYTES = 2 * counts.MOST_WINDOWS * theta.BYTES  # in the judge, and in the table
 _ROW_COPIES = 3  # the table's, its replacement, and the producer's
 
@@ -85,5 +85,5 @@ class Settings:
         symbol = (BYTES_PER_SYMBOL if per_key else BYTES_PER_DIGEST) + DIGEST_BYTES * _ROW_COPIES
         each = (self.cap * symbol + _KEY_BYTES) * (self.max_keys if per_key else 1)
         if self.window:
-            each += profile.MEMORY_BYTES + _WINDOW_ROW_BYTES * _ROW_COPIES + _JUDGE_BYTES
+            each += profiler.MEMORY_BYTES + _WINDOW_ROW_BYTES * _ROW_COPIES + _JUDGE_BYTES
         return _PROCESS_BYTES + partitions * each

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, TypedDict
 
 from streamest.nhat.measurement import SplitterState
-from streamest.sketches.profile import ProfilerState
+from streamest.sketches.profiler import ProfilerState
 
 # The most bytes that each of these takes.
 ROW_BYTES = 2_000  # a row without its digests

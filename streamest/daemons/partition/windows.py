@@ -16,7 +16,8 @@ from streamest.daemons.partition.events import Origin, WindowEvent
 from streamest.daemons.partition.gathered import Gathered
 from streamest.daemons.partition.stored import UNDECIDED_BYTES, WindowsState
 from streamest.judge.window import Window
-from streamest.sketches.profile import Profile, Profiler
+from streamest.sketches.profile import Profile
+from streamest.sketches.profiler import Profiler
 from streamest.symbols.traits import reduced
 
 
