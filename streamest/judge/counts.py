@@ -174,7 +174,7 @@ class CountJudge:
             for streak in over
             if streak.kind == "replaced" and hole and streak.lasted <= hole + IN_A_ROW
         )
-        self._join(usual, [*(past for echoe in echoes for past in echoe.windows), *self.calm])
+        self._join(usual, [*(past for echo in echoes for past in echo.windows), *self.calm])
         self.calm = []
         return news
 

@@ -61,7 +61,7 @@ class Profile:
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> Self:
-        hot = tuple(Hot(**field) for field in fields["hot"])
+        hot = tuple(Hot(**stored) for stored in fields["hot"])
         return cls(**fields | {"flags": tuple(fields["flags"]), "hot": hot})
 
 
