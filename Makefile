@@ -12,7 +12,7 @@ demo: .venv/installed
 	@.venv/bin/streamest demo $(ARGS)
 
 test: .venv-dev/installed
-	$(DEV)/pytest --numprocesses 3 $(ARGS)
+	$(DEV)/pytest --numprocesses 4 $(ARGS)
 
 test-fast: .venv-dev/installed
 	$(DEV)/pytest --numprocesses 3 -m 'not server' $(ARGS)

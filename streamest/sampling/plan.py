@@ -186,9 +186,7 @@ class Plan:
             holes = holes[: max(0, math.ceil(left // price / 2))]
             self._limit = self._limit if holes else "max_bytes"
             if holes and costs.is_large_batch and self._slot_fetches >= 2 * len(self.ranges):
-                # So few slots may miss a partition, and with it every key that hashes there.
-                missed = [whole for whole in self._offset_ranges if not self.cache.chunks(whole)]
-                holes = missed or holes
+                holes = self._missed_partitions(costs) or holes
         # The look was at one place, and batches may be far larger elsewhere. So the first few slots
         # try the price at random places, and must be affordable whatever they cost.
         tried = max(3 * self._slot_fetches, min(_TRIAL_SLOTS, left / LONG_FETCH), 1)
@@ -199,6 +197,14 @@ class Plan:
         size, batch = costs.slot_fetch(sampler.width), costs.is_one_batch * costs.bytes
         return self.budget.affordable(
             (FetchRequest(hole, size, batch), price) for hole in _first(holes, at_once)
+        )
+
+    def _missed_partitions(self, costs: Costs) -> list[OffsetRange]:
+        """A place in each that has hardly been read, since its keys may be in no other."""
+        return self.cache.first_holes(
+            OffsetRange(partition, offsets[len(offsets) // 2 :])
+            for partition, offsets in self._offset_ranges
+            if self.cache.totals([OffsetRange(partition, offsets)]).offsets < costs.reach / 2
         )
 
     def _new_sampler(self, costs: Costs, rest: float) -> Sampler:

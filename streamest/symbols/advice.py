@@ -10,7 +10,7 @@ import orjson
 
 from streamest.records import Headers, Record, headers_of
 from streamest.symbols.digests import Skip
-from streamest.symbols.framing import frames_of
+from streamest.symbols.framing import ID_FRAME, frames_of
 from streamest.symbols.selector import Selector
 from streamest.text import printable
 
@@ -85,7 +85,9 @@ def _about_part(part: Selector, records: Sequence[Record]) -> str:
     if clauses:
         return ", and ".join(clauses)
     if not registry and 2 * sum(bool(f and any(f)) for f in frames_of(fields)) > len(fields):
-        return f"the {part.kind}s have a schema id, so add --schema-registry URL"
+        is_json = isinstance(json_or_none(fields[0][ID_FRAME:]), dict)
+        flag = "--strip-schema-id" if is_json else "--schema-registry URL"
+        return f"the {part.kind}s have a schema id, so add {flag}"
     whole = f"{part.kind}:." if registry and any(documents) else part.kind
     return f"the {part.kind}s have no members, but --symbol {whole} counts them whole"
 

@@ -10,6 +10,7 @@ from streamest.kafka.fetch.digester import Digester
 from streamest.kafka.fetch.look_up import Found
 from streamest.kafka.fetch.loop import FetchLoop
 from streamest.kafka.fetch.requests import (
+    LARGE_BATCH,
     LONG_FETCH,
     SHORT_FETCH,
     FetchGroup,
@@ -104,6 +105,7 @@ class Log:
             if spent <= 2 * SHORT_FETCH and allowance > 2 * LONG_FETCH:
                 group = await self._fetch_together([scout], allowance, ())
                 spent += group.cost
+                self._topic_read.has_large_batches |= group.cost > LARGE_BATCH
                 growths.append(group.unpacked / max(1, group.cost))
         self._unpacking.growth_ahead = max(growths)
         return spent

@@ -14,6 +14,7 @@ from contextlib import contextmanager, suppress
 from streamest.kafka.fetch import waits
 from streamest.kafka.fetch.consumers import ConsumerKind, MeteredConsumer, Tuning, is_alone
 from streamest.kafka.fetch.requests import (
+    LARGE_BATCH,
     LONG_FETCH,
     SHORT_FETCH,
     FetchGroup,
@@ -110,7 +111,8 @@ class FetchLoop:
         left = topic_read.ends[partition] - offsets.start
         fetch.silences = topic_read.silences
         wait_ms = waits.wait_for_fetch(topic_read.wait_ms, left, topic_read.silences)
-        is_large = fetch.request.price > LONG_FETCH / 4
+        is_large = fetch.request.price > LARGE_BATCH
+        is_large |= topic_read.has_large_batches and fetch.request.size is not None
         waiting = self._waiting[
             ConsumerKind(fetch.request.size, wait_ms, topic_read.pool, is_large)
         ]

@@ -16,6 +16,7 @@ from streamest.sketches.chunks import OffsetRange
 # In bytes. A consumer has one fetch size for life, so there are only a few.
 SIZES = 32_768, 49_152, 65_536, 98_304, 131_072, 262_144, 524_288, 1_048_576
 SHORT_FETCH, LONG_FETCH = SIZES[0], SIZES[-1]
+LARGE_BATCH = LONG_FETCH // 4
 
 
 class FetchRequest(NamedTuple):
@@ -38,6 +39,7 @@ class TopicRead:
     pool: int = 0  # which set of consumers serves the topic
     number: int = field(default_factory=itertools.count().__next__)
     bytes_fetched: float = 0
+    has_large_batches: bool = False  # as far as its scouts have shown
     silences: int = 0  # how often the wait for this topic's records has been lengthened
 
 
