@@ -5,6 +5,7 @@ These fetch packages, so `make test` leaves them out. PYTHON=… chooses the int
 """
 
 import functools
+import importlib.metadata
 import json
 import os
 import subprocess
@@ -96,7 +97,14 @@ def test_every_dependency_has_a_wheel(version, machine, pure_faust, tmp_path_fac
     wheels = "--only-binary=:all:", "--dest", tmp_path_factory.getbasetemp() / "wheels"
     if machine == "aarch64":
         wheels += "--find-links", pure_faust.parent
-    pip(sys.executable, "download", *target, *wheels, *requirements(EXTRAS))
+    # pip takes a dependency's markers from the Python that runs it, and not from the target. xopen
+    # needs a backport that does not exist for 3.14, so its markers are evaluated here.
+    markers = {"python_version": version, "platform_machine": machine, "extra": ""}
+    of_xopen = map(Requirement, importlib.metadata.requires("xopen"))
+    needed = [each.name for each in of_xopen if not each.marker or each.marker.evaluate(markers)]
+    needed += [each for each in requirements(EXTRAS) if Requirement(each).name != "xopen"]
+    pip(sys.executable, "download", *target, *wheels, *needed)
+    pip(sys.executable, "download", *target, *wheels, "--no-deps", "xopen")
 
 
 @pytest.fixture(scope="module")
