@@ -1,4 +1,4 @@
-"""The figures that `probe` and `estimate` share, as rows of a report, and the JSON of `estimate`.
+"""The figures that `probe` and `estimate` share, as rows of a report.
 
 A report answers first how many keys there are, and then whether one is hot. The rest is detail,
 and waits for --details.

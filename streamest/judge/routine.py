@@ -73,7 +73,7 @@ class Routine:
             kind: not incident.is_excused
             and (
                 kind in under_way
-                or incident.lasted < incident.excuse + ACCEPTED_AFTER * bool(incident.excuse)
+                or (incident.excuse > 0 and incident.lasted < incident.excuse + ACCEPTED_AFTER)
             )
             for kind, incident in self.present.items()
         }

@@ -30,6 +30,10 @@ class RecordCounts:
     def symbols(self) -> int:
         return self.records - self.skipped.total()
 
+    @property
+    def mostly_lack_symbols(self) -> bool:
+        return 2 * self.symbols < self.records
+
     def feed(self, chunk: Chunk) -> None:
         self.offsets += len(chunk.span)
         self.records += chunk.in_period

@@ -9,7 +9,7 @@ import logging
 import uuid
 from collections.abc import Sequence
 
-from streamest.records import Record
+from streamest.records import Record, headers_of
 from streamest.symbols.digests import Skip
 
 log = logging.getLogger(__name__)
@@ -51,11 +51,8 @@ def stripped(fields: Fields) -> Fields:
 
 def with_header_ids(fields: Fields, records: Sequence[Record], *, of_key: bool) -> Fields:
     """Where the frame is in a header, put it before the body, so that all fields look alike."""
-    try:
-        if not any([record.headers() for record in records]):  # noqa: C419 (a list is faster)
-            return fields
-    except (UnicodeDecodeError, SystemError):
-        pass
+    if not any(headers_of(records)):
+        return fields
     name = "__key_schema_id" if of_key else "__value_schema_id"
     frames = [header(record, name) for record in records]
     return [

@@ -144,7 +144,7 @@ class Follower:
         offsets, gathered, self._gathered = self.offsets, self._gathered, {}
         if any(each.start < offsets.held[p].start for p, each in gathered.items()):
             gathered = {}
-        self._gathering = 1 + self._gathering * bool(offsets_in(gathered))
+        self._gathering = self._gathering + 1 if offsets_in(gathered) else 1
         new = {p: range(gathered.get(p, its).start, its.stop) for p, its in offsets.new.items()}
         is_due = not offsets.is_first and offsets_in(new) > 0
         reads_past = self.needs_past if self._glance else is_due

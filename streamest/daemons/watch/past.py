@@ -147,9 +147,7 @@ def _spread(oldest: int, count: int) -> list[int]:
 class Replay(NamedTuple):
     judge: Judge
     rulings: Sequence[Ruling]  # on every window that it had, the present ones last
-    is_small_sample: (
-        bool  # Some of its samples were so small that it can have missed a mild change.
-    )
+    is_small_sample: bool  # Some samples were so small that it can have missed a mild change.
 
 
 async def replay(

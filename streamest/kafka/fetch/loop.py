@@ -151,7 +151,8 @@ class FetchLoop:
         return [consumer for consumer in alike if consumer.kind.size == size]
 
     def _of_any_size(self, kind: ConsumerKind) -> list[MeteredConsumer]:
-        return [consumer for consumer in self._consumers if consumer.kind[1:] == kind[1:]]
+        sizeless = kind._replace(size=None)
+        return [c for c in self._consumers if c.kind._replace(size=None) == sizeless]
 
     def _open(self, kind: ConsumerKind) -> MeteredConsumer:
         self._consumers.append(MeteredConsumer(self._open_reader, kind))

@@ -90,7 +90,7 @@ class Comparison:
     @property
     def attention(self) -> list[str]:
         sides, overlap = (self.left, self.right), self.overlap
-        is_lacking = any(2 * side.counts.symbols < side.counts.records for side in sides)
+        is_lacking = any(side.counts.mostly_lack_symbols for side in sides)
         values, counts = self.differences or (None, None)
         totals_differ = self.left.counts.symbols != self.right.counts.symbols
         reasons = {

@@ -192,5 +192,5 @@ async def history_of(log: Log, options: HistoryOptions, progress: Progress) -> H
         bytes_fetched=log.bytes_fetched,
         held_back=log.held_back,
         no_symbol=counts.skipped.total() / max(1, counts.records),
-        advice=advice.words() if 2 * counts.symbols < counts.records else None,
+        advice=advice.words() if counts.mostly_lack_symbols else None,
     )

@@ -127,7 +127,7 @@ async def probe_log(log: Log, options: ProbeOptions, progress: Progress) -> Prob
         live_size=live.size() if figures else None,
         is_compacted=bool(figures and log.is_compacted),
         stale=live.stale(placing.succession) if has_stale and placing else None,
-        advice=advice.words() if 2 * read.counts.symbols < read.counts.records else None,
+        advice=advice.words() if read.counts.mostly_lack_symbols else None,
         bytes_fetched=log.bytes_fetched,
         held_back=log.held_back,
         passed_over=passed_over,
