@@ -58,6 +58,7 @@ class Plan:
         self._sampler: Sampler | None = None
         self._is_sampling = False  # with the requests that are under way
         self._is_sample_only = False
+        self._was_surprised = False  # by slots in far larger batches than the look met
         self._slot_fetches = 0
         self._slot_reach = 0.0  # the offsets that those have brought
         self._limit: Limit | None = None
@@ -99,6 +100,7 @@ class Plan:
             # The look met a small batch among large ones. A slot starts halfway through its batch.
             whole = 2 * costs.reach, 2 * costs.records, 2 * costs.in_period
             self._costs = self._look = Costs(SHORT_FETCH, costs.bytes, *whole)
+            self._was_surprised = True
             can_start_again = self.budget.left > 2 * self.budget.spent
             if self._sampler and not self._sampler.slots and can_start_again:
                 self._sampler = None
@@ -166,11 +168,10 @@ class Plan:
 
     def _slot_requests(self) -> list[FetchRequest]:
         costs, offsets = self._look or _ALL_FETCHED, offsets_in(self.ranges)
-        rest = (
-            (offsets - self.cache.totals(self._offset_ranges).offsets)
-            * costs.per_offset
-            * _REFETCHED
-        )
+        rest = (offsets - self.cache.totals(self._offset_ranges).offsets) * costs.per_offset
+        # Batches may be far larger elsewhere, unless the look itself has met a large one.
+        may_be_dearer = self._was_surprised or not costs.is_large_batch
+        rest *= _REFETCHED if may_be_dearer else 1
         sampler = self._sampler = self._sampler or self._new_sampler(costs, rest)
         while not (holes := self.cache.first_holes(sampler.wanted)):
             if not sampler.take(self.cache):
@@ -187,10 +188,10 @@ class Plan:
             self._limit = self._limit if holes else "max_bytes"
             if holes and costs.is_large_batch and self._slot_fetches >= 2 * len(self.ranges):
                 holes = self._missed_partitions(costs) or holes
-        # The look was at one place, and batches may be far larger elsewhere. So the first few slots
-        # try the price at random places, and must be affordable whatever they cost.
-        tried = max(3 * self._slot_fetches, min(_TRIAL_SLOTS, left / LONG_FETCH), 1)
-        holes = holes if self._is_sample_only else holes[: int(tried)]
+        if may_be_dearer and not self._is_sample_only:
+            # The first few slots try the price at random places, and must be affordable at any.
+            tried = max(3 * self._slot_fetches, min(_TRIAL_SLOTS, left / LONG_FETCH), 1)
+            holes = holes[: int(tried)]
         # The client drops the front of a batch, so slots that may share one go in log order.
         are_far_apart = 8 * len(holes) * max(costs.reach, sampler.width) < offsets
         at_once = _SIDE_BY_SIDE if are_far_apart and left > 2 * _SIDE_BY_SIDE * LONG_FETCH else 1
