@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
 from confluent_kafka import KafkaError, KafkaException
 
@@ -17,6 +17,13 @@ log = logging.getLogger(__name__)
 Client = TypeVar("Client")
 
 _FETCH_RESPONSE = re.compile(r"Received FetchResponse \(v\d+, (\d+) bytes")
+
+
+class FetchListener(Protocol):
+    """Hears of each fetch request that a consumer sends, and of each response's size in bytes."""
+
+    def note_request(self) -> None: ...
+    def note_response(self, size: int) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -75,7 +82,7 @@ class Connection:
     def open(self, kind: Callable[[dict[str, Any]], Client], defaults: Mapping[str, Any]) -> Client:
         """A Producer, Consumer or AdminClient. The user's properties win over `defaults`.
 
-        Among those, `fetched_cb` is our own. It hears the size of each fetch response, in bytes.
+        Among those, `fetch_listener` is our own, and takes a `FetchListener`.
         """
         config = {
             "bootstrap.servers": self.brokers,
@@ -91,10 +98,10 @@ class Connection:
         timers.outlast_fetch_wait(config)
         if "debug" in self.properties and "sasl.oauthbearer.method" in self.properties:
             config["logger"] = _debug_log(self.properties)
-        if fetched := config.pop("fetched_cb", None):
+        if listener := config.pop("fetch_listener", None):
             shown = _debug_log(self.properties) if "debug" in self.properties else None
             debug = f"{self.properties.get('debug', '')},protocol".lstrip(",")
-            config |= {"debug": debug, "log_level": 7, "logger": _FetchSizes(fetched, shown)}
+            config |= {"debug": debug, "log_level": 7, "logger": _FetchLines(listener, shown)}
         if note_error := defaults.get("error_cb"):
             config["error_cb"] = lambda error: note_error(self._safe(error))
         if self.tokens:
@@ -117,18 +124,20 @@ class Connection:
 
 
 @dataclass
-class _FetchSizes:
-    """A logger that reads the size of each fetch response from librdkafka's debug line for it.
+class _FetchLines:
+    """A logger that reads librdkafka's debug lines about fetch requests and their responses.
 
     The client's statistics have the bytes too, but come late, and list every partition each time.
     """
 
-    fetched: Callable[[int], None]
+    listener: FetchListener
     shown: logging.Logger | None  # if the user has asked for debug lines
 
     def log(self, level: int, template: str, *parts: str) -> None:
         if match := _FETCH_RESPONSE.search(parts[-1]):
-            self.fetched(int(match[1]))
+            self.listener.note_response(int(match[1]))
+        elif "Sent FetchRequest" in parts[-1]:
+            self.listener.note_request()
         if self.shown:
             self.shown.log(level, template, *parts)
 

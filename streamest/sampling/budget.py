@@ -96,6 +96,7 @@ class Budget:
         self.max_bytes = math.inf if max_bytes is None else max_bytes
         self.spent = 0.0
         self.dearest = 0.0  # the highest average cost of the fetches in one call of `spend`
+        self._large_batch = 0.0  # bytes, which any fetch from the topic may cost
 
     @property
     def left(self) -> float:
@@ -107,6 +108,7 @@ class Budget:
         """Fetch these together. Returns the costs of the average one."""
         got = await log.fetch(requests, self.max_bytes - self.spent, collectors)
         self.spent += got.bytes + got.scouting
+        self._large_batch = log.large_batch
         self.dearest = max(self.dearest, got.bytes / got.fetches)
         totals = max(1, got.bytes), max(1, got.offsets), got.records, got.in_period
         cost, reach, records, in_period = (total / got.fetches for total in totals)
@@ -114,11 +116,16 @@ class Budget:
         return Costs(size, cost, reach, records, in_period, got.fetches)
 
     def affordable(self, priced: Iterable[tuple[FetchRequest, float]]) -> list[FetchRequest]:
-        """The first few of these: one while anything is left, and more for up to half of that."""
+        """The first few of these, for up to half of what is left, or else one if it fits.
+
+        The client may make any fetch twice, and even that passes `max_bytes` by one at most.
+        """
         requests, prices = zip(*pairs, strict=True) if (pairs := list(priced)) else ((), ())
         most = min(self.left / 2, _MOST_AT_ONCE)
         count = sum(total <= most for total in accumulate(prices))
-        return list(requests[: max(1, count)]) if self.left > 0 else []
+        after_one = self.spent + max([self._large_batch, *prices[:1]])
+        one_fits = self.left > 0 and (not self.spent or after_one <= self.max_bytes)
+        return list(requests[: max(count, one_fits)])
 
     def in_order(
         self,

@@ -1,10 +1,13 @@
 """Logs whose later part is unlike the part that is read first."""
 
+import itertools
 import random
+import time
 
 import pytest
 
 import streamest as api
+from streamest.kafka.batches import BatchConsumer
 from tests.kafka.fetch.test_odd_records import peak_of
 
 BATCH = 1_000_000
@@ -65,3 +68,23 @@ def test_records_that_suddenly_compress_well_are_never_all_in_memory(kafka, topi
         report, peak = peak_of("probe", topic, "--brokers", kafka.address, *more)
         assert report["distinct"] == 15_000
         assert peak < 600
+
+
+@pytest.mark.xdist_group("growing")
+@pytest.mark.parametrize("options", [{"full": True}, {"seed": 0}], ids=str)
+@pytest.mark.parametrize("one_in", [1, 3])
+def test_a_fetch_that_is_repeated_during_a_stall_is_paid_for(
+    kafka, growing, monkeypatch, options, one_in
+):
+    """librdkafka fetches again if we stall between taking its records and stopping it."""
+    drop, calls = BatchConsumer.drop, itertools.count()
+
+    def stall_and_drop(consumer, partitions):
+        if consumer.places.keys() & set(partitions) and not next(calls) % one_in:
+            time.sleep(0.07)
+        drop(consumer, partitions)
+
+    monkeypatch.setattr(BatchConsumer, "drop", stall_and_drop)
+    report, wire = probe(kafka, growing, max_bytes="10MB", **options)
+    assert wire <= 10_000_000 + BATCH
+    assert report.bytes_fetched == pytest.approx(wire, abs=1.05 * BATCH)

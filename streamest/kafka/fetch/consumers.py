@@ -2,7 +2,8 @@
 
 librdkafka reads ahead whenever its queue is empty. Once a response has filled the queue, though, it
 looks again only every `fetch.queue.backoff.ms`. We unassign a partition as soon as we have taken
-its last record, so one request nearly always costs one fetch.
+its last record, so one request nearly always costs one fetch. If our process stalls at that moment,
+a second fetch slips out, and the bill waits for its response.
 
 The client gives the size of a whole response. That is shared out among the answers in the response,
 by the most that each can have cost.
@@ -27,6 +28,7 @@ _LONG_BACKOFF_MS = 60  # A large batch takes longer to hand over, and a second o
 _HANDFUL = 2000  # records. A whole response outgrows the CPU's cache, and each then costs far more.
 _MOST_FETCHES = 64
 _PARSING_SECONDS = 0.005  # The rest of a response may follow its first records by this long.
+_STRAY_SECONDS = 1  # to wait for the response to a fetch that slipped out
 _EMPTY_BYTES = 100  # for each partition, in a response without records
 _RECORD_OVERHEAD = 12  # bytes
 
@@ -50,7 +52,8 @@ class MeteredConsumer:
         self.midway: Partition | None = None  # whose answer has begun, and may go on
         self._answered: list[PendingFetch] = []  # that have not been billed yet
         self._unbilled = 0
-        callbacks = {"fetched_cb": self._note_response, "throttle_cb": self._note_throttle}
+        self._in_flight = 0  # fetch requests that the brokers have yet to answer
+        callbacks = {"fetch_listener": self, "throttle_cb": self._note_throttle}
         self._reader = open_reader({**_tuning(kind), **callbacks})
 
     @property
@@ -132,7 +135,7 @@ class MeteredConsumer:
         elif not self._answered:
             if self.kind.size and self._unbilled > 4 * _RESPONSE_BYTES and self.fetches:
                 self._bill(list(self.fetches.values()))  # a long stretch of aborted records
-        elif not self.fetches or time.monotonic() > self.heard_at + _PARSING_SECONDS:
+        elif self._is_bill_complete():
             self._bill(self._answered)
             answered, self._answered = self._answered, []
             for fetch in answered:
@@ -141,6 +144,23 @@ class MeteredConsumer:
 
     def close(self, seconds: float = 0) -> None:
         self._reader.close(seconds)
+
+    def note_request(self) -> None:
+        self._in_flight += 1
+
+    def note_response(self, size: int) -> None:
+        self._in_flight = max(0, self._in_flight - 1)
+        self._unbilled += size
+        if size > _EMPTY_BYTES * (len(self.fetches) + 10):
+            self.heard_at = time.monotonic()
+
+    def _is_bill_complete(self) -> bool:
+        quiet_seconds = time.monotonic() - self.heard_at
+        if self.fetches:  # They will be billed for whatever comes later.
+            return quiet_seconds > _PARSING_SECONDS
+        if quiet_seconds > _STRAY_SECONDS:  # A broken connection answers nothing.
+            self._in_flight = 0
+        return not (self.kind.size and self._in_flight)
 
     def _ended(self, answers: Sequence[tuple[PendingFetch, Batch]]) -> list[PendingFetch]:
         """A partition's records come together, so only the last answer of a handful can go on."""
@@ -160,11 +180,6 @@ class MeteredConsumer:
         for fetch, bound in zip(fetches, bounds, strict=True):
             part = (1 + fetch.unpacked) / unpacked if total > most else bound / most
             fetch.group.charge(bound + (total - most) * part, 0 if is_exact else bound)
-
-    def _note_response(self, size: int) -> None:
-        self._unbilled += size
-        if size > _EMPTY_BYTES * (len(self.fetches) + 10):
-            self.heard_at = time.monotonic()
 
     def _note_throttle(self, event: ThrottleEvent) -> None:
         if event.throttle_time:

@@ -76,6 +76,11 @@ class Log:
         return round(self._topic_read.bytes_fetched)
 
     @property
+    def large_batch(self) -> float:
+        """The bytes of a large producer batch, if a scout has met one, and otherwise 0."""
+        return self._topic_read.large_batch
+
+    @property
     def is_stopped(self) -> bool:
         return self._topic_read.stop.is_set()
 
@@ -89,7 +94,11 @@ class Log:
         """Make these fetches, or the first few, until they have cost `allowance` bytes."""
         is_short = [request.size for request in self._unpacking.limit(requests)] == [SHORT_FETCH]
         scouting = 0 if is_short or self._has_scouted else await self._scout(requests, allowance)
-        receipt = Receipt(len(requests := self._unpacking.limit(requests)), scouting=scouting)
+        requests = self._unpacking.limit(requests)
+        if 2 * len(requests) * self.large_batch > allowance - scouting > 0:
+            # Any of these may bring such a batch, and the client may make a fetch twice.
+            requests = requests[: max(1, int((allowance - scouting) / 2 / self.large_batch))]
+        receipt = Receipt(len(requests), scouting=scouting)
         group = await self._fetch_together(
             requests, allowance - scouting, (receipt, *self.collectors, *collectors)
         )
@@ -105,7 +114,7 @@ class Log:
             if spent <= 2 * SHORT_FETCH and allowance > 2 * LONG_FETCH:
                 group = await self._fetch_together([scout], allowance, ())
                 spent += group.cost
-                self._topic_read.has_large_batches |= group.cost > LARGE_BATCH
+                self._topic_read.large_batch = group.cost if group.cost > LARGE_BATCH else 0
                 growths.append(group.unpacked / max(1, group.cost))
         self._unpacking.growth_ahead = max(growths)
         return spent

@@ -112,7 +112,7 @@ class FetchLoop:
         fetch.silences = topic_read.silences
         wait_ms = waits.wait_for_fetch(topic_read.wait_ms, left, topic_read.silences)
         is_large = fetch.request.price > LARGE_BATCH
-        is_large |= topic_read.has_large_batches and fetch.request.size is not None
+        is_large |= topic_read.large_batch > 0 and fetch.request.size is not None
         waiting = self._waiting[
             ConsumerKind(fetch.request.size, wait_ms, topic_read.pool, is_large)
         ]

@@ -39,7 +39,7 @@ class TopicRead:
     pool: int = 0  # which set of consumers serves the topic
     number: int = field(default_factory=itertools.count().__next__)
     bytes_fetched: float = 0
-    has_large_batches: bool = False  # as far as its scouts have shown
+    large_batch: float = 0  # the bytes of one, if a scout has met one
     silences: int = 0  # how often the wait for this topic's records has been lengthened
 
 
