@@ -4,11 +4,12 @@ import io
 import re
 from pathlib import Path
 
+from click.testing import CliRunner
 from rich.console import Console
 from rich.terminal_theme import MONOKAI
 from rich.text import Text
 
-from streamest.cli.demo.main import history_of_a_day
+from streamest.cli.demo.main import print_history_of_a_day
 from streamest.cli.demo.play import Narrator, play, worker_flags
 from streamest.cli.demo.script import collapse
 from streamest.cli.demo.stage import stage
@@ -53,5 +54,7 @@ if __name__ == "__main__":
         running.wait_until_ready()
         play(script, running, narrator)
         save("demo", "make demo", console)
-        console.print(*map(Text.from_ansi, history_of_a_day(running)), sep="\n")
+        with CliRunner().isolation(color=True) as (output, *_):
+            print_history_of_a_day(running)
+            console.print(Text.from_ansi(output.getvalue().decode().rstrip()))
         save("history", "streamest history orders", console)

@@ -32,7 +32,9 @@ def different(digests: NDArray[_Unsigned]) -> NDArray[_Unsigned]:
 
 def scrambled(positions: Words) -> Words:
     """SplitMix64's output for that step. It is one-to-one, so there are no ties."""
-    mixed = (positions + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    mixed = (mixed ^ mixed >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    mixed = (mixed ^ mixed >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return mixed ^ mixed >> np.uint64(31)
+    mixed: Words = (positions + 1) * 0x9E3779B97F4A7C15
+    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
+        mixed ^= mixed >> shift
+        mixed *= factor
+    mixed ^= mixed >> 31
+    return mixed

@@ -1,7 +1,7 @@
 """Text that is safe to show, and numbers as people read them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 
 Rounding = Callable[[float], int]
@@ -38,6 +38,12 @@ def percent(share: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' if count != 1 else ''}"
+
+
+def first_few(names: Sequence[str], most: int, separator: str = ", ") -> str:
+    """Such as `a, b, and 7 more`."""
+    rest = [f"and {len(names) - most:,} more"] if len(names) > most else []
+    return separator.join([*names[:most], *rest])
 
 
 def to_digits(count: int, rounding: Rounding) -> int:

@@ -7,7 +7,6 @@ import click
 
 from streamest.cli import compare_report, endings, options, report, values
 from streamest.cli.values import CONNECTING, WHAT_TO_COUNT, SectionedCommand
-from streamest.daemons import daemon
 
 _SECTIONS = {
     **CONNECTING,
@@ -43,13 +42,12 @@ def command(left: str, right: str, check: bool, as_json: bool, **flags: Any) -> 
 
     It reads both whole. Use it on a join that finds nothing, a migration or a mirror.
     """
-    with options.connect(flags) as cluster, endings.stopping() as stop:
-        daemon.freeze_gc()
-        with report.progress_bar(f"{left} and {right}", shown=True) as bar:
-            found = cluster.compare(left, right, stop=stop, progress=bar, **flags)
-    compare_report.warn(found.findings)
+    bar = report.progress_bar(f"{left} and {right}", shown=True)
+    with options.connect(flags) as cluster, endings.stopping() as stop, bar as progress:
+        result = cluster.compare(left, right, stop=stop, progress=progress, **flags)
+    compare_report.warn(result.findings)
     if as_json:
-        report.print_json(found.to_json())
+        report.print_json(result.to_json())
     else:
-        compare_report.print_report(found.findings)
-    endings.check({f"{left} and {right}": compare_report.needs(found.findings)} if check else {})
+        compare_report.print_report(result.findings)
+    endings.check({f"{left} and {right}": result.findings.attention} if check else {})

@@ -16,36 +16,11 @@ from streamest.sketches.hot import Hot
 from streamest.sketches.names import Names
 from streamest.text import counted, figure, interval, percent, printable, size
 
-_NEEDS = {
-    "no_symbol": "most records lack the symbol, or there are none",
-    "partial": "retention removed records during the read",
-    "held_back": "an open transaction holds records back",
-    "only_left": "only A has some",
-    "only_right": "only B has some",
-    "other_values": "some have another last value in the copy",
-    "other_counts": "some have another number of records in the copy",
-    "other_partitions": "some are in other partitions",
-    "split": "some are in several partitions",
-}
-
-
-def needs(comparison: Comparison) -> list[str]:
-    return [_NEEDS[each] for each in comparison.attention]
-
 
 def warn(comparison: Comparison) -> None:
-    """On standard error, so that it is seen with --json too."""
     for letter, side in _sides(comparison):
-        lines, counts = [], side.counts
-        if counts.skipped:
-            advice = side.advice or counts.skipped.most_common(1)[0][0].value
-            lines.append(report.skipped_line(counts.skipped, counts.records, advice))
-        if side.trimmed:
-            lines.append(f"Retention removed {counted(side.trimmed, 'offset')} during the read.")
-        if side.held_back:
-            lines.append(f"An open transaction holds back {counted(side.held_back, 'offset')}.")
-        for line in lines:
-            click.echo(printable(f"{letter}, {side.topic}: {line}"), err=True)
+        notes = report.reading_notes(side.counts, side.advice, side.trimmed, side.held_back)
+        report.warn(*(f"{letter}, {side.topic}: {note}" for note in notes))
 
 
 def print_report(comparison: Comparison) -> None:
@@ -61,25 +36,18 @@ def print_report(comparison: Comparison) -> None:
             f"{figures.counting(options.selector)}"
         )
     click.echo()
-    report.print_rows(
-        [
-            ("in both", _count(overlap.both, noun)),
-            *_only_rows("only in A", overlap.only_left, comparison.names[0], noun),
-            *_only_rows("only in B", overlap.only_right, comparison.names[1], noun),
-            *_copy_rows(comparison, noun),
-            *_partition_rows(comparison, noun),
-            *_placement_rows(comparison),
-            *(_shape_rows(comparison) if comparison.has_few_in_common else ()),
-            (
-                "read",
-                f"{size(comparison.left.bytes_fetched + comparison.right.bytes_fetched)} fetched",
-            ),
-        ]
-    )
-    if remarks := list(_remarks(comparison, noun)):
-        click.echo()
-    for remark in remarks:
-        report.say(remark)
+    rows = [
+        ("in both", _count(overlap.both, noun)),
+        *_only_rows("only in A", overlap.only_left, comparison.names[0], noun),
+        *_only_rows("only in B", overlap.only_right, comparison.names[1], noun),
+        *_copy_rows(comparison, noun),
+        *_partition_rows(comparison, noun),
+        *_placement_rows(comparison),
+        *(_shape_rows(comparison) if comparison.has_few_in_common else ()),
+    ]
+    fetched = comparison.left.bytes_fetched + comparison.right.bytes_fetched
+    report.print_rows([*rows, ("read", f"{size(fetched)} fetched")])
+    report.print_footer(_remarks(comparison, noun))
 
 
 def _sides(comparison: Comparison) -> list[tuple[str, Side]]:
@@ -161,7 +129,7 @@ def _remarks(comparison: Comparison, noun: str) -> Iterator[str]:
     elif comparison.has_few_in_common and (
         advice := forms.advice(left.form, right.form, asked, noun)
     ):
-        yield printable(advice)
+        yield advice
     elif comparison.has_few_in_common and not dict(left.shapes).keys() & dict(right.shapes).keys():
         yield f"A and B have no shape in common, so they may spell their {noun}s differently."
     if has_others and left.options.partitions:

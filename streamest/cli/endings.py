@@ -3,16 +3,16 @@
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
-import click
-
 from streamest.cli import report
 from streamest.errors import ReadError, StreamestError
+from streamest.questions.notes import Notes
+from streamest.questions.reports import Fields
 from streamest.tasks import Progress
-from streamest.text import printable
+from streamest.text import first_few
 
 INTERRUPTED = 128 + signal.SIGINT
 NEEDS_ATTENTION = 3
@@ -91,23 +91,26 @@ def counting_topics(title: str) -> Iterator[TopicCount]:
         yield TopicCount(bar)
 
 
-def failure(topic: str, why: ReadError) -> dict[str, str]:
-    """A topic's line of JSON."""
-    return {"topic": topic, "error": str(why), "reason": why.reason}
+def print_json_lines(results: Iterable[tuple[str, Fields | ReadError]]) -> None:
+    """Given each topic's name and result."""
+    for topic, result in results:
+        if isinstance(result, ReadError):
+            report.print_json({"topic": topic, "error": str(result), "reason": result.reason})
+        else:
+            report.print_json(result.to_json())
 
 
 def of_many(results: Mapping[str, object], total: int) -> None:
     """It returns only if every topic was read."""
     if unread := total - len(results):
-        click.echo(f"Interrupted: {unread:,} of {total:,} topics were not read.", err=True)
+        report.warn(f"Interrupted: {unread:,} of {total:,} topics were not read.")
         sys.exit(INTERRUPTED)
     if failed := sum(isinstance(result, ReadError) for result in results.values()):
         raise StreamestError(f"{failed:,} of {len(results):,} topics could not be read")
 
 
-def check(needs: Mapping[str, Sequence[str]]) -> None:
+def check(needs: Mapping[str, Notes]) -> None:
     """Given each topic's reasons for attention. It returns only if there are none."""
-    if named := [f"{topic} ({', '.join(its)})" for topic, its in needs.items() if its]:
-        more = f"; and {len(named) - _MOST_NAMED:,} more" if len(named) > _MOST_NAMED else ""
-        click.echo(printable(f"Needs attention: {'; '.join(named[:_MOST_NAMED])}{more}."), err=True)
+    if named := [f"{topic} ({', '.join(why.values())})" for topic, why in needs.items() if why]:
+        report.warn(f"Needs attention: {first_few(named, _MOST_NAMED, '; ')}.")
         sys.exit(NEEDS_ATTENTION)

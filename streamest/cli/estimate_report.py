@@ -13,7 +13,7 @@ from streamest.sketches.hot import Hot
 from streamest.sketches.names import Names
 from streamest.symbols.files.inputs import Inputs
 from streamest.symbols.files.table import Tally
-from streamest.text import counted, figure, interval, percent, printable, size
+from streamest.text import counted, figure, interval, percent, printable, roughly, size
 
 _MANY_CLIPPED = 0.05
 _LEFT_OUT = {
@@ -50,8 +50,7 @@ def warn(inputs: Inputs, coverage: Coverage, as_json: bool) -> None:
         lines.append(f"Left out {_blanks(tally)}.")
     if coverage.interrupted:
         lines.append("Interrupted: the figures are for what was read so far.")
-    for line in lines:
-        click.echo(printable(line), err=True)
+    report.warn(*lines)
 
 
 def fields(counted: Counted, inputs: Inputs, coverage: Coverage) -> dict[str, object]:
@@ -96,8 +95,8 @@ def _hot(hot: Hot, names: Names) -> Fields:
     )
 
 
-def show(found: Counted, inputs: Inputs, coverage: Coverage, details: bool) -> None:
-    tally, profile = inputs.tally, found.profile
+def show(result: Counted, inputs: Inputs, coverage: Coverage, details: bool) -> None:
+    tally, profile = inputs.tally, result.profile
     title = printable(_title(inputs))
     if coverage.only_measured:
         click.echo(f"{title}: the first {counted(profile.symbols, 'symbol')} only.\n")
@@ -106,30 +105,28 @@ def show(found: Counted, inputs: Inputs, coverage: Coverage, details: bool) -> N
             among = f"the first {counted(tally.records, tally.unit)}"
             rows.append(("no symbol", f"{percent(without / tally.records)} of {among}"))
         rows += _left_out_rows(tally)
-        report.print_rows(rows + _measurement_rows(found.measurement))
+        report.print_rows(rows + _measurement_rows(result.measurement))
         click.echo()
         report.say(
             "N̂ is not a count. If all symbols were equally busy and came in random order, there "
-            f"would be about that many. {_cap_advice(found.measurement)}"
+            f"would be about that many. {_cap_advice(result.measurement)}"
         )
         report.say(
-            f"{_unread(found, inputs)} A whole read, without --first, counts the distinct "
+            f"{_unread(result, inputs)} A whole read, without --first, counts the distinct "
             "symbols and finds the hot ones."
         )
         return
     scope = "all" if coverage.whole else "so far"
     click.echo(f"{title}: {counted(tally.records, tally.unit)} ({scope}).\n")
-    rows = figures.answer_rows("symbol", profile, found.names, tally.records, tally.unit)
-    about = "" if found.top.is_exact else "at least "
-    rows += figures.top_rows("symbol", found.top.ranked(), found.names, about, tally.unit)
+    rows = figures.answer_rows("symbol", profile, result.names, tally.records, tally.unit)
+    about = "" if result.top.is_exact else "at least "
+    rows += figures.top_rows("symbol", result.top.ranked(), result.names, about, tally.unit)
     rows += _left_out_rows(tally)
     rows += figures.detail_rows(profile) if details else []
-    if found.measurement.n_corrected is not None:  # without a repeat it adds nothing to the count
-        rows += _measurement_rows(found.measurement)
+    if result.measurement.n_corrected is not None:  # without a repeat it adds nothing to the count
+        rows += _measurement_rows(result.measurement)
     report.print_rows(rows)
-    if explanation := figures.explanation("symbol", profile, details, tally.unit):
-        click.echo()
-        report.say(explanation)
+    report.print_footer([figures.explanation("symbol", profile, details, tally.unit)])
 
 
 def _title(inputs: Inputs) -> str:
@@ -192,18 +189,12 @@ def _blanks(tally: Tally) -> str:
     return f"{blanks}, which --keep-empty would count"
 
 
-def _unread(found: Counted, inputs: Inputs) -> str:
-    used, arrived = found.profile.symbols, inputs.tally.symbols
+def _unread(result: Counted, inputs: Inputs) -> str:
+    used, arrived = result.profile.symbols, inputs.tally.symbols
     if inputs.size:
-        share = max(
-            0.0,
-            1 - sum(source.position for source in inputs.sources) / inputs.size * used / arrived,
-        )
-        return f"Of {size(inputs.size)}, {_about(share)} was left unread."
+        position = sum(source.position for source in inputs.sources)
+        share = max(0.0, 1 - position / inputs.size * used / arrived)
+        return f"Of {size(inputs.size)}, {roughly(share, 'about ')} was left unread."
     if arrived > used:
         return f"The rest was left unread: at least {counted(arrived - used, 'more symbol')}."
     return "Whatever follows was left unread."
-
-
-def _about(share: float) -> str:
-    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"about {share:.0%}"

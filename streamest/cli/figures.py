@@ -246,14 +246,7 @@ def labelled(label: str, lines: list[str]) -> list[Row]:
     return [("" if index else label, line) for index, line in enumerate(lines)]
 
 
-def noun_of(selector: Selector) -> str:
-    return "key" if selector.is_whole_key else "symbol"
-
-
 def chosen_partitions(numbers: Sequence[int]) -> str:
     """Empty if there are none, which stands for all."""
-    return (
-        f"partition{'s' if len(numbers) > 1 else ''} {', '.join(map(str, numbers))}"
-        if numbers
-        else ""
-    )
+    listed = ", ".join(map(str, numbers))
+    return listed and f"partition{'s' if len(numbers) > 1 else ''} {listed}"

@@ -1,6 +1,5 @@
 """What `history` prints."""
 
-import textwrap
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
@@ -9,15 +8,15 @@ from statistics import fmean
 
 import click
 
-from streamest.cli import chart, figures
-from streamest.cli.figures import chosen_partitions, noun_of
+from streamest.cli import chart, figures, report
+from streamest.cli.figures import chosen_partitions
 from streamest.judge.change import Kind
 from streamest.judge.words import what_was_seen
 from streamest.questions.history.changes import Change
 from streamest.questions.history.history import History
 from streamest.questions.history.verdicts import JudgedWindow, Unjudged
 from streamest.sampling.timeline import DAY, MINUTE
-from streamest.text import counted, duration, figure, percent, printable, rounded, size
+from streamest.text import counted, duration, figure, first_few, percent, rounded, size
 
 _KEY_ROWS, _TOP_ROWS, _RECORD_ROWS = 7, 3, 3
 _LEAST_TOP = 20  # per cent, or else a share that is too small to matter would fill the chart
@@ -25,38 +24,28 @@ _OF_OTHER_IDS = "collapsed", "exploded", "replaced"
 _MOST_LISTED = 3  # stretches of windows that have one reason not to be judged
 
 
-def warn(history: History) -> None:
-    """On standard error, beside --json."""
-    for caveat in _caveats(history, "symbol"):
-        click.echo(caveat, err=True)
-
-
-def lines(topic: str, history: History) -> Iterator[str]:
-    options, windows = history.options, history.windows
-    noun, part = noun_of(options.selector), chosen_partitions(options.partitions)
+def print_report(history: History) -> None:
+    topic, options, windows = history.topic, history.options, history.windows
+    noun, part = options.selector.noun, chosen_partitions(options.partitions)
     if not any(window.records for window in windows):
         where = f" in {part}" if part else ""
-        yield f"{topic} has no records{where}{' in that time' if history.timeline else ''}."
+        click.echo(f"{topic} has no records{where}{' in that time' if history.timeline else ''}.")
     else:
         start, end, length = windows[0].start, windows[-1].end, windows[0].end - windows[0].start
         dates = spelling(length, with_date=True)
         spelt = spelling(length, with_date=end - start > DAY + length)
         times = f"{dates(start)} to {dates(end)} UTC"
         heading = f"{topic}{part and ', only '}{part}: {times}, in windows of {duration(length)}"
-        yield from wrapped(heading + figures.counting(options.selector))
-        yield ""
-        yield from _chart(history, noun, spelt)
-        yield ""
+        report.say(heading + figures.counting(options.selector), "")
+        click.echo("\n".join([*_chart(history, noun, spelt), ""]))
         for change in history.changes:
-            yield from _change(change, noun, spelt if change.start >= start else dates, start)
-        for sentence in _summary(history, noun, dates):
-            yield from wrapped(sentence)
-        yield ""
-        yield from _unjudged(windows, spelt)
+            _print_change(change, noun, spelt if change.start >= start else dates, start)
+        report.say(*_summary(history, noun, dates), "")
+        report.say(*_unjudged(windows, spelt), indent=2)
         how = "sampled" if history.is_sampled else "read in part" if history.is_of_parts else "read"
-        yield f"{counted(len(windows), 'window')} {how}, {size(history.bytes_fetched)} fetched."
-    for caveat in _caveats(history, noun):
-        yield from wrapped(caveat)
+        fetched = size(history.bytes_fetched)
+        report.say(f"{counted(len(windows), 'window')} {how}, {fetched} fetched.")
+    report.say(*caveats(history, noun))
 
 
 def _summary(history: History, noun: str, spelt: Callable[[int], str]) -> Iterator[str]:
@@ -142,7 +131,7 @@ def _chart(history: History, noun: str, spelt: Callable[[int], str]) -> Iterator
     yield chart.time_axis([windows[0].start + at * width for at in range(len(columns))], spelt)
 
 
-def _change(change: Change, noun: str, spelt: Callable[[int], str], shown: int) -> Iterator[str]:
+def _print_change(change: Change, noun: str, spelt: Callable[[int], str], shown: int) -> None:
     lasted = "not over" if change.is_confirmed else "not confirmed"
     if change.end is not None:
         lasted = f"lasted {duration(change.end - change.start)}"
@@ -163,7 +152,7 @@ def _change(change: Change, noun: str, spelt: Callable[[int], str], shown: int) 
     time = spelt(change.start)
     for at, (label, text) in enumerate(rows):
         head = f"{'' if at else time:{len(time)}}  {label:9}  "
-        yield from wrapped(head + text, indent=len(head))
+        report.say(head + text, indent=len(head))
 
 
 def header_words(header: tuple[str, str | None]) -> str:
@@ -183,10 +172,8 @@ def what_happened(kind: Kind, change: Change, noun: str) -> str:
             return seen.replace(f"the same {noun}", f"the {noun} {name}")
         return seen
     about, shown = ("about ", rounded) if change.is_sampled else ("", figure)
-    usual, among = (
-        f"{about}{shown(before.distinct)} {noun}s",
-        " among those read" if change.is_of_parts else "",
-    )
+    usual = f"{about}{shown(before.distinct)} {noun}s"
+    among = " among those read" if change.is_of_parts else ""
     if kind == "replaced":
         return f"{usual}{among} gave way to new ones"
     return f"{usual} became {shown(after.distinct)}{among}"
@@ -197,13 +184,11 @@ def _unjudged(windows: Sequence[JudgedWindow], spelt: Callable[[int], str]) -> I
     for why, group in groupby(windows, lambda window: window.unjudged):
         if why and (run := list(group)):
             stretches[why].append(f"{spelt(run[0].start)} to {spelt(run[-1].end)}")
-    for why, its in stretches.items():
-        more = [f"and {len(its) - _MOST_LISTED:,} more"] if len(its) > _MOST_LISTED else []
-        listed = ", ".join([*its[:_MOST_LISTED], *more])
-        yield from wrapped(f"? Not judged, {why.value}: {listed}.", indent=2)
+    for why, times in stretches.items():
+        yield f"? Not judged, {why.value}: {first_few(times, _MOST_LISTED)}."
 
 
-def _caveats(history: History, noun: str) -> Iterator[str]:
+def caveats(history: History, noun: str) -> Iterator[str]:
     reasons, flag = {window.unjudged for window in history.windows}, history.options.byte_flag
     if history.no_symbol > 0.5:
         most = f"Most of the records that were read have no {noun}"
@@ -213,8 +198,6 @@ def _caveats(history: History, noun: str) -> Iterator[str]:
         yield "The topic is compacted, so it has lost its past: old windows keep a key only once."
     if Unjudged.TRIMMED in reasons:
         yield f"The first windows lack records that retention removed, so no {noun}s were counted."
-    if history.timeline and (unit := history.timeline.unit):
-        yield f"Timestamps are in {unit}, and Kafka expects milliseconds. They were converted."
     if history.timeline and (disordered := history.timeline.disordered):
         where = counted(len(disordered), "partition")
         yield (
@@ -236,16 +219,10 @@ def _caveats(history: History, noun: str) -> Iterator[str]:
         )
     elif history.is_small_sample:
         yield f"The samples are small, so counts are rough and a mild change can be missed. {mend}"
-    if history.held_back:
-        yield f"An open transaction holds back {counted(history.held_back, 'offset')}."
+    unit = history.timeline.unit if history.timeline else None
+    yield from report.reading_notes(held_back=history.held_back, wrong_unit=unit)
 
 
 def spelling(length: int, *, with_date: bool) -> Callable[[int], str]:
     form = ("%Y-%m-%d " if with_date else "") + "%H:%M" + (":%S" if length % MINUTE else "")
     return lambda time: datetime.fromtimestamp(time / 1000, UTC).strftime(form)
-
-
-def wrapped(text: str, indent: int = 0) -> list[str]:
-    return textwrap.wrap(
-        printable(text), 80, subsequent_indent=" " * indent, break_on_hyphens=False
-    )

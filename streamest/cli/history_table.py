@@ -6,15 +6,15 @@ from statistics import fmean
 
 import click
 
-from streamest.cli import chart, figures
-from streamest.cli.figures import chosen_partitions, noun_of
-from streamest.cli.history_report import header_words, spelling, what_happened, wrapped
+from streamest.cli import chart, figures, report
+from streamest.cli.figures import chosen_partitions
+from streamest.cli.history_report import header_words, spelling, what_happened
 from streamest.errors import ReadError
 from streamest.questions.history.changes import Change
 from streamest.questions.history.history import History
 from streamest.questions.history.verdicts import Unjudged
 from streamest.sampling.timeline import MINUTE
-from streamest.text import counted, duration, printable, size
+from streamest.text import counted, duration, first_few, printable, size
 
 _COLUMNS = 24  # of a topic's chart
 _MOST_NAMED = 12  # topics, for one reason
@@ -25,52 +25,33 @@ _WHY = {each.name.lower(): each.value for each in Unjudged} | {
 }
 
 
-def lines(histories: Sequence[History], failures: Mapping[str, ReadError]) -> Iterator[str]:
+def print_table(histories: Sequence[History], failures: Mapping[str, ReadError]) -> None:
     windows = [window for history in histories for window in history.windows]
-    spelt = spelling(
-        min((window.end - window.start for window in windows), default=MINUTE), with_date=True
-    )
+    shortest = min((window.end - window.start for window in windows), default=MINUTE)
+    spelt = spelling(shortest, with_date=True)
     if windows:
-        times = range(
-            min(window.start for window in windows), max(window.end for window in windows)
-        )
+        start, end = min(window.start for window in windows), max(window.end for window in windows)
         part = chosen_partitions(histories[0].options.partitions)
         topics = counted(len(histories) + len(failures), "topic")
-        yield f"{topics}{part and ', only '}{part}: {spelt(times.start)} to {spelt(times.stop)} UTC"
-        yield ""
-        yield from _table(histories, times, spelt)
-    for paragraph in _summary(histories, failures, spelt):
-        yield from wrapped(paragraph, indent=2)
+        click.echo(f"{topics}{part and ', only '}{part}: {spelt(start)} to {spelt(end)} UTC\n")
+        if any(history.changes for history in histories):
+            report.print_table(_rows(histories, range(start, end), spelt))
+            click.echo()
+    report.say(*_summary(histories, failures, spelt), indent=2)
 
 
-def _table(
+def _rows(
     histories: Sequence[History], times: range, spelt: Callable[[int], str]
-) -> Iterator[str]:
+) -> list[list[str]]:
     changes = [(change, history) for history in histories for change in history.changes]
-    changes.sort(key=lambda each: (-each[0].start, each[1].topic))
+    changes.sort(key=lambda pair: (-pair[0].start, pair[1].topic))
+    rows = [["began", "topic", "owner", "change", "lasted", "keys", "what"]]
+    for change, history in changes:
+        whose = spelt(change.start), history.topic, history.options.owner or "-"
+        what = "+".join(change.kinds), _lasted(change), _chart(history, change, times)
+        rows.append([*whose, *what, printable(_what(change, history))])
     has_owners = any(history.options.owner for _, history in changes)
-    rows = [
-        ["began", "topic", *(["owner"] if has_owners else []), "change", "lasted", "keys", "what"]
-    ]
-    for change, its in changes:
-        rows.append(
-            [
-                spelt(change.start),
-                its.topic,
-                *([printable(its.options.owner or "-")] if has_owners else []),
-                "+".join(change.kinds),
-                _lasted(change),
-                _chart(its, change, times),
-                printable(_what(change, its)),
-            ]
-        )
-    widths = [
-        max(len(click.unstyle(cell)) for cell in column) for column in zip(*rows, strict=True)
-    ]
-    for row in rows if changes else ():
-        gaps = (width - len(click.unstyle(cell)) for cell, width in zip(row, widths, strict=True))
-        yield "  ".join(cell + " " * gap for cell, gap in zip(row, gaps, strict=True)).rstrip()
-    yield from [""] if changes else []
+    return rows if has_owners else [[*row[:2], *row[3:]] for row in rows]
 
 
 def _lasted(change: Change) -> str:
@@ -81,7 +62,7 @@ def _lasted(change: Change) -> str:
 
 
 def _what(change: Change, history: History) -> str:
-    noun = noun_of(history.options.selector)
+    noun = history.options.selector.noun
     kinds = [change.kind, *[kind for kind in change.kinds if kind != change.kind][-1:]]
     words = [what_happened(kind, change, noun) for kind in kinds]
     words += [f"header {header_words(change.header)}"] if change.header else []
@@ -107,9 +88,6 @@ def _summary(
     histories: Sequence[History], failures: Mapping[str, ReadError], spelt: Callable[[int], str]
 ) -> Iterator[str]:
     changed = [history for history in histories if history.changes]
-    odd = [history for history in histories if "odd" in history.attention]
-    lacking = [history for history in histories if history.lacks_bytes]
-    silent = [history for history in histories if history.silence and not history.unjudged]
     quiet = [history for history in histories if not history.attention]
     were = "was" if len(quiet) == 1 else "were"
     yield f"{counted(len(changed), 'topic')} changed, and {len(quiet):,} {were} quiet."
@@ -119,36 +97,19 @@ def _summary(
             f"{len(coarse):,} of the quiet ones had only a coarse look, in windows of up to "
             f"{duration(longest)}. That can miss a mild change."
         )
-    if odd:
-        where = [f"{history.topic} near {spelt(history.odd[0].start)}" for history in odd]
-        yield f"{len(odd):,} seemed odd, but got no closer look. Name each: {_listed(where)}."
-    if silent:
-        since = [
-            f"{history.topic} since {spelt(its.start)}"
-            for history in silent
-            if (its := history.silence)
-        ]
-        yield f"{len(silent):,} fell silent: {_listed(since)}."
-    if fallen := [
-        f"{history.topic} at {spelt(history.falls[-1].start)}"
-        for history in histories
-        if history.falls
-    ]:
+    if odd := [f"{h.topic} near {spelt(h.odd[0].start)}" for h in histories if h.odd]:
+        yield f"{len(odd):,} seemed odd, but got no closer look. Name each: {_listed(odd)}."
+    judged = (history for history in histories if not history.unjudged)
+    if silent := [f"{h.topic} since {spelt(h.silence.start)}" for h in judged if h.silence]:
+        yield f"{len(silent):,} fell silent: {_listed(silent)}."
+    if fallen := [f"{h.topic} at {spelt(h.falls[-1].start)}" for h in histories if h.falls]:
         yield f"In {len(fallen):,}, most keys stopped along with their records: {_listed(fallen)}."
-    if skewed := [
-        f"{history.topic} at {spelt(history.skews[-1].start)}"
-        for history in histories
-        if history.skews
-    ]:
+    if skewed := [f"{h.topic} at {spelt(h.skews[-1].start)}" for h in histories if h.skews]:
         yield f"In {len(skewed):,}, one partition got most of the records: {_listed(skewed)}."
-    if disordered := [
-        history.topic for history in changed if history.timeline and history.timeline.disordered
-    ]:
-        yield (
-            "Times, counts and shares may be off where timestamps are out of order: "
-            f"{_listed(disordered)}."
-        )
-    yield from _not_judged(histories, lacking)
+    if disordered := [h.topic for h in changed if h.timeline and h.timeline.disordered]:
+        where = _listed(disordered)
+        yield f"Times, counts and shares may be off where timestamps are out of order: {where}."
+    yield from _not_judged(histories)
     for topic, why in failures.items():
         yield f"Not read: {topic}: {why}."
     fetched = sum(history.bytes_fetched for history in histories)
@@ -157,16 +118,17 @@ def _summary(
     yield f"{size(fetched)} fetched. {per_window}To see more of a topic, name it alone."
 
 
-def _not_judged(histories: Sequence[History], lacking: Sequence[History]) -> Iterator[str]:
+def _not_judged(histories: Sequence[History]) -> Iterator[str]:
     by_flag: dict[str, list[History]] = defaultdict(list)
-    for history in lacking:
-        by_flag[history.options.byte_flag].append(history)
-    for flag, its in by_flag.items():
-        needed = size(sum(history.bytes_needed for history in its))
-        topics = _listed([history.topic for history in its])
+    for history in histories:
+        if history.lacks_bytes:
+            by_flag[history.options.byte_flag].append(history)
+    for flag, lacking in by_flag.items():
+        needed = size(sum(history.bytes_needed for history in lacking))
+        topics = _listed([history.topic for history in lacking])
         yield (
-            f"{len(its):,} could not be judged, or only in part, because {flag} could not pay for "
-            f"enough of them. They may take up to {needed} more: {topics}."
+            f"{len(lacking):,} could not be judged, or only in part, because {flag} could not pay "
+            f"for enough of them. They may take up to {needed} more: {topics}."
         )
     by_reason: dict[str, list[str]] = defaultdict(list)
     for history in histories:
@@ -180,7 +142,4 @@ def _not_judged(histories: Sequence[History], lacking: Sequence[History]) -> Ite
 
 
 def _listed(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(
-        [*names[:_MOST_NAMED], *([f"and {more:,} more, which --json has"] if more > 0 else [])]
-    )
+    return first_few(names, _MOST_NAMED) + (", which --json has" if names[_MOST_NAMED:] else "")

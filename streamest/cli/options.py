@@ -107,6 +107,7 @@ def symbol(option: Callable[..., Callable[[F], F]]) -> Callable[[F], F]:
 def connect(flags: dict[str, Any]) -> "Cluster":
     """Take the flags for connecting out of a command's. The rest become keywords of the API."""
     from streamest.api import Cluster
+    from streamest.daemons import daemon
     from streamest.kafka.connection import Connection
     from streamest.questions import keywords
     from streamest.sampling.topic_settings import Registry
@@ -115,6 +116,7 @@ def connect(flags: dict[str, Any]) -> "Cluster":
     registry = Registry(flags.pop("schema_registry"), connection.registry)
     if "topic_settings" in flags:  # A mistake in them is named at once, even if no broker answers.
         flags["topic_settings"] = keywords.settings(flags, registry)
+    daemon.freeze_gc()
     return Cluster(connection, registry.url)
 
 

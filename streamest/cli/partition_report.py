@@ -18,19 +18,12 @@ def rows(findings: ProbeFindings, noun: str) -> list[figures.Row]:
     if findings.backlog:
         made += _lag_rows(findings, findings.backlog, noun)
     elif len(findings.shares) > 1:
-        listed = _listed(
-            findings.shares, {n: percent(share) for n, share in findings.shares.items()}
-        )
-        made.append(
-            ("partitions", listed + ("" if findings.records_are_counted else " (of the offsets)"))
-        )
-    if (
-        findings.weights
-        and len(shares := findings.weights.shares) > 1
-        and _has_uneven_bytes(findings)
-    ):
-        listed = _listed(shares, {number: percent(share) for number, share in shares.items()})
-        made.append(("by bytes", listed + (" (estimated)" if findings.sampled else "")))
+        unit = "" if findings.records_are_counted else " (of the offsets)"
+        made.append(("partitions", _percentages(findings.shares) + unit))
+    by_bytes = findings.weights.shares if findings.weights else {}
+    if len(by_bytes) > 1 and (findings.heavy_partitions or findings.heavy):
+        how = " (estimated)" if findings.sampled else ""
+        made.append(("by bytes", _percentages(by_bytes) + how))
     if findings.partition_hot and not findings.backlog:
         made += figures.labelled("large partitions", list(_large_lines(findings)))
     return made
@@ -63,8 +56,8 @@ def busiest_key(findings: ProbeFindings, number: int, noun: str = "key") -> str 
     return f"{name} has {roughly(news[0].share, 'about ' if findings.sampled else '')}"
 
 
-def _has_uneven_bytes(findings: ProbeFindings) -> bool:
-    return bool(findings.heavy_partitions or findings.heavy)
+def _percentages(shares: Mapping[int, float]) -> str:
+    return _listed(shares, {number: percent(share) for number, share in shares.items()})
 
 
 def _listed(sizes: Mapping[int, float], words: Mapping[int, str]) -> str:
@@ -96,11 +89,8 @@ def _lag_rows(findings: ProbeFindings, backlog: Backlog, noun: str) -> list[figu
 
 
 def _large_lines(findings: ProbeFindings) -> Iterator[str]:
-    large = list(
-        dict.fromkeys(
-            [*(partition.partition for partition in findings.outsized), *findings.dominated]
-        )
-    )
+    outsized = [partition.partition for partition in findings.outsized]
+    large = list(dict.fromkeys([*outsized, *findings.dominated]))
     yield from (_keys_line(findings, number, "key", "records") for number in large[:_DESCRIBED])
     if more := large[_DESCRIBED:]:
         yield f"and {len(more):,} more (--json has them all)"

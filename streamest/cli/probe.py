@@ -1,6 +1,5 @@
 import sys
-from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
 import click
@@ -8,12 +7,12 @@ import click
 from streamest import parsing
 from streamest.cli import endings, figures, options, report, topic_report, topic_table, values
 from streamest.cli.values import CONNECTING, WHAT_TO_COUNT, SectionedCommand
-from streamest.daemons import daemon
 from streamest.errors import ReadError
-from streamest.questions.probe.findings import attention
+from streamest.questions.notes import Notes
+from streamest.questions.probe.attention import attention, gravity
+from streamest.questions.probe.findings import ProbeFindings
 from streamest.questions.probe.report import ProbeReport
 from streamest.sampling.sampler import Target
-from streamest.symbols import Selector
 
 _SECTIONS = {
     **CONNECTING,
@@ -69,62 +68,47 @@ def command(
         flag = "--details" if details else "--top"
         raise click.UsageError(f"{flag} is for the report of one topic; name one, or use --json")
     with options.connect(flags) as cluster, endings.stopping() as stop:
-        daemon.freeze_gc()
         if flags["group"] and not is_chosen:
             topics = tuple(cluster.topics_of(flags["group"]))
         if len(topics) == 1 and not flags["match"]:
             del flags["match"], flags["exclude"]
             with report.progress_bar(topics[0], shown=flags["full"]) as bar:
-                found = cluster.probe(topics[0], stop=stop, progress=bar, **flags)
-            is_stopped = stop.is_set() and not found.findings.complete
-            _print_one(found, is_stopped, details, as_json)
+                probed = cluster.probe(topics[0], stop=stop, progress=bar, **flags)
+            is_stopped = stop.is_set() and not probed.findings.complete
+            topic_report.warn(probed.findings)
+            if as_json:
+                report.print_json(probed.to_json())
+            else:
+                topic_report.print_report(probed.findings, is_stopped, details)
             if is_stopped:
                 sys.exit(endings.INTERRUPTED)
-            return endings.check(_needs({topics[0]: found}) if check else {})
+            return endings.check(_needs([probed.findings]) if check else {})
         with endings.counting_topics("probing") as progress:
             results = cluster.probe_many(topics or None, stop=stop, progress=progress, **flags)
-    _print_many(results, flags, as_json)
-    endings.of_many(results, progress.total)
-    return endings.check(_needs(results) if check else {})
-
-
-def _needs(results: Mapping[str, ProbeReport | ReadError]) -> dict[str, list[str]]:
-    """An empty topic passes, unless no record at all has shown that a chosen symbol is right."""
-    probed = [result.findings for result in results.values() if isinstance(result, ProbeReport)]
-    chosen = {each.topic: each.options.selector for each in probed}
-    chosen = {topic: selector for topic, selector in chosen.items() if not selector.is_placed_key}
-    if chosen and not any(findings.counts.records for findings in probed):
-        return {topic: [f"no record to try {selector} on"] for topic, selector in chosen.items()}
-    return {
-        findings.topic: [topic_table.words(need, findings) for need in attention(findings)]
-        for findings in probed
-    }
-
-
-def _print_one(found: ProbeReport, is_stopped: bool, details: bool, as_json: bool) -> None:
-    topic_report.warn(found.findings)
+    in_order = sorted(results.items(), key=_gravest_first)
     if as_json:
-        report.print_json(found.to_json())
+        endings.print_json_lines(in_order)
     else:
-        topic_report.print_report(found.findings, is_stopped, details)
-
-
-def _print_many(
-    results: Mapping[str, ProbeReport | ReadError], flags: Mapping[str, Any], as_json: bool
-) -> None:
+        topic_table.print_table(in_order, flags)
+    endings.of_many(results, progress.total)
     reports = (result for result in results.values() if isinstance(result, ProbeReport))
-    counted = Counter(report.findings.options.selector for report in reports)
-    usual = max(counted, key=counted.__getitem__, default=flags["symbol"] or Selector("key"))
-    rows = sorted(
-        topic_table.failed_row(topic, each)
-        if isinstance(each, ReadError)
-        else topic_table.row(each.findings, usual)
-        for topic, each in results.items()
-    )
-    if not as_json:
-        topic_table.print_table(rows, usual, flags)
-    for row in rows if as_json else ():
-        if isinstance(each := results[row.topic], ReadError):
-            report.print_json(endings.failure(row.topic, each))
-        else:
-            report.print_json(each.to_json())
+    return endings.check(_needs([probed.findings for probed in reports]) if check else {})
+
+
+def _gravest_first(named: tuple[str, ProbeReport | ReadError]) -> tuple[int, int]:
+    """Among topics that are alike in that, the largest comes first."""
+    if isinstance(result := named[1], ReadError):
+        return -1, 0
+    return gravity(result.findings), -result.findings.records
+
+
+def _needs(probed: Sequence[ProbeFindings]) -> dict[str, Notes]:
+    """An empty topic passes, unless no record at all has shown that a chosen symbol is right."""
+    untried = {
+        findings.topic: {"untried": f"no record to try {findings.options.selector} on"}
+        for findings in probed
+        if not findings.options.selector.is_placed_key
+    }
+    if untried and not any(findings.counts.records for findings in probed):
+        return dict(untried)
+    return {findings.topic: attention(findings) for findings in probed}

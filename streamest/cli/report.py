@@ -4,14 +4,17 @@ import json
 import sys
 import textwrap
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import click
 import orjson
+from rich.cells import cell_len
 
+from streamest.sketches.count import RecordCounts
 from streamest.symbols import Skip
 from streamest.text import counted, printable
+from streamest.timestamps import Unit
 
 _WIDTH = 80
 
@@ -24,12 +27,66 @@ def print_json(result: Mapping[str, object]) -> None:
 
 def print_rows(rows: Iterable[tuple[str, str]]) -> None:
     for label, value in rows:
-        columns = len(label.replace("\N{COMBINING CIRCUMFLEX ACCENT}", ""))
-        click.echo(f"  {label}{' ' * (18 - columns)}{printable(value)}")
+        click.echo(f"  {label}{' ' * (18 - _columns(label))}{printable(value)}")
 
 
-def say(paragraph: str) -> None:
-    click.echo(textwrap.fill(paragraph, _WIDTH, break_on_hyphens=False))
+def print_table(rows: Sequence[Sequence[str]], numeric: Container[int] = ()) -> None:
+    """The `numeric` columns are aligned to the right. Cells must be `printable`, or coloured."""
+    widths = [max(map(_columns, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        gaps = (" " * (width - _columns(cell)) for cell, width in zip(row, widths, strict=True))
+        cells = (
+            gap + cell if at in numeric else cell + gap
+            for at, (cell, gap) in enumerate(zip(row, gaps, strict=True))
+        )
+        click.echo("  ".join(cells).rstrip())
+
+
+def _columns(text: str) -> int:
+    return cell_len(click.unstyle(text))
+
+
+def say(*paragraphs: str, indent: int = 0) -> None:
+    """The `indent` is that of each paragraph's later lines."""
+    wrapper = textwrap.TextWrapper(_WIDTH, subsequent_indent=" " * indent, break_on_hyphens=False)
+    for paragraph in paragraphs:
+        click.echo(wrapper.fill(printable(paragraph)))
+
+
+def print_footer(paragraphs: Iterable[str]) -> None:
+    if paragraphs := list(filter(None, paragraphs)):
+        say("", *paragraphs)
+
+
+def warn(*lines: str) -> None:
+    """On standard error, so that they are seen with --json too."""
+    for line in lines:
+        click.echo(printable(line), err=True)
+
+
+def reading_notes(
+    counts: RecordCounts | None = None,
+    advice: str | None = None,
+    trimmed: int = 0,
+    held_back: int = 0,
+    wrong_unit: Unit | None = None,
+) -> Iterator[str]:
+    """The troubles that any command can meet while it reads a topic."""
+    if counts and (skipped := counts.skipped):
+        yield skipped_line(skipped, counts.records, advice or skipped.most_common(1)[0][0].value)
+    if trimmed:
+        removed = counted(trimmed, "offset")
+        yield f"Retention removed {removed} during the read; the figures may lack them."
+    if held_back:
+        yield (
+            f"An open transaction holds back {counted(held_back, 'offset')}. No figure includes "
+            "them until it commits or aborts."
+        )
+    if wrong_unit:
+        yield (
+            f"Timestamps are in {wrong_unit}, and Kafka expects milliseconds. They were converted; "
+            "the producer should be mended."
+        )
 
 
 def skipped_line(skipped: Counter[Skip], records: int, advice: str | None) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import click
 
 from streamest.cli import figures, key_report, partition_report, report
-from streamest.cli.figures import chosen_partitions, noun_of
+from streamest.cli.figures import chosen_partitions
 from streamest.questions.options import ProbeOptions
 from streamest.questions.probe.findings import ProbeFindings
 from streamest.sketches.bounded import Bounded
@@ -13,26 +13,13 @@ from streamest.text import counted, figure, interval, percent, printable, rounde
 
 
 def warn(findings: ProbeFindings) -> None:
-    """On standard error, so that it is seen with --json too."""
-    if skipped := findings.counts.skipped:
-        advice = findings.advice or skipped.most_common(1)[0][0].value
-        click.echo(report.skipped_line(skipped, findings.counts.records, advice), err=True)
-    if findings.trimmed:
-        removed = counted(findings.trimmed, "offset")
-        click.echo(
-            f"Retention removed {removed} during the read; the figures may lack them.", err=True
-        )
-    if findings.wrong_unit:
-        click.echo(
-            f"Timestamps are in {findings.wrong_unit}, and Kafka expects milliseconds. They were "
-            "converted; the producer should be mended.",
-            err=True,
-        )
+    troubles = findings.counts, findings.advice, findings.trimmed
+    report.warn(*report.reading_notes(*troubles, wrong_unit=findings.wrong_unit))
 
 
 def print_report(findings: ProbeFindings, stopped: bool, details: bool) -> None:
     topic, options = findings.topic, findings.options
-    noun, counts = noun_of(options.selector), findings.counts
+    noun, counts = options.selector.noun, findings.counts
     can_strip = not (options.selector.strip_schema_id or options.selector.span)
     remarks = [*key_report.remarks(findings, noun, can_strip=can_strip)]
     remarks += *partition_report.remarks(findings.backlog), *_caveats(findings, options, stopped)
@@ -48,6 +35,7 @@ def print_report(findings: ProbeFindings, stopped: bool, details: bool) -> None:
         else:
             known = " where its lag is known" if backlog and backlog.is_partly_unknown else ""
             click.echo(f"{topic} has no records{span}{where}{known}{readable}{seen}.")
+        report.say(*remarks)
     else:
         partitions = chosen or counted(len(findings.ranges), "partition")
         counting = figures.counting(options.selector)
@@ -59,12 +47,7 @@ def print_report(findings: ProbeFindings, stopped: bool, details: bool) -> None:
             click.echo("Partial: the figures are of only the records read, not of the topic.")
         click.echo()
         report.print_rows(_rows(findings, options, details))
-        if explanation := _explanation(noun, findings, span, stopped, details):
-            remarks.insert(0, explanation)
-        if remarks:
-            click.echo()
-    for remark in remarks:
-        report.say(remark)
+        report.print_footer([_explanation(noun, findings, span, stopped, details), *remarks])
 
 
 def _explanation(
@@ -89,7 +72,7 @@ def _total(findings: ProbeFindings) -> str:
 
 
 def _rows(findings: ProbeFindings, options: ProbeOptions, details: bool) -> list[figures.Row]:
-    noun, counts = noun_of(options.selector), findings.counts
+    noun, counts = options.selector.noun, findings.counts
     rows = figures.answer_rows(
         noun,
         findings.figures,
@@ -160,11 +143,7 @@ def _live_text(live: Bounded) -> str:
 
 
 def _caveats(findings: ProbeFindings, options: ProbeOptions, stopped: bool) -> Iterator[str]:
-    if findings.held_back:
-        yield (
-            f"An open transaction holds back {counted(findings.held_back, 'offset')}. No figure "
-            "includes them until it commits or aborts."
-        )
+    yield from report.reading_notes(held_back=findings.held_back)
     if findings.passed_over:
         yield (
             f"{findings.passed_over:,} offsets were passed over, because spot checks found only "

@@ -26,18 +26,22 @@ def _gamma_quantile(probability: float, shape: float) -> float:
     if shape > 200:  # Wilson and Hilferty's cube is good to six digits from here
         z = NormalDist().inv_cdf(probability)
         return shape * (1 - 1 / (9 * shape) + z / (3 * math.sqrt(shape))) ** 3
-    low, high = 1e-300, 2 * shape + 10
-    for _ in range(50):
-        middle = math.sqrt(low) * math.sqrt(high)
-        low, high = (middle, high) if _gamma_cdf(middle, shape) < probability else (low, middle)
-    return high
+    # Newton's method, on the logarithms of x and of its probability. That curve is concave, so it
+    # converges from any start.
+    log_x, step = math.log(shape), math.inf
+    while abs(step) > 1e-10 * max(1, abs(log_x)):
+        series = _gamma_series(x := math.exp(log_x), shape)
+        log_probability = math.log(series) + shape * log_x - x - math.lgamma(shape + 1)
+        log_x += (step := (math.log(probability) - log_probability) * series / shape)
+    return max(math.exp(log_x), 1e-300)
 
 
-def _gamma_cdf(x: float, shape: float) -> float:
+def _gamma_series(x: float, shape: float) -> float:
+    """The probability of at most x, divided by e^−x · x^shape / Γ(shape + 1)."""
     total = term = 1.0
     divisor = shape
     while term > total * 1e-15:
         divisor += 1
         term *= x / divisor
         total += term
-    return total * math.exp(shape * math.log(x) - x - math.lgamma(shape + 1))
+    return total

@@ -9,7 +9,7 @@ from itertools import accumulate, takewhile
 
 import numpy as np
 
-from streamest.arrays import NO_WORDS, different
+from streamest.arrays import different
 from streamest.nhat import poisson
 from streamest.sampling.budget import SLOT_OFFSETS
 from streamest.sampling.findings import Findings
@@ -66,6 +66,7 @@ class Sampler:
         self._order = self._sample.order(min(sum(slots), most, 100_000), chance)
         self._summary = self._sample.summary()
         self._counts = RecordCounts()
+        self._chunks: list[Chunk] = []  # one for each slot that has been taken
         self._fewest = _FEWEST_STRATIFIED if stratified else _FEWEST_SLOTS
         self.wanted = self._next_round()
         """The next round, or nothing at the end. Any first few of these are a fair choice."""
@@ -76,18 +77,15 @@ class Sampler:
 
     def take(self, cache: Cache) -> bool:
         """Add the first few of `wanted` that are all there. Returns whether any were added."""
-        held = list(takewhile(lambda offset_range: not cache.holes(offset_range), self.wanted))
+        held = list(
+            takewhile(lambda offset_range: not cache.first_holes([offset_range]), self.wanted)
+        )
         if not held or (not self.slots and len(held) < min(len(self.wanted), self._fewest)):
             return False
         for offset_range in held:
-            digests, positions = [NO_WORDS], [NO_WORDS]
-            for chunk in cache.chunks(offset_range):
-                self._counts.feed(chunk)
-                found = chunk.symbols()
-                digests.append(found[0])
-                positions.append(found[1])
-            slot = self._order[self.slots]
-            self._sample.add(slot, np.concatenate(digests), np.concatenate(positions))
+            self._chunks.append(chunk := Chunk.joined(cache.chunks(offset_range)))
+            self._counts.feed(chunk)
+            self._sample.add(self._order[self.slots], chunk.symbol_digests, chunk.symbol_positions)
         self._summary = self._sample.summary()
         self.wanted = self._next_round()
         return True
@@ -98,8 +96,7 @@ class Sampler:
         If the sample `is_dear`, the records that came along with the slots bound the count too.
         Otherwise they are left out, since a seed does not decide how far a fetch reaches.
         """
-        for slot in self._order[: self.slots] if collectors else ():
-            chunk = Chunk.joined(cache.chunks(self._range_of(slot)))
+        for chunk in self._chunks:
             for collector in collectors:
                 collector.feed(chunk)
         complete = bool(self._summary.cv <= self._target.cv)
@@ -158,7 +155,7 @@ def _fetched_bounds(cache: Cache, ranges: Ranges) -> tuple[int, int]:
     twice that.
     """
     fetched = [cache.chunks(offset_range) for offset_range in offset_ranges_of(ranges)]
-    by_fetch = [different(chunk.symbols()[0]) for chunks in fetched for chunk in chunks]
+    by_fetch = [different(chunk.symbol_digests) for chunks in fetched for chunk in chunks]
     fetches = np.unique(np.concatenate(by_fetch), return_counts=True)[1]
     held = [sum(len(chunk.span) for chunk in chunks) for chunks in fetched]
     unseen = unread = offsets_in(ranges) - sum(held)

@@ -1,28 +1,26 @@
 """Stretches of a log, reduced to the few numbers of each record that the figures need."""
 
-from bisect import bisect_left, bisect_right, insort
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from operator import attrgetter
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamest.arrays import Indexes, Words
+from streamest.arrays import Indexes, Words, words
 from streamest.records import Partition, Record
-from streamest.sketches.packed import packed
+from streamest.sketches.packed import joined, packed
 from streamest.symbols import Skip
 
 Ranges = Mapping[Partition, range]
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 # What became of a record.
 HAS_SYMBOL, OUT_OF_PERIOD = 0, 1
 SKIPS = {skip: code for code, skip in enumerate(Skip, start=2)}
 
-_START, _STOP = attrgetter("span.start"), attrgetter("span.stop")
 _NO_SIZES = np.empty(0, np.int64)
 _OFFSET_BITS = 47  # leaves room for 131,072 partitions
 
@@ -32,7 +30,7 @@ class OffsetRange(NamedTuple):
     offsets: range
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)  # A frozen one takes five times as long to make.
 class Chunk:
     """Every committed record in a `span` of offsets. The arrays have an entry for each."""
 
@@ -46,6 +44,15 @@ class Chunk:
     records: Sequence[Record] = ()  # only in a chunk that has just been fetched
     # The bytes of each record's key, value and headers. It is empty unless the digester measures.
     sizes: Indexes = field(default_factory=lambda: _NO_SIZES)
+    lacks_symbols: bool = field(init=False)  # in any record
+    in_period: int = field(init=False)  # the records that --since and --until keep
+    _tally: tuple[Words, Indexes] | None = field(init=False, default=None)
+
+    def __post_init__(self) -> None:
+        self.lacks_symbols = bool(np.count_nonzero(self.outcomes))
+        self.in_period = len(self.outcomes)
+        if self.lacks_symbols:
+            self.in_period -= int(np.count_nonzero(self.outcomes == OUT_OF_PERIOD))
 
     @classmethod
     def empty(cls, offset_range: OffsetRange) -> "Chunk":
@@ -64,7 +71,7 @@ class Chunk:
             np.concatenate([chunk.outcomes for chunk in chunks]),
             np.concatenate([chunk.digests for chunk in chunks]),
             np.concatenate([chunk.tombstones for chunk in chunks]),
-            [symbol for chunk in chunks for symbol in chunk.raw],
+            joined([chunk.raw for chunk in chunks]),
             sizes=np.concatenate([chunk.sizes for chunk in chunks]),
         )
 
@@ -72,11 +79,13 @@ class Chunk:
         if wanted.start <= self.span.start and self.span.stop <= wanted.stop:
             return self
         span = overlap(self.span, wanted)
-        inside = slice(*self.offsets.searchsorted(np.array([span.start, span.stop], np.uint64)))
-        raw = self.raw
-        if raw:
-            ends = inside.start, inside.stop
-            raw = raw[slice(*(end - np.count_nonzero(self.outcomes[:end]) for end in ends))]
+        start, stop = span.start - self.span.start, span.stop - self.span.start
+        if len(self.offsets) < len(self.span):  # The log has gaps.
+            start, stop = self.offsets.searchsorted(words([span.start, span.stop])).tolist()
+        inside = symbols = slice(start, stop)
+        if self.lacks_symbols:
+            before = [end - int(np.count_nonzero(self.outcomes[:end])) for end in (start, stop)]
+            symbols = slice(*before)
         return Chunk(
             self.partition,
             span,
@@ -84,29 +93,40 @@ class Chunk:
             self.outcomes[inside],
             self.digests[inside],
             self.tombstones[inside],
-            raw,
+            self.raw[symbols],
             sizes=self.sizes[inside],
         )
 
-    def symbols(self) -> tuple[Words, Words, NDArray[np.bool_]]:
-        """The digests, positions and tombstone marks of the records that have a symbol."""
-        kept = self.outcomes == HAS_SYMBOL if self.outcomes.any() else slice(None)
-        positions = self.offsets[kept] + np.uint64(self.partition.partition << _OFFSET_BITS)
-        return self.digests[kept], positions, self.tombstones[kept]
+    def without_records(self, *, keeps_symbols: bool) -> "Chunk":
+        arrays = self.offsets, self.outcomes, self.digests, self.tombstones
+        raw = packed(self.raw) if keeps_symbols else ()
+        return Chunk(self.partition, self.span, *arrays, raw, sizes=self.sizes)
 
+    @property
+    def symbol_digests(self) -> Words:
+        """Like the next three, it has an entry for each record that has a symbol."""
+        return self._with_symbol(self.digests)
+
+    @property
+    def symbol_positions(self) -> Words:
+        return self._with_symbol(self.offsets) + (self.partition.partition << _OFFSET_BITS)
+
+    @property
+    def symbol_tombstones(self) -> NDArray[np.bool_]:
+        return self._with_symbol(self.tombstones)
+
+    @property
     def symbol_sizes(self) -> Indexes:
-        """Of the records that have a symbol."""
-        return self.sizes[self.outcomes == HAS_SYMBOL] if self.outcomes.any() else self.sizes
+        return self._with_symbol(self.sizes)
 
-    @cached_property
+    @property
     def tally(self) -> tuple[Words, Indexes]:
         """The different digests in rising order, and how often each comes."""
-        return np.unique(self.symbols()[0], return_counts=True)
+        self._tally = self._tally or np.unique(self.symbol_digests, return_counts=True)
+        return self._tally
 
-    @cached_property
-    def in_period(self) -> int:
-        """How many of the records `--since` and `--until` keep."""
-        return int(np.count_nonzero(self.outcomes != OUT_OF_PERIOD))
+    def _with_symbol(self, column: NDArray[_Scalar]) -> NDArray[_Scalar]:
+        return column[self.outcomes == HAS_SYMBOL] if self.lacks_symbols else column
 
 
 class Collector(Protocol):
@@ -127,30 +147,44 @@ class Cache:
     def __init__(self, *, keeps_symbols: bool = False) -> None:
         self._keeps_symbols = keeps_symbols
         self._chunks: dict[Partition, list[Chunk]] = defaultdict(list)  # sorted, and disjoint
+        # Each chunk's start and stop in turn. A plan searches these hundreds of times in a step.
+        self._bounds: dict[Partition, list[int]] = defaultdict(list)
 
     def feed(self, chunk: Chunk) -> None:
-        chunk = replace(chunk, raw=packed(chunk.raw) if self._keeps_symbols else (), records=())
-        for hole in self.holes(OffsetRange(chunk.partition, chunk.span)):
-            insort(self._chunks[chunk.partition], chunk.cut(hole), key=_START)
+        chunk = chunk.without_records(keeps_symbols=self._keeps_symbols)
+        bounds = self._bounds[partition := chunk.partition]
+        for hole in self.holes(OffsetRange(partition, chunk.span)):
+            at = bisect_right(bounds, hole.start)
+            bounds[at:at] = hole.start, hole.stop
+            self._chunks[partition].insert(at // 2, chunk.cut(hole))
 
     def within(self, ranges: Ranges) -> "Cache":
         """Another cache, with only these parts."""
         kept = Cache(keeps_symbols=self._keeps_symbols)
-        kept._chunks.update(
-            {
-                offset_range.partition: self.chunks(offset_range)
-                for offset_range in offset_ranges_of(ranges)
-            }
-        )
+        for offset_range in offset_ranges_of(ranges):
+            for chunk in self.chunks(offset_range):
+                kept.feed(chunk)
         return kept
 
     def first_holes(self, offset_ranges: Iterable[OffsetRange]) -> list[OffsetRange]:
         """The first part that has not been fetched, of each range that has one."""
-        return [
-            OffsetRange(offset_range.partition, holes[0])
-            for offset_range in offset_ranges
-            if (holes := self.holes(offset_range))
-        ]
+        firsts = []
+        for partition, offsets in offset_ranges:
+            bounds, start, stop = self._bounds[partition], offsets.start, offsets.stop
+            while start < stop and (at := bisect_right(bounds, start)) % 2:  # inside a chunk
+                start = bounds[at]
+            if start < stop:
+                stop = min(stop, bounds[at]) if at < len(bounds) else stop
+                firsts.append(OffsetRange(partition, range(start, stop)))
+        return firsts
+
+    def holes(self, offset_range: OffsetRange) -> list[range]:
+        """The parts of the range that have not been fetched."""
+        (partition, offsets), holes = offset_range, []
+        while first := self.first_holes([OffsetRange(partition, offsets)]):
+            holes.append(hole := first[0].offsets)
+            offsets = range(hole.stop, offsets.stop)
+        return holes
 
     def totals(self, offset_ranges: Iterable[OffsetRange]) -> Totals:
         offsets = records = in_period = 0
@@ -161,23 +195,15 @@ class Cache:
                 in_period += chunk.in_period
         return Totals(offsets, records, in_period)
 
-    def holes(self, offset_range: OffsetRange) -> list[range]:
-        """The parts of the range that have not been fetched."""
-        holes, at = [], offset_range.offsets.start
-        for chunk in self._touching(offset_range):
-            holes.append(range(at, chunk.span.start))
-            at = chunk.span.stop
-        return [hole for hole in (*holes, range(at, offset_range.offsets.stop)) if hole]
-
     def chunks(self, offset_range: OffsetRange) -> list[Chunk]:
         """The parts of the range that have been fetched, in log order."""
-        return [chunk.cut(offset_range.offsets) for chunk in self._touching(offset_range)]
-
-    def _touching(self, offset_range: OffsetRange) -> list[Chunk]:
-        chunks = self._chunks[offset_range.partition]
-        at = bisect_right(chunks, offset_range.offsets.start, key=_STOP)
-        stop = bisect_left(chunks, offset_range.offsets.stop, key=_START)
-        return chunks[at:stop] if offset_range.offsets else []
+        partition, offsets = offset_range
+        bounds = self._bounds[partition]
+        first, last = bisect_right(bounds, offsets.start), bisect_left(bounds, offsets.stop)
+        if chunks := self._chunks[partition][first // 2 : (last + 1) // 2] if offsets else []:
+            chunks[0] = chunks[0].cut(offsets)
+            chunks[-1] = chunks[-1].cut(offsets)
+        return chunks
 
 
 def offset_ranges_of(ranges: Ranges) -> list[OffsetRange]:

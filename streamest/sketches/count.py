@@ -38,7 +38,7 @@ class RecordCounts:
         self.offsets += len(chunk.span)
         self.records += chunk.in_period
         self.tombstones += int(np.count_nonzero(chunk.tombstones))
-        if chunk.outcomes.any():
+        if chunk.lacks_symbols:
             found = np.bincount(chunk.outcomes, minlength=len(SKIPS) + 2).tolist()
             self.skipped.update({skip: found[at] for skip, at in SKIPS.items() if found[at]})
 
@@ -58,9 +58,8 @@ class Count:
     def feed(self, chunk: Chunk) -> None:
         self.records.feed(chunk)
         self.sizes[chunk.partition] += chunk.in_period
-        digests, positions, _ = chunk.symbols()
-        if len(digests):
-            self._kept[chunk.partition].append((digests, positions))
+        if len(digests := chunk.symbol_digests):
+            self._kept[chunk.partition].append((digests, chunk.symbol_positions))
             self._kept_symbols += len(digests)
         if self._kept_symbols > _KEPT:
             self._sketch_kept()

@@ -55,7 +55,7 @@ class KeySet:
         self._waiting = 0
 
     def feed(self, chunk: Chunk) -> None:
-        digests, positions, _ = chunk.symbols()
+        digests, positions = chunk.symbol_digests, chunk.symbol_positions
         threshold = np.uint64(self._keys.threshold)
         is_wanted = (chunk.outcomes == HAS_SYMBOL) & (chunk.digests <= threshold)
         values = _value_digests(list(compress(chunk.records, is_wanted.tolist())))

@@ -53,8 +53,8 @@ class LiveKeys:
         self._has_all = True
 
     def feed(self, chunk: Chunk) -> None:
-        digests, _, tombstones = chunk.symbols()
-        sizes = chunk.symbol_sizes() if self._keeps_sizes else chunk.sizes[:0]
+        digests, tombstones = chunk.symbol_digests, chunk.symbol_tombstones
+        sizes = chunk.symbol_sizes if self._keeps_sizes else chunk.sizes[:0]
         self._live.feed(digests, tombstones, chunk.partition.partition, sizes)
         if not len(at := np.flatnonzero(tombstones)):
             return
@@ -113,7 +113,7 @@ class StrayTombstones:
         self._with_value, self._sample = KeyCount(), Lowest(_SAMPLE)
 
     def feed(self, chunk: Chunk) -> None:
-        digests, _, tombstones = chunk.symbols()
+        digests, tombstones = chunk.symbol_digests, chunk.symbol_tombstones
         self._with_value.feed(digests[~tombstones])
         self._sample.feed(np.where(tombstones, LAST_RANK, digests), chunk)
 

@@ -63,10 +63,16 @@ def picked(symbols: Sequence[bytes], indexes: Indexes) -> list[bytes]:
 def packed(symbols: Sequence[bytes]) -> Sequence[bytes]:
     if isinstance(symbols, Packed):
         return symbols
-    lengths = np.fromiter(map(len, symbols), np.int64, len(symbols))
-    if lengths.max(initial=0) > LONGEST:
+    lengths = np.fromiter(chain([0], map(len, symbols)), np.int64, 1 + len(symbols))
+    if np.count_nonzero(lengths > LONGEST):
         return list(map(shortened, symbols))
-    return Packed(b"".join(symbols), np.concatenate(([0], lengths.cumsum())))
+    return Packed(b"".join(symbols), lengths.cumsum())
+
+
+def joined(parts: Sequence[Sequence[bytes]]) -> Sequence[bytes]:
+    if len(packs := [part for part in parts if isinstance(part, Packed)]) < len(parts):
+        return [symbol for part in parts for symbol in part]
+    return Packed.joined(packs)
 
 
 class Packed(Sequence[bytes]):
@@ -74,6 +80,12 @@ class Packed(Sequence[bytes]):
 
     def __init__(self, joined: bytes, bounds: NDArray[np.int64]) -> None:
         self._joined, self._bounds = joined, bounds
+
+    @classmethod
+    def joined(cls, packs: Sequence["Packed"]) -> "Packed":
+        pieces = [pack._joined[pack._bounds[0] : pack._bounds[-1]] for pack in packs]
+        lengths = [pack._bounds[1:] - pack._bounds[:-1] for pack in packs]
+        return cls(b"".join(pieces), np.concatenate([[0], *lengths]).cumsum())
 
     def __len__(self) -> int:
         return len(self._bounds) - 1

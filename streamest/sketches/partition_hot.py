@@ -49,7 +49,7 @@ class _Counter:
         busy = np.flatnonzero(counts >= _NOTED_SHARE * records)
         if not len(busy):
             return
-        digests, positions, _ = chunk.symbols()
+        digests, positions = chunk.symbol_digests, chunk.symbol_positions
         for digest, count in zip(found[busy].tolist(), counts[busy].tolist(), strict=True):
             self._counts[digest] += count
             self._chunks_with[digest] += 1

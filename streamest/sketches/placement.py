@@ -162,8 +162,10 @@ class Placement:
 
     def feed(self, chunk: Chunk) -> None:
         """The empty key is left out, since librdkafka sends it to any partition."""
-        (digests, positions, _), (keys, counts) = chunk.symbols(), chunk.tally
-        self._records.feed(np.where(digests == _EMPTY, LAST_RANK, positions * _GOLDEN), chunk)
+        ranks = chunk.symbol_positions * _GOLDEN
+        ranks[chunk.symbol_digests == _EMPTY] = LAST_RANK
+        self._records.feed(ranks, chunk)
+        keys, counts = chunk.tally
         self._spread.feed(keys[keys != _EMPTY], counts[keys != _EMPTY], chunk.partition.partition)
 
     def placing(self, ranges: Ranges, *, sampled: bool) -> Placing | None:

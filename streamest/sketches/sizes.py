@@ -74,7 +74,7 @@ class Sizes:
         self._columns += len(first)
         # A key that is heavy in the topic is at least as heavy in some chunk.
         at = first[2 * table[_BYTES] >= HOT_SHARE * total]
-        digests, positions, _ = chunk.symbols()
+        digests, positions = chunk.symbol_digests, chunk.symbol_positions
         examples = zip(picked(chunk.raw, at), positions[at].tolist(), strict=True)
         for digest, example in zip(digests[at].tolist(), examples, strict=True):
             self._examples.setdefault(digest, example)
@@ -135,7 +135,7 @@ def _table(chunk: Chunk, least: float) -> tuple[Indexes, Indexes]:
 
     Sorting all the digests of a chunk would cost five times as much as this sieve of buckets.
     """
-    digests, sizes, least = chunk.symbols()[0].view(np.int64), chunk.symbol_sizes(), max(1, least)
+    digests, sizes, least = chunk.symbol_digests.view(np.int64), chunk.symbol_sizes, max(1, least)
     buckets = digests & _BUCKETS - 1
     at = np.flatnonzero(np.bincount(buckets, sizes)[buckets] >= least)
     noted, first, keys = np.unique(digests[at], return_index=True, return_inverse=True)

@@ -131,13 +131,11 @@ class SlotSample:
 
     def _places(self) -> Floats:
         """For each record, its place in its own partition's range, from 0 up to 1."""
-        places = []
-        for slot, digests in zip(self._slots, self._digests, strict=True):
-            after = bisect_right(self._partition_bounds, slot)
-            first, stop = self._partition_bounds[after - 1 : after + 1]
-            within = np.linspace(0, 1, len(digests), endpoint=False)
-            places.append((slot - first + within) / (stop - first))
-        return np.concatenate(places)
+        bounds, sizes = np.array(self._partition_bounds), list(map(len, self._digests))
+        after = bounds.searchsorted(self._slots, "right")
+        starts, slots = self._slots - bounds[after - 1], bounds[after] - bounds[after - 1]
+        steps = np.concatenate(list(map(np.arange, sizes))) * (1 / np.repeat(sizes, sizes))
+        return np.asarray((starts.repeat(sizes) + steps) / slots.repeat(sizes))
 
     def _hot(
         self, found: Words, symbols: Indexes, cells: Cells, strata: Strata

@@ -61,7 +61,7 @@ class SymbolSample:
         self._lowest = Lowest(size)
 
     def feed(self, chunk: Chunk) -> None:
-        self._lowest.feed(chunk.symbols()[0], chunk)
+        self._lowest.feed(chunk.symbol_digests, chunk)
 
     def symbols(self, layout: Layout | None = None) -> list[bytes]:
         """With a layout, their inner keys."""

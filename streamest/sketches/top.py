@@ -53,7 +53,7 @@ class TopSymbols:
             )
 
     def feed(self, chunk: Chunk) -> None:
-        self.add(chunk.raw, *chunk.symbols()[:2])
+        self.add(chunk.raw, chunk.symbol_digests, chunk.symbol_positions)
 
     def ranked(self, sampled_from: int = 0) -> list[TopSymbol]:
         """The busiest first. A sample's counts are scaled up to the records that it is from."""

@@ -80,6 +80,11 @@ class Selector:
         return self.kind == "key" and not self.argument and not self.span
 
     @property
+    def noun(self) -> str:
+        """What a report calls the things that are counted."""
+        return "key" if self.is_whole_key else "symbol"
+
+    @property
     def is_placed_key(self) -> bool:
         """The symbol is the very bytes that a partitioner hashes, and that compaction compares."""
         return self.is_whole_key and not self.strip_schema_id

@@ -69,7 +69,7 @@ class _NeverWhole(Plan):
 class ArrayTopic:
     """Each partition is an array of keys, which are integers, in batches of so many offsets."""
 
-    is_stopped, can_look_up_times, selector = False, True, Selector("key")
+    is_stopped, can_look_up_times, selector, large_batch = False, True, Selector("key"), 0
 
     def __init__(self, partitions, record_bytes=200, batch=80, spell=as_longs):
         self.logs = {Partition("t", number): keys for number, keys in enumerate(partitions)}

@@ -7,6 +7,8 @@ from bisect import bisect_left
 from itertools import accumulate
 from typing import NamedTuple
 
+from click.testing import CliRunner
+
 from streamest.cli import history_report
 from streamest.kafka.catalog import Topic
 from streamest.kafka.fetch.digester import Digester
@@ -49,7 +51,7 @@ class Stored(NamedTuple):
 class MemoryLog:
     """`batch` gives the records in the batch at an offset. A `policy` of None is a hidden one."""
 
-    can_look_up_times, is_stopped, held_back = True, False, 0
+    can_look_up_times, is_stopped, held_back, large_batch = True, False, 0, 0
 
     def __init__(self, partitions=3, policy="delete", record_bytes=30, batch=lambda _: 50):
         self.partitions = [Partition("t", number) for number in range(partitions)]
@@ -133,7 +135,7 @@ class MemoryLog:
         ]
 
     def text(self, selector=KEY):
-        return " ".join(history_report.lines("t", self.history(selector)))
+        return printed(history_report.print_report, self.history(selector))
 
     async def check_topic(self):
         """It is never deleted."""
@@ -163,3 +165,10 @@ class MemoryLog:
         await asyncio.sleep(0)  # so that other windows are under way before this one pays
         self.bytes_fetched += receipt.bytes
         return receipt
+
+
+def printed(print_report, *arguments):
+    """What it prints, on one line."""
+    with CliRunner().isolation() as (output, *_):
+        print_report(*arguments)
+        return " ".join(output.getvalue().decode().split())

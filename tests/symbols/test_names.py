@@ -3,19 +3,17 @@ import random
 
 from streamest.sketches.hot import Hot
 from streamest.sketches.names import Names
-from streamest.symbols import Skip, digest, digest_all
+from streamest.symbols import digest, digest_all
 
 
 def named(symbols, *wanted):
     names = Names()
-    names.note(symbols, digest_all([each for each in symbols if isinstance(each, bytes)]))
+    names.note(symbols, digest_all(symbols))
     return [names.of(Hot(f"{digest(each):016x}", 0.5, 0)) for each in wanted]
 
 
 def test_a_symbol_with_half_a_percent_of_a_batch_is_named():
-    symbols = (
-        [b"%d" % n for n in range(1981)] + [b"hot"] * 10 + [b"warm"] * 9 + [None, Skip.MISSING]
-    )
+    symbols = [b"%d" % n for n in range(1981)] + [b"hot"] * 10 + [b"warm"] * 9
     random.Random(0).shuffle(symbols)
     assert named(symbols, b"hot", b"warm") == ["hot", None]
 

@@ -1,7 +1,7 @@
 import signal
 import time
-from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import click
 
@@ -78,16 +78,15 @@ def command(
             click.echo(
                 "\nKafka keeps the past, so `streamest history` needs no worker. Here is a day:\n"
             )
-            for line in history_of_a_day(running):
-                click.echo(line)
+            print_history_of_a_day(running)
 
 
-def history_of_a_day(running: Stage) -> Iterator[str]:
+def print_history_of_a_day(running: Stage) -> None:
     now = round(1000 * time.time())
     write_day(running.connection, running.day_topic, now)
     with api.Cluster(running.connection) as cluster:
         report = cluster.history(running.day_topic, since="25h")
-    return history_report.lines("orders", report.findings)
+    history_report.print_report(replace(report.findings, topic="orders"))
 
 
 def _sum_up(script: Script, narrator: Narrator) -> None:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from streamest.kafka.fetch.background import BackgroundFetcher, together
 from streamest.questions.compare.overlap import Overlap, Part, count_of, examples_of, overlap_of
 from streamest.questions.compare.side import Side, names_of, read_side
+from streamest.questions.notes import Notes, those_that_apply
 from streamest.questions.options import Options
 from streamest.sketches.key_set import Keys
 from streamest.sketches.keysets import scaled
@@ -88,33 +89,41 @@ class Comparison:
         return self.left.options.selector.is_whole_key and self.right.options.selector.is_whole_key
 
     @property
-    def attention(self) -> list[str]:
+    def has_other_partitions(self) -> bool:
+        return self.is_of_keys and self.overlap.same_partition_ratio not in (None, 1)
+
+    @property
+    def attention(self) -> Notes:
         sides, overlap = (self.left, self.right), self.overlap
         is_lacking = any(side.counts.mostly_lack_symbols for side in sides)
+        is_lacking |= not any(side.counts.symbols for side in sides)
+        is_trimmed = any(side.trimmed for side in sides)
+        is_held_back = any(side.held_back for side in sides)
         values, counts = self.differences or (None, None)
-        totals_differ = self.left.counts.symbols != self.right.counts.symbols
+        # Past a million keys the sample can miss a few lost records, but the totals cannot.
+        totals_differ = not overlap.is_exact and sides[0].counts.symbols != sides[1].counts.symbols
+        counts_differ = counts and (counts.keys.value or totals_differ)
+        values_differ = values and values.keys.value
         reasons = {
-            "no_symbol": is_lacking or not any(side.counts.symbols for side in sides),
-            "partial": any(side.trimmed for side in sides),
-            "held_back": any(side.held_back for side in sides),
-            "only_left": overlap.only_left.keys.value,
-            "only_right": overlap.only_right.keys.value,
-            "other_values": values and values.keys.value,
-            # Past a million keys the sample can miss a few lost records, but the totals cannot.
-            "other_counts": counts
-            and (counts.keys.value or (totals_differ and not overlap.is_exact)),
-            "other_partitions": self.is_of_keys and overlap.same_partition_ratio not in (None, 1),
-            "split": self.is_of_keys and overlap.split_ratio,
+            "no_symbol": is_lacking and "most records lack the symbol, or there are none",
+            "partial": is_trimmed and "retention removed records during the read",
+            "held_back": is_held_back and "an open transaction holds records back",
+            "only_left": overlap.only_left.keys.value and "only A has some",
+            "only_right": overlap.only_right.keys.value and "only B has some",
+            "other_values": values_differ and "some have another last value in the copy",
+            "other_counts": counts_differ and "some have another number of records in the copy",
+            "other_partitions": self.has_other_partitions and "some are in other partitions",
+            "split": self.is_of_keys and overlap.split_ratio and "some are in several partitions",
         }
-        return [reason for reason, applies in reasons.items() if applies]
+        return those_that_apply(reasons)
 
 
 def compare(asked: Sequence[Asked], stop: threading.Event, progress: Progress) -> Comparison:
     """Given the left side and then the right, which may be in different clusters."""
     done, totals = [0, 0], [0, 0]
 
-    def note(side: int, its_done: int, its_total: int) -> None:
-        done[side], totals[side] = its_done, its_total
+    def note(side: int, side_done: int, side_total: int) -> None:
+        done[side], totals[side] = side_done, side_total
         progress(sum(done), sum(totals))
 
     left, right = together(

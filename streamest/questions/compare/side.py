@@ -113,7 +113,7 @@ async def names_of(
         await read_ranges(log, held, Budget(None), cache)
     for key, offset_range in zip(keys, offset_ranges, strict=True):
         chunk = Chunk.joined(cache.chunks(offset_range) or [Chunk.empty(offset_range)])
-        if chunk.symbols()[0].tolist() == [int(key.digest, 16)]:
+        if chunk.symbol_digests.tolist() == [int(key.digest, 16)]:
             names.add(key, chunk.raw[0])
     if side.placing and side.placing.layout:
         names.decode = side.placing.layout.read

@@ -15,6 +15,7 @@ from streamest.questions.history.changes import Change, Facts, Fall
 from streamest.questions.history.oddities import OddStretch
 from streamest.questions.history.skew import Skew, skews_in
 from streamest.questions.history.verdicts import JudgedWindow, Unjudged, judge_windows
+from streamest.questions.notes import Notes, those_that_apply
 from streamest.questions.options import HistoryOptions
 from streamest.sampling.budget import Budget
 from streamest.sampling.edges import EdgeSearch
@@ -106,20 +107,20 @@ class History:
         return why.name.lower() if why else "no_records"
 
     @property
-    def attention(self) -> list[str]:
+    def attention(self) -> Notes:
         """What fails `--check`: a change, or anything that could hide one."""
         lacks_symbol = self.no_symbol > _MOST and not self.options.selector.is_placed_key
+        is_unjudged = (self.unjudged or self.blind_spot) and not (self.lacks_bytes or lacks_symbol)
         reasons = {
-            "change": self.changes,
-            "odd": self.odd,
-            "skewed": self.skews,
-            "too_few_bytes": self.lacks_bytes,
-            "no_symbol": lacks_symbol,
-            "silent": self.silence,
-            "unjudged": (self.unjudged or self.blind_spot)
-            and not (self.lacks_bytes or lacks_symbol),
+            "change": self.changes and "its keys changed",
+            "odd": self.odd and "it seemed odd",
+            "skewed": self.skews and "one partition got most of the records",
+            "too_few_bytes": self.lacks_bytes and "too few bytes to judge it",
+            "no_symbol": lacks_symbol and "most records lack the symbol",
+            "silent": self.silence and "its records have stopped",
+            "unjudged": is_unjudged and "it could not be judged up to the end",
         }
-        return [name for name, holds in reasons.items() if holds]
+        return those_that_apply(reasons)
 
     @property
     def silence(self) -> range | None:

@@ -1,8 +1,7 @@
-"""All that a probe found out about a topic, and what in it needs attention."""
+"""All that a probe found out about a topic."""
 
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
-from enum import IntEnum, auto
 
 from streamest.questions.options import ProbeOptions
 from streamest.questions.probe.backlog import Backlog
@@ -21,12 +20,7 @@ from streamest.timestamps import Unit
 
 _HEAVIER = 1.5  # times the odds of the records
 _DOMINANT = 1 / 3
-_ENOUGH_RECORDS = 100  # in a partition, before its shares are more than chance
-
-_VERY_HOT = 0.1  # of the records, or of the bytes
-_SPLIT = 0.05  # of the keys that recur
-_LACKING = 0.05  # of the records have no symbol, or were removed before they could be read
-_SKEWED = 2  # times a partition's even share
+ENOUGH_RECORDS = 100  # in a partition, before its shares are more than chance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,21 +71,27 @@ class ProbeFindings(Findings):
             number
             for number, share in sorted(shares.items(), key=lambda each: -each[1])
             if number in self.weights.measured
-            and self.sizes[Partition(self.topic, number)] >= _ENOUGH_RECORDS
+            and self.sizes[Partition(self.topic, number)] >= ENOUGH_RECORDS
             and _odds(share) >= _HEAVIER * max(_odds(1 / len(shares)), _odds(self.shares[number]))
         ]
 
     @property
-    def dominated(self) -> list[int]:
-        """The partitions in which a key that is busy for its topic has a third of the records."""
+    def dominated(self) -> dict[int, float]:
+        """The partitions that have a third of their records from one hot key, with its share."""
+        shares: dict[int, float] = {}
+        for number, keys in self.partition_hot.items() if len(self.ranges) > 1 else ():
+            is_large = self.sizes[Partition(self.topic, number)] >= ENOUGH_RECORDS
+            if keys and is_large and (hot := keys[0].hot).share >= _DOMINANT:
+                in_topic = replace(hot, share=hot.share * self.shares[number])
+                shares |= {number: hot.share} if self.stands_out(in_topic) else {}
+        return shares
 
-        def is_dominated(number: int, keys: list[HotKey]) -> bool:
-            in_topic = replace(keys[0].hot, share=keys[0].hot.share * self.shares[number])
-            is_large = self.sizes[Partition(self.topic, number)] >= _ENOUGH_RECORDS
-            return is_large and keys[0].hot.share >= _DOMINANT and self.stands_out(in_topic)
-
-        hot = self.partition_hot.items() if len(self.ranges) > 1 else ()
-        return [number for number, keys in hot if keys and is_dominated(number, keys)]
+    @property
+    def skew(self) -> float | None:
+        """The largest partition over the average. It leaves out any whose lag is unknown."""
+        known = self.backlog.lags if self.backlog else self.shares
+        shares = [share for number, share in self.shares.items() if number in known]
+        return max(shares) * len(shares) if len(shares) > 1 else None
 
     @property
     def largest(self) -> int | None:
@@ -110,77 +110,3 @@ class ProbeFindings(Findings):
 def _odds(share: float) -> float:
     """Unlike a share, they can still double for what has most of the records."""
     return share / max(1 - share, 1e-9)
-
-
-class Attention(IntEnum):
-    """The gravest comes first. The lower-case name is in the JSON."""
-
-    PARTIAL = auto()
-    TRIMMED = auto()
-    HELD_BACK = auto()
-    UNKNOWN_LAG = auto()
-    VERY_HOT = auto()
-    SKEWED = auto()
-    HOT = auto()
-    HOT_IN_PARTITION = auto()
-    HEAVY = auto()
-    SPLIT = auto()
-    NO_SYMBOL = auto()
-    PARTLY_KEYED = auto()
-    SEVERAL_SCHEMAS = auto()
-    WRONG_UNIT = auto()
-
-
-def attention(findings: ProbeFindings) -> list[Attention]:
-    return sorted(_reasons(findings))
-
-
-def skew(findings: ProbeFindings) -> float | None:
-    """The largest partition over the average, among those whose lag is known if a group's."""
-    known = findings.backlog.lags if findings.backlog else findings.shares
-    shares = [share for number, share in findings.shares.items() if number in known]
-    return max(shares) * len(shares) if len(shares) > 1 else None
-
-
-def share_without_symbol(findings: ProbeFindings) -> float:
-    """A tombstone has no value by design, so it is not counted as lacking a field of that."""
-    counts = findings.counts
-    deletions = counts.tombstones if findings.options.selector.kind == "value" else 0
-    return (counts.skipped.total() - deletions) / max(1, counts.records - deletions)
-
-
-def _reasons(findings: ProbeFindings) -> Iterator[Attention]:
-    counts, figures = findings.counts, None if findings.partial else findings.figures
-    if findings.partial:
-        yield Attention.PARTIAL
-    if findings.trimmed and findings.trimmed >= _LACKING * findings.offsets:
-        yield Attention.TRIMMED
-    if findings.held_back:
-        yield Attention.HELD_BACK
-    if findings.backlog and findings.backlog.past_the_end:
-        yield Attention.UNKNOWN_LAG
-    busy = list(filter(findings.stands_out, figures.hot)) if figures and figures.symbols > 1 else []
-    inner = findings.placing.hot_inner if findings.placing else ()
-    if top := max([*(hot.share for hot in busy), *(key.share for key in inner)], default=0):
-        is_very_hot = top * counts.symbols / counts.records >= _VERY_HOT
-        yield Attention.VERY_HOT if is_very_hot else Attention.HOT
-    elif findings.dominated:
-        yield Attention.HOT_IN_PARTITION
-    if any(key.hot.share >= _VERY_HOT for key in findings.heavy):
-        yield Attention.HEAVY
-    if findings.placing and (findings.placing.split.ratio or 0) >= _SPLIT:
-        yield Attention.SPLIT
-    if (skew(findings) or 0) >= _SKEWED and findings.records >= _ENOUGH_RECORDS * len(
-        findings.ranges
-    ):
-        yield Attention.SKEWED
-    if counts.records and not counts.symbols:
-        # Many topics have no keys by design, but a symbol that no record has is a mistake.
-        if not findings.options.selector.is_placed_key:
-            yield Attention.NO_SYMBOL
-    elif share_without_symbol(findings) >= _LACKING:
-        yield Attention.PARTLY_KEYED
-    if findings.options.selector.is_placed_key and len(findings.schema_ids) > 1:
-        yield Attention.SEVERAL_SCHEMAS
-    if findings.wrong_unit:
-        yield Attention.WRONG_UNIT

@@ -24,7 +24,7 @@ from streamest.sketches.chunks import Cache, Collector, Ranges, offsets_in, over
 from streamest.sketches.count import Count
 from streamest.sketches.keysets import EXACT_KEYS
 from streamest.sketches.live import LiveKeys, StrayTombstones
-from streamest.sketches.names import Advice, HotNames, Names
+from streamest.sketches.names import Advice, Names
 from streamest.sketches.partition_hot import PartitionHot
 from streamest.sketches.placement import Placement
 from streamest.sketches.sizes import Sizes
@@ -69,7 +69,7 @@ async def probe_many(
 async def probe_log(log: Log, options: ProbeOptions, progress: Progress) -> ProbeFindings:
     selector, hides_keys = options.selector, options.hides_keys
     budget, cache = Budget(options.max_bytes), Cache(keeps_symbols=True)
-    names, advice = HotNames(), Advice(selector, hides_keys=hides_keys)
+    names, advice = Names(), Advice(selector, hides_keys=hides_keys)
     log.collectors += names, advice
     log.digester.measures_sizes = True
     backlog = backlog_of(options.group, log) if options.group else None

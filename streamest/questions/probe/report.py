@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from streamest.questions.probe.findings import ProbeFindings, attention
+from streamest.questions.probe.attention import attention
+from streamest.questions.probe.findings import ProbeFindings
 from streamest.questions.reports import Fields, Report, with_bounds
 from streamest.sampling import total
 from streamest.sketches.bounded import Bounded
@@ -18,18 +19,10 @@ class ProbeReport(Report[ProbeFindings]):
 
 
 def probe_report(findings: ProbeFindings) -> ProbeReport:
-    options, figures, placing, stale = (
-        findings.options,
-        findings.figures,
-        findings.placing,
-        findings.stale,
-    )
+    options, figures, placing = findings.options, findings.figures, findings.placing
+    backlog, weights, stale = findings.backlog, findings.weights, findings.stale
     count = figures.distinct_count if figures else Bounded()
-    backlog, weights, (since, until) = (
-        findings.backlog,
-        findings.weights,
-        options.period or (None, None),
-    )
+    since, until = options.period or (None, None)
     split = placing.split.ratio if placing and findings.sees_all_partitions else None
     is_total = findings.limit == "max_bytes" and options.byte_flag == total.FLAG
     return ProbeReport(
@@ -79,7 +72,7 @@ def probe_report(findings: ProbeFindings) -> ProbeReport:
         trimmed_offsets=findings.trimmed,
         timestamp_unit=findings.wrong_unit,
         partitions=_partitions(findings),
-        attention=tuple(each.name.lower() for each in attention(findings)),
+        attention=tuple(attention(findings)),
     )
 
 
@@ -114,12 +107,9 @@ def _layout(findings: ProbeFindings) -> Fields | None:
 
 def _partitions(findings: ProbeFindings) -> tuple[Fields, ...]:
     def hot(number: int) -> tuple[Fields, ...] | None:
-        keys = findings.partition_hot.get(number)
-        return (
-            None
-            if keys is None
-            else tuple(_hot(key.hot, findings, is_of_topic=False) for key in keys)
-        )
+        if (keys := findings.partition_hot.get(number)) is None:
+            return None
+        return tuple(_hot(key.hot, findings, is_of_topic=False) for key in keys)
 
     def next_record(number: int) -> Fields | None:
         if not (record := findings.next_records.get(number)):
@@ -128,9 +118,8 @@ def _partitions(findings: ProbeFindings) -> tuple[Fields, ...]:
         return Fields(offset=record.offset, symbol=symbol, timestamp=record.timestamp)
 
     shares, by_bytes = findings.shares, findings.weights.shares if findings.weights else {}
-    commits, lags = (
-        (findings.backlog.commits, findings.backlog.lags) if findings.backlog else ({}, {})
-    )
+    backlog = findings.backlog
+    commits, lags = (backlog.commits, backlog.lags) if backlog else ({}, {})
     return tuple(
         Fields(
             partition=number,

@@ -113,7 +113,7 @@ async def as_busy_before(
         )
         if await read_ranges(log, offset_ranges, budget, cache):
             digests = (
-                chunk.symbols()[0]
+                chunk.symbol_digests
                 for offset_range in offset_ranges
                 for chunk in cache.chunks(offset_range)
             )

@@ -15,7 +15,7 @@ def keys_of(partitions, most=10**6):
     for partition, offsets in topic.held.items():
         for start in offsets[:: max(7, len(offsets) // 9)]:
             chunk = topic.chunk(partition, offsets[start:][: max(7, len(offsets) // 9)])
-            digests, positions, _ = chunk.symbols()
+            digests, positions = chunk.symbol_digests, chunk.symbol_positions
             keys.add(digests, positions, positions + np.uint64(1))
     return keys.keys()
 

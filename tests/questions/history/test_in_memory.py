@@ -15,7 +15,7 @@ from streamest.questions.history.report import history_report as report_of
 from streamest.questions.history.verdicts import Unjudged
 from streamest.sampling.timeline import DAY, HOUR, MINUTE
 from streamest.symbols import Selector
-from tests.support.past import START, WINDOW, MemoryLog
+from tests.support.past import START, WINDOW, MemoryLog, printed
 
 DRAW = random.Random()
 PODS = b"checkout-5", b"checkout-6", b"checkout-7"
@@ -85,7 +85,7 @@ def test_the_table_of_many_topics_says_whose_figures_rest_on_estimated_edges():
         log = MemoryLog().write(
             with_a_collapse(), stamp=lambda time: time + ahead * (time == START + 12 * WINDOW)
         )
-        return " ".join(" ".join(history_table.lines([log.history()], {})).split())
+        return printed(history_table.print_table, [log.history()], {})
 
     assert "shares may be off where timestamps are out of order: t." in table(DAY)
     assert "may be off" not in table(0)
@@ -298,7 +298,8 @@ def test_hidden_keys_and_header_values_are_in_no_report():
     log = MemoryLog().write(by_pods(14, records=1500) + stuck + by_pods(3, records=1500))
     for hides_keys in False, True:
         found = log.history(hides_keys=hides_keys)
-        text = " ".join([*history_report.lines("t", found), *history_table.lines([found], {})])
+        text = printed(history_report.print_report, found)
+        text += printed(history_table.print_table, [found], {})
         for said in text, str(report_of(found).to_json()):
             shown = {word in said for word in ("unknown", "checkout", "user")}
             assert shown == {not hides_keys}

@@ -16,7 +16,7 @@ from streamest.sampling.choice import Choice
 from streamest.sampling.timeline import HOUR, MINUTE, Span
 from streamest.sampling.window_reader import TooFewBytes
 from tests.support.drill.streams import made_up
-from tests.support.past import START, WINDOW, MemoryLog
+from tests.support.past import START, WINDOW, MemoryLog, printed
 
 BUGS = {
     "one key": lambda key, draw: b"0",
@@ -41,7 +41,7 @@ def log_of(hours, bug=None, bad=(0, 0), rate=3000, seed=0, **how):
 
 
 def words(found):
-    return " ".join(" ".join(history_report.lines("t", found)).split())
+    return printed(history_report.print_report, found)
 
 
 def surveyed(logs, since=None, total=None):
@@ -82,7 +82,7 @@ def test_an_incident_is_reported_or_said_to_be_unjudged_but_never_called_quiet(s
         assert {"change", "odd", "too_few_bytes"} & {*found.attention}
         assert found.changes or budget < 10**8
         assert "No change" not in words(found)
-    assert "0 were quiet" in " ".join(history_table.lines([among_many], {}))
+    assert "0 were quiet" in printed(history_table.print_table, [among_many], {})
 
 
 @pytest.mark.parametrize("hours", [3, 30])
@@ -99,7 +99,7 @@ def test_a_change_that_began_before_the_time_asked_for_is_not_over(hours, age, s
 
 def test_a_change_that_ended_before_the_time_asked_for_is_neither_listed_nor_the_usual():
     found = log_of(9, "thirty times the keys", (5, 7.8)).history(since=96, window=None)
-    assert found.attention == []
+    assert found.attention == {}
     assert "No change" in words(found)
 
 
@@ -112,7 +112,7 @@ def test_among_many_topics_each_explosion_is_named_dated_and_over():
         assert change.kind == "exploded"
         assert change.start == pytest.approx(START + start * HOUR, abs=15 * MINUTE)
         assert change.end == pytest.approx(START + (start + 2) * HOUR, abs=15 * MINUTE)
-    assert healthy.attention == []
+    assert healthy.attention == {}
 
 
 def test_no_topic_lacks_bytes_while_the_total_could_pay_for_it():
@@ -130,7 +130,7 @@ def test_quiet_hours_of_which_too_little_was_read_get_another_look():
     windows = [[b"id-%05d" % draw.randrange(1000) for _ in range(size)] for size in sizes]
     log = MemoryLog(partitions=3, record_bytes=200, batch=lambda _: 75).write(windows)
     for found in surveyed([log, log]):
-        assert found.attention == []
+        assert found.attention == {}
         assert all(window.verdict for window in found.windows[-8:])
 
 
@@ -162,7 +162,7 @@ def test_most_keys_stopping_with_their_records_is_said_but_fails_no_check(keys):
     assert [fall.start for fall in found.falls] == [START + 20 * WINDOW]
     assert "most keys stopped along with their records" in words(found)
     assert "No change" not in words(found)
-    assert found.attention == []
+    assert found.attention == {}
 
 
 @pytest.mark.parametrize(
@@ -170,7 +170,7 @@ def test_most_keys_stopping_with_their_records_is_said_but_fails_no_check(keys):
 )
 def test_a_log_whose_end_was_not_judged_fails_a_check(last_hour, reason):
     found = MemoryLog().write(pool(30, 300) + last_hour).history()
-    assert found.attention == [reason]
+    assert list(found.attention) == [reason]
     assert "No change" not in words(found)
 
 

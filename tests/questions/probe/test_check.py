@@ -7,7 +7,7 @@ import pytest
 from confluent_kafka import Consumer, TopicPartition
 
 import streamest as api
-from streamest.questions.probe.findings import Attention, attention
+from streamest.questions.probe.attention import attention
 from streamest.symbols import digest
 from tests.support.worker import streamest
 
@@ -52,8 +52,8 @@ def test_a_read_that_retention_overtook_needs_attention(kafka, cluster, topic):
     kafka.create(topic)
     kafka.produce(topic, ({"key": str(n), "value": "v"} for n in range(1000)))
     found = cluster.probe(topic).findings
-    assert attention(replace(found, trimmed=930)) == [Attention.TRIMMED]
-    assert attention(replace(found, trimmed=3)) == []
+    assert list(attention(replace(found, trimmed=930))) == ["trimmed"]
+    assert not attention(replace(found, trimmed=3))
 
 
 def test_a_backlog_is_not_uneven_for_partitions_whose_lag_is_unknown(kafka, cluster, topic):

@@ -49,10 +49,12 @@ def cells(stream, seed, **how):
     found = shapes.probe([stream], seed, **how)
     rest = dict.fromkeys(each.name for each in fields(ProbeFindings)) | {
         "schema_ids": [],
+        "trimmed": 0,
+        "partition_hot": {},
         "as_busy_before": set(),
     }
     probed = ProbeFindings(**rest | vars(found) | {"options": ProbeOptions()})
-    return found, topic_table.row(probed, Selector("key")).cells
+    return found, topic_table.cells(probed, Selector("key"))
 
 
 @pytest.mark.parametrize("most", [1000, 50_000])
