@@ -6,15 +6,18 @@ import textwrap
 from collections import Counter
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 import click
 import orjson
 from rich.cells import cell_len
 
-from streamest.sketches.count import RecordCounts
 from streamest.symbols import Skip
 from streamest.text import counted, printable
 from streamest.timestamps import Unit
+
+if TYPE_CHECKING:  # `plan` should not wait for the Kafka client to load
+    from streamest.sketches.count import RecordCounts
 
 _WIDTH = 80
 
@@ -65,7 +68,7 @@ def warn(*lines: str) -> None:
 
 
 def reading_notes(
-    counts: RecordCounts | None = None,
+    counts: "RecordCounts | None" = None,
     advice: str | None = None,
     trimmed: int = 0,
     held_back: int = 0,
