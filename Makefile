@@ -12,7 +12,7 @@ demo: .venv/installed
 	@.venv/bin/streamest demo $(ARGS)
 
 test: .venv-dev/installed
-	$(DEV)/pytest --numprocesses 4 $(ARGS)
+	$(DEV)/pytest --numprocesses 4 -m 'not chaos' $(ARGS)
 
 test-fast: .venv-dev/installed
 	$(DEV)/pytest --numprocesses 3 -m 'not server' $(ARGS)
@@ -26,6 +26,7 @@ kafka: .venv-dev/installed
 	@$(DEV)/python -m tests.support.broker
 
 chaos: .venv-dev/installed
+	$(DEV)/pytest --numprocesses 3 -m chaos
 	$(DEV)/python -m tests.support.chaos 300
 
 soak: .venv-dev/installed

@@ -20,16 +20,16 @@ from benchmarks.saving import changelog, replay
 from benchmarks.schemas import schemas
 from benchmarks.survey import survey
 from benchmarks.throughput import throughput
-from benchmarks.watch import watch
+from benchmarks.watch import cluster, watch
 from benchmarks.wide import wide
 from tests.support.broker import Cluster, Kafka
 
 _WORKER = throughput, memory, changelog, replay, schemas
 PARTS = {
     part.__name__: part
-    for part in (*_WORKER, probe, full, sample, history, survey, wide, watch, files)
+    for part in (*_WORKER, probe, full, sample, history, survey, wide, cluster, watch, files)
 }
-PROGRAMS = {"throughput": "javac", "full": "kcat", "watch": "kcat"}
+PROGRAMS = {"throughput": "javac", "full": "kcat", "cluster": "kcat", "watch": "kcat"}
 
 if unknown := set(sys.argv[1:]) - PARTS.keys():
     sys.exit(f"there is no part {min(unknown)!r}; there are {', '.join(PARTS)}")

@@ -85,7 +85,7 @@ def full(rig):
     print_table(["4 million records", "seconds"], rows)
     print_targets(
         ("speed of `--full` / kcat with `sort -u`", plain / ours, "≥", 0.9),
-        ("speed of `--full` / the tuned kcat", tuned / ours, "≥", 0.8),
+        ("speed of `--full` / the tuned kcat", tuned / ours, "≥", 0.85),
         ("time of `compare` / two of `--full`", both / (2 * ours), "≤", 1),
     )
 

@@ -15,6 +15,7 @@ from tests.support import broker
 from tests.support.worker import Workers, peak_memory
 
 PEERS = Path(__file__).with_name("peers")
+RELEASED = "ad111ed"  # the commit that speed is compared with
 RUNS = int(os.environ.get("RUNS", 3))
 _VALUE = b'{"user":"u%07d","event":"page_view","page":"/item/%07d","note":"%s"}'
 _PADDING = b"x" * (200 - len(_VALUE % (0, 0, b"")))
@@ -59,11 +60,11 @@ def cpu_seconds(pid):
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def measured(command):
-    """Seconds, CPU seconds, peak MB and the output."""
+def measured(command, code=None):
+    """Seconds, CPU seconds, peak MB and the output. `code` is a directory from `Rig.release`."""
     started = time.perf_counter()
     done = subprocess.run(
-        [sys.executable, "-c", _MEASURED, *command], capture_output=True, check=True
+        [sys.executable, "-c", _MEASURED, *command], capture_output=True, check=True, cwd=code
     )
     cpu, kilobytes = map(float, done.stderr.split()[-2:])
     return time.perf_counter() - started, cpu, kilobytes * 1024 / 1e6, done.stdout

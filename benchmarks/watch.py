@@ -1,5 +1,6 @@
-"""Rounds of `streamest watch`, beside those of a release and kcat reading everything."""
+"""Sampling a whole cluster with `watch` and `probe`, beside a release and kcat."""
 
+import json
 import os
 import random
 import resource
@@ -16,12 +17,11 @@ from typing import NamedTuple
 
 from confluent_kafka.admin import NewTopic
 
-from benchmarks.rig import PEERS, cpu_seconds
+from benchmarks.rig import PEERS, RELEASED, RUNS, cpu_seconds, measured
 from benchmarks.tables import print_table, print_targets
 from tests.support.watching import ON_SIGNAL
-from tests.support.worker import Worker, peak_memory
+from tests.support.worker import STREAMEST, Worker, peak_memory
 
-RELEASED = "861d43d"
 LARGE = 260_000  # records a round, which is more than --max-records lets a probe read whole
 _SMALL = (30, 100, 300, 1000, 2000, 3000, 5000, 10_000, 20_000)
 _TIMED, _ROUNDS = 3, 15
@@ -68,20 +68,45 @@ def watch(rig):
         f"the second round of a new process, with a peak of {peak / 1e6:.0f} MB": catching_up,
         "a round on 1,000 topics with 5,000 partitions": wide,
     }
-    print_table(
-        ["", "seconds", "CPU seconds", "MB fetched"],
-        [[name, f"{s:.1f}", f"{cpu:.1f}", f"{b / 1e6:,.0f}"] for name, (s, cpu, b) in rows.items()],
-    )
+    _print_costs(rows)
     print_targets(
         ("time of a round / the release's", usual.seconds / before.seconds, "≤", 1),
-        ("CPU of a round / the release's", usual.cpu / before.cpu, "≤", 1.15),
+        ("CPU of a round / the release's", usual.cpu / before.cpu, "≤", 0.4),
         ("bytes of a round / the release's", usual.fetched / before.fetched, "≤", 1),
-        ("time of a round / kcat's", usual.seconds / kcat.seconds, "≤", 0.5),
+        ("time of a round / kcat's", usual.seconds / kcat.seconds, "≤", 0.25),
         ("bytes at ten times the traffic", busy.fetched / usual.fetched, "≤", 1.2),
         ("CPU at ten times the traffic", busy.cpu / usual.cpu, "≤", 1.2),
         ("peak memory on 200 topics, MB", small_memory / 1e6, "≤", 250),
         ("time for 1,000 topics / 200", wide.seconds / usual.seconds, "≤", 6),
-        (f"peak memory on 1,000 topics in {_ROUNDS} rounds, MB", memory / 1e6, "≤", 400),
+        (f"peak memory on 1,000 topics in {_ROUNDS} rounds, MB", memory / 1e6, "≤", 350),
+    )
+
+
+def cluster(rig):
+    """One `probe` of 200 topics, which hold one round of records."""
+    with _fleet(rig, 20, _few_partitions) as fleet:
+        fleet.write()
+        flags = "--brokers", rig.kafka.address, "--match", f"{fleet.prefix}-.*", "--json"
+
+        def cost(code, seed):
+            seconds, cpu, _, lines = measured([*STREAMEST, "probe", *flags, f"--seed={seed}"], code)
+            fetched = sum(json.loads(line)["bytes_fetched"] for line in lines.splitlines())
+            return Cost(seconds, cpu, fetched)
+
+        trees = None, rig.release(RELEASED)
+        turns = [[cost(code, seed) for code in trees] for seed in range(RUNS)]
+    ours, before = map(_median, zip(*turns, strict=True))
+    _print_costs({"`probe` of 200 topics": ours, f"that of the release {RELEASED}": before})
+    print_targets(
+        ("CPU of the probe / the release's", ours.cpu / before.cpu, "≤", 0.4),
+        ("bytes of the probe / the release's", ours.fetched / before.fetched, "≤", 1),
+    )
+
+
+def _print_costs(costs):
+    print_table(
+        ["", "seconds", "CPU seconds", "MB fetched"],
+        [[name, f"{s:.1f}", f"{c:.1f}", f"{b / 1e6:,.0f}"] for name, (s, c, b) in costs.items()],
     )
 
 

@@ -78,10 +78,8 @@ class Cluster:
 
     def probe(self, topic: str, **options: Unpack[ProbeKeywords]) -> ProbeReport:
         """Say how many keys a topic has, and whether one is hot."""
-        name, given = (
-            keywords.parsed("topic", topic),
-            Given(options, ProbeKeywords.__optional_keys__),
-        )
+        name = keywords.parsed("topic", topic)
+        given = Given(options, ProbeKeywords.__optional_keys__)
         asked = self._probe_options(given, self._group(given.get("group")))(name)
         asked = asked.within(given.get("max_total_bytes", math.inf))
         return probe_report(self._background.run(probe.probe, name, asked, *given.controls))
@@ -113,10 +111,8 @@ class Cluster:
 
     def history(self, topic: str, **options: Unpack[HistoryKeywords]) -> HistoryReport:
         """Say when a topic's keys changed, and into what."""
-        name, given = (
-            keywords.parsed("topic", topic),
-            Given(options, HistoryKeywords.__optional_keys__),
-        )
+        name = keywords.parsed("topic", topic)
+        given = Given(options, HistoryKeywords.__optional_keys__)
         asked = self._history_options(given)(name).within(given.get("max_total_bytes", math.inf))
         return history_report(self._background.run(history.history, name, asked, *given.controls))
 
@@ -225,7 +221,7 @@ class Cluster:
 def _reports(
     results: Mapping[str, Any], report: Callable[[Any], _Report]
 ) -> dict[str, _Report | ReadError]:
-    in_order = sorted(results.items())
     return {
-        name: error if isinstance(error, ReadError) else report(error) for name, error in in_order
+        name: result if isinstance(result, ReadError) else report(result)
+        for name, result in sorted(results.items())
     }

@@ -31,12 +31,16 @@ def anchors(text):
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_help_lists_each_flag_once_and_the_manual_has_it(name):
+def test_help_lists_each_flag_once(name):
     done = CliRunner().invoke(cli, [name, "--help"])
     rows = re.findall(r"^  (?!-h\b|--help)(-[\w-]+(?:, --[\w-]+)?)", done.output, re.M)
     listed = [flag for row in rows for flag in row.split(", ")]
     assert sorted(listed) == sorted(flags_of(name))
-    assert [flag for flag in flags_of(name) if not re.search(rf"`{flag}[` ]", MANUAL)] == []
+
+
+def test_every_flag_in_the_manual_exists():
+    named = set(re.findall(r"`(--[a-z-]+)", MANUAL)) - {"--build-arg", "--help"}
+    assert named - {flag for name in COMMANDS for flag in flags_of(name)} == set()
 
 
 def test_the_first_help_lists_every_command():

@@ -22,7 +22,7 @@ FOLLOW_LEADERS = {
 # this for one fetch is too slow for a daemon, but may do for a probe.
 FAILOVER = {**FOLLOW_LEADERS, "socket.timeout.ms": 7_000}
 
-_BATCH_RECORDS = 5000  # 10,000 outgrow the CPU's cache, and cost 40% more each
+BATCH_RECORDS = 5000  # 10,000 outgrow the CPU's cache, and cost 40% more each
 _FETCH_BYTES = 1_000_000  # from each broker, and before decompression
 
 _CONFIG = {
@@ -103,7 +103,7 @@ class Reader:
         if self._large:
             self._large.drop(dropped)
 
-    def poll(self, timeout: float = 0, limit: int = _BATCH_RECORDS) -> list[Batch]:
+    def poll(self, timeout: float = 0, limit: int = BATCH_RECORDS) -> list[Batch]:
         """What has arrived, as one batch for each partition. Raises if one can never be read."""
         batches = self.poll_each(timeout, limit)
         for why in self.stopped.values():
@@ -111,7 +111,7 @@ class Reader:
                 raise why
         return batches
 
-    def poll_each(self, timeout: float = 0, limit: int = _BATCH_RECORDS) -> list[Batch]:
+    def poll_each(self, timeout: float = 0, limit: int = BATCH_RECORDS) -> list[Batch]:
         """As `poll`, but a partition that cannot be read only goes into `stopped`."""
         batches = self._poll_large(self._large, limit) if self._large else []
         ordinary, stops = self._ordinary.poll(limit, 0 if batches else timeout)

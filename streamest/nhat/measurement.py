@@ -51,7 +51,14 @@ class BlockTally:
         self.pairs += (sum(map(mul, sizes, sizes)) - recorded) // 2 - clipped * cap
 
     def estimate(self, cap: int, *, held: int = 0, complete: bool = True) -> Estimate:
-        """Estimate N. The `held` symbols of an unfinished block are pairs that did not collide."""
+        """Estimate N. The `held` symbols of an unfinished block are pairs that did not collide.
+
+        With P pairs, and r = l − Y collisions:
+
+            n_corrected = P / (r + Y/l)
+            n_low       = 2P / χ²(0.975; 2r, or 2r + 2 if a block was cut short)
+            n_high      = 2P / χ²(0.025; 2r)
+        """
         blocks, clipped = self.blocks, self.clipped
         collisions = blocks - clipped  # r
         pairs = self.pairs + held * (held - 1) // 2

@@ -138,12 +138,10 @@ class Budget:
         batch = costs.bytes if costs and costs.is_one_batch else 0
 
         def priced(offset_range: OffsetRange) -> tuple[FetchRequest, float]:
-            its, end = size, ends[offset_range.partition]
-            if offset_range.offsets.stop < end:  # so the rest of a long fetch would be wasted
-                its = min(
-                    size, size_for(len(offset_range.offsets) * costs.per_offset if costs else 0)
-                )
-            to_end = (end - offset_range.offsets.start) * costs.per_offset if costs else its
-            return FetchRequest(offset_range, its, batch), min(to_end, max(its, batch))
+            (partition, offsets), asked = offset_range, size
+            if offsets.stop < ends[partition]:  # so the rest of a long fetch would be wasted
+                asked = min(size, size_for(len(offsets) * costs.per_offset if costs else 0))
+            to_end = (ends[partition] - offsets.start) * costs.per_offset if costs else asked
+            return FetchRequest(offset_range, asked, batch), min(to_end, max(asked, batch))
 
         return self.affordable(map(priced, offset_ranges))

@@ -29,10 +29,8 @@ async def tighter_count(
     """None if the count of the `findings` is as good as any that is in reach."""
     if not (findings.sampled and findings.figures and len(findings.ranges) > 1):
         return None
-    first, (width, slots) = (
-        findings.figures.distinct_count,
-        plan.wider_slots(_MORE * findings.slots),
-    )
+    first = findings.figures.distinct_count
+    width, slots = plan.wider_slots(_MORE * findings.slots)
     slots = min(slots, (max_records - findings.counts.records) // width)
     chosen = _typical(findings.ranges, slots * width)
     keys = (first.value or 0) * len(chosen) / len(findings.ranges)

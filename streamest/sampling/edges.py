@@ -97,9 +97,7 @@ class EdgeSearch:
     def _shortest(self, duration: int) -> int:
         """A short --since must not cut a slow topic finer than `watch` does, and so see less."""
         full = _FULL_WINDOW * duration / offsets_in(self._held)
-        enough = next(
-            (round_length for round_length in ROUND_LENGTHS if round_length >= full), _WATCH_WINDOW
-        )
+        enough = next((length for length in ROUND_LENGTHS if length >= full), _WATCH_WINDOW)
         return min(enough, _WATCH_WINDOW, _round_length(duration, FEWEST_SHOWN))
 
     async def _oldest_and_newest(self, now: int) -> tuple[int, int]:
@@ -126,15 +124,9 @@ class EdgeSearch:
     ) -> list[tuple[int, Unit | None]]:
         """The times at the partitions' ends. One from the future counts only if most agree."""
         tails = await self._ends(partitions, lambda held, reach: held[-_CHECKED * reach :])
-        past = (
-            example for example in self._examples.within(dict(tails)) if (example.time or 0) <= now
-        )
-        found = (*map(self._typical, tails), *past)
-        return [
-            (example.time, example.unit)
-            for example in found
-            if example and example.time is not None
-        ]
+        past = [last for last in self._examples.within(dict(tails)) if (last.time or 0) <= now]
+        examples = filter(None, (*map(self._typical, tails), *past))
+        return [(example.time, example.unit) for example in examples if example.time is not None]
 
     async def _ends(
         self, partitions: Sequence[Partition], end: Callable[[range, int], range]
@@ -143,15 +135,10 @@ class EdgeSearch:
         offset_ranges: dict[Partition, OffsetRange] = {}
         cache, reach = Cache(), 1
         while partitions:
-            offset_ranges |= (
-                wider := {p: OffsetRange(p, end(self._held[p], reach)) for p in partitions}
-            )
+            wider = {p: OffsetRange(p, end(self._held[p], reach)) for p in partitions}
+            offset_ranges |= wider
             await self._check(list(wider.values()), cache, is_needed=True)
-            blank = (
-                p
-                for p, offset_range in wider.items()
-                if not self._examples.within({p: offset_range.offsets})
-            )
+            blank = (p for p in wider if not self._examples.within({p: wider[p].offsets}))
             partitions, reach = [p for p in blank if wider[p].offsets != self._held[p]], 2 * reach
         return list(offset_ranges.values())
 
@@ -192,15 +179,11 @@ class EdgeSearch:
         Where no record has that offset, it is a commit marker's. A marker always has the time at
         which it was written, so it misleads in any log whose producer gives earlier times.
         """
-        offset_ranges = {p: range(at, min(at + 1, self._held[p].stop)) for p, at in answers.items()}
-        await self._check([OffsetRange(*each) for each in offset_ranges.items()])
-        return [
-            partition
-            for partition, offset_range in offset_ranges.items()
-            if self._is_cut_short
-            or not offset_range
-            or self._examples.within({partition: offset_range})
-        ]
+        spots = {p: range(at, min(at + 1, self._held[p].stop)) for p, at in answers.items()}
+        await self._check([OffsetRange(*spot) for spot in spots.items()])
+        if self._is_cut_short:
+            return list(spots)
+        return [p for p, spot in spots.items() if not spot or self._examples.within({p: spot})]
 
     async def _misled(self, timeline: Timeline) -> list[Partition]:
         """Those whose records are not of the time that Kafka said.
@@ -250,13 +233,10 @@ class EdgeSearch:
             )
             for partition in parts:
                 held = self._held[partition]
-                edges[partition] = its = _interpolated(
-                    self._examples.within({partition: held}), held, times
-                )
-                margin = len(held) // checks
-                parts[partition] = range(
-                    clamped(its[0] - margin, held), clamped(its[-1] + margin, held)
-                )
+                examples, margin = self._examples.within({partition: held}), len(held) // checks
+                edges[partition] = _interpolated(examples, held, times)
+                start, stop = edges[partition][0] - margin, edges[partition][-1] + margin
+                parts[partition] = range(clamped(start, held), clamped(stop, held))
         return dict(edges)
 
     async def _check(
@@ -280,17 +260,13 @@ class EdgeSearch:
     def _typical(self, offset_range: OffsetRange) -> Example | None:
         """The record with the middle time, in a range that was checked."""
         examples = self._examples.within({offset_range.partition: offset_range.offsets})
-        timed = sorted(
-            (example for example in examples if example.time is not None),
-            key=lambda example: example.time or 0,
-        )
+        timed = [example for example in examples if example.time is not None]
+        timed.sort(key=lambda example: example.time or 0)
         return timed[len(timed) // 2] if timed else None
 
 
 def _round_length(span: int, fewest_windows: int) -> int:
-    fitting = (
-        round_length for round_length in ROUND_LENGTHS if span / round_length >= fewest_windows
-    )
+    fitting = (length for length in ROUND_LENGTHS if span / length >= fewest_windows)
     return max(fitting, default=ROUND_LENGTHS[0])
 
 
@@ -314,9 +290,8 @@ def _odd_places(held: range, edges: Sequence[int], times: Sequence[int]) -> Iter
         yield range(max(held.start, edges[0] - _CHECKED), edges[0]), -np.inf, times[0]
     if not sizes[-1] and edges[-1] < held.stop:
         yield range(edges[-1], min(held.stop, edges[-1] + _CHECKED)), times[-2], np.inf
-    if sizes[at := int(sizes.argmax())] > max(
-        _CHECKED, min(_OUTSIZED * sizes.mean(), sizes.sum() / 2)
-    ):
+    outsized = max(_CHECKED, min(_OUTSIZED * sizes.mean(), sizes.sum() / 2))
+    if sizes[at := int(sizes.argmax())] > outsized:
         quarter = edges[at] + (edges[at + 1] - edges[at]) // 4
         yield range(quarter, min(quarter + _CHECKED, edges[at + 1])), times[at], times[at + 1]
 

@@ -58,10 +58,9 @@ class Examples:
         else:
             chosen = ranks.argsort()[:_IN_A_SPOT_CHECK]
         some: list[Record] = [records[at] for at in chosen.tolist()]
-        for offset_range in self._wanted.get(partition, ()):
-            some += records[
-                count_before(records, offset_range.start) : count_before(records, offset_range.stop)
-            ]
+        for offsets in self._wanted.get(partition, ()):
+            start, stop = count_before(records, offsets.start), count_before(records, offsets.stop)
+            some += records[start:stop]
         kept, number = self._kept[partition], partition.partition
         symbols = self._selector.symbols(some)
         for record, symbol, headers in zip(some, symbols, headers_of(some), strict=True):

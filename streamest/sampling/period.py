@@ -21,7 +21,15 @@ from streamest.records import Partition
 from streamest.sampling.budget import Budget
 from streamest.sampling.plan import SMALL_TOPIC
 from streamest.sampling.read import read_ranges
-from streamest.sketches.chunks import OUT_OF_PERIOD, Cache, Chunk, OffsetRange, Ranges, offsets_in
+from streamest.sketches.chunks import (
+    OUT_OF_PERIOD,
+    Cache,
+    Chunk,
+    OffsetRange,
+    Ranges,
+    offset_ranges_of,
+    offsets_in,
+)
 from streamest.tasks import side_by_side
 from streamest.text import size
 from streamest.timestamps import Unit, in_unit
@@ -42,9 +50,9 @@ async def offsets_at(
 ) -> dict[Partition, list[int]]:
     """For each partition that has records, an offset within `log.held` for each of the times."""
     held = {partition: offsets for partition, offsets in log.held.items() if offsets}
-    found = {partition: [offsets.stop] * len(times) for partition, offsets in held.items()}
+    answers = {partition: [offsets.stop] * len(times) for partition, offsets in held.items()}
     if not (held and log.can_look_up_times):
-        return found
+        return answers
     waiting = list(enumerate(times))
 
     async def look_up() -> None:
@@ -55,11 +63,11 @@ async def offsets_at(
             budget.spent += cost
             for partition, offset in offsets.items():
                 if offset is not None:
-                    found[partition][at] = clamped(offset, held[partition])
+                    answers[partition][at] = clamped(offset, held[partition])
 
     at_once = min(_AT_ONCE, 1 + _PARTITIONS_AT_ONCE // (1 + len(held)))
     await side_by_side(look_up() for _ in range(at_once))
-    return found
+    return answers
 
 
 def check_not_stopped(log: Log) -> None:
@@ -93,7 +101,7 @@ class PeriodSearch:
             else:  # A record in milliseconds may come before the first one in the finer unit.
                 odd = await self._first_at(since * 100)
                 starts = {p: starts[p] if starts[p] < odd[p] else converted[p] for p in starts}
-        return {p: range(starts.get(p, each.start), each.stop) for p, each in held.items()}
+        return {p: range(starts.get(p, log.start), log.stop) for p, log in held.items()}
 
     async def pass_over_new(self, ranges: Ranges, until: int) -> tuple[Ranges, int]:
         """The ranges without their ends that are too new, and the unread offsets of those ends.
@@ -111,12 +119,10 @@ class PeriodSearch:
             if new := ranges[p][max(0, first - ranges[p].start) + margin :]:
                 points[p] = _points(OffsetRange(p, new), max(2, _CHECKS // 2 // len(filled)))
         most_bytes = self._budget.spent + self._budget.left / 3
-        await self._check(
-            [point for offset_ranges in points.values() for point in offset_ranges], most_bytes
-        )
+        await self._check([point for some in points.values() for point in some], most_bytes)
         left, passed_over = dict(ranges), 0
-        for p, each in points.items():
-            for point in each:
+        for p in points:
+            for point in points[p]:
                 end = OffsetRange(p, range(point.offsets.start, ranges[p].stop))
                 checked = self._cache.totals([end])
                 if not (checked.in_period or self._cache.holes(point)):
@@ -130,12 +136,10 @@ class PeriodSearch:
         old = await self._old_stretches(ranges) if offsets_in(ranges) > SMALL_TOPIC else []
         for offset_range in old:
             self._cache.feed(Chunk.empty(offset_range))
-        left, offset_ranges = dict(ranges), [OffsetRange(*each) for each in ranges.items()]
-        if offsets_in(ranges) - self._cache.totals(offset_ranges).offsets > SMALL_TOPIC:
+        left, fetched = dict(ranges), self._cache.totals(offset_ranges_of(ranges)).offsets
+        if offsets_in(ranges) - fetched > SMALL_TOPIC:
             # Slots should not be spent on an old front for a stray record there.
-            with_old = (
-                OffsetRange(p, ranges[p]) for p in {offset_range.partition for offset_range in old}
-            )
+            with_old = (OffsetRange(p, ranges[p]) for p in {stretch.partition for stretch in old})
             for partition, hole in self._cache.first_holes(with_old):
                 front = OffsetRange(partition, range(ranges[partition].start, hole.start))
                 rest = range(hole.start, ranges[partition].stop)
@@ -145,49 +149,34 @@ class PeriodSearch:
 
     async def _old_stretches(self, ranges: Ranges) -> list[OffsetRange]:
         """Unread offsets that lie between old records, and are taken to be old as well."""
-        offset_ranges = [
-            OffsetRange(*each) for each in ranges.items() if len(each[1]) > _SHORT_STRETCH
-        ]
-        if not offset_ranges:
+        long = [whole for whole in offset_ranges_of(ranges) if len(whole.offsets) > _SHORT_STRETCH]
+        if not long:
             return []
-        most_bytes, largest = (
-            self._budget.left / 2,
-            max(offset_ranges, key=lambda offset_range: len(offset_range.offsets)),
-        )
+        most_bytes, largest = self._budget.left / 2, max(long, key=lambda whole: len(whole.offsets))
         await self._check(_points(largest, 2))
         if not any(map(_ends_old, self._cache.chunks(largest))):
             return []
 
-        points = [
-            point
-            for offset_range in offset_ranges
-            for point in _points(offset_range, max(4, _CHECKS // len(offset_ranges)))
-        ]
-        points += [
-            OffsetRange(offset_range.partition, offset_range.offsets[-_TAIL:])
-            for offset_range in offset_ranges
-        ]
+        points = [point for whole in long for point in _points(whole, max(4, _CHECKS // len(long)))]
+        points += [OffsetRange(partition, offsets[-_TAIL:]) for partition, offsets in long]
         while True:
             affordable = await self._check(points, most_bytes)
             old, points = [], []
-            for offset_range in offset_ranges:
-                chunks = self._cache.chunks(offset_range)
+            for chunks in map(self._cache.chunks, long):
                 if sum(a != b for a, b in pairwise(map(_ends_old, chunks))) > _MOST_CHANGES:
                     continue
                 for before, after in pairwise(chunks):
                     hole = range(before.span.stop, after.span.start)
                     if hole and _ends_old(before) and not after.in_period:
-                        old.append(OffsetRange(offset_range.partition, hole))
+                        old.append(OffsetRange(before.partition, hole))
                     elif len(hole) > _SHORT_STRETCH and (_ends_old(before) or not after.in_period):
-                        points.append(
-                            OffsetRange(offset_range.partition, hole[len(hole) // 2 :][:1])
-                        )
+                        points.append(OffsetRange(before.partition, hole[len(hole) // 2 :][:1]))
             if not (points and affordable):
                 return old
 
     async def _first_at(self, time: int, unit: Unit | None = None) -> dict[Partition, int]:
-        found = await offsets_at(self._log, [time], self._budget, unit)
-        return {partition: offset for partition, (offset,) in found.items()}
+        answers = await offsets_at(self._log, [time], self._budget, unit)
+        return {partition: offset for partition, (offset,) in answers.items()}
 
     async def _check(
         self, offset_ranges: Sequence[OffsetRange], most_bytes: float = math.inf
@@ -196,11 +185,9 @@ class PeriodSearch:
 
 
 def _points(offset_range: OffsetRange, count: int) -> list[OffsetRange]:
-    starts = (at * len(offset_range.offsets) // count for at in range(count))
-    return [
-        OffsetRange(offset_range.partition, offset_range.offsets[start : start + 1])
-        for start in starts
-    ]
+    partition, offsets = offset_range
+    starts = (at * len(offsets) // count for at in range(count))
+    return [OffsetRange(partition, offsets[start : start + 1]) for start in starts]
 
 
 def _ends_old(chunk: Chunk) -> bool:

@@ -8,7 +8,7 @@ import math
 import random
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 
 from streamest.kafka.fetch.requests import LONG_FETCH, SHORT_FETCH, FetchRequest
 from streamest.records import Partition
@@ -64,17 +64,16 @@ class Plan:
         self._limit: Limit | None = None
 
     def next_requests(self, ends: Mapping[Partition, int]) -> list[FetchRequest]:
-        holes = self.cache.first_holes(self._offset_ranges)
         self._is_sampling = self._is_sample_only
         if self._is_sample_only:
             return self._slot_requests()
+        holes = self.cache.first_holes(self._offset_ranges)
         if self._should_read_whole():
             requests = self.budget.in_order(holes, ends, self._costs)
         elif holes and not self._has_looked():
             longest = max(holes, key=lambda hole: len(hole.offsets))
-            requests = self.budget.affordable(
-                [(FetchRequest(longest, SHORT_FETCH, alone=True), SHORT_FETCH)]
-            )
+            look = FetchRequest(longest, SHORT_FETCH, alone=True)
+            requests = self.budget.affordable([(look, SHORT_FETCH)])
         else:
             self._is_sampling = True
             return self._slot_requests()
@@ -116,11 +115,7 @@ class Plan:
                 findings = self._sampler.findings(self.cache, others, is_dear)
                 return replace(findings, limit=self._limit or findings.limit)
         count = count or Count(len(self.ranges))
-        for chunk in (
-            chunk
-            for offset_range in self._offset_ranges
-            for chunk in self.cache.chunks(offset_range)
-        ):
+        for chunk in chain.from_iterable(map(self.cache.chunks, self._offset_ranges)):
             for collector in count, *others:
                 collector.feed(chunk)
         return Findings.of_whole(self.ranges, count, self._limit)
@@ -130,7 +125,7 @@ class Plan:
         assert self._sampler, "only a sample has slots"
         costs, ours = self._look or _ALL_FETCHED, self._sampler.width
         widths = range(ours, 2 * ours + 1, max(1, ours // 8))
-        width = max(each for each in widths if costs.slot_fetch(each) == costs.slot_fetch(ours))
+        width = max(wider for wider in widths if costs.slot_fetch(wider) == costs.slot_fetch(ours))
         return width, int(slots * costs.slot_price(ours) / costs.slot_price(width))
 
     def second_sample(self, ranges: Ranges, width: int, slots: int) -> "Plan":
@@ -228,8 +223,6 @@ def _is_far_dearer(look: Costs, earlier: Costs) -> bool:
 
 def _first(offset_ranges: Sequence[OffsetRange], most: int) -> list[OffsetRange]:
     """The lowest few of each partition."""
-    in_order = sorted(
-        offset_ranges, key=lambda offset_range: (offset_range.partition, offset_range.offsets.start)
-    )
-    partitions = groupby(in_order, key=lambda offset_range: offset_range.partition)
-    return [offset_range for _, same in partitions for offset_range in islice(same, most)]
+    in_order = sorted(offset_ranges, key=lambda hole: (hole.partition, hole.offsets.start))
+    partitions = groupby(in_order, key=lambda hole: hole.partition)
+    return [hole for _, of_partition in partitions for hole in islice(of_partition, most)]

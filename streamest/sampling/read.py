@@ -38,16 +38,11 @@ async def read_ranges(
     most: float = math.inf,
 ) -> bool:
     """Fetch a few short ranges, until the topic has cost `most` bytes. Returns whether all came."""
-    while (
-        (holes := cache.first_holes(offset_ranges)) and budget.spent < most and not log.is_stopped
-    ):
+    while holes := cache.first_holes(offset_ranges):
         lowest = {hole.partition: hole for hole in sorted(holes, key=lambda h: -h.offsets.start)}
         price = max(SHORT_FETCH, budget.dearest)
-        if not (
-            requests := budget.affordable(
-                (FetchRequest(hole, SHORT_FETCH), price) for hole in lowest.values()
-            )
-        ):
+        requests = budget.affordable((FetchRequest(h, SHORT_FETCH), price) for h in lowest.values())
+        if not requests or budget.spent >= most or log.is_stopped:
             break
         await budget.spend(log, requests, [cache])
     return not holes

@@ -69,9 +69,8 @@ class WindowReader:
         if self._log.is_stopped:
             return self._result
         if costs and whole <= _WHOLE_SHARE * budget.left:
-            await self._read_whole(
-                costs, min(_BLOCK_OFFSETS, _BLOCK_BYTES // (1 + examples.longest))
-            )
+            ahead = min(_BLOCK_OFFSETS, _BLOCK_BYTES // (1 + examples.longest))
+            await self._read_whole(costs, ahead)
         elif not costs or budget.left < min(len(groups), 2 * FEWEST_WINDOWS) * price:
             raise TooFewBytes(self._result.bytes_needed)
         elif share >= FEWEST_SLOTS * costs.slot_price(costs.width(share)):
@@ -90,10 +89,9 @@ class WindowReader:
 
     async def _look(self, everything: Ranges) -> Costs | None:
         """The last of three fetches in a row starts with a batch, and not with the log's first."""
-        partition = max(everything, key=lambda each: len(everything[each]))
-        later_half = OffsetRange(
-            partition, everything[partition][len(everything[partition]) // 2 :]
-        )
+        partition = max(everything, key=lambda p: len(everything[p]))
+        offsets = everything[partition]
+        later_half = OffsetRange(partition, offsets[len(offsets) // 2 :])
         cache, costs = Cache(), None
         for _ in range(3):
             looks = (
@@ -125,9 +123,8 @@ class WindowReader:
         fetches = max(1, int(share / price))
         sizes = (self._timeline.ranges(group).values() for group in self._result.groups)
         # A partition gets up to 8 fetches, but no more than it has records for.
-        each_has = min(
-            8, 1 + math.ceil(median(max(map(len, size)) for size in sizes) / costs.reach)
-        )
+        longest = median(max(map(len, ranges)) for ranges in sizes)
+        each_has = min(8, 1 + math.ceil(longest / costs.reach))
         partitions = min(max(1, fetches // each_has), len(self._timeline.edges))
         # A part starts anywhere in a batch, so it takes one fetch more than its length.
         offsets = int(costs.reach * max(1, fetches // partitions - 1))
@@ -167,16 +164,16 @@ class WindowReader:
             nonlocal at_least, under_way
             while groups and budget.left >= ((under_way + 1) * at_worst if under_way else at_least):
                 under_way += 1
-                await read(groups.pop(), its := Budget(share))
+                await read(groups.pop(), of_window := Budget(share))
                 under_way -= 1
-                budget.spent += its.spent
-                at_least = max(at_least, its.spent - share)
+                budget.spent += of_window.spent
+                at_least = max(at_least, of_window.spent - share)
 
         await side_by_side(work() for _ in range(_AT_ONCE))
 
     async def _read(self, group: range, budget: Budget, cache: Cache | None = None) -> None:
         cache = cache or Cache(keeps_symbols=True)
-        for windows in dict.fromkeys([group, *(range(each, each + 1) for each in group)]):
+        for windows in dict.fromkeys([group, *(range(at, at + 1) for at in group)]):
             plan = self._plan(self._timeline.ranges(windows), windows, cache, budget)
             await carry_out(self._log, plan)
             if windows == group:

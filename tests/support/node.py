@@ -38,9 +38,13 @@ def missing_tool():
     return None if version and int(version[1]) >= 17 else "Java 17 or later is not installed"
 
 
+def _version(pom):
+    return hashlib.sha256(pom.read_bytes()).hexdigest()[:12]
+
+
 def classpath(pom=POM):
     """The jars that a pom depends on, which Maven downloads the first time."""
-    listing = CACHE / f"classpath-{hashlib.sha256(pom.read_bytes()).hexdigest()[:12]}"
+    listing = CACHE / f"classpath-{_version(pom)}"
     if not listing.exists() or not all(map(os.path.exists, listing.read_text().split(os.pathsep))):
         CACHE.mkdir(exist_ok=True)
         draft = listing.with_suffix(f".{os.getpid()}")
@@ -80,7 +84,7 @@ class Node:
         self._java += ["-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote"]
         self._java += ["-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"]
         self._java += ["-cp", os.pathsep.join([classpath(pom), *map(str, plugins)])]
-        self._format(settings)
+        self._format(settings, pom)
 
     @property
     def running(self):
@@ -117,19 +121,26 @@ class Node:
         self.kill()
         shutil.rmtree(self.directory / "data")
 
-    def _format(self, settings):
+    def _format(self, settings, pom):
         """The nodes of one cluster have the same voters, from which they get its id."""
         node_id, voters = settings["node.id"], settings["controller.quorum.voters"]
         cluster_id = hashlib.sha256(voters.encode()).hexdigest()[:21] + "A"
-        if "CONTROLLER" in self.ports:
+        data = self.directory / "data"
+        # Starting Java for this takes seconds, and it always gives the same file.
+        bootstrap = CACHE / f"bootstrap-{_version(pom)}"
+        if "CONTROLLER" in self.ports and not bootstrap.exists():
             storage = ["kafka.tools.StorageTool", "format", "-t", cluster_id]
             command = [*self._java, *storage, "-c", self._properties]
             done = subprocess.run(command, capture_output=True, text=True)
             assert done.returncode == 0, done.stdout + done.stderr
-        else:  # a plain broker needs only this file, which saves starting Java for it
-            (self.directory / "data").mkdir()
-            identity = f"version=1\ncluster.id={cluster_id}\nnode.id={node_id}\n"
-            (self.directory / "data" / "meta.properties").write_text(identity)
+            draft = bootstrap.with_suffix(f".{os.getpid()}")
+            shutil.copy(data / "bootstrap.checkpoint", draft).replace(bootstrap)
+            return
+        data.mkdir()
+        identity = f"version=1\ncluster.id={cluster_id}\nnode.id={node_id}\n"
+        (data / "meta.properties").write_text(identity)
+        if "CONTROLLER" in self.ports:
+            shutil.copy(bootstrap, data / "bootstrap.checkpoint")
 
     def _listening(self):
         assert self.running, (self.directory / "kafka.log").read_text()

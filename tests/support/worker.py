@@ -13,21 +13,21 @@ from urllib.request import ProxyHandler, build_opener
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.support import forked
 from tests.support.waiting import free_port, wait_until
 
 STREAMEST = [sys.executable, "-m", "streamest"]
 _DIRECT = build_opener(ProxyHandler({}))
 
 
-def streamest(*arguments, stdin=b"", env=None, timeout=60):
-    """Run a command to its end."""
-    done = subprocess.run(
-        [*STREAMEST, *map(str, arguments)],
-        input=stdin,
-        capture_output=True,
-        timeout=timeout,
-        env={**os.environ, **(env or {})},
-    )
+def streamest(*arguments, stdin=None, env=None, timeout=60):
+    """Run a command to its end. With `stdin` or `env`, it gets an interpreter of its own."""
+    arguments = list(map(str, arguments))
+    if stdin is None and env is None:
+        done = forked.run(arguments, timeout)
+    else:
+        how = {"input": stdin or b"", "env": {**os.environ, **(env or {})}, "timeout": timeout}
+        done = subprocess.run([*STREAMEST, *arguments], capture_output=True, **how)
     done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
     assert "Traceback" not in done.stderr, done.stderr
     return done

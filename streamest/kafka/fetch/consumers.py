@@ -17,7 +17,7 @@ from confluent_kafka import ThrottleEvent
 
 from streamest.kafka.cluster import Topic
 from streamest.kafka.fetch.requests import LONG_FETCH, FetchGroup, PendingFetch
-from streamest.kafka.reader import Reader
+from streamest.kafka.reader import BATCH_RECORDS, Reader
 from streamest.records import Batch, Partition, Record
 
 Tuning = Mapping[str, object]
@@ -65,7 +65,7 @@ class MeteredConsumer:
         return bool(self.kind.size) and len(self.fetches) >= _MOST_FETCHES
 
     def can_take(self, fetch: PendingFetch) -> bool:
-        if fetch.request.offset_range.partition in self.fetches:
+        if fetch.partition in self.fetches:
             return False  # A client has one position in each partition.
         if not (other := next(iter(self.fetches.values() or self._answered), None)):
             return True
@@ -75,31 +75,27 @@ class MeteredConsumer:
 
     def admit(self, fetch: PendingFetch) -> None:
         fetch.asked_at = time.monotonic()
-        self.fetches[fetch.request.offset_range.partition] = fetch
+        self.fetches[fetch.partition] = fetch
 
     def ask(self, admitted: Collection[PendingFetch]) -> None:
         """Start fetching. One call for many fetches costs librdkafka far less than many calls."""
         topics = {fetch.group.topic_read.topic for fetch in admitted}
         self._reader.refresh(t.name for t in topics if self.topics.get(t.name, t) != t)
         self.topics |= {topic.name: topic for topic in topics}
-        self._reader.read(
-            {
-                q.request.offset_range.partition: q.request.offset_range.offsets.start
-                for q in admitted
-            }
-        )
+        self._reader.read({fetch.partition: fetch.offsets.start for fetch in admitted})
 
     def withdraw(self, fetches: Iterable[PendingFetch]) -> None:
-        partitions = {fetch.request.offset_range.partition for fetch in fetches}
+        partitions = {fetch.partition for fetch in fetches}
         self._reader.drop(partitions)
         self.fetches = {p: fetch for p, fetch in self.fetches.items() if p not in partitions}
         self.midway = None if self.midway in partitions else self.midway
 
     def abandon(self, group: FetchGroup) -> None:
         """Give up a group's fetches. It pays for what has come, unless others may share that."""
-        fetches = [q for q in (*self.fetches.values(), *self._answered) if q.group is group]
-        self.withdraw([q for q in self.fetches.values() if q.group is group])
-        self._answered = [q for q in self._answered if q.group is not group]
+        unanswered = [fetch for fetch in self.fetches.values() if fetch.group is group]
+        fetches = unanswered + [fetch for fetch in self._answered if fetch.group is group]
+        self.withdraw(unanswered)
+        self._answered = [fetch for fetch in self._answered if fetch.group is not group]
         if fetches and self.is_idle:
             self._bill(fetches)
 
@@ -114,10 +110,8 @@ class MeteredConsumer:
 
     def poll(self) -> bool:
         """Hand out what has arrived. Returns whether anything had."""
-        batches = (
-            self._reader.poll_each(limit=_HANDFUL) if self.kind.size else self._reader.poll_each()
-        )
-        answers = [(q, batch) for batch in batches if (q := self.fetches.get(batch.partition))]
+        batches = self._reader.poll_each(limit=_HANDFUL if self.kind.size else BATCH_RECORDS)
+        answers = [(self.fetches[b.partition], b) for b in batches if b.partition in self.fetches]
         if ended := self._ended(answers):
             self.withdraw(ended)
             self._answered += ended
@@ -165,7 +159,7 @@ class MeteredConsumer:
     def _ended(self, answers: Sequence[tuple[PendingFetch, Batch]]) -> list[PendingFetch]:
         """A partition's records come together, so only the last answer of a handful can go on."""
         if not self.kind.size:
-            return [q for q, batch in answers if batch.end >= q.request.offset_range.offsets.stop]
+            return [fetch for fetch, batch in answers if batch.end >= fetch.offsets.stop]
         begun = [self.midway] if self.midway else []
         begun += [batch.partition for _, batch in answers if batch.partition != self.midway]
         self.midway = begun.pop() if begun and not self._reader.is_drained else None
@@ -173,9 +167,9 @@ class MeteredConsumer:
 
     def _bill(self, fetches: Sequence[PendingFetch]) -> None:
         total, self._unbilled = self._unbilled, 0
-        bounds = [1 + max(q.request.price, min(q.request.size or 0, q.unpacked)) for q in fetches]
+        bounds = [1 + _most_cost(fetch) for fetch in fetches]
         # Bytes beyond the bounds were a batch larger than the fetch size, in a large answer.
-        most, unpacked = sum(bounds), sum(1 + q.unpacked for q in fetches)
+        most, unpacked = sum(bounds), sum(1 + fetch.unpacked for fetch in fetches)
         is_exact = total and len({fetch.group for fetch in fetches}) == 1
         for fetch, bound in zip(fetches, bounds, strict=True):
             part = (1 + fetch.unpacked) / unpacked if total > most else bound / most
@@ -189,6 +183,10 @@ class MeteredConsumer:
 def is_alone(fetch: PendingFetch) -> bool:
     """A partition that has been silent shares a consumer all the same, or it would block one."""
     return fetch.request.alone and not fetch.group.topic_read.silences
+
+
+def _most_cost(fetch: PendingFetch) -> float:
+    return max(fetch.request.price, min(fetch.request.size or 0, fetch.unpacked))
 
 
 def _tuning(kind: ConsumerKind) -> Tuning:

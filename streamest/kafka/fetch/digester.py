@@ -54,15 +54,17 @@ class Digester:
             symbols = [symbol for symbol in symbols if isinstance(symbol, bytes)]
             digests[outcomes == HAS_SYMBOL] = digest_all(symbols)
 
-        # A message is false if it has no value. Asking each for its value costs far more.
-        if not all(records):
+        # A message's length is that of its value. Asking each for its value costs far more.
+        value_sizes = np.fromiter(map(len, records), np.int64, len(records))
+        if np.count_nonzero(value_sizes) < len(records):
             tombstones[inside] = [r.value() is None and r.key() is not None for r in records]
         span, offsets = range(batch.start, batch.end), words(offsets_of(batch.records))
         arrays = offsets, outcomes, digests, tombstones
         sizes = np.zeros(count * self.measures_sizes, np.int64)
         if self.measures_sizes:
             has_all_keys = self.selector.is_placed_key and len(symbols) == len(records)
-            sizes[inside] = sizes_of(records, symbols if has_all_keys else None)
+            keys = symbols if has_all_keys else [record.key() or b"" for record in records]
+            sizes[inside] = value_sizes + _key_and_header_sizes(records, keys)
         return Chunk(batch.partition, span, *arrays, symbols, batch.records, sizes)
 
     def _times(self, records: Sequence[Record]) -> NDArray[np.int64]:
@@ -79,12 +81,8 @@ def _code(symbol: object) -> int:
     return SKIPS[symbol if isinstance(symbol, Skip) else Skip.NULL]
 
 
-def sizes_of(records: Sequence[Record], keys: Sequence[bytes] | None = None) -> Indexes:
-    """Each one's key, value and headers together. Pass their `keys` if those are at hand."""
-    if keys is None:
-        keys = [record.key() or b"" for record in records]
+def _key_and_header_sizes(records: Sequence[Record], keys: Sequence[bytes]) -> Indexes:
     sizes = np.fromiter(map(len, keys), np.int64, len(records))
-    sizes += np.fromiter(map(len, records), np.int64, len(records))
     if any(headers := headers_of(records)):
         sizes += np.fromiter(map(_size_of, headers), np.int64, len(records))
     return sizes

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from streamest.kafka.cluster import Cluster
 from streamest.kafka.fetch.digester import Digester
-from streamest.kafka.fetch.look_up import Found
+from streamest.kafka.fetch.look_up import LookedUp
 from streamest.kafka.fetch.loop import FetchLoop
 from streamest.kafka.fetch.requests import (
     LARGE_BATCH,
@@ -51,7 +51,7 @@ class Log:
         cluster: Cluster,
         loop: FetchLoop,
         topic_read: TopicRead,
-        looked_up: Found,
+        looked_up: LookedUp,
         digester: Digester,
         unpacking: Unpacking,
     ) -> None:

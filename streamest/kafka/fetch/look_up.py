@@ -17,7 +17,7 @@ _NAMED_PARTITIONS = 3
 _SETTINGS = "cleanup.policy", "remote.storage.enable", "remote.log.copy.disable"
 
 
-class Found(NamedTuple):
+class LookedUp(NamedTuple):
     topic: Topic
     extents: Mapping[Partition, Extent]
     settings: Mapping[str, str]  # empty if an ACL hides them
@@ -26,7 +26,7 @@ class Found(NamedTuple):
 class _Asked(NamedTuple):
     name: str
     partitions: Collection[int]
-    answer: asyncio.Future[Found | Unreadable]
+    answer: asyncio.Future[LookedUp | Unreadable]
 
 
 class LookUp:
@@ -38,7 +38,7 @@ class LookUp:
 
     async def extents(
         self, name: str, partitions: Collection[int], stop: threading.Event | None
-    ) -> Found:
+    ) -> LookedUp:
         """Calls that are made in the same turn of the event loop are answered together."""
         if not self._asked:
             self._tasks.create_task(self._answer_all())
@@ -46,48 +46,43 @@ class LookUp:
         while stop and not (await asyncio.wait([asked.answer], timeout=0.2))[0]:
             if stop.is_set():
                 raise Interrupted(f"interrupted while looking up the offsets of {name!r}")
-        if isinstance(found := await asked.answer, Unreadable):
-            raise found
-        return found
+        if isinstance(result := await asked.answer, Unreadable):
+            raise result
+        return result
 
     async def _answer_all(self) -> None:
         waiting, self._asked = self._asked, []
         for seconds in (_QUICK_SECONDS, PATIENCE_SECONDS)[len(waiting) == 1 :]:
             results = await asyncio.to_thread(self._ask, waiting, seconds) if waiting else []
             # The large topics take the most round trips, so they go on first.
-            ranked = sorted(zip(waiting, results, strict=True), key=lambda each: -_size(each[1]))
+            ranked = sorted(zip(waiting, results, strict=True), key=lambda pair: -_size(pair[1]))
             waiting = []
-            for asked, found in ranked:
-                if isinstance(found, Unavailable) and seconds < PATIENCE_SECONDS:
+            for asked, result in ranked:
+                if isinstance(result, Unavailable) and seconds < PATIENCE_SECONDS:
                     waiting.append(asked)
                 elif not asked.answer.cancelled():
-                    asked.answer.set_result(found)
+                    asked.answer.set_result(result)
 
-    def _ask(self, asked: Sequence[_Asked], seconds: float) -> list[Found | Unreadable]:
+    def _ask(self, asked: Sequence[_Asked], seconds: float) -> list[LookedUp | Unreadable]:
         try:
-            topics = self._cluster.topics({each.name for each in asked}, seconds)
-            chosen = [self._chosen(each, topics) for each in asked]
-            wanted = {
-                p
-                for partitions in chosen
-                if not isinstance(partitions, Unreadable)
-                for p in partitions
-            }
+            topics = self._cluster.topics({question.name for question in asked}, seconds)
+            chosen = [self._chosen(question, topics) for question in asked]
+            readable = (some for some in chosen if not isinstance(some, Unreadable))
+            wanted = {partition for partitions in readable for partition in partitions}
             extents = self._cluster.extents(wanted, seconds)
         except Unavailable as error:
             return [error] * len(asked)
         settings = self._settings_of(topics.found.keys())
 
-        def found(name: str, partitions: list[Partition] | Unreadable) -> Found | Unreadable:
+        def result(name: str, partitions: list[Partition] | Unreadable) -> LookedUp | Unreadable:
             if isinstance(partitions, Unreadable):
                 return partitions
             if troubles := {p: extents.failed[p] for p in partitions if p in extents.failed}:
                 return _summed_up(troubles)
-            return Found(
-                topics.found[name], {p: extents.found[p] for p in partitions}, settings[name]
-            )
+            of_topic = {partition: extents.found[partition] for partition in partitions}
+            return LookedUp(topics.found[name], of_topic, settings[name])
 
-        return list(map(found, (each.name for each in asked), chosen))
+        return list(map(result, (question.name for question in asked), chosen))
 
     def _settings_of(self, names: Set[str]) -> Mapping[str, Mapping[str, str]]:
         if (now := time.monotonic()) >= self._settings_expire:
@@ -108,17 +103,13 @@ class LookUp:
             has = f"its partitions are 0 to {last}" if last else "it has only partition 0"
             words = f"topic {topic.name!r} has no partition {min(missing)}; {has}"
             return Unreadable(words, Trouble.MISSING)
-        return [
-            p for p in topic.partitions if not asked.partitions or p.partition in asked.partitions
-        ]
+        numbers = asked.partitions or range(topic.partition_count)
+        return [partition for partition in topic.partitions if partition.partition in numbers]
 
 
-def _size(looked_up: Found | Unreadable) -> int:
-    return (
-        0
-        if isinstance(looked_up, Unreadable)
-        else sum(len(extent.offsets) for extent in looked_up.extents.values())
-    )
+def _size(looked_up: LookedUp | Unreadable) -> int:
+    extents = {} if isinstance(looked_up, Unreadable) else looked_up.extents
+    return sum(len(extent.offsets) for extent in extents.values())
 
 
 def _summed_up(troubles: Mapping[Partition, Trouble]) -> Unreadable:

@@ -51,7 +51,7 @@ class FetchLoop:
     ) -> Iterator[FetchGroup]:
         """The fetches that are still open at the end of the block are given up."""
         self._groups.add(group := FetchGroup(topic_read, requests))
-        for fetch in sorted(group.open, key=lambda fetch: fetch.request.offset_range.offsets.start):
+        for fetch in sorted(group.open, key=lambda fetch: fetch.offsets.start):
             self._enqueue(fetch)
         self._has_work.set()
         try:
@@ -59,7 +59,7 @@ class FetchLoop:
         finally:
             self._groups.remove(group)
             for fetches in self._waiting.values() if group.open else ():
-                fetches[:] = [each for each in fetches if each.group is not group]
+                fetches[:] = [fetch for fetch in fetches if fetch.group is not group]
             for consumer in self._consumers if group.open else ():
                 consumer.abandon(group)
 
@@ -91,7 +91,7 @@ class FetchLoop:
         is_busy = False
         if is_upkeep_due := started > self._upkeep_at:
             self._upkeep_at = started + _UPKEEP_SECONDS
-        for consumer in [each for each in self._consumers if is_upkeep_due or not each.is_idle]:
+        for consumer in [c for c in self._consumers if is_upkeep_due or not c.is_idle]:
             while self._is_keeping_up(consumer) and consumer.poll():
                 is_busy = True
                 await asyncio.sleep(0)  # to digest the records while they are in the cache
@@ -113,10 +113,8 @@ class FetchLoop:
         wait_ms = waits.wait_for_fetch(topic_read.wait_ms, left, topic_read.silences)
         is_large = fetch.request.price > LARGE_BATCH
         is_large |= topic_read.large_batch > 0 and fetch.request.size is not None
-        waiting = self._waiting[
-            ConsumerKind(fetch.request.size, wait_ms, topic_read.pool, is_large)
-        ]
-        insort(waiting, fetch, key=lambda each: each.group.topic_read.number)
+        kind = ConsumerKind(fetch.request.size, wait_ms, topic_read.pool, is_large)
+        insort(self._waiting[kind], fetch, key=lambda waiting: waiting.group.topic_read.number)
 
     def _deal(self, kind: ConsumerKind) -> None:
         """Give the fetches that wait for this kind to the consumers that can take them."""
@@ -126,14 +124,14 @@ class FetchLoop:
         dealt: dict[MeteredConsumer, list[PendingFetch]] = defaultdict(list)
         rest: list[PendingFetch] = []
         for at, fetch in enumerate(fetches):
-            consumer = next((each for each in consumers if each.can_take(fetch)), None)
+            consumer = next((c for c in consumers if c.can_take(fetch)), None)
             if not consumer and (not consumers or (room > 0 and _wants_another(consumers, fetch))):
                 consumers.append(consumer := self._open(kind))
                 room -= 1
             if consumer:
                 consumer.admit(fetch)
                 dealt[consumer].append(fetch)
-            elif is_alone(fetch) or all(each.is_full for each in consumers):
+            elif is_alone(fetch) or all(consumer.is_full for consumer in consumers):
                 rest += fetches[at:]  # or a lone fetch would never find a consumer idle
                 break
             else:
@@ -147,12 +145,11 @@ class FetchLoop:
         alike, size = self._of_any_size(kind), kind.size
         if size and SHORT_FETCH < size < LONG_FETCH and len(alike) >= _CONSUMERS:
             sizes = (consumer.kind.size or 0 for consumer in alike)
-            size = max((each for each in sizes if SHORT_FETCH <= each <= size), default=size)
+            size = max((other for other in sizes if SHORT_FETCH <= other <= size), default=size)
         return [consumer for consumer in alike if consumer.kind.size == size]
 
     def _of_any_size(self, kind: ConsumerKind) -> list[MeteredConsumer]:
-        sizeless = kind._replace(size=None)
-        return [c for c in self._consumers if c.kind._replace(size=None) == sizeless]
+        return [consumer for consumer in self._consumers if consumer.kind[1:] == kind[1:]]
 
     def _open(self, kind: ConsumerKind) -> MeteredConsumer:
         self._consumers.append(MeteredConsumer(self._open_reader, kind))
@@ -182,13 +179,9 @@ class FetchLoop:
                 self._enqueue(fetch)
             else:
                 words = f"gave no records for {waits.PATIENCE_SECONDS:g} s; is its leader up?"
-                trouble = Unavailable(
-                    f"{fetch.request.offset_range.partition} {words}", Trouble.NO_ANSWER
-                )
-                group.settle(fetch, trouble)
+                group.settle(fetch, Unavailable(f"{fetch.partition} {words}", Trouble.NO_ANSWER))
 
 
 def _wants_another(consumers: Sequence[MeteredConsumer], fetch: PendingFetch) -> bool:
     """A kind gets a second consumer for more work, and more for places in one partition."""
-    partition = fetch.request.offset_range.partition
-    return len(consumers) < 2 or all(partition in consumer.fetches for consumer in consumers)
+    return len(consumers) < 2 or all(fetch.partition in consumer.fetches for consumer in consumers)

@@ -76,8 +76,16 @@ class PendingFetch:
     silences: int = 0  # of its topic, when it was last asked
     unpacked: float = 0
 
+    @property
+    def partition(self) -> Partition:
+        return self.request.offset_range.partition
+
+    @property
+    def offsets(self) -> range:
+        return self.request.offset_range.offsets
+
     def answer(self, batch: Batch) -> None:
         """The request moves on past the batch, so that asking again brings no record twice."""
-        rest = range(batch.end, self.request.offset_range.offsets.stop)
+        rest = range(batch.end, self.offsets.stop)
         self.request = self.request._replace(offset_range=OffsetRange(batch.partition, rest))
         self.group.news.put_nowait(batch)

@@ -2,14 +2,15 @@
 
 librdkafka decompresses a whole response at once, and a megabyte of zstd can hold gigabytes. So a
 topic's first fetch is a short one, and what it grows to sets the size of the later ones. Records
-further on may be of another kind, so short fetches also scout ahead before the first longer one.
+further on may be of another kind, so short fetches also scout ahead before the first longer one. A
+stretch between the scouted places that compresses far better can still take more, for one fetch.
 """
 
 from collections.abc import Mapping, Sequence
 
 from streamest.kafka.fetch.requests import LONG_FETCH, SHORT_FETCH, SIZES, FetchRequest
 from streamest.records import Partition, Record
-from streamest.sketches.chunks import OffsetRange
+from streamest.sketches.chunks import OffsetRange, offsets_in
 
 _MOST_BYTES = 32_000_000  # that one response may grow to
 _TINY_FETCH = 1024
@@ -37,21 +38,14 @@ class Unpacking:
 
         The `density` is the records for each offset so far, which compaction makes few.
         """
-        ahead = {
-            request.offset_range.partition: request.offset_range.offsets.start
-            for request in requests
-        }
-        offset_ranges = sorted(
-            (OffsetRange(p, range(at, ends[p])) for p, at in ahead.items()),
-            key=lambda offset_range: -len(offset_range.offsets),
-        )
-        if density * sum(len(offsets) for _, offsets in offset_ranges) <= _FEW_RECORDS:
+        starts = dict(request.offset_range for request in requests)
+        ahead = {p: range(offsets.start, ends[p]) for p, offsets in starts.items()}
+        if density * offsets_in(ahead) <= _FEW_RECORDS:
             return []
+        longest = sorted(ahead, key=lambda partition: -len(ahead[partition]))
         return [
-            FetchRequest(
-                OffsetRange(partition, offsets[int(part * len(offsets)) :][:1]), SHORT_FETCH
-            )
-            for (partition, offsets), part in zip(2 * offset_ranges, _SCOUTED, strict=False)
+            FetchRequest(OffsetRange(p, ahead[p][int(part * len(ahead[p])) :][:1]), SHORT_FETCH)
+            for p, part in zip(2 * longest, _SCOUTED, strict=False)
         ]
 
     def limit(self, requests: Sequence[FetchRequest]) -> Sequence[FetchRequest]:

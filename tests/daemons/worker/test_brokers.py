@@ -32,6 +32,7 @@ def stored_mark(kafka, changelog):
     return mark[0] if mark else -1
 
 
+@pytest.mark.chaos
 def test_a_killed_a_frozen_and_two_lost_brokers_change_no_event(three, topic, tmp_path):
     with Rig(three, topic, tmp_path) as rig:
         (team,) = rig.teams

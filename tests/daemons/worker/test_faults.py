@@ -9,7 +9,14 @@ from streamest.daemons.partition import checkpoint
 from tests.support.load import KINDS, SAME_MEMBER, Load, assert_undisturbed, at_work, caught_up
 from tests.support.waiting import stays, wait_until
 
-each_mode = pytest.mark.parametrize("flags", Load.MODES.values(), ids=Load.MODES)
+each_mode = pytest.mark.parametrize(
+    "flags",
+    [Load.MODES["partition"], pytest.param(Load.MODES["key"], marks=pytest.mark.chaos)],
+    ids=["partition", "key"],
+)
+_OUTLASTING = list(
+    zip(KINDS, ["partition", "key", "key", "partition", "key", "partition"], strict=True)
+)
 
 
 def shares(*live):
@@ -63,7 +70,7 @@ def test_scaling_out_and_in_with_a_kill(kafka, topic, workers, flags):
 
 @pytest.mark.parametrize(
     ("kind", "per"),
-    list(zip(KINDS, ["partition", "key", "key", "partition", "key", "partition"], strict=True)),
+    [*_OUTLASTING[:2], *(pytest.param(*case, marks=pytest.mark.chaos) for case in _OUTLASTING[2:])],
 )
 def test_a_change_outlasts_kill_9_and_a_rebalance(kafka, topic, workers, kind, per):
     flags, load = Load.MODES[per], Load(kafka, topic, rate=200)
