@@ -139,14 +139,14 @@ class Cluster:
         periods = given.period(), given.period("other_") or given.period()
         symbol = given.get("symbol", Selector("key"))
         symbols = symbol, given.get("other_symbol", symbol)
-        paths, strip = [each.path for each in symbols], given.get("strip_schema_id", False)
+        paths, strip = [chosen.path for chosen in symbols], given.get("strip_schema_id", False)
 
         def side(
-            cluster: Cluster, name: str, its: Selector, period: Period | None
+            cluster: Cluster, name: str, chosen: Selector, period: Period | None
         ) -> compare.Asked:
             url, properties = cluster._registry
             selector = configured(
-                its, strip, url if its.path or not any(paths) else None, properties
+                chosen, strip, url if chosen.path or not any(paths) else None, properties
             )
             selector = replace(selector, unquotes=not all(paths))
             asked = Options(
@@ -162,7 +162,7 @@ class Cluster:
 
     def topics_of(self, group: str) -> list[str]:
         """Those on which a consumer group has committed offsets."""
-        return found.topics if (found := self._group(keywords.parsed("group", group))) else []
+        return known.topics if (known := self._group(keywords.parsed("group", group))) else []
 
     def _group(self, name: str | None) -> Group | None:
         if name is None:
@@ -204,13 +204,13 @@ class Cluster:
             settings.warn_of_unused(listed)
 
         def of_topic(topic: str) -> _Asked:
-            its = settings.of(topic)
+            own = settings.of(topic)
             return replace(
                 asked,
-                selector=its.selector,
-                max_bytes=its.max_bytes or asked.max_bytes,
-                owner=its.owner,
-                factor=its.change_factor,
+                selector=own.selector,
+                max_bytes=own.max_bytes or asked.max_bytes,
+                owner=own.owner,
+                factor=own.change_factor,
                 seed=given.get("seed"),
                 **given.common,
             )

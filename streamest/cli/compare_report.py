@@ -158,6 +158,6 @@ def _cause(left: Side, right: Side) -> str:
     if left.partition_count != right.partition_count:
         return " The topics need the same number of partitions."
     rules = [side.placing.rules if side.placing else None for side in (left, right)]
-    if all(rules) and len({rule.partitioner for each in rules for rule in each or ()}) > 1:
+    if all(rules) and len({rule.partitioner for side in rules for rule in side or ()}) > 1:
         return " Give every producer the same partitioner; Java's is murmur2_random in librdkafka."
     return ""

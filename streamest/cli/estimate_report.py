@@ -158,8 +158,8 @@ def _left_out_rows(tally: Tally) -> list[Row]:
 def _measurement_rows(estimate: Estimate) -> list[Row]:
     """The formulas can give less than one symbol, which no input has."""
     low, corrected, high = (
-        None if each is None else max(1, each)
-        for each in (estimate.n_low, estimate.n_corrected, estimate.n_high)
+        None if bound is None else max(1, bound)
+        for bound in (estimate.n_low, estimate.n_corrected, estimate.n_high)
     )
     rows = []
     if estimate.n_hat is not None:

@@ -51,7 +51,7 @@ def hot_symbols(profile: Profile) -> list[Hot]:
 
 def rounded_bounds(count: Bounded, records: int) -> tuple[str, str, str]:
     """The value and its bounds to three digits. The bounds go outwards, but not past `records`."""
-    value, low, high = (int(each or 0) for each in count)
+    value, low, high = (int(bound or 0) for bound in count)
     return (
         figure(to_digits(value, math.floor)),
         figure(to_digits(low, math.floor)),

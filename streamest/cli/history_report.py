@@ -111,8 +111,8 @@ def _chart(history: History, noun: str, spelt: Callable[[int], str]) -> Iterator
         f"{noun}s read" if history.is_of_parts else f"{noun}s", keys, marked, _KEY_ROWS
     )
     marks = (
-        chart.red("^") if on else " " if any(window.verdict for window in each) else "?"
-        for each, on in zip(columns, marked, strict=True)
+        chart.red("^") if on else " " if any(window.verdict for window in column) else "?"
+        for column, on in zip(columns, marked, strict=True)
     )
     yield (" " * chart.MARGIN + "".join(marks)).rstrip()
     if not history.is_of_parts:
@@ -122,7 +122,7 @@ def _chart(history: History, noun: str, spelt: Callable[[int], str]) -> Iterator
         yield from chart.bars("busiest", tops, is_hot, _TOP_ROWS, "%", _LEAST_TOP)
     keyless = [mean([window.no_symbol for window in column]) for column in columns]
     if any(keyless):
-        percents = [None if each is None else 100 * each for each in keyless]
+        percents = [None if share is None else 100 * share for share in keyless]
         is_lost = [on and bool(share) for on, share in zip(marked, keyless, strict=True)]
         yield from chart.bars(f"no {noun}", percents, is_lost, _TOP_ROWS, "%", _LEAST_TOP)
     records = [mean([window.records for window in column]) for column in columns]

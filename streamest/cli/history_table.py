@@ -18,7 +18,7 @@ from streamest.text import counted, duration, first_few, printable, size
 
 _COLUMNS = 24  # of a topic's chart
 _MOST_NAMED = 12  # topics, for one reason
-_WHY = {each.name.lower(): each.value for each in Unjudged} | {
+_WHY = {why.name.lower(): why.value for why in Unjudged} | {
     "no_usual": "too few windows to learn the usual",
     "no_records": "no records in that time",
     "lately": "in their latest windows",
@@ -75,7 +75,7 @@ def _chart(history: History, change: Change, times: range) -> str:
     counts: list[float | None] = []
     marked = []
     for at in range(_COLUMNS):
-        start, stop = (times.start + len(times) * each // _COLUMNS for each in (at, at + 1))
+        start, stop = (times.start + len(times) * edge // _COLUMNS for edge in (at, at + 1))
         windows = [w for w in history.windows if w.start < stop and start < w.end]
         changed = [window for window in windows if change.start <= window.start < end]
         known = [window.distinct for window in changed or windows if window.distinct is not None]

@@ -63,7 +63,7 @@ def _percentages(shares: Mapping[int, float]) -> str:
 def _listed(sizes: Mapping[int, float], words: Mapping[int, str]) -> str:
     """Each partition's words. Of many, those of the three largest and of the smallest."""
     if len(words) <= _LISTED:
-        return "  ".join(f"{number}: {its}" for number, its in words.items())
+        return "  ".join(f"{number}: {text}" for number, text in words.items())
     *largest, smallest = sorted(sizes, key=lambda number: -sizes[number]) or list(words)
     first = "".join(f"{number}: {words[number]}  " for number in largest[:3])
     return f"{first[:-1]}… {smallest}: {words[smallest]} (--json has them all)"

@@ -24,7 +24,7 @@ from streamest.symbols.selector import configured
 
 def _spelt(seconds: float) -> str:
     """A default duration, as a user would give it."""
-    size, unit = next(each for each in ((3600, "h"), (60, "m"), (1, "s")) if seconds % each[0] == 0)
+    size, unit = next(pair for pair in ((3600, "h"), (60, "m"), (1, "s")) if seconds % pair[0] == 0)
     return f"{seconds / size:g}{unit}"
 
 

@@ -48,14 +48,14 @@ def page(
 
 
 def samples(ruling: Ruling, where: Labels) -> Iterator[Sample]:
-    for kind, change in {each.kind: each for each in ruling.changes}.items():
-        its = (*where, ("kind", kind))
-        yield "keys_changed", 1, its
+    for kind, change in {c.kind: c for c in ruling.changes}.items():
+        labels = (*where, ("kind", kind))
+        yield "keys_changed", 1, labels
         if evidence := change.evidence:
             of = ("of", what_has_the_share(kind, evidence))
-            yield "changed_ratio", evidence.share, (*its, of)
-            yield "changed_peak_ratio", evidence.peak, its
-    for kind in {each.kind for each in ruling.accepted}:
+            yield "changed_ratio", evidence.share, (*labels, of)
+            yield "changed_peak_ratio", evidence.peak, labels
+    for kind in {change.kind for change in ruling.accepted}:
         yield "keys_accepted", 1, (*where, ("kind", kind))
     for kind in ruling.excused:
         yield "keys_excused", 1, (*where, ("kind", kind))

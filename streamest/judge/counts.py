@@ -182,8 +182,8 @@ class CountJudge:
         suspect, self.suspect = self.suspect, None
         # A change that begins within a window can make that one look like another kind.
         is_second = suspect and (suspect.kind == kind or not self.under_way)
-        news = [News("recovered", each.change) for each in self._clear(kind)]
-        if streak := next((each for each in self.under_way if each.kind == kind), None):
+        news = [News("recovered", ended.change) for ended in self._clear(kind)]
+        if streak := next((other for other in self.under_way if other.kind == kind), None):
             return news + self._go_on(streak, now)
         if not (suspect and is_second):
             self.suspect = Streak(kind, now.window.start, [now])
@@ -216,9 +216,9 @@ class CountJudge:
     def _go_on(self, streak: Streak, now: Past) -> list[News]:
         """The windows that become the usual have whatever other change is under way, too."""
         streak.extend(now)
-        if streak.lasted < ACCEPTED_AFTER or any(each.calm for each in self.under_way):
+        if streak.lasted < ACCEPTED_AFTER or any(other.calm for other in self.under_way):
             return []
-        self.accepted, self.former = [each.change for each in self.under_way], self.usual
+        self.accepted, self.former = [other.change for other in self.under_way], self.usual
         self.under_way = []
         self._join([], streak.windows)
         return [News("accepted", change) for change in self.accepted]
@@ -249,4 +249,4 @@ def _returning(window: Window, usual: Sequence[Past]) -> theta.Returning:
 
 @lru_cache(maxsize=1)  # a normal window is compared when it is judged, and again when it joins
 def _compared(window: Window, *earlier: Window) -> theta.Returning:
-    return theta.returning(window.sketch, [each.sketch for each in earlier])
+    return theta.returning(window.sketch, [past.sketch for past in earlier])

@@ -117,8 +117,8 @@ class Judge:
 
         A change that outlasts its excuse begins a second time, without one.
         """
-        routine, under_way = self.routine, {each.kind for each in ruling.changes}
-        lasting = {each.kind: each for each in (*ruling.accepted, *ruling.changes)}
+        routine, under_way = self.routine, {change.kind for change in ruling.changes}
+        lasting = {change.kind: change for change in (*ruling.accepted, *ruling.changes)}
         began = {news.change.kind for news in ruling.news if news.state == "began"}
         for kind, change in lasting.items():
             if kind in routine.present and kind in showing and kind not in began:

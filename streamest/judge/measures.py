@@ -69,7 +69,7 @@ def _busy_spellings(window: Window) -> Measured | None:
         return None
     shares, supported = dict[str, float](), set[str]()
     for share, word in sorted(window.busiest):
-        names = [BUSY + each for each in traits.names_in(word) if not traits.is_schema_id(each)]
+        names = [BUSY + name for name in traits.names_in(word) if not traits.is_schema_id(name)]
         shares |= dict.fromkeys(names, share)
         # The key's partition has these records on top of its even part of the others.
         of_topic = share / (share + window.partitions * (1 - share))

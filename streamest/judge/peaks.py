@@ -50,9 +50,9 @@ class Peaks:
 
     def of(self, traits: Iterable[str], level: int) -> float:
         """The highest peak of these traits."""
-        levels = [(its, shares) for day in self.days.values() for its, shares in day.items()]
-        lowest = min(level - 1, max((its for its, _ in levels), default=0))
-        known = [shares for its, shares in levels if its >= lowest]
+        levels = [(at, shares) for day in self.days.values() for at, shares in day.items()]
+        lowest = min(level - 1, max((at for at, _ in levels), default=0))
+        known = [shares for at, shares in levels if at >= lowest]
         return max((shares.get(trait, 0) for trait in traits for shares in known), default=0)
 
     def note(self, seen: Seen, time: int) -> None:

@@ -60,8 +60,8 @@ class Routine:
     def recover(self, kind: Kind) -> None:
         """Only the last two of a sort are kept, so a frequent job cannot push out a nightly one."""
         incident, earlier = self.present.pop(kind), self.recovered.get(kind, [])
-        twins = [each for each in earlier if each.is_like(incident) and incident.is_like(each)]
-        kept = [each for each in earlier if each not in twins[: 1 - _TIMES]]
+        twins = [other for other in earlier if other.is_like(incident) and incident.is_like(other)]
+        kept = [other for other in earlier if other not in twins[: 1 - _TIMES]]
         self.recovered[kind] = [*kept, incident][-_MOST_REMEMBERED:]
 
     def is_excused(self, kind: Kind) -> bool:
@@ -79,6 +79,6 @@ class Routine:
         }
 
     def _excuse(self, kind: Kind, incident: Incident, time: int) -> int:
-        recent = (each for each in self.recovered.get(kind, ()) if time - each.time <= WEEK)
-        lengths = [each.lasted for each in recent if incident.is_like(each)][-_TIMES:]
+        recent = (other for other in self.recovered.get(kind, ()) if time - other.time <= WEEK)
+        lengths = [other.lasted for other in recent if incident.is_like(other)][-_TIMES:]
         return max(lengths) + _GRACE if len(lengths) == _TIMES else 0

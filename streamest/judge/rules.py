@@ -196,7 +196,7 @@ def _has_lost_its_keys(
     The change may have begun within the newest window of the usual, so that one has no say.
     """
     alike = (r for *_, r in usual[:-1] if r.earlier_keys <= _ALIKE_PASTS * returning.earlier_keys)
-    expected = [each.shares[late] for each in alike if late < len(each.shares)]
+    expected = [past.shares[late] for past in alike if late < len(past.shares)]
     if len(expected) < _FEWEST_ALIKE:
         return False
     due = _rate(min(median(expected), _MOST_TRUSTED)) * returning.compared

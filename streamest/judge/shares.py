@@ -91,9 +91,9 @@ class ShareJudge:
             self.peaks["busy"] = Peaks()  # The time without keys says nothing about these.
         if not taken:
             return None, []
-        seen = {name: each.seen for name, each in taken.items()}
-        news = [each for streak in self.changes.copy() for each in self._go_on(streak, seen, time)]
-        going_on = [each for each in self.changes if not (each.calm or each.is_accepted)]
+        seen = {name: measured.seen for name, measured in taken.items()}
+        news = [item for streak in self.changes.copy() for item in self._go_on(streak, seen, time)]
+        going_on = [streak for streak in self.changes if not (streak.calm or streak.is_accepted)]
         ready = [name for name in taken if self.peaks[name].is_ready]
         odd = {
             evidence.trait: evidence for name in ready for evidence in self._odd(name, taken[name])
@@ -113,9 +113,9 @@ class ShareJudge:
             )
         # A time without keys must not hide their next loss.
         if keyless or window.symbols >= FEWEST_RECORDS:
-            for name, each in seen.items():
-                healthy = without(each.shares, self._under_way())
-                self.peaks[name].note(each._replace(shares=healthy), time)
+            for name, latest in seen.items():
+                healthy = without(latest.shares, self._under_way())
+                self.peaks[name].note(latest._replace(shares=healthy), time)
         return bool(odd or going_on) if ready else None, news
 
     def _under_way(self) -> set[str]:
@@ -144,7 +144,7 @@ class ShareJudge:
         if self._knows_no_spelling and trait != EMPTY_KEY:
             return 1
         if trait.startswith(BUSY):
-            among_busy = self.peaks["busy"].of([BUSY + each for each in similar], level)
+            among_busy = self.peaks["busy"].of([BUSY + name for name in similar], level)
             return max(among_busy, peaks.of(similar, 0))
         # Other binary keys can look framed for a while. So an id is news only after another id.
         if traits.is_schema_id(trait) and not any(map(traits.is_schema_id, peaks.traits)):
@@ -196,9 +196,9 @@ class ShareJudge:
         )
         streak.change = streak.change._replace(evidence=self._most_telling(left))
         if streak.lasted == ACCEPTED_AFTER:
-            for name, each in seen.items():
-                its = {t: s for t, s in streak.highest.items() if self._measure_of(t) == name}
-                self.peaks[name].add(its, each.level, time)
+            for name, measured in seen.items():
+                named = {t: s for t, s in streak.highest.items() if self._measure_of(t) == name}
+                self.peaks[name].add(named, measured.level, time)
             return [News("accepted", streak.change)]
         if streak.is_accepted and time - streak.time > WEEK:
             self.changes.remove(streak)

@@ -95,12 +95,12 @@ class Cluster:
         self, partitions: Collection[Partition], seconds: float = SECONDS
     ) -> Answers[Partition, Extent]:
         offsets = self._offsets(partitions, [START, HIGH_WATERMARK, END], seconds)
-        found = {p: Extent(start, end, high) for p, (start, high, end) in offsets.found.items()}
+        extents = {p: Extent(start, end, high) for p, (start, high, end) in offsets.found.items()}
         # Records that came between two of those requests would look like an open transaction.
-        if doubtful := [p for p, extent in found.items() if extent.held_back]:
+        if doubtful := [p for p, extent in extents.items() if extent.held_back]:
             for p, (end,) in self._offsets(doubtful, [END], _OPTIONAL_SECONDS).found.items():
-                found[p] = Extent(found[p].start, end, found[p].high_watermark)
-        return Answers(found, offsets.failed)
+                extents[p] = Extent(extents[p].start, end, extents[p].high_watermark)
+        return Answers(extents, offsets.failed)
 
     def starts(self, partitions: Collection[Partition]) -> Answers[Partition, int]:
         offsets = self._offsets(partitions, [START], SECONDS)
@@ -113,8 +113,8 @@ class Cluster:
         offsets = self._offsets(
             partitions, [OffsetKind(OffsetSpec.for_timestamp(time_ms))], seconds
         )
-        found = {p: offset if offset >= 0 else None for p, (offset,) in offsets.found.items()}
-        return Answers(found, offsets.failed)
+        firsts = {p: offset if offset >= 0 else None for p, (offset,) in offsets.found.items()}
+        return Answers(firsts, offsets.failed)
 
     def configs(self, names: Iterable[str]) -> dict[str, dict[str, str]]:
         """Each topic's settings, which are empty if the cluster does not show them to us."""

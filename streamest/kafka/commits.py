@@ -40,7 +40,7 @@ def _why_none(admin: Admin, group: str) -> str:
         return {group: client.list_consumer_groups(request_timeout=limit)}
 
     answer = admin.ask(listing, {group}, _HINT_SECONDS).get(group)
-    groups = [each.group_id for each in getattr(answer, "valid", None) or ()]
+    groups = [listed.group_id for listed in getattr(answer, "valid", None) or ()]
     if group in groups or getattr(answer, "errors", True):
         return f"group {group!r} has no committed offsets, on any topic that we may describe"
     if admin.has_group(group, _HINT_SECONDS):

@@ -95,7 +95,7 @@ def _innermost_repeats(stream: Words, new: int) -> Iterable[tuple[int, int]]:
     """
     if len(stream) > 2 * new:  # then it pays to keep most of the block out of the sort
         candidates = np.flatnonzero(_may_be_in(stream, stream[len(stream) - new :]))
-        starts, ends = (candidates[each] for each in _repeats(stream[candidates]))
+        starts, ends = (candidates[side] for side in _repeats(stream[candidates]))
     else:
         starts, ends = _repeats(stream)
     by_end = np.sort(ends << 32 | starts)

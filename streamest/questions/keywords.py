@@ -116,7 +116,7 @@ def choice(topics: Iterable[str] | None, match: Pattern, exclude: Pattern) -> Ch
     patterns = (
         None if e is None else parsed(k, e) for k, e in (("match", match), ("exclude", exclude))
     )
-    return Choice([parsed("topic", each) for each in named], *patterns)
+    return Choice([parsed("topic", topic) for topic in named], *patterns)
 
 
 def _moment(given: Moment) -> int:

@@ -25,6 +25,7 @@ _OVERHEAD = 1.25  # the most by which headers and metadata swell a short fetch
 MAX_BYTES = 50_000_000  # for a topic, unless the user says otherwise
 
 _RESERVE = 0.05  # since a price is only an average
+_FILLED = 0.99  # of the budget, once a last large batch has come. Metadata takes bytes too.
 _MOST_AT_ONCE = 16 * LONG_FETCH
 
 
@@ -107,7 +108,7 @@ class Budget:
     ) -> Costs:
         """Fetch these together. Returns the costs of the average one."""
         got = await log.fetch(requests, self.max_bytes - self.spent, collectors)
-        self.spent += got.bytes + got.scouting
+        self.spent += got.bytes + got.overhead
         self._large_batch = log.large_batch
         self.dearest = max(self.dearest, got.bytes / got.fetches)
         totals = max(1, got.bytes), max(1, got.offsets), got.records, got.in_period
@@ -123,8 +124,7 @@ class Budget:
         requests, prices = zip(*pairs, strict=True) if (pairs := list(priced)) else ((), ())
         most = min(self.left / 2, _MOST_AT_ONCE)
         count = sum(total <= most for total in accumulate(prices))
-        after_one = self.spent + max([self._large_batch, *prices[:1]])
-        one_fits = self.left > 0 and (not self.spent or after_one <= self.max_bytes)
+        one_fits = self.left > 0 and self.spent + self._large_batch <= _FILLED * self.max_bytes
         return list(requests[: max(count, one_fits)])
 
     def in_order(

@@ -66,12 +66,12 @@ def _of_all(count: Bounded, chosen: Collection[Partition], ranges: Ranges) -> Bo
     The part of its offsets that a partition still has stands for that time. Twice the time has
     from one to two times the keys, and the bounds allow for both.
     """
-    times = {p: len(each) / each.stop for p, each in ranges.items() if each}
+    times = {p: len(offsets) / offsets.stop for p, offsets in ranges.items() if offsets}
     ours = [times[partition] for partition in chosen]
     fewest = sum(min(1, time / max(ours)) for time in times.values()) / len(chosen)
     most = sum(max(1, time / min(ours)) for time in times.values()) / len(chosen)
     likely = sum(math.sqrt(time / statistics.fmean(ours)) for time in times.values()) / len(chosen)
-    value, low, high = (each or 0 for each in count)
+    value, low, high = (bound or 0 for bound in count)
     spread = _STANDARD_ERRORS * math.sqrt(1 - len(chosen) / len(ranges))
     return Bounded(
         round(value * likely),

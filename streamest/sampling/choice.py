@@ -97,9 +97,9 @@ def _by_name(listed: Collection[str]) -> set[str]:
         for at, letter in enumerate(stem)
         if letter == "-" and stem[at + 1 :] in names and f"{stem[:at]}-events" in names
     }
-    prefixes = tuple(f"{each}-" for each in ids)
+    prefixes = tuple(f"{worker}-" for worker in ids)
     own = {f"{stem}-changelog" for stem in changelogs if stem.startswith(prefixes)}
-    return own | {f"{each}-events" for each in ids}
+    return own | {f"{worker}-events" for worker in ids}
 
 
 def _is_event_or_row(value: bytes) -> bool:

@@ -73,7 +73,8 @@ class EdgeSearch:
             raise InputError(f"--window gives over {MOST_WINDOWS:,} windows; make it longer")
         first = start // length
         earlier = lead_in_starts(first, oldest // length, length, span.fewest_windows * 3 // 5)
-        times = [*(each * length for each in earlier), *range(first * length, end + length, length)]
+        times = [number * length for number in earlier]
+        times += range(first * length, end + length, length)
 
         if not self._log.can_look_up_times:
             cut = await self._by_records(self._held, times)
@@ -109,7 +110,7 @@ class EdgeSearch:
             why = "it ends in no committed record whose timestamp is a date"
             why = "retention removed its records while it was read" if self._log.gaps else why
             raise StreamestError(f"topic {self._log.topic.name!r} has no history to show: {why}")
-        newest, self._unit = max(last, key=lambda each: each[0])
+        newest, self._unit = max(last, key=lambda pair: pair[0])
         later = await self._looked_up([newest + 1])
         others = [p for p in largest[_ENDS:] if later[p][0] < self._held[p].stop]
         others.sort(key=lambda p: later[p][0] - self._held[p].stop)

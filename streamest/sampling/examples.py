@@ -78,13 +78,14 @@ class Examples:
 
     def within(self, ranges: Ranges) -> list[Example]:
         """Each partition's come in log order."""
-        found = []
+        examples = []
         for partition, offsets in ranges.items():
             if partition not in self._sorted:
                 self._sorted[partition] = sorted(self._kept[partition].values())
             kept = self._sorted[partition]
-            found += kept[bisect_left(kept, (offsets.start,)) : bisect_left(kept, (offsets.stop,))]
-        return found
+            start, stop = bisect_left(kept, (offsets.start,)), bisect_left(kept, (offsets.stop,))
+            examples += kept[start:stop]
+        return examples
 
     def _shared(self, headers: list[tuple[str, bytes | None]]) -> tuple[Header, ...]:
         """Examples share each header, so that it takes its memory only once."""

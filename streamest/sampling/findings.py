@@ -36,7 +36,7 @@ class Findings:
         figures, sketch = count.figures()
         return cls(
             ranges=ranges,
-            sizes={p: count.sizes[p] if complete else len(each) for p, each in ranges.items()},
+            sizes={p: count.sizes[p] if complete else len(span) for p, span in ranges.items()},
             sampled=False,
             complete=complete,
             counts=count.records,
@@ -96,5 +96,5 @@ class Findings:
             by_chance = usual + max(_STANDARD_ERRORS * math.sqrt(usual), _FEWEST_EXTRA)
             return self.sizes[partition] >= max(_OUTSIZED * usual, by_chance)
 
-        found = filter(is_outsized, self.sizes if others else ())
-        return sorted(found, key=lambda partition: -self.sizes[partition])
+        large = filter(is_outsized, self.sizes if others else ())
+        return sorted(large, key=lambda partition: -self.sizes[partition])

@@ -107,7 +107,7 @@ class Sampler:
             profile = profile.with_count(self._possible(profile, seen, most))
         return Findings(
             ranges=self._ranges,
-            sizes={partition: len(each) for partition, each in self._ranges.items()},
+            sizes={partition: len(offsets) for partition, offsets in self._ranges.items()},
             sampled=True,
             complete=complete,
             counts=self._counts,

@@ -68,7 +68,7 @@ class SettingsByTopic:
             )
 
         self.default = settings({}, may_warn=not has_path)
-        self._entries = [_Entry(place, its["match"], settings(its)) for place, its in given]
+        self._entries = [_Entry(place, entry["match"], settings(entry)) for place, entry in given]
         self._unused: set[str] = set()
 
     @property
@@ -88,7 +88,7 @@ class SettingsByTopic:
                 if any(map(match.fullmatch, topics)):
                     why = "matches only topics that an earlier entry has"
                 log.warning("%s: %s %s", place, printable(f"'{match.pattern}'"), why)
-        self._unused = {each.place for each in self._entries} - used
+        self._unused = {entry.place for entry in self._entries} - used
 
     def _entry_of(self, topic: str) -> _Entry | None:
         return next((entry for entry in self._entries if entry.match.fullmatch(topic)), None)

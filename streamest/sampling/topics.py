@@ -57,7 +57,7 @@ class ManyTopics(Generic[T]):
                     if not (stop.is_set() or self._own.leaves_out(name, is_empty=is_empty)):
                         log.collectors.append(self._own.collector(name))
                         with suppress(OwnTopic):
-                            self.results |= {name: its} if (its := await work(log)) else {}
+                            self.results |= {name: result} if (result := await work(log)) else {}
         except Interrupted:
             pass
         except Unreadable as why:

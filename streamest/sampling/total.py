@@ -43,12 +43,12 @@ class TotalBudget:
 
         async def start(topic: T) -> None:
             while True:
-                held = [each for task, each in running.items() if not task.done()]
-                share = max(0, self.left - kept - sum(each for each, _ in held)) / waiting
+                held = [claim for task, claim in running.items() if not task.done()]
+                share = max(0, self.left - kept - sum(due for due, _ in held)) / waiting
                 # A topic's last fetch may pass its allowance by a batch.
                 allowance = share - min(share / 4, LONG_FETCH)
                 worst = allowance + LONG_FETCH
-                if not held or self.left - sum(each for _, each in held) >= worst:
+                if not held or self.left - sum(most for _, most in held) >= worst:
                     break
                 pending = [task for task in running if not task.done()]
                 await asyncio.wait(pending, return_when=asyncio.FIRST_COMPLETED)

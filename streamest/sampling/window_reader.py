@@ -38,7 +38,7 @@ class ReadWindows:
     """A group is a range of windows: a busy one alone, or slow ones that are judged together."""
 
     groups: Sequence[range]
-    found: dict[range, Findings] = field(default_factory=dict)  # of each group, and each window
+    findings: dict[range, Findings] = field(default_factory=dict)  # of each group and window
     windows: dict[range, Window] = field(default_factory=dict)  # of each group, for the judge
     is_of_parts: bool = False
     bytes_needed: int = 0
@@ -146,7 +146,8 @@ class WindowReader:
             self._result.windows[group] = replace(window, top_share=window.top_share * fraction)
             self._count(group)
 
-        await self._side_by_side(fetches * price, partitions, read)
+        # Half a batch more, or a window whose batches are a little larger would lose its last.
+        await self._side_by_side((fetches + 0.5) * price, partitions, read)
 
     async def _side_by_side(
         self, share: float, fetches: int, read: Callable[[range, Budget], Awaitable[None]]
@@ -179,12 +180,12 @@ class WindowReader:
             if windows == group:
                 self._keep(group, plan)
             else:
-                self._result.found[windows] = plan.findings()
+                self._result.findings[windows] = plan.findings()
         self._count(group)
 
     def _keep(self, group: range, plan: Plan) -> None:
         counts = partition_counts(self._log, self._timeline.ranges(group))
-        self._result.found[group], self._result.windows[group] = window_of(plan, counts)
+        self._result.findings[group], self._result.windows[group] = window_of(plan, counts)
 
     def _plan(self, ranges: Ranges, windows: range, cache: Cache, budget: Budget) -> Plan:
         chance = chance_for(self._seed, self._timeline.times[windows.start], len(windows))

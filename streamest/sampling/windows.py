@@ -44,7 +44,7 @@ def window_of(plan: Plan, partition_counts: set[int]) -> tuple[Findings, Window]
 def _traits_by_digest(hot: Sequence[Hot], cache: Cache, ranges: Ranges) -> dict[int, int]:
     """Each hot symbol is looked up at its example."""
     partitions, symbols = {partition.partition: partition for partition in ranges}, []
-    for number, offset in (partition_and_offset(each.offset) for each in hot):
+    for number, offset in (partition_and_offset(key.offset) for key in hot):
         (chunk,) = cache.chunks(OffsetRange(partitions[number], range(offset, offset + 1)))
         symbols.append(chunk.raw[0])
     return dict(zip((int(e.digest, 16) for e in hot), traits_of(symbols).tolist(), strict=True))
@@ -60,8 +60,8 @@ def partition_counts(log: Log, ranges: Ranges) -> set[int]:
         return set()
     if len(log.held) < today:
         return {today}
-    before = [p.partition + 1 for p, each in ranges.items() if each.start]
-    by_now = [p.partition + 1 for p, each in ranges.items() if each.stop]
+    before = [p.partition + 1 for p, offsets in ranges.items() if offsets.start]
+    by_now = [p.partition + 1 for p, offsets in ranges.items() if offsets.stop]
     return {today, max(before, default=today), max(by_now, default=today)}
 
 

@@ -207,7 +207,7 @@ class Cache:
 
 
 def offset_ranges_of(ranges: Ranges) -> list[OffsetRange]:
-    return [OffsetRange(*each) for each in ranges.items() if each[1]]
+    return [OffsetRange(*pair) for pair in ranges.items() if pair[1]]
 
 
 def offsets_in(ranges: Ranges) -> int:

@@ -39,8 +39,8 @@ class RecordCounts:
         self.records += chunk.in_period
         self.tombstones += int(np.count_nonzero(chunk.tombstones))
         if chunk.lacks_symbols:
-            found = np.bincount(chunk.outcomes, minlength=len(SKIPS) + 2).tolist()
-            self.skipped.update({skip: found[at] for skip, at in SKIPS.items() if found[at]})
+            counts = np.bincount(chunk.outcomes, minlength=len(SKIPS) + 2).tolist()
+            self.skipped.update({skip: counts[at] for skip, at in SKIPS.items() if counts[at]})
 
 
 class Count:
@@ -69,15 +69,16 @@ class Count:
         if self._profilers:
             self._sketch_kept()
             parts, hot = list(self._profilers.values()), self._frequent.hot()
-            found = Profiler.combined(parts).with_count(self._distinct.count())
-            found = replace(found, hot=hot, top_share=hot[0].share if hot else found.top_share)
-            return found, theta.sketch(np.concatenate([part.smallest() for part in parts]))
-        if not (each := self._by_partition()):
+            profile = Profiler.combined(parts).with_count(self._distinct.count())
+            top_share = hot[0].share if hot else profile.top_share
+            profile = replace(profile, hot=hot, top_share=top_share)
+            return profile, theta.sketch(np.concatenate([part.smallest() for part in parts]))
+        if not (columns := self._by_partition()):
             return None, NO_WORDS
-        digests, positions = map(np.concatenate, zip(*each, strict=True))
+        digests, positions = map(np.concatenate, zip(*columns, strict=True))
         # A record's place is that in its own partition.
-        places = np.concatenate([np.arange(len(part)) / len(part) for part, _ in each])
-        return profiler.of_all(digests, positions, places, len(each)), theta.sketch(digests)
+        places = np.concatenate([np.arange(len(part)) / len(part) for part, _ in columns])
+        return profiler.of_all(digests, positions, places, len(columns)), theta.sketch(digests)
 
     def with_flags(self, figures: Profile) -> Profile:
         """Add the pattern to our own figures. It costs two passes of the splitter."""
@@ -88,11 +89,11 @@ class Count:
         return [(np.concatenate(digests), np.concatenate(at)) for digests, at in parts]
 
     def _sketch_kept(self) -> None:
-        if not (each := self._by_partition()):
+        if not (columns := self._by_partition()):
             return
-        for partition, part in zip(self._kept, each, strict=True):
+        for partition, part in zip(self._kept, columns, strict=True):
             self._profilers[partition].feed(*part)
-        digests, positions = map(np.concatenate, zip(*each, strict=True))
+        digests, positions = map(np.concatenate, zip(*columns, strict=True))
         self._distinct.feed(digests)
         self._frequent.feed(digests, positions)
         self._kept.clear()

@@ -29,16 +29,16 @@ class Hot:
 
 
 def hottest(
-    found: Words, counts: Indexes, digests: Words, offsets: Words
+    distinct: Words, counts: Indexes, digests: Words, offsets: Words
 ) -> tuple[tuple[Hot, ...], float]:
-    """Of the symbols `found` with these `counts` in a fair sample: the hot, and the top share."""
+    """Of the `distinct` symbols with these `counts` in a fair sample: the hot, and the top share."""
     candidates = np.flatnonzero(counts >= max(2, HOT_SHARE * len(digests)))
     ranked = sorted(candidates, key=lambda at: -counts[at])[:HOT_SYMBOLS]
     hot = tuple(
         Hot(
-            digest=f"{found[at]:016x}",
+            digest=f"{distinct[at]:016x}",
             share=round(int(counts[at]) / len(digests), 6),
-            offset=int(offsets[digests == found[at]].max()),  # the last to meet retention
+            offset=int(offsets[digests == distinct[at]].max()),  # the last to meet retention
         )
         for at in ranked
     )
@@ -47,9 +47,9 @@ def hottest(
 
 def standing_out(hot: Sequence[Hot], distinct: float, symbols: int) -> list[Hot]:
     """A share from a sample counts at its lower bound."""
-    least = (each.share if each.share_low is None else each.share_low for each in hot)
+    least = (key.share if key.share_low is None else key.share_low for key in hot)
     return [
-        each for each, share in zip(hot, least, strict=True) if stands_out(share, distinct, symbols)
+        key for key, share in zip(hot, least, strict=True) if stands_out(share, distinct, symbols)
     ]
 
 

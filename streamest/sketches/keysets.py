@@ -89,13 +89,13 @@ class KeyCount:
             self._threshold //= 2
             limit = np.uint64(self._threshold)
             self._live = {number: live[live <= limit] for number, live in self._live.items()}
-            self._sizes = {n: each[: len(self._live[n])] for n, each in self._sizes.items()}
+            self._sizes = {n: sizes[: len(self._live[n])] for n, sizes in self._sizes.items()}
 
 
-def scaled(found: int, threshold: int) -> Bounded:
+def scaled(sampled: int, threshold: int) -> Bounded:
     """How many keys there are, if so many have a digest of at most `threshold`."""
     followed = (threshold + 1) / 2**64
     if followed == 1:
-        return Bounded(found, found, found)
-    low, high = poisson.lower(found) if found else 0, poisson.upper(found + 1)
-    return Bounded(round(found / followed), int(low / followed), math.ceil(high / followed))
+        return Bounded(sampled, sampled, sampled)
+    low, high = poisson.lower(sampled) if sampled else 0, poisson.upper(sampled + 1)
+    return Bounded(round(sampled / followed), int(low / followed), math.ceil(high / followed))

@@ -62,7 +62,7 @@ class LiveKeys:
             self._has_all = False
             return
         keys = self._keys[chunk.partition.partition]
-        raw = (shortened(chunk.raw[each]) for each in at.tolist())
+        raw = (shortened(chunk.raw[index]) for index in at.tolist())
         self._room += len(keys)
         keys.update(zip(digests[at].tolist(), raw, strict=True))
         self._room -= len(keys)

@@ -43,14 +43,14 @@ class _Counter:
         self._examples: dict[int, tuple[bytes, int]] = {}  # a key, and an offset that has it
 
     def feed(self, chunk: Chunk) -> None:
-        (found, counts), records = chunk.tally, chunk.in_period
+        (distinct, counts), records = chunk.tally, chunk.in_period
         self._records += records
         self._chunks += bool(records)
         busy = np.flatnonzero(counts >= _NOTED_SHARE * records)
         if not len(busy):
             return
         digests, positions = chunk.symbol_digests, chunk.symbol_positions
-        for digest, count in zip(found[busy].tolist(), counts[busy].tolist(), strict=True):
+        for digest, count in zip(distinct[busy].tolist(), counts[busy].tolist(), strict=True):
             self._counts[digest] += count
             self._chunks_with[digest] += 1
             if 2 * count >= PARTITION_SHARE * records and digest not in self._examples:

@@ -122,25 +122,25 @@ def rules_of(placed: Collection[tuple[bytes, int]], partitions: int) -> dict[Pla
     matches: dict[PlacingRule, NDArray[np.bool_]] = {}
     left = np.ones(len(keys), np.bool_)
     while rule := _best(
-        {name: each[left] for name, each in hashes.items()}, actual[left], partitions
+        {name: row[left] for name, row in hashes.items()}, actual[left], partitions
     ):
         matches[rule] = hashes[rule.partitioner] % rule.partitions == actual
         left &= ~matches[rule]
     if not matches:
         return {}
-    matches = {_under_one_name(rule, matches, hashes): its for rule, its in matches.items()}
+    matches = {_under_one_name(rule, matches, hashes): fits for rule, fits in matches.items()}
     # If the rules explain every pair, none is put down to another way of placing.
     otherwise = np.full(len(keys), left.any() / partitions)
     shares = _mixture(np.array([*matches.values(), otherwise]), np.array(list(pairs.values())))
-    return dict(sorted(zip(matches, shares[:-1], strict=True), key=lambda each: -each[1]))
+    return dict(sorted(zip(matches, shares[:-1], strict=True), key=lambda pair: -pair[1]))
 
 
 def _under_one_name(
-    rule: PlacingRule, found: Collection[PlacingRule], hashes: Mapping[str, Numbers]
+    rule: PlacingRule, accepted: Collection[PlacingRule], hashes: Mapping[str, Numbers]
 ) -> PlacingRule:
     """If another partitioner that was found would have placed the keys alike, it was that one."""
     homes = hashes[rule.partitioner] % rule.partitions
-    names = [name for name in NAMES if any(each.partitioner == name for each in found)]
+    names = [name for name in NAMES if any(other.partitioner == name for other in accepted)]
     alike = [name for name in names if np.array_equal(hashes[name] % rule.partitions, homes)]
     return rule._replace(partitioner=alike[-1])
 
@@ -153,8 +153,8 @@ def _best(hashes: Mapping[str, Numbers], actual: Numbers, partitions: int) -> Pl
     tried = np.maximum(1, np.searchsorted(np.sort(actual), counts))  # those that a rule can reach
     chance = 1 / counts
     best, most = None, -math.log(_BY_CHANCE)
-    for name, each in hashes.items():
-        hit = np.clip((each % counts[:, None] == actual).sum(axis=1) / tried, chance, 1 - 1e-12)
+    for name, numbers in hashes.items():
+        hit = np.clip((numbers % counts[:, None] == actual).sum(axis=1) / tried, chance, 1 - 1e-12)
         evidence = tried * (
             hit * np.log(hit / chance) + (1 - hit) * np.log((1 - hit) / (1 - chance))
         )
@@ -171,5 +171,7 @@ def _mixture(likelihoods: NDArray[np.float64], weights: NDArray[np.int64]) -> li
     likelihoods, often = likelihoods[:, first], np.bincount(kinds, weights) / weights.sum()
     shares = np.full(len(likelihoods), 1 / len(likelihoods))
     for _ in range(_ROUNDS):
-        shares = shares * (likelihoods @ (often / (shares @ likelihoods)))
+        before, shares = shares, shares * (likelihoods @ (often / (shares @ likelihoods)))
+        if np.array_equal(before, shares):
+            break
     return [float(share) for share in shares]

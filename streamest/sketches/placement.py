@@ -50,10 +50,10 @@ class Spread:
         self._pairs = [NO_WORDS]  # one that recurs is there twice
         self._waiting = 0
 
-    def feed(self, found: Words, counts: Indexes, partition: int) -> None:
+    def feed(self, distinct: Words, counts: Indexes, partition: int) -> None:
         """Different digests in rising order, and how often each came."""
-        followed = slice(found.searchsorted(np.uint64(self._threshold), "right"))
-        pairs = found[followed] >> _PARTITION_BITS << _PARTITION_BITS | np.uint64(partition)
+        followed = slice(distinct.searchsorted(np.uint64(self._threshold), "right"))
+        pairs = distinct[followed] >> _PARTITION_BITS << _PARTITION_BITS | np.uint64(partition)
         self._pairs += pairs, pairs[counts[followed] > 1]
         self._waiting += len(pairs) + 50  # for the arrays themselves
         if self._waiting > _MOST_WAITING:
@@ -180,7 +180,7 @@ class Placement:
                 layout, rules = proven_layout(placed, count) or (None, rules)
             rules = rules if rules or can_tell(placed, count) else None
         # Retention trims partitions unevenly, but leaves their end offsets as they were.
-        sizes = list(map(len, ranges.values())), [each.stop for each in ranges.values()]
+        sizes = list(map(len, ranges.values())), [span.stop for span in ranges.values()]
         is_even = len(ranges) == count and any(map(_is_even, sizes))
         hot = hot_inner_keys(layout, placed, sampled=sampled) if layout else ()
         return Placing(count, rules, self._spread.keys(), is_even, layout, hot)

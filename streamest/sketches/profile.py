@@ -66,5 +66,5 @@ class Profile:
 
 
 def _whole(count: Bounded) -> tuple[int, int, int]:
-    value, low, high = (round(each or 0) for each in count)
+    value, low, high = (round(bound or 0) for bound in count)
     return value, low, high

@@ -92,15 +92,15 @@ class Profiler:
         self, offsets: Words, digests: Words, places: Floats, partitions: int = 1
     ) -> Profile:
         """From the sample's records, in their shuffled order."""
-        found, ranks, counts = np.unique(digests, return_inverse=True, return_counts=True)
+        unique, ranks, counts = np.unique(digests, return_inverse=True, return_counts=True)
         pool = population.estimate(ranks, places, partitions)
         size = refined(from_sample(counts, self.symbols), self._loads)
         bounds = self._sketch.count()
         # Each record outside the sample adds at most one symbol, so a small window is exact.
-        most = len(found) + self.symbols - len(digests)
-        distinct, low, high = (min(max(round(bound), len(found)), most) for bound in bounds)
+        most = len(unique) + self.symbols - len(digests)
+        distinct, low, high = (min(max(round(bound), len(unique)), most) for bound in bounds)
         flags = self._order_flags(digests) + _skew_flags(size, self.symbols, low)
-        hot, top_share = hottest(found, counts, digests, offsets)
+        hot, top_share = hottest(unique, counts, digests, offsets)
         count = Bounded(distinct, low, high)
         return Profile.of(self.symbols, count, size, pool, hot, top_share, tuple(flags))
 
@@ -190,10 +190,10 @@ class Profiler:
 
 def of_all(digests: Words, positions: Words, places: Floats, partitions: int) -> Profile:
     """Exactly, and without flags, for records that are all at hand."""
-    found, ranks, counts = np.unique(digests, return_inverse=True, return_counts=True)
-    count, size = Bounded(*[len(found)] * 3), from_sample(counts, len(digests))
+    unique, ranks, counts = np.unique(digests, return_inverse=True, return_counts=True)
+    count, size = Bounded(*[len(unique)] * 3), from_sample(counts, len(digests))
     pool = population.estimate(ranks, places, partitions)
-    return Profile.of(len(digests), count, size, pool, *hottest(found, counts, digests, positions))
+    return Profile.of(len(digests), count, size, pool, *hottest(unique, counts, digests, positions))
 
 
 def with_flags(profile: Profile, partitions: Iterable[tuple[Words, Words]]) -> Profile:

@@ -83,16 +83,16 @@ class Sizes:
 
     def weights(self, ranges: Ranges, *, sampled: bool) -> Weights:
         """Each offset that a sample has read stands for those of its own partition."""
-        read = {p: each for p, each in self._read.items() if each.offsets}
-        scale = {p: len(ranges[p]) / each.offsets if sampled else 1 for p, each in read.items()}
-        offsets = sum(each.offsets for each in read.values())
-        usual = sum(each.size for each in read.values()) / max(1, offsets)
+        read = {p: part for p, part in self._read.items() if part.offsets}
+        scale = {p: len(ranges[p]) / part.offsets if sampled else 1 for p, part in read.items()}
+        offsets = sum(part.offsets for part in read.values())
+        usual = sum(part.size for part in read.values()) / max(1, offsets)
         sizes = {
-            p.partition: read[p].size * scale[p] if p in read else len(each) * usual
-            for p, each in ranges.items()
+            p.partition: read[p].size * scale[p] if p in read else len(span) * usual
+            for p, span in ranges.items()
         }
         measured = (p.partition for p, r in read.items() if not sampled or 2 * r.heaviest < r.size)
-        records = sum(each.records * scale[p] for p, each in read.items())
+        records = sum(part.records * scale[p] for p, part in read.items())
         heavy = self._heavy_keys(scale, sum(sizes.values()), records, _RECURRING if sampled else 1)
         return Weights(sizes, heavy, frozenset(measured))
 

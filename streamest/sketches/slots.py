@@ -93,14 +93,14 @@ class SlotSample:
         """What the sample says of the whole log. None if it has no symbol."""
         if not self.symbols:
             return None
-        (found, symbols, cells), strata = self._cells(), self._strata()
+        (distinct, symbols, cells), strata = self._cells(), self._strata()
         shortfall = pair_shortfall(cells, strata)
         return Profile.of(
             self.symbols,
             unseen.distinct(cells, strata, self._total),
             self._summarise(cells).effective,
             population.estimate(symbols, self._places(), clump=cells.clump, shortfall=shortfall),
-            *self._hot(found, symbols, cells, strata),
+            *self._hot(distinct, symbols, cells, strata),
         )
 
     def sketch(self) -> Words:
@@ -110,9 +110,9 @@ class SlotSample:
     def _cells(self) -> tuple[Words, Indexes, Cells]:
         """The different digests, each record's index into them, and the table of both."""
         if self._table is None:
-            found, symbols = np.unique(np.concatenate(self._digests), return_inverse=True)
+            distinct, symbols = np.unique(np.concatenate(self._digests), return_inverse=True)
             self._table = (
-                found,
+                distinct,
                 symbols,
                 Cells.of([len(digest) for digest in self._digests], symbols),
             )
@@ -138,7 +138,7 @@ class SlotSample:
         return np.asarray((starts.repeat(sizes) + steps) / slots.repeat(sizes))
 
     def _hot(
-        self, found: Words, symbols: Indexes, cells: Cells, strata: Strata
+        self, distinct: Words, symbols: Indexes, cells: Cells, strata: Strata
     ) -> tuple[tuple[Hot, ...], float]:
         """The hot symbols and the top share. A burst in a few slots is evidence of neither."""
         offsets, sizes = np.concatenate(self._offsets), cells.by_slot(cells.count)
@@ -159,7 +159,7 @@ class SlotSample:
             top_share = max(top_share, share)
             hot.append(
                 Hot(
-                    digest=f"{found[symbol]:016x}",
+                    digest=f"{distinct[symbol]:016x}",
                     share=round(share, 6),
                     offset=int(offsets[symbols == symbol].max()),
                     share_low=round(share * poisson.lower(clumps) / clumps, 6),

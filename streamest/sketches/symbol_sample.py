@@ -38,7 +38,7 @@ class Lowest:
 
     def _choose(self) -> None:
         waiting, self._waiting = self._waiting, []
-        ranks = np.concatenate([NO_WORDS, *(each for each, _ in waiting)])
+        ranks = np.concatenate([NO_WORDS, *(some for some, _ in waiting)])
         if not len(low := ranks[ranks <= self._threshold]):
             return
         low = different(low)[: self._size]
@@ -82,5 +82,5 @@ class SymbolSample:
     def misplaced(self, counts: Collection[int]) -> Tally:
         """The keys that each partitioner did not place, among any of so many partitions."""
         placed = [(key, partition) for key, partition in self._lowest.chosen() if key]
-        keys = {NAMES[name]: int(its.sum()) for name, its in misplaced(placed, counts).items()}
+        keys = {NAMES[name]: int(wrong.sum()) for name, wrong in misplaced(placed, counts).items()}
         return Tally(len(placed), keys if placed else {})

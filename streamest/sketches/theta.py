@@ -54,25 +54,25 @@ def sketch(digests: Words, so_far: Words = NO_WORDS) -> Words:
 
 def returning(present: Sketch, earlier: Sequence[Sketch]) -> Returning:
     """`earlier` has the oldest first. Every sketch is cut at the lowest of their thresholds."""
-    sketches = [np.asarray(each) for each in (present, *earlier)]
+    sketches = [np.asarray(kept) for kept in (present, *earlier)]
     threshold = min(map(_threshold, sketches))
     ours, *theirs = (
         sketch[: sketch.searchsorted(np.uint64(threshold), "right")] for sketch in sketches
     )
-    found, shares = np.zeros(len(ours), np.bool_), []
+    returns, shares = np.zeros(len(ours), np.bool_), []
     for other in theirs if len(ours) else ():
         if len(other):
-            found |= other.take(other.searchsorted(ours), mode="clip") == ours
-        shares.append(int(np.count_nonzero(found)) / len(ours))
+            returns |= other.take(other.searchsorted(ours), mode="clip") == ours
+        shares.append(int(np.count_nonzero(returns)) / len(ours))
     return Returning(len(ours), tuple(reversed(shares)), sum(map(len, theirs)) * _ALL / threshold)
 
 
 def holds(sketches: Sequence[Sketch], digests: Words) -> list[bool | None]:
     """Whether any of these short sketches' windows had each digest, or None if that is unknown."""
     kept, short = [np.asarray(sketch) for sketch in sketches], np.asarray(Short(digests))
-    found = np.isin(short, np.concatenate([NO_WORDS, *kept]))
-    is_known = found | (short <= np.uint64(min(map(_threshold, kept), default=0)))
-    return [bool(each) if known else None for each, known in zip(found, is_known, strict=True)]
+    is_held = np.isin(short, np.concatenate([NO_WORDS, *kept]))
+    is_known = is_held | (short <= np.uint64(min(map(_threshold, kept), default=0)))
+    return [bool(held) if known else None for held, known in zip(is_held, is_known, strict=True)]
 
 
 def _threshold(kept: Words) -> int:

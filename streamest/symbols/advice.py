@@ -97,9 +97,9 @@ def _header_names(headers: Headers) -> list[str]:
 
 
 def _shared(names_of_each: Iterable[Iterable[str]]) -> list[str]:
-    each = [dict.fromkeys(names) for names in names_of_each]
-    counts = Counter(name for names in each for name in names)
-    return [name for name, count in counts.items() if name and 2 * count > len(each)]
+    by_record = [dict.fromkeys(names) for names in names_of_each]
+    counts = Counter(name for names in by_record for name in names)
+    return [name for name, count in counts.items() if name and 2 * count > len(by_record)]
 
 
 def json_or_none(text: bytes | str) -> Any:
@@ -116,7 +116,7 @@ def _json_lines(field: bytes) -> list[Any] | None:
 def _has_rows(node: Any, depth: int = 0) -> bool:
     """Whether it is a list of several objects, or holds one."""
     if isinstance(node, dict) and depth < _DEEPEST:
-        return any(_has_rows(each, depth + 1) for each in node.values())
+        return any(_has_rows(child, depth + 1) for child in node.values())
     return isinstance(node, list) and len(node) > 1 and isinstance(node[0], dict)
 
 

@@ -32,10 +32,10 @@ class Path:
     def in_json(self, document: bytes) -> bytes | Skip:
         """The JSON at the path, in one spelling whatever its spacing and member order."""
         try:
-            found = follow(orjson.loads(document), self.steps, orjson.loads)
-            if type(found) in (float, list, dict) and _LONG_NUMBER.search(document):
-                found = follow(exact_json(document), self.steps)
-            return Skip.NULL if found is None else orjson.dumps(found, None, orjson.OPT_SORT_KEYS)
+            member = follow(orjson.loads(document), self.steps, orjson.loads)
+            if type(member) in (float, list, dict) and _LONG_NUMBER.search(document):
+                member = follow(exact_json(document), self.steps)
+            return Skip.NULL if member is None else orjson.dumps(member, None, orjson.OPT_SORT_KEYS)
         except LookupError:
             return Skip.MISSING
         except (ValueError, orjson.JSONEncodeError, RecursionError):
@@ -58,13 +58,13 @@ class Path:
             return None
 
 
-def spell_plain(found: list[Any]) -> list[bytes] | None:
+def spell_plain(members: list[Any]) -> list[bytes] | None:
     """The JSON of each, if all are strings or integers."""
-    if not found or not {str, int}.issuperset(map(type, found)):
+    if not members or not {str, int}.issuperset(map(type, members)):
         return None
     # One call spells them all, a line each: JSON has no line break inside a string.
     try:
-        return orjson.dumps(found, None, orjson.OPT_INDENT_2)[4:-2].split(b",\n  ")
+        return orjson.dumps(members, None, orjson.OPT_INDENT_2)[4:-2].split(b",\n  ")
     except orjson.JSONEncodeError:
         return None
 
@@ -125,16 +125,16 @@ def members_at(fields: Fields, text: str, find: Find) -> Fields:
 
     `|` binds tighter than `,`, so `tenant,id|cust` pairs the tenant with one of the other two.
     """
-    found = find(fields, Path(text))
+    members = find(fields, Path(text))
     if "," not in text and "|" not in text:
-        return found
-    places = [place for place, symbol in enumerate(found) if symbol is Skip.MISSING]
+        return members
+    places = [place for place, symbol in enumerate(members) if symbol is Skip.MISSING]
     if not places:
-        return found
+        return members
     separator, combine = (",", _together) if "," in text else ("|", _first_there)
     rest = [fields[place] for place in places]
     columns = [members_at(rest, part, find) for part in text.split(separator)]
-    symbols = list(found)
+    symbols = list(members)
     for place, parts in zip(places, zip(*columns, strict=True), strict=True):
         symbols[place] = combine(parts)
     return symbols

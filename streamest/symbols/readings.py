@@ -52,7 +52,7 @@ def reading_of(raw: bytes) -> str | None:
         kind = "Integer" if len(raw) == 4 else "Long"
         readings.append(f"the {kind} {int.from_bytes(raw, signed=True)}")
     if raw.startswith(b"\0\0") and (schema := int.from_bytes(raw[:ID_FRAME])):
-        readings += [f"{each} of schema {schema}" for each in _in_avro(raw[ID_FRAME:])]
+        readings += [f"{body} of schema {schema}" for body in _in_avro(raw[ID_FRAME:])]
     else:
         readings += _in_avro(raw)
     if len(raw) == 16 and not readings and raw[8] >> 6 == 2:  # the variant that all libraries use

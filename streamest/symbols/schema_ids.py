@@ -31,20 +31,22 @@ def schema_ids(symbols: Collection[bytes]) -> dict[bytes, int]:
     So do a time and a length. The times of 2026 read as ids near 106,000, which is where Confluent
     Cloud's ids are, and again only the bodies can tell. An int and a long read as ids from 256.
     """
+    if not any(map(_FRAME.match, symbols)):
+        return {}
     doubtful = set(filter(_may_begin_with_number, symbols))
-    others = set() if _are_bodies([each[ID_FRAME:] for each in doubtful]) else doubtful
+    others = set() if _are_bodies([symbol[ID_FRAME:] for symbol in doubtful]) else doubtful
     by_length = defaultdict(list)
     for symbol in symbols:
         by_length[len(symbol)].append(symbol)
     frames: set[bytes] = set()
     for length, same in by_length.items():
-        framed = [each for each in same if _FRAME.match(each) and each not in others]
+        framed = [key for key in same if _FRAME.match(key) and key not in others]
         if length == 8:
-            bodies = sum(bool(_THREE_BYTE_BODY.fullmatch(each, ID_FRAME)) for each in framed)
+            bodies = sum(bool(_THREE_BYTE_BODY.fullmatch(key, ID_FRAME)) for key in framed)
             framed = framed if bodies >= _NEARLY_ALL * len(framed) else []
-        found = {each[:ID_FRAME] for each in framed}
-        if len(found) <= _MOST_SCHEMAS and 10 * len(framed) >= len(same):
-            frames |= found
+        candidates = {key[:ID_FRAME] for key in framed}
+        if len(candidates) <= _MOST_SCHEMAS and 10 * len(framed) >= len(same):
+            frames |= candidates
     return {
         symbol: int.from_bytes(symbol[:ID_FRAME])
         for symbol in symbols

@@ -101,18 +101,18 @@ class Selector:
         fields = self.fields(records)
         if not self.path:
             return fields
-        found = self._members_of(records, fields)
-        return list(map(_unquoted, found)) if self.unquotes else found
+        members = self._members_of(records, fields)
+        return list(map(_unquoted, members)) if self.unquotes else members
 
     def _members_of(self, records: Sequence[Record], fields: framing.Fields) -> framing.Fields:
         if not self.registry:
             return self.members(fields)
         subject = self.subject(records)
-        found = members_at(fields, self.argument, partial(self.registry.members, subject))
-        if (wider := self.with_aliases(subject)) and Skip.MISSING in found:
+        members = members_at(fields, self.argument, partial(self.registry.members, subject))
+        if (wider := self.with_aliases(subject)) and Skip.MISSING in members:
             advice = f"some records lack {self.argument}, and it has an alias; try --symbol"
             self.registry.warn_once(subject, printable(f"{advice} {shlex.quote(str(wider))}"))
-        return found
+        return members
 
     def members(self, fields: framing.Fields) -> framing.Fields:
         """What the path finds in each JSON field, or what its several paths do."""

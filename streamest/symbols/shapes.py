@@ -51,7 +51,7 @@ def shapes_of(symbols: Collection[bytes], *, hides_text: bool = False) -> list[t
     different = set(symbols)
     counts: Counter[str] = Counter()
     binary, texts = [], []
-    payloads = {each: payload for each in different if (payload := envelope.payload_of(each))}
+    payloads = {key: payload for key in different if (payload := envelope.payload_of(key))}
     for length, same in _grouped(different - payloads.keys(), len).items():
         if not 0 < length <= LONGEST:
             counts[f"over {LONGEST:,} bytes" if length else "empty"] += len(same)
@@ -61,19 +61,19 @@ def shapes_of(symbols: Collection[bytes], *, hides_text: bool = False) -> list[t
         is_accident = 4 * len(kinds[False]) < len(kinds[True])
         binary += same if is_accident else kinds[True]
         texts += [] if is_accident else [kind.decode() for kind in kinds[False]]
-    inside = _text_shapes([each.decode() for each in payloads.values()], hides_text)
+    inside = _text_shapes([payload.decode() for payload in payloads.values()], hides_text)
     enveloped = ((envelope.around(shape), count) for shape, count in inside)
     for shape, count in (*_binary_shapes(binary), *_text_shapes(texts, hides_text), *enveloped):
         shape = printable(shape)
         counts[shape if len(shape) <= _WIDTH else shape[: _WIDTH - 1] + "…"] += count
-    ranked = sorted(counts.items(), key=lambda each: (-each[1], each[0]))
+    ranked = sorted(counts.items(), key=lambda pair: (-pair[1], pair[0]))
     return [(shape, count / len(different)) for shape, count in ranked]
 
 
 def _binary_shapes(symbols: Sequence[bytes]) -> Iterable[tuple[str, int]]:
     ids = schema_ids(symbols)
     for schema, same in _grouped(symbols, ids.get).items():
-        lengths = Counter(len(each) - (ID_FRAME if schema else 0) for each in same)
+        lengths = Counter(len(symbol) - (ID_FRAME if schema else 0) for symbol in same)
         frame = f"schema {schema} + " if schema else ""
         if not schema and lengths.keys() <= {4, 8, 16}:  # Integers, Longs and UUIDs
             yield from ((f"{length} bytes", count) for length, count in lengths.items())
@@ -118,7 +118,7 @@ def _without_base64_marks(texts: Sequence[str]) -> Iterable[str]:
             marks = seen & _IN_BASE64
             has_both_cases = marks and any(map(str.isupper, seen)) and any(map(str.islower, seen))
             if has_both_cases and 4 * sum(map(column.count, marks)) < len(column):
-                columns[at] = ["0" if each in marks else each for each in column]
+                columns[at] = ["0" if letter in marks else letter for letter in column]
         yield from map("".join, zip(*columns, strict=True))
 
 

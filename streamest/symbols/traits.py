@@ -78,26 +78,26 @@ class Tally(NamedTuple):
 def traits_of(symbols: Sequence[bytes]) -> Words:
     """A word for each symbol. None of them is 0."""
     lengths = np.fromiter(map(len, symbols), np.int64, len(symbols))
-    found = np.zeros(len(symbols), np.uint64)
+    traits = np.zeros(len(symbols), np.uint64)
     may_be_framed: list[int] = []
     if len(at := np.flatnonzero((lengths > 0) & (lengths <= LONGEST))):
-        joined = np.frombuffer(b"".join(symbols[each] for each in at.tolist()), np.uint8)
+        joined = np.frombuffer(b"".join(symbols[index] for index in at.tolist()), np.uint8)
         starts = lengths[at].cumsum() - lengths[at]
-        found[at] = np.bitwise_or.reduceat(_OF_BYTE[joined], starts)
+        traits[at] = np.bitwise_or.reduceat(_OF_BYTE[joined], starts)
         if len(zeros := np.flatnonzero(joined[starts] == 0)):
             fronts = joined.take(starts[zeros, None] + np.arange(ID_FRAME), mode="clip")
             may_be_framed = at[zeros[fronts.any(axis=1)]].tolist()
     for sort in _SORTS:
-        found[found & _BITS[sort] == 0] |= _BITS[f"no {sort}"]
-    is_binary = found & _BITS["binary"] != 0
-    for each in np.flatnonzero((found & _BITS["not ASCII"] != 0) & ~is_binary).tolist():
-        is_binary[each] = not _is_utf8(symbols[each])
-    found[is_binary] = _BITS["binary"]
+        traits[traits & _BITS[sort] == 0] |= _BITS[f"no {sort}"]
+    is_binary = traits & _BITS["binary"] != 0
+    for index in np.flatnonzero((traits & _BITS["not ASCII"] != 0) & ~is_binary).tolist():
+        is_binary[index] = not _is_utf8(symbols[index])
+    traits[is_binary] = _BITS["binary"]
     if may_be_framed:
-        found[may_be_framed] |= words([_frame_bits(symbols[each]) for each in may_be_framed])
-    found |= lengths.astype(np.uint64) << _LENGTH_SHIFT
-    found[lengths > LONGEST] = _BITS["long"]
-    return found
+        traits[may_be_framed] |= words([_frame_bits(symbols[index]) for index in may_be_framed])
+    traits |= lengths.astype(np.uint64) << _LENGTH_SHIFT
+    traits[lengths > LONGEST] = _BITS["long"]
+    return traits
 
 
 def _frame_bits(symbol: bytes) -> int:
@@ -182,7 +182,7 @@ class TraitSample:
         if not len(at):
             return
         new, first = np.unique(digests[at], return_index=True)
-        traits = reduced([symbols[each] for each in at[first[:SAMPLE_SIZE]].tolist()])
+        traits = reduced([symbols[index] for index in at[first[:SAMPLE_SIZE]].tolist()])
         merged = np.concatenate((kept, new[:SAMPLE_SIZE][traits != 0]))
         order = merged.argsort()[:SAMPLE_SIZE]
         self._digests = merged[order]
@@ -212,7 +212,7 @@ class SpotTraits:
         first, self._symbols = self._symbols, self._symbols + len(digests)
         places = _PLACES[bisect_left(_PLACES, first) : bisect_left(_PLACES, self._symbols)]
         if at := [place - first for place in places[-_SPOTS:]]:
-            new = np.column_stack((digests[at], reduced([symbols[each] for each in at])))
+            new = np.column_stack((digests[at], reduced([symbols[index] for index in at])))
             self._spots = np.concatenate((self._spots, new))[-_SPOTS:]
 
     @property
@@ -234,11 +234,11 @@ class SpotTraits:
 
 def reduced(symbols: Sequence[bytes | int]) -> Words:
     """The traits of symbols, among which some have been reduced to their traits already."""
-    found = traits_of([symbol if isinstance(symbol, bytes) else b"" for symbol in symbols])
-    for at, each in enumerate(symbols):
-        if isinstance(each, int):
-            found[at] = each
-    return found
+    traits = traits_of([symbol if isinstance(symbol, bytes) else b"" for symbol in symbols])
+    for at, symbol in enumerate(symbols):
+        if isinstance(symbol, int):
+            traits[at] = symbol
+    return traits
 
 
 def _is_utf8(symbol: bytes) -> bool:

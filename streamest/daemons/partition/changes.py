@@ -66,8 +66,8 @@ class Changes:
         """About how much `dump` would give now."""
         if self._last_offset < 0 or self._key(origin, self._last_offset) in self._stored:
             return 0
-        new = (each for key, each in self._sketches(origin).items() if key not in self._stored)
-        return stored_judge.row_bytes(self._judge) + sum(each.nbytes for each in new)
+        new = (sketch for key, sketch in self._sketches(origin).items() if key not in self._stored)
+        return stored_judge.row_bytes(self._judge) + sum(sketch.nbytes for sketch in new)
 
     def dump(self, origin: Origin) -> tuple[Rows, Rows]:
         """The rows to write before the partition's, and the rows to delete after it."""

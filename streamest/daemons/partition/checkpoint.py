@@ -132,28 +132,28 @@ def _judge_of_format_6(row: Any) -> Any:
     counts, time, (verdict, rule, *figures) = row["counts"], row["time"], row["ruling"]
     shares = dict(row["shares"])
     recovered = {
-        kind: [{"time": began, "strengths": highest} for began, highest in each["incidents"]]
-        for kind, each in shares.items()
+        kind: [{"time": began, "strengths": highest} for began, highest in share["incidents"]]
+        for kind, share in shares.items()
     }
     shares["missing"] = _take_missing(counts, time)
     lasted = {count["kind"]: count["lasted"] for count in counts["under_way"]}
-    for kind, each in shares.items():
-        if each["changes"] and each["changes"][-1]["lasted"] < ACCEPTED_AFTER:
-            lasted[kind] = each["changes"][-1]["lasted"]
+    for kind, share in shares.items():
+        if share["changes"] and share["changes"][-1]["lasted"] < ACCEPTED_AFTER:
+            lasted[kind] = share["changes"][-1]["lasted"]
     rule = "over_its_peak" if rule == "more_keyless" else rule
     present = {k: {"time": time - n, "strengths": {}, "lasted": n} for k, n in lasted.items()}
     return row | {
         "pace": 1,
-        "shares": {kind: _shares_of_format_6(kind, each) for kind, each in shares.items()},
+        "shares": {kind: _shares_of_format_6(kind, share) for kind, share in shares.items()},
         "routine": {"present": present, "recovered": recovered},
         "ruling": (verdict, rule, *figures, dict.fromkeys(lasted, True)),
     }
 
 
 def _shares_of_format_6(kind: str, old: Any) -> Any:
-    def streak(its: Any) -> Any:
-        change = kind, its.pop("start"), its.pop("evidence")
-        return its | {"change": change}
+    def streak(stored: Any) -> Any:
+        change = kind, stored.pop("start"), stored.pop("evidence")
+        return stored | {"change": change}
 
     peaks = {name: old[name] for name in ("learnt", "young", "sizes")} | {"days": {}}
     for day, level, highest in old["days"]:
@@ -166,7 +166,8 @@ def _take_missing(counts: Any, time: int) -> Any:
     """Move the changes of the kind `missing` out of `counts`, with peaks from its usual."""
 
     def keyless(windows: Any) -> float:
-        return max((1 - each["symbols"] / each["records"] for each, *_ in windows), default=0.0)
+        shares = (1 - window["symbols"] / window["records"] for window, *_ in windows)
+        return max(shares, default=0.0)
 
     def streak(start: int | None, share: float, lasted: int, calm: int) -> Any:
         shares = {"before": {"missing": peak}, "highest": {"missing": share}}
@@ -190,7 +191,7 @@ def _take_missing(counts: Any, time: int) -> Any:
         "learnt": len(usual),
         "young": [],
         "days": [(time // DAY, 0, {"missing": now})] if usual else [],
-        "sizes": [each["records"] for each, *_ in usual[-1:]],
+        "sizes": [window["records"] for window, *_ in usual[-1:]],
     }
     return peaks | {"suspect": suspect, "changes": changes}
 

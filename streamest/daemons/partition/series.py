@@ -32,10 +32,10 @@ class Series(Generic[S]):
     ) -> list[EstimateEvent]:
         events = []
         start, end = 0, -self.splitter.symbols
-        for found in self.splitter.feed(digests):
-            end += found.symbols
+        for estimate in self.splitter.feed(digests):
+            end += estimate.symbols
             self.begin(records[start])
-            events.append(self.finish(found, records[end - 1], origin))
+            events.append(self.finish(estimate, records[end - 1], origin))
             start = end
         if start < len(records):
             self.begin(records[start])
@@ -45,12 +45,12 @@ class Series(Generic[S]):
         if self.first_offset is None:
             self.first_offset = record.offset()
 
-    def finish(self, found: Estimate, record: Record, origin: Origin) -> EstimateEvent:
+    def finish(self, estimate: Estimate, record: Record, origin: Origin) -> EstimateEvent:
         assert self.first_offset is not None
         time = time_of(record)
         time = None if time is None else in_milliseconds(time)
         self.last = EstimateEvent.of(
-            found, origin, self.key, self.first_offset, record.offset(), time
+            estimate, origin, self.key, self.first_offset, record.offset(), time
         )
         self.first_offset = None
         return self.last

@@ -83,7 +83,7 @@ class Settings:
         """Bytes that the process can reach if every splitter is full at once."""
         per_key = self.per == "key"
         symbol = (BYTES_PER_SYMBOL if per_key else BYTES_PER_DIGEST) + DIGEST_BYTES * _ROW_COPIES
-        each = (self.cap * symbol + _KEY_BYTES) * (self.max_keys if per_key else 1)
+        for_one = (self.cap * symbol + _KEY_BYTES) * (self.max_keys if per_key else 1)
         if self.window:
-            each += profiler.MEMORY_BYTES + _WINDOW_ROW_BYTES * _ROW_COPIES + _JUDGE_BYTES
-        return _PROCESS_BYTES + partitions * each
+            for_one += profiler.MEMORY_BYTES + _WINDOW_ROW_BYTES * _ROW_COPIES + _JUDGE_BYTES
+        return _PROCESS_BYTES + partitions * for_one

@@ -37,7 +37,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Window):
         return {name: getattr(value, name) for name in _OF_A_WINDOW}
     if isinstance(value, dict):
-        return {name: _plain(each) for name, each in value.items()}
+        return {name: _plain(item) for name, item in value.items()}
     return _plain(vars(value)) if hasattr(value, "__dict__") else value
 
 
@@ -47,28 +47,28 @@ def load(row: Fields, factor: float, sketch_at: Callable[[int], Words]) -> tuple
     judge.time, judge.pace = row["time"], row["pace"]
     judge.counts = _count_judge(row["counts"] | {"factor": factor}, sketch_at)
     for kind, fields in row["shares"].items():
-        its = judge.shares[kind]
-        its.peaks |= {name: _peaks(each) for name, each in fields["peaks"].items()}
-        its.suspect = fields["suspect"] and _share_streak(fields["suspect"])
-        its.changes = list(map(_share_streak, fields["changes"]))
+        share_judge = judge.shares[kind]
+        share_judge.peaks |= {name: _peaks(stored) for name, stored in fields["peaks"].items()}
+        share_judge.suspect = fields["suspect"] and _share_streak(fields["suspect"])
+        share_judge.changes = list(map(_share_streak, fields["changes"]))
     judge.routine = Routine(
-        {kind: Incident(**each) for kind, each in routine["present"].items()},
-        {kind: [Incident(**each) for each in all_] for kind, all_ in routine["recovered"].items()},
+        {kind: Incident(**fields) for kind, fields in routine["present"].items()},
+        {kind: [Incident(**old) for old in all_] for kind, all_ in routine["recovered"].items()},
     )
     verdict, rule, *figures = row["ruling"]
     return judge, judge.with_changes(Ruling(verdict, Rule(rule), *figures))
 
 
 def _count_judge(fields: Fields, sketch_at: Callable[[int], Words]) -> counts.CountJudge:
-    def window(its: Fields) -> Window:
-        known = {name: its[name] for name in _OF_A_WINDOW if name in its}
-        return Window(**known, sketch=sketch_at(its["last_offset"]))
+    def window(fields: Fields) -> Window:
+        known = {name: fields[name] for name in _OF_A_WINDOW if name in fields}
+        return Window(**known, sketch=sketch_at(fields["last_offset"]))
 
     def pasts(stored: Any) -> list[Past]:
-        return [Past(window(its), number, Returning(*back)) for its, number, back in stored]
+        return [Past(window(fields), number, Returning(*back)) for fields, number, back in stored]
 
-    def streak(its: Fields) -> counts.Streak:
-        return counts.Streak(**its | {"windows": pasts(its["windows"])})
+    def streak(fields: Fields) -> counts.Streak:
+        return counts.Streak(**fields | {"windows": pasts(fields["windows"])})
 
     parts: Fields = {name: pasts(fields[name]) for name in ("usual", "calm", "former")}
     parts["suspect"] = fields["suspect"] and streak(fields["suspect"])
@@ -95,5 +95,5 @@ def row_bytes(judge: Judge) -> int:
         for incidents in judge.routine.recovered.values()
         for incident in incidents
     ]
-    held += [its for peak in peaks for day in peak.days.values() for its in day.values()]
+    held += [shares for peak in peaks for day in peak.days.values() for shares in day.values()]
     return _PAST_BYTES * len(judge.counts.kept) + _SHARE_BYTES * sum(1 + len(e) for e in held)

@@ -137,7 +137,7 @@ class Windows:
         self._first_offset, self._last_offset = state["offsets"]
         self._gathered = Gathered.load(state["gathered"])
         digests, traits, times, offsets = state["undecided"]
-        known = {at: each for at, each in zip(offsets, traits, strict=True) if each is not None}
+        known = {at: word for at, word in zip(offsets, traits, strict=True) if word is not None}
         self._undecided = Stretch(offsets, [*known], words(digests), [*known.values()])
         self._undecided_times = list(times)
         if state["closed"]:

@@ -34,12 +34,12 @@ class Cuts:
 
     def __init__(self, held: Ranges, present: Ranges, size: float) -> None:
         """`size` is in offsets."""
-        self._past = {p: range(held[p].start, each.start) for p, each in present.items()}
+        self._past = {p: range(held[p].start, now.start) for p, now in present.items()}
         self._size, self._marks = size, list[_Mark]()
         # The present may be a change, so it cannot give the shares. It only picks among guesses.
         # Retention by size cuts the busy partitions short, and their ends still show their traffic.
         self._is_spread = sum(map(bool, present.values())) > 1
-        now, ends = _shares(present), {p: range(each.stop) for p, each in self._past.items()}
+        now, ends = _shares(present), {p: range(past.stop) for p, past in self._past.items()}
         guesses = map(_shares, (self._past, ends, dict.fromkeys(present, range(1))))
         self._shares = max(guesses, key=lambda g: sum(now[p] * math.log(g[p] + 1e-9) for p in now))
 
@@ -49,7 +49,7 @@ class Cuts:
             return
         held = round_.log.held
         self._marks = [
-            self._mark(0, {p: each.start for p, each in self._past.items()}),
+            self._mark(0, {p: past.start for p, past in self._past.items()}),
             self._mark(_LATEST, {p: held[p].stop for p in self._past}),
         ]
         with suppress(Unreadable):
@@ -90,7 +90,7 @@ class Cuts:
 
     async def _starts(self, round_: Round, age: int) -> dict[Partition, int]:
         starts = {
-            p: each.stop - self._size * self._shares[p] * age for p, each in self._past.items()
+            p: past.stop - self._size * self._shares[p] * age for p, past in self._past.items()
         }
         if self._marks and age:
             early, late = await self._around(round_, -age, 1)
@@ -120,14 +120,14 @@ class Cuts:
             p: held[p].stop if at is None else clamped(at, held[p]) for p, at in firsts.items()
         }
         mark = self._mark(time, offsets)
-        insort(self._marks, mark, key=lambda each: each.time)
+        insort(self._marks, mark, key=lambda other: other.time)
         return mark
 
     def _mark(self, time: int, offsets: Mapping[Partition, int]) -> _Mark:
-        since = sum(offsets[p] - each.stop for p, each in self._past.items())
+        since = sum(offsets[p] - past.stop for p, past in self._past.items())
         return _Mark(time, offsets, since / self._size)
 
 
 def _shares(ranges: Ranges) -> dict[Partition, float]:
     total = max(1, offsets_in(ranges))
-    return {partition: len(each) / total for partition, each in ranges.items()}
+    return {partition: len(offsets) / total for partition, offsets in ranges.items()}

@@ -51,13 +51,13 @@ class Offsets:
         self._ends: deque[Mapping[Partition, int]] = deque(maxlen=MOST_ROUNDS + 1)
 
     def advance(self, topic_id: str | None, held: Ranges) -> None:
-        ends = {partition: each.stop for partition, each in held.items()}
+        ends = {partition: offsets.stop for partition, offsets in held.items()}
         shrank = self._ends and any(ends.get(p, -1) < end for p, end in self._ends[-1].items())
         if shrank or topic_id != self._id:  # made again, or truncated
             self._ends.clear()
         self.is_first = not self._ends
         if self.is_first:
-            self._ends.append({p: each.start for p, each in _newest(held, FIRST_OFFSETS).items()})
+            self._ends.append({p: new.start for p, new in _newest(held, FIRST_OFFSETS).items()})
         self._id = topic_id
 
         def since(starts: Mapping[Partition, int]) -> Ranges:
@@ -67,10 +67,10 @@ class Offsets:
         for earlier in list(self._ends)[-2 : -MOST_ROUNDS - 1 : -1]:
             if not offsets_in(new) or (lacking := FEWEST_OFFSETS - offsets_in(ranges)) <= 0:
                 break
-            before = {p: range(each.start, ranges[p].start) for p, each in since(earlier).items()}
+            before = {p: range(old.start, ranges[p].start) for p, old in since(earlier).items()}
             more = _newest(before, lacking)
-            ranges = {p: range(each.start - len(more[p]), each.stop) for p, each in ranges.items()}
-        self.lost = sum(max(0, its.start - self._ends[-1].get(p, 0)) for p, its in held.items())
+            ranges = {p: range(now.start - len(more[p]), now.stop) for p, now in ranges.items()}
+        self.lost = sum(max(0, log.start - self._ends[-1].get(p, 0)) for p, log in held.items())
         self._ends.append(ends)
         self.held, self.new, self.window = held, new, ranges
 
@@ -78,13 +78,13 @@ class Offsets:
 def _newest(ranges: Ranges, most: int) -> Ranges:
     """The same share of each range, from its end."""
     total = max(offsets_in(ranges), most)
-    return {p: each[len(each) * (total - most) // total :] for p, each in ranges.items()}
+    return {p: span[len(span) * (total - most) // total :] for p, span in ranges.items()}
 
 
 class Present(NamedTuple):
     """What a round has found, for the gauges."""
 
-    found: Findings
+    findings: Findings
     new: int  # offsets since the round before that the log still had
     lost: int  # and those that were deleted before they could be read
     is_capped: bool  # --max-total-bytes made the sample smaller
@@ -142,10 +142,10 @@ class Follower:
 
     async def read(self, log: Log, allowance: float = math.inf) -> Present:
         offsets, gathered, self._gathered = self.offsets, self._gathered, {}
-        if any(each.start < offsets.held[p].start for p, each in gathered.items()):
+        if any(span.start < offsets.held[p].start for p, span in gathered.items()):
             gathered = {}
         self._gathering = self._gathering + 1 if offsets_in(gathered) else 1
-        new = {p: range(gathered.get(p, its).start, its.stop) for p, its in offsets.new.items()}
+        new = {p: range(gathered.get(p, span).start, span.stop) for p, span in offsets.new.items()}
         is_due = not offsets.is_first and offsets_in(new) > 0
         reads_past = self.needs_past if self._glance else is_due
         most = self._max_bytes * (_PRESENT_SHARE if reads_past else 1)

@@ -85,14 +85,14 @@ class Glance:
         """
         windows = [new_window.window for new_window in (*self.windows, *present)]
         earlier, factor = windows[: max(0, len(self._windows) - 1)], judge.counts.factor
-        keyed = {at: each for at, each in enumerate(earlier) if each.symbols >= FEWEST_RECORDS}
+        keyed = {at: old for at, old in enumerate(earlier) if old.symbols >= FEWEST_RECORDS}
         is_doubtful = False
         if self.has_gaps and keyed:
             typical = dict(zip(keyed, with_typical_shares([*keyed.values()]), strict=True))
-            older = sorted([*typical.values()][:_OLDER], key=lambda each: each.distinct)
+            older = sorted([*typical.values()][:_OLDER], key=lambda old: old.distinct)
             odd = unlike(older[len(older) // 2], windows, factor)
             is_doubtful = bool(odd or unlike(windows[0], windows, factor))
-            usual = cycle([each for at, each in typical.items() if at not in odd] or older)
+            usual = cycle([window for at, window in typical.items() if at not in odd] or older)
             lasting = (e for at, e in enumerate(earlier) if odd >= {*range(at, len(earlier) + 1)})
             earlier = [*islice(usual, len(earlier)), *lasting]
         for window in earlier:
@@ -126,7 +126,7 @@ class Glance:
             elif round_.is_capped and round_.left < (1 - share / 2) * left:
                 return
             else:  # The log is of no use from there back, so newer windows stand in.
-                newer = (each for each in range(1, age) if each not in self._windows)
+                newer = (younger for younger in range(1, age) if younger not in self._windows)
                 unread[:] = [*newer][: _GLANCED - len(self._windows)]
             dearest = max(dearest, left - round_.left)
 
@@ -157,7 +157,7 @@ async def replay(
     ranges, newest, _ = latest[-1]
     reader = _Reader(ranges, newest.records / offsets_in(ranges), newest.length)
     cuts = Cuts(round_.log.held, latest[0].ranges, reader.size)
-    before = sum(each.start - round_.log.held[p].start for p, each in latest[0].ranges.items())
+    before = sum(new.start - round_.log.held[p].start for p, new in latest[0].ranges.items())
     if before / reader.size * reader.pace < known + FEWEST_WINDOWS:
         return None
     await cuts.use_times(round_)
@@ -185,7 +185,7 @@ async def replay(
             unread.append(last - 1)
     rulings += [judge.feed(new_window.window, new_window.elapsed) for new_window in latest]
     is_small_sample = any(
-        not each or each.is_small_sample for age, each in windows.items() if age <= _RECENT
+        not old or old.is_small_sample for age, old in windows.items() if age <= _RECENT
     )
     return Replay(judge, rulings, is_small_sample) if not unread else None
 
@@ -193,10 +193,10 @@ async def replay(
 async def _ages_to_read(round_: Round, cuts: Cuts, pace: int) -> list[int]:
     """The newest first."""
     day, days = max(1, DAY // pace), range(1, WEEK // DAY + 1)
-    same_hours = [await cuts.days_ago(round_, each) or each * day for each in days]
+    same_hours = [await cuts.days_ago(round_, ago) or ago * day for ago in days]
     depth = await cuts.depth(round_, max(same_hours[-1], WEEK // pace) + _RECENT)
     ages = {*range(1, _RECENT + 1), *_spread(min(depth, _GLANCE), _GLANCED), *same_hours}
     ages |= {at + by * way for at in same_hours[:2] for by in _EARLY_OR_LATE for way in (-1, 1)}
     ages |= {*_spread(min(depth, same_hours[0]), 12), *_spread(depth, 14)}
-    ages |= {depth - each for each in range(FEWEST_WINDOWS)}  # These give the first usual.
+    ages |= {depth - step for step in range(FEWEST_WINDOWS)}  # These give the first usual.
     return sorted(age for age in ages if 1 <= age <= depth)

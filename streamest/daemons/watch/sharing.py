@@ -20,7 +20,7 @@ class Sharing:
     def __init__(self, cluster: Cluster, name: str, choice: Choice) -> None:
         # In the group of `run` itself, we would take partitions from its workers.
         self._name, self._cluster = f"{name}-watch", cluster
-        patterns = (each and each.pattern for each in (choice.match, choice.exclude))
+        patterns = (regex and regex.pattern for regex in (choice.match, choice.exclude))
         chosen = digest(repr((sorted(set(choice.named)), *patterns)).encode())
         self._group = Group(cluster.connection, self._name, f"streamest-watch-{chosen:016x}")
         self._topics: list[str] = []
@@ -59,6 +59,6 @@ class Sharing:
     def _ask_for_members(self, own: str) -> None:
         members = self._cluster.members(self._name)
         if own in members:
-            self._members = own, {each for each in members if members[each] == members[own]}
+            self._members = own, {member for member in members if members[member] == members[own]}
         elif not self._members:
             self._members = own, {own}

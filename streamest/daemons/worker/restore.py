@@ -55,9 +55,9 @@ class Restorer:
         if unrestored := wanted - self._store.restored:
             ready = await self._view.fit_changelogs(unrestored, self._writer)
             changelogs = {self._store.changelog(p): p for p in ready}
-            found = (await self._view.extents(changelogs)).found
-            if found and self.assigned is assigned:
-                await self._store.restore({changelogs[c]: extent for c, extent in found.items()})
+            extents = (await self._view.extents(changelogs)).found
+            if extents and self.assigned is assigned:
+                await self._store.restore({changelogs[c]: extent for c, extent in extents.items()})
 
         # Only now: a checkpoint must not be newer than the end that it is compared with.
         logs = await self._logs(wanted & self._store.restored)

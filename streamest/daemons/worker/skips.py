@@ -55,9 +55,9 @@ class SkipLog:
     def update(self, counts: Mapping[Partition, Counts]) -> None:
         if self._clock() < self._quiet_until:
             return
-        ours = [each for partition, each in counts.items() if partition.topic == self._topic]
-        symbols = sum(each.symbols for each in ours)
-        skipped = sum((each.skipped for each in ours if each.skipped), Counter[Skip]())
+        ours = [seen for partition, seen in counts.items() if partition.topic == self._topic]
+        symbols = sum(seen.symbols for seen in ours)
+        skipped = sum((seen.skipped for seen in ours if seen.skipped), Counter[Skip]())
         if new := skipped - self._skipped:
             records = symbols - self._symbols + new.total()
             line = f"skipped {new.total():,} of {records:,} records of {self._topic!r} ("

@@ -70,8 +70,8 @@ def _sources(cluster: Cluster, settings: Settings) -> list[Topic]:
         missing = [name for name, trouble in answers.failed.items() if trouble is Trouble.MISSING]
         for name in missing:
             del answers.failed[name]
-        if found := answers.complete():
-            return [found[name] for name in settings.topics if name in found]
+        if existing := answers.complete():
+            return [existing[name] for name in settings.topics if name in existing]
         if time.monotonic() > deadline:
             raise StreamestError("; ".join(map(cluster.no_such, settings.topics)))
         time.sleep(0.25)

@@ -52,6 +52,7 @@ class MeteredConsumer:
         self.midway: Partition | None = None  # whose answer has begun, and may go on
         self._answered: list[PendingFetch] = []  # that have not been billed yet
         self._unbilled = 0
+        self._wasted = 0  # bytes that are not billed yet, of responses that nobody waited for
         self._in_flight = 0  # fetch requests that the brokers have yet to answer
         callbacks = {"fetch_listener": self, "throttle_cb": self._note_throttle}
         self._reader = open_reader({**_tuning(kind), **callbacks})
@@ -144,6 +145,9 @@ class MeteredConsumer:
 
     def note_response(self, size: int) -> None:
         self._in_flight = max(0, self._in_flight - 1)
+        if self.kind.size and not self.fetches:
+            self._wasted += size
+            return
         self._unbilled += size
         if size > _EMPTY_BYTES * (len(self.fetches) + 10):
             self.heard_at = time.monotonic()
@@ -166,14 +170,15 @@ class MeteredConsumer:
         return [self.fetches[partition] for partition in begun]
 
     def _bill(self, fetches: Sequence[PendingFetch]) -> None:
-        total, self._unbilled = self._unbilled, 0
+        total, wasted, self._unbilled, self._wasted = self._unbilled, self._wasted, 0, 0
         bounds = [1 + _most_cost(fetch) for fetch in fetches]
         # Bytes beyond the bounds were a batch larger than the fetch size, in a large answer.
         most, unpacked = sum(bounds), sum(1 + fetch.unpacked for fetch in fetches)
         is_exact = total and len({fetch.group for fetch in fetches}) == 1
         for fetch, bound in zip(fetches, bounds, strict=True):
-            part = (1 + fetch.unpacked) / unpacked if total > most else bound / most
-            fetch.group.charge(bound + (total - most) * part, 0 if is_exact else bound)
+            by_size = (1 + fetch.unpacked) / unpacked
+            share = bound + (total - most) * (by_size if total > most else bound / most)
+            fetch.group.charge(share, 0 if is_exact else bound, wasted * by_size)
 
     def _note_throttle(self, event: ThrottleEvent) -> None:
         if event.throttle_time:

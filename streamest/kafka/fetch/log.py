@@ -32,7 +32,7 @@ class Receipt:
 
     fetches: int
     bytes: float = 0
-    scouting: float = 0  # bytes that were spent before them
+    overhead: float = 0  # bytes of scouts and of repeated fetches, which say nothing of the price
     offsets: int = 0
     records: int = 0
     in_period: int = 0  # of those records
@@ -98,13 +98,13 @@ class Log:
         if 2 * len(requests) * self.large_batch > allowance - scouting > 0:
             # Any of these may bring such a batch, and the client may make a fetch twice.
             requests = requests[: max(1, int((allowance - scouting) / 2 / self.large_batch))]
-        receipt = Receipt(len(requests), scouting=scouting)
+        receipt = Receipt(len(requests))
         group = await self._fetch_together(
             requests, allowance - scouting, (receipt, *self.collectors, *collectors)
         )
         self._unpacking.note(group.unpacked, group.cost)
         self._density = receipt.records / receipt.offsets if receipt.offsets else self._density
-        receipt.bytes = group.cost
+        receipt.bytes, receipt.overhead = group.cost, scouting + group.wasted
         return receipt
 
     async def _scout(self, requests: Sequence[FetchRequest], allowance: float) -> float:
@@ -113,7 +113,7 @@ class Log:
         for scout in self._unpacking.scouts(requests, self.ends, self._density):
             if spent <= 2 * SHORT_FETCH and allowance > 2 * LONG_FETCH:
                 group = await self._fetch_together([scout], allowance, ())
-                spent += group.cost
+                spent += group.cost + group.wasted
                 self._topic_read.large_batch = group.cost if group.cost > LARGE_BATCH else 0
                 growths.append(group.unpacked / max(1, group.cost))
         self._unpacking.growth_ahead = max(growths)
@@ -123,7 +123,7 @@ class Log:
         self, requests: Sequence[FetchRequest], allowance: float, collectors: Sequence[Collector]
     ) -> FetchGroup:
         with self._loop.group(self._topic_read, requests) as group:
-            while not group.news.empty() or (group.open and group.cost < allowance):
+            while not group.news.empty() or (group.open and group.cost + group.wasted < allowance):
                 if self.is_stopped:
                     break
                 if news := await group.news.get():

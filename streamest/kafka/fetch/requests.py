@@ -50,13 +50,15 @@ class FetchGroup:
         self.topic_read = topic_read
         self.open = {PendingFetch(request, self) for request in requests}
         self.cost = 0.0  # in bytes. For a shared response, it is the most that our part can be.
+        self.wasted = 0.0  # bytes beyond that, in fetches that the client made twice
         self.unpacked = 0.0  # about how many bytes the records take once they are decompressed
         self.has_met_silence = False
         # None only wakes the topic, so that it looks at the fields above again.
         self.news: asyncio.Queue[Batch | tuple[FetchRequest, Unreadable] | None] = asyncio.Queue()
 
-    def charge(self, share: float, bound: float) -> None:
-        self.topic_read.bytes_fetched += share
+    def charge(self, share: float, bound: float, wasted: float) -> None:
+        self.topic_read.bytes_fetched += share + wasted
+        self.wasted += wasted
         self.cost += max(share, bound)
         self.news.put_nowait(None)
 

@@ -120,7 +120,7 @@ def settle(given: dict[str, str]) -> None:
 
 def extensions(given: Mapping[str, str]) -> dict[str, str]:
     """The SASL extensions of an OAuth login, by name."""
-    pairs = (each.partition("=") for each in _EXTENSION.findall(given.get(_EXTENSIONS, "")))
+    pairs = (pair.partition("=") for pair in _EXTENSION.findall(given.get(_EXTENSIONS, "")))
     return {name.strip(): properties.unescape(value).strip() for name, _, value in pairs}
 
 

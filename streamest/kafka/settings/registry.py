@@ -64,7 +64,7 @@ def _settle_bearer(registry: dict[str, str], kafka: Mapping[str, str]) -> None:
         source = "STATIC_TOKEN"
     if source == "SASL_OAUTHBEARER_INHERIT":
         source = "OAUTHBEARER"
-        inherited = {name: kafka.get(its) for name, its in _OAUTH.items()}
+        inherited = {name: kafka.get(source) for name, source in _OAUTH.items()}
         inherited[_POOL] = login.extensions(kafka).get("identityPoolId")
         registry |= {name: v for name, v in inherited.items() if v and name not in registry}
 

@@ -53,10 +53,10 @@ def overlap_of(all_left: Keys, all_right: Keys) -> Overlap:
     is_split = (lowest[0] != highest[0]) | (lowest[1] != highest[1])
     differing = np.flatnonzero(highest[0] != highest[1])[:_EXAMPLES]
 
-    def bounded(found: int, *wholes: Keys) -> Bounded:
+    def bounded(sampled: int, *wholes: Keys) -> Bounded:
         """A part is no larger than its whole, whose count may be exact where this one is not."""
         most = min(count_of(whole).high or 0 for whole in wholes)
-        return Bounded(*(min(each or 0, most) for each in scaled(found, threshold)))
+        return Bounded(*(min(bound or 0, most) for bound in scaled(sampled, threshold)))
 
     def only(keys: Keys, shared: Indexes, whole: Keys) -> Part:
         alone = np.delete(np.arange(len(keys.digests)), shared)

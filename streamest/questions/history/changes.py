@@ -130,7 +130,7 @@ def changes_in(judged: Sequence[Judged], examples: Examples, facts: Facts) -> li
             rest = [replace(sign, first=stop) for sign in rests if sign.change.kind != "replaced"]
             waiting = sorted([*waiting, *rest], key=_first)
     changes: list[Change] = []
-    starts = [each.start for each in judged]
+    starts = [window.start for window in judged]
     for change in (_described(event, judged, examples, facts) for event in events):
         just_before = starts[: starts.index(change.start) + 1][-_NEAR:]
         if changes and change.kind == "replaced" and changes[-1].end in just_before:
@@ -146,11 +146,11 @@ def falls_in(judged: Sequence[Judged], factor: float) -> Iterator[Fall]:
     """A fall takes one window, which may have both sorts, and must last for two more."""
     at = 0
     while len(four := judged[at : at + 4]) == 4:
-        before, _, *after = (each.window.distinct for each in four)
+        before, _, *after = (judged_window.window.distinct for judged_window in four)
         usual = min(before, four[2].ruling.usual_distinct or 0)
-        is_normal = all(each.ruling.verdict == "normal" for each in four)
+        is_normal = all(window.ruling.verdict == "normal" for window in four)
         if is_fall := is_normal and max(after) < min(usual / factor, usual - _HANDFUL):
-            first = next(each for each in four[1:] if each.window.distinct < _FALLING * usual)
+            first = next(later for later in four[1:] if later.window.distinct < _FALLING * usual)
             yield Fall(first.start, round(usual), round(after[0]))
         at += 3 if is_fall else 1
 
@@ -170,18 +170,18 @@ def _ending_sign(signs: Sequence[_Sign]) -> _Sign:
 
 
 def _signs(judged: Sequence[Judged]) -> list[_Sign]:
-    index = {each.start: at for at, each in enumerate(judged)}
+    index = {window.start: at for at, window in enumerate(judged)}
     signs: dict[tuple[Kind, int | None], _Sign] = {}
-    for at, each in enumerate(judged):
-        for state, change, is_excused in each.ruling.news:
+    for at, window in enumerate(judged):
+        for state, change, is_excused in window.ruling.news:
             if state == "began":
                 signs[change.kind, change.start] = _Sign(
                     change, index[change.start or 0], is_excused=is_excused
                 )
             elif state == "recovered":
                 signs[change.kind, change.start].stop = at - 1
-    last = next((each.ruling for each in reversed(judged) if each.ruling.verdict), Ruling())
-    suspects = (_Sign(each, index[each.start or 0], is_confirmed=False) for each in last.suspected)
+    last = next((window.ruling for window in reversed(judged) if window.ruling.verdict), Ruling())
+    suspects = (_Sign(odd, index[odd.start or 0], is_confirmed=False) for odd in last.suspected)
     return [*signs.values(), *suspects]
 
 
@@ -192,14 +192,14 @@ def _described(
     facts: Facts,
 ) -> Change:
     def within(windows: Sequence[Judged]) -> list[Example]:
-        return [each for window in windows for each in examples.within(window.ranges)]
+        return [example for window in windows for example in examples.within(window.ranges)]
 
     def side(
         of: Window, distinct: float, some: Sequence[Example], typical: Sequence[Example]
     ) -> Side:
         looks = Appearance.of(some, facts.partitions if facts.is_key else None, facts.hides_keys)
         keys = Counter(e.symbol for e in typical if e.symbol is not None and not facts.hides_keys)
-        key = next((quoted_text(each) for each, _ in keys.most_common(1)), None)
+        key = next((quoted_text(symbol) for symbol, _ in keys.most_common(1)), None)
         return Side(round(distinct), 1 - of.symbols / max(1, of.records), looks, key)
 
     def settled(sign: _Sign) -> Judged:
@@ -219,20 +219,20 @@ def _described(
     earlier = judged[max(0, first - _NEAR - USUAL_WINDOWS) : max(1, first - 1)]
 
     clearest = next((by_kind[kind] for kind in _CLEAREST if kind in by_kind), main)
-    during = judged[clearest.first : min(clearest.stop or len(judged), stop or len(judged))][
-        clearest.is_confirmed :
-    ]
+    last = min(clearest.stop or len(judged), stop or len(judged))
+    during = judged[clearest.first + clearest.is_confirmed : last]
     # A change begins and ends within a window, where its producer has written both sorts.
     during = during[: max(1, len(during) - (stop is not None))][:_SEARCHED]
     busiest = settled(by_kind["hot"]).busiest if "hot" in by_kind else None
     digest = int(busiest.digest, 16) if busiest else None
-    usual = [each.window for each in earlier]
+    usual = [old_window.window for old_window in earlier]
     sorts = sorts_of(clearest.change, within(during), usual, digest, facts.partitions)
     typical, hot = sorts.typical, None
     example = (typical.partition, typical.offset) if typical else None
     if busiest:
-        its = (e.symbol for e in within(during) if e.digest == digest and e.symbol is not None)
-        hot = HotKey(busiest, Names(() if facts.hides_keys else ((busiest, key) for key in its)))
+        hot_keys = (e.symbol for e in within(during) if e.digest == digest and e.symbol is not None)
+        known = [] if facts.hides_keys else [(busiest, key) for key in hot_keys]
+        hot = HotKey(busiest, Names(known))
         example = example or partition_and_offset(busiest.offset)
 
     before, after, old = earlier[-1].window, settled(main), within(earlier[-1:])

@@ -54,7 +54,7 @@ class Appearance:
 
     @property
     def placed_by(self) -> list[str]:
-        ranked = sorted((self.placement or {}).items(), key=lambda each: -each[1])
+        ranked = sorted((self.placement or {}).items(), key=lambda pair: -pair[1])
         return [name for name, share in ranked if share >= _NAMED]
 
     def words(self) -> str:
@@ -110,14 +110,14 @@ def sorts_of(
         trait = trait.removeprefix(BUSY)
         is_new = [trait in names_in(word) for word in traits_of(symbols).tolist()]
     elif change.kind == "moved":
-        name = next(name for name, its in NAMES.items() if its == trait)
+        name = next(name for name, words in NAMES.items() if words == trait)
         placed = [(key, example.partition) for key, example in zip(symbols, keyed, strict=True)]
         is_new = misplaced(placed, [partitions])[name].tolist()
     else:
         known = theta.holds(
             [window.sketch for window in usual], words([example.digest for example in keyed])
         )
-        is_new = [None if each is None else not each for each in known]
+        is_new = [None if is_known is None else not is_known for is_known in known]
         # A collapse may leave only keys that the topic already had, and then any record shows it.
         if change.kind == "collapsed" and is_new.count(True) <= is_new.count(False):
             is_new = [True] * len(keyed)

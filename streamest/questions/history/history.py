@@ -177,7 +177,7 @@ async def history_of(log: Log, options: HistoryOptions, progress: Progress) -> H
     # Without the right to see the topic's settings, only the gaps in its log can tell.
     may_be_compacted = log.is_compacted is not False
     is_key = options.selector.is_placed_key
-    is_sampled = any(findings.sampled for findings in read.found.values())
+    is_sampled = any(findings.sampled for findings in read.findings.values())
     topic = log.topic.partition_count, is_key, may_be_compacted
     facts = Facts(*topic, options.factor, is_sampled, read.is_of_parts, options.hides_keys)
     return History(
@@ -185,9 +185,11 @@ async def history_of(log: Log, options: HistoryOptions, progress: Progress) -> H
         options,
         timeline,
         *judge_windows(timeline, read, examples, facts),
-        records_read=median([read.found[window].counts.records for window in read.windows] or [0]),
+        records_read=median(
+            [read.findings[window].counts.records for window in read.windows] or [0]
+        ),
         is_sampled=is_sampled,
-        is_small_sample=any(map(is_small_sample, read.found.values())),
+        is_small_sample=any(map(is_small_sample, read.findings.values())),
         is_of_parts=read.is_of_parts,
         bytes_needed=read.bytes_needed,
         bytes_fetched=log.bytes_fetched,

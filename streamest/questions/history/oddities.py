@@ -31,7 +31,7 @@ class OddStretch(NamedTuple):
 
 def odd_stretches(judged: Sequence[Judged]) -> list[OddStretch]:
     """Two that are too close to have a usual between them are one."""
-    windows = [each for each in judged if each.read >= _FEWEST_RECORDS]
+    windows = [window for window in judged if window.read >= _FEWEST_RECORDS]
     scores = np.zeros(len(windows))
     if len(windows) >= FEWEST_WINDOWS:
         scores = np.max([*_of_shares(windows), *_of_repeats(windows)], axis=0)
@@ -53,17 +53,17 @@ def _of_shares(windows: Sequence[Judged]) -> Iterator[Floats]:
     sizes: dict[object, Floats] = defaultdict(lambda: np.full(len(windows), _FEWEST_RECORDS, float))
     for at, judged in enumerate(windows):
         window, offsets = judged.window, offsets_in(judged.ranges)
-        found: list[tuple[object, float, int]] = [
+        measured: list[tuple[object, float, int]] = [
             ("no key", 1 - window.symbols / max(1, window.records), judged.read),
             ("busiest", window.top_share, judged.read),
-            *((partition, len(its) / offsets, offsets) for partition, its in judged.ranges.items()),
+            *((p, len(span) / offsets, offsets) for p, span in judged.ranges.items()),
         ]
         for sampled, counts in filter(None, (window.traits, window.misplaced)):
-            found += [(trait, count / sampled, sampled) for trait, count in counts.items()]
-        for name, share, size in found:
+            measured += [(trait, count / sampled, sampled) for trait, count in counts.items()]
+        for name, share, size in measured:
             shares[name][at], sizes[name][at] = share, size
-    for name, its in shares.items():
-        rise = its - (typical := np.median(its))
+    for name, series in shares.items():
+        rise = series - (typical := np.median(series))
         by_chance = np.sqrt(max(typical * (1 - typical), 0.02) / sizes[name])
         yield np.where(rise >= _LEAST_RISE, rise / np.maximum(by_chance, _spread(rise)), 0)
 
@@ -71,16 +71,14 @@ def _of_shares(windows: Sequence[Judged]) -> Iterator[Floats]:
 def _of_repeats(windows: Sequence[Judged]) -> Iterator[Floats]:
     """Pairs of records that share a key. A large pool gives few, so neighbours are added up too."""
     pairs = np.array([window.read * (window.read - 1) / 2 for window in windows])
-    pairs *= np.array(
-        [(window.window.symbols / max(1, window.window.records)) ** 2 for window in windows]
-    )
+    pairs *= np.array([one.window.symbols / max(1, one.window.records) for one in windows]) ** 2
     matches = pairs / np.array([window.window.effective or math.inf for window in windows])
     for width in 1, 3:
-        found, tried = (np.convolve(each, np.ones(width), "same") for each in (matches, pairs))
-        rates = found / np.maximum(tried, 1)
+        matched, tried = (np.convolve(row, np.ones(width), "same") for row in (matches, pairs))
+        rates = matched / np.maximum(tried, 1)
         expected = tried * max(np.median(rates), 0.5 / max(1, np.median(tried)))
-        gap = np.sqrt(found) - np.sqrt(expected)  # A Poisson count's root has an error of 1/2.
-        is_far = (found > _LEAST_FACTOR * expected) | (_LEAST_FACTOR * found < expected)
+        gap = np.sqrt(matched) - np.sqrt(expected)  # A Poisson count's root has an error of 1/2.
+        is_far = (matched > _LEAST_FACTOR * expected) | (_LEAST_FACTOR * matched < expected)
         scale = np.sqrt(np.maximum(expected, 1))
         yield np.where(is_far, abs(gap) / np.maximum(0.5, _spread(gap / scale) * scale), 0)
 

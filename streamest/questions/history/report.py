@@ -44,12 +44,12 @@ def _window(window: JudgedWindow) -> Fields:
 
 
 def _change(change: Change, hides_keys: bool) -> Fields:
-    def side(its: Side) -> Fields:
+    def side(keys: Side) -> Fields:
         return Fields(
-            estimated_distinct=None if change.is_of_parts else its.distinct,
-            no_symbol_ratio=round(its.no_symbol, 4),
-            shape=its.appearance.shape,
-            partitioners=its.appearance.placement,
+            estimated_distinct=None if change.is_of_parts else keys.distinct,
+            no_symbol_ratio=round(keys.no_symbol, 4),
+            shape=keys.appearance.shape,
+            partitioners=keys.appearance.placement,
         )
 
     example, header, hot = change.example, change.header, None

@@ -82,14 +82,12 @@ def judge_windows(
         window = replace(read.windows[group], start=start, length=length)
         skipped = timeline.between(last, last + 1) if last in timeline.skipped else 0
         elapsed = max(length, timeline.between(last, group.stop) - skipped)
-        ruling, last = (
-            judge.feed(window, elapsed, 0 if keys_stay else skipped // elapsed),
-            group.stop,
-        )
-        hot = figures.hot if (figures := read.found[group].figures) else ()
+        ruling = judge.feed(window, elapsed, 0 if keys_stay else skipped // elapsed)
+        last = group.stop
+        hot = figures.hot if (figures := read.findings[group].figures) else ()
         busiest = replace(hot[0], share=window.top_share) if hot else None
         where = start, timeline.times[group.stop], timeline.ranges(group)
-        judged.append(Judged(*where, read.found[group].counts.records, window, busiest, ruling))
+        judged.append(Judged(*where, read.findings[group].counts.records, window, busiest, ruling))
         is_cut_short = judged[-1].read < FEWEST_RECORDS <= _records(timeline, read, group)
         is_gathering = group == read.groups[-1] and len(group) == 1  # The last has only begun.
         why_not = (
@@ -139,7 +137,7 @@ def _do_keys_stay(timeline: Timeline, read: ReadWindows) -> bool:
 
 
 def _records(timeline: Timeline, read: ReadWindows, group: range) -> float:
-    return offsets_in(timeline.ranges(group)) * read.found[group].density
+    return offsets_in(timeline.ranges(group)) * read.findings[group].density
 
 
 def _why_not(window: Window, ruling: Ruling) -> Unjudged:
@@ -158,7 +156,7 @@ def _judged_window(
         round(len(ranges[largest]) / records, 4) if largest and records and not is_trimmed else None
     )
     distinct, top_share, no_symbol = None if records or is_trimmed else 0, None, None
-    findings = None if is_trimmed else read.found.get(range(at, at + 1))
+    findings = None if is_trimmed else read.findings.get(range(at, at + 1))
     if findings and findings.counts.offsets:
         records = round(records * findings.density)
         if findings.counts.records:
@@ -192,7 +190,7 @@ def _barred(
     usable = [
         group
         for group in read.groups
-        if (findings := read.found.get(group))
+        if (findings := read.findings.get(group))
         and group.start >= timeline.trimmed
         and (findings.counts.offsets if read.is_of_parts else not findings.partial)
     ]
@@ -213,7 +211,7 @@ def _compacted(groups: list[range], read: ReadWindows, is_key: bool) -> list[ran
     """The cleaner goes from the oldest on, leaves no key twice, and stops within a window."""
     count = 0
     for at, group in enumerate(groups):
-        findings, window = read.found[group], read.windows[group]
+        findings, window = read.findings[group], read.windows[group]
         density = findings.density
         if density < _MARKERS:
             is_thinned = findings.counts.offsets >= FEWEST_RECORDS
@@ -230,5 +228,5 @@ def _strays(timeline: Timeline, group: range, examples: Examples) -> float:
     times = range(
         timeline.times[group.start] - timeline.slack, timeline.times[stop] + timeline.slack
     )
-    its: Sequence[int] = [example.time or -1 for example in examples.within(timeline.ranges(group))]
-    return sum(time not in times for time in its) / max(1, len(its))
+    stamps = [example.time or -1 for example in examples.within(timeline.ranges(group))]
+    return sum(time not in times for time in stamps) / max(1, len(stamps))

@@ -42,7 +42,7 @@ class Backlog:
     @property
     def lags(self) -> dict[int, int]:
         known = self.commits.keys() - set(self.past_the_end)
-        return {p.partition: len(each) for p, each in self.ranges.items() if p.partition in known}
+        return {p.partition: len(lag) for p, lag in self.ranges.items() if p.partition in known}
 
 
 def backlog_of(group: Group, log: Log) -> Backlog:
@@ -58,7 +58,7 @@ def backlog_of(group: Group, log: Log) -> Backlog:
     return Backlog(
         group.name,
         {p.partition: offset for p, offset in commits.items()},
-        {p: each[max(0, commits.get(p, each.stop) - each.start) :] for p, each in held.items()},
+        {p: span[max(0, commits.get(p, span.stop) - span.start) :] for p, span in held.items()},
         lost=sum(max(0, held[p].start - offset) for p, offset in commits.items()),
         # A consumer that does not wait for transactions can be ahead of an open one.
         past_the_end=[

@@ -69,7 +69,7 @@ class ProbeFindings(Findings):
             return []
         return [
             number
-            for number, share in sorted(shares.items(), key=lambda each: -each[1])
+            for number, share in sorted(shares.items(), key=lambda pair: -pair[1])
             if number in self.weights.measured
             and self.sizes[Partition(self.topic, number)] >= ENOUGH_RECORDS
             and _odds(share) >= _HEAVIER * max(_odds(1 / len(shares)), _odds(self.shares[number]))

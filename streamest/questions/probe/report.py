@@ -99,7 +99,7 @@ def _layout(findings: ProbeFindings) -> Fields | None:
         return None
     hot = []
     for key, *shares in findings.placing.hot_inner:
-        share, low, high = (round(each, 4) for each in shares)
+        share, low, high = (round(ratio, 4) for ratio in shares)
         symbol = None if findings.options.hides_keys else name_of(key)
         hot.append(Fields(symbol=symbol, share=share, share_low=low, share_high=high))
     return Fields(name=layout.name, symbol=layout.symbol, hot=tuple(hot))

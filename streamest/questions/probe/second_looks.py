@@ -62,7 +62,7 @@ class NextRecords:
     def __init__(self, backlog: Ranges, selector: Selector) -> None:
         self._selector = selector
         self.by_partition: dict[int, NextRecord] = {}
-        by_lag = sorted(backlog.items(), key=lambda each: -len(each[1]))
+        by_lag = sorted(backlog.items(), key=lambda pair: -len(pair[1]))
         self._unseen = {partition: offsets for partition, offsets in by_lag if offsets}
 
     async def fetch(self, log: Log, budget: Budget, cache: Cache) -> None:
@@ -124,8 +124,8 @@ async def as_busy_before(
 def _is_as_busy(hot: Hot, before: Mapping[int, Counter[int]], findings: Findings) -> bool:
     """Each partition's earlier records weigh as much as it has of the backlog."""
     key, shares = int(hot.digest, 16), findings.shares
-    counts = {number: its for number, its in before.items() if its[key]}
-    expected = sum(shares[number] * its[key] / its.total() for number, its in counts.items())
+    counts = {number: seen for number, seen in before.items() if seen[key]}
+    expected = sum(shares[number] * seen[key] / seen.total() for number, seen in counts.items())
     if len(counts) > 1:  # The symbol keeps to no partition, so it is in the unread ones too.
         expected /= sum(shares[number] for number in before)
     sightings = sum(count[key] for count in counts.values()), hot.share * findings.counts.symbols

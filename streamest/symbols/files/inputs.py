@@ -51,7 +51,7 @@ class Inputs:
                     break
         if not tally.symbols:
             blanks = f"; --keep-empty would count {tally.blank:,} blank" if tally.blank else ""
-            said = "".join(f"; {each}" for each in (tally.advice, *tally.notes) if each)
+            said = "".join(f"; {note}" for note in (tally.advice, *tally.notes) if note)
             lack = f"has no {how.selector}" if tally.skipped else "is empty"
             raise InputError(f"{self.title} {lack}: there are no symbols to read{blanks}{said}")
 
@@ -112,7 +112,7 @@ class Inputs:
         """A field of only spaces is empty."""
         if (bare := list(map(str.strip, fields))) == fields or self.how.trim:
             return bare
-        fields = [each if rest else "" for each, rest in zip(fields, bare, strict=True)]
+        fields = [field if rest else "" for field, rest in zip(fields, bare, strict=True)]
         if fields != bare and not self.how.selector.path:
             self.tally.note(
                 "Spaces around some symbols count as a part of them; --trim drops those."

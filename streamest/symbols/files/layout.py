@@ -59,7 +59,7 @@ def layouts(head: str, delimiter: str | None, file_name: str) -> list[Layout]:
         (layout for layout in tried if layout.width > 1), key=lambda layout: -layout.fitting
     )
     by_name = [_layout(head, _BY_EXTENSION[extension])] if extension in _BY_EXTENSION else []
-    return by_name + tables + [_layout(head, each) for each in (_NO_SEPARATOR, " ") if not has_json]
+    return by_name + tables + [_layout(head, mark) for mark in (_NO_SEPARATOR, " ") if not has_json]
 
 
 def _layout(head: str, separator: str) -> Layout:
@@ -116,10 +116,10 @@ def _row_with_names(layout: Layout, parts: list[str]) -> int | None:
     """A title may hold a name too, and a word that many rows hold is no name."""
     names = {_folded(part) for part in parts if not is_numbered(part)}
     rows = layout.rows[: layout.start + 20]
-    found = [at for at, row in enumerate(rows) if names and names <= set(map(_folded, row))]
-    if not 0 < len({tuple(rows[at]) for at in found}) <= 3:
+    headers = [at for at, row in enumerate(rows) if names and names <= set(map(_folded, row))]
+    if not 0 < len({tuple(rows[at]) for at in headers}) <= 3:
         return None
-    start = max(found, key=lambda at: (filled(rows[at]), at == layout.start))
+    start = max(headers, key=lambda at: (filled(rows[at]), at == layout.start))
     return start if start <= layout.start or is_header(layout.rows, start) else None
 
 

@@ -58,18 +58,18 @@ def cells(
     head = recoded(head, page)
     is_json = not delimiter and isinstance(json_or_none(head.partition("\n")[0]), dict | list)
     likely = [] if is_json else layouts(head, delimiter, source.name)
-    if not (found := list(find_columns(likely, column, header))):
+    if not (fitting := list(find_columns(likely, column, header))):
         has = f"its first row has {likely[0].columns()}" if likely else "for JSON, pass --symbol"
         raise InputError(f"{title} has no column {column!r}; {has}; or pass --delimiter")
-    layout, indexes = found[0]
+    layout, indexes = fitting[0]
     names = [name.strip() for name in layout.first_row] if layout.has_header else []
     tally.columns = tally.columns or ["".join(names[at : at + 1]) or at + 1 for at in indexes]
     if is_numbered(column):  # A name would have shown that the separator and the header are right.
         role = "a header; --no-header counts it" if names else "data; --header leaves it out"
         if header is None:
             tally.note(f"The first row of {title} is taken as {role}: {layout.columns()}.")
-        as_good = (each for each, _ in found if each.width > 1 and each.fitting >= layout.fitting)
-        rivals = {each.separator for each in as_good}
+        as_good = (it for it, _ in fitting if it.width > 1 and it.fitting >= layout.fitting)
+        rivals = {other.separator for other in as_good}
         rivals |= set(head) & set(",;|\t ") if layout.width == 1 else set()
         if not delimiter and (rivals := rivals - {layout.separator}):
             tally.note(f"The separator of {title} may be {max(rivals)!r}; choose with --delimiter.")
@@ -106,8 +106,9 @@ def _rows(lines: Iterator[str], layout: Layout, title: str, tally: Tally) -> Ite
         reader, done = csv.reader(ahead, strict=True, **layout.dialect), 0
         try:
             for row in reader:
-                its, done = list(islice(lines, reader.line_num - done)), reader.line_num
-                if len(its) > 1 < len(row) and all(e.count(separator) == len(row) - 1 for e in its):
+                row_lines, done = list(islice(lines, reader.line_num - done)), reader.line_num
+                are_rows = all(line.count(separator) == len(row) - 1 for line in row_lines)
+                if len(row_lines) > 1 and len(row) > 1 and are_rows:
                     tally.note(stray)  # The lines of this cell look like rows.
                 yield row
             return
@@ -129,7 +130,7 @@ def _records(
     for row in rows:
         cell = "".join(row[first : first + 1]).strip().lower()
         if len(row) != width or not cell[:1].isalnum() or cell in names or row[0][:1] == "#":
-            bare = [each.strip().lower() for each in row[-width:]]
+            bare = [cell.strip().lower() for cell in row[-width:]]
             if (names and bare == names) or len({*bare} & {*names} - {""}) > max(1, width / 2):
                 if any(bare[at : at + 1] != names[at : at + 1] for at in indexes):
                     raise InputError(f"{title} has a second header in another order; split it")

@@ -32,8 +32,8 @@ class AvroDecoder:
             self._safe = rewriter.rewritten(self._root)
             self._named = rewriter.types
             parsed: dict[str, Any] = {}
-            for each in self._named.values():
-                fastavro.parse_schema(each, parsed)
+            for named in self._named.values():
+                fastavro.parse_schema(named, parsed)
             # Only a record keeps the named types with it, and is not parsed again for each body.
             fields = [{"name": "body", "type": self._safe}]
             self._schema = fastavro.parse_schema(
@@ -47,18 +47,18 @@ class AvroDecoder:
     def members(self, bodies: Sequence[bytes], path: Path) -> Sequence[bytes | Skip]:
         if self._encryption.covers(self._root, self._types.branches, path.steps):
             return [Skip.ENCRYPTED] * len(bodies)
-        found: list[Any] = [...] * len(bodies)
+        members: list[Any] = [...] * len(bodies)
         if (
             not self._is_bytes
             and len(bodies) >= _FEWEST_IN_BULK
             and max(map(len, bodies)) < MOST_READS
         ):
-            found = avro_bulk.members(bodies, self._safe, self._named, path.steps)
-        return spell_plain(found) or [
+            members = avro_bulk.members(bodies, self._safe, self._named, path.steps)
+        return spell_plain(members) or [
             symbol_of(lambda body: follow(self._read(body), path.steps), body)
             if member is ...
             else spell(member)
-            for member, body in zip(found, bodies, strict=True)
+            for member, body in zip(members, bodies, strict=True)
         ]
 
     def document(self, body: bytes) -> Any:

@@ -33,8 +33,8 @@ def members(
     except (_TooIrregular, RecursionError):
         return [...] * len(bodies)
     walk.found[walk.is_odd | (walk.cursors != walk.ends)] = ...
-    found: list[Any] = walk.found.tolist()
-    return found
+    values: list[Any] = walk.found.tolist()
+    return values
 
 
 class _Walk:

@@ -76,7 +76,7 @@ class Rewriter:
     def branches(self, schema: Any) -> Iterator[Branch]:
         """The steps down from a type that `declare` gave."""
         if isinstance(schema, list):
-            yield from (Branch("", each) for each in schema)
+            yield from (Branch("", branch) for branch in schema)
         elif isinstance(schema, dict):
             yield from (
                 Branch(None, schema[part]) for part in ("items", "values") if part in schema
@@ -91,8 +91,8 @@ class Rewriter:
         if not steps:
             yield []
         elif isinstance(schema, list):
-            for each in schema:
-                yield from self.spellings(each, steps)
+            for branch in schema:
+                yield from self.spellings(branch, steps)
         elif isinstance(schema, dict):
             inner = schema.get("items") or schema.get("values") or "null"
             yield from ([steps[0], *rest] for rest in self.spellings(inner, steps[1:]))
@@ -130,7 +130,7 @@ class Rewriter:
         safe = {"type": declared["type"], "name": new_name}
         if declared["type"] == "enum":
             # Java allows any letter in a symbol, and fastavro only those of ASCII.
-            names = {f"s{number}": each for number, each in enumerate(declared["symbols"])}
+            names = {f"s{number}": symbol for number, symbol in enumerate(declared["symbols"])}
             safe |= {"symbols": list(names), "logicalType": "streamest-names", "names": names}
         elif declared["type"] == "fixed":
             if not 0 <= declared["size"] <= LONGEST_BODY:

@@ -36,13 +36,13 @@ def symbol_of(find: Callable[[bytes], Any], body: bytes) -> bytes | Skip:
         return Skip.UNDECODABLE
 
 
-def spell(found: Any) -> bytes | Skip:
-    if found is None:
+def spell(value: Any) -> bytes | Skip:
+    if value is None:
         return Skip.NULL
-    if type(found) is bytes and is_binary(found):
-        return found  # no JSON is binary, so this is no other member's spelling
+    if type(value) is bytes and is_binary(value):
+        return value  # no JSON is binary, so this is no other member's spelling
     try:
-        return orjson.dumps(_as_json(found), None, orjson.OPT_SORT_KEYS)
+        return orjson.dumps(_as_json(value), None, orjson.OPT_SORT_KEYS)
     except (ValueError, orjson.JSONEncodeError, RecursionError):
         return Skip.UNDECODABLE
 
@@ -54,18 +54,18 @@ def decimal(unscaled: bytes, scale: int) -> Decimal:
     return Decimal(f"{int.from_bytes(unscaled, signed=True)}e{-scale}")
 
 
-def _as_json(found: Any) -> Any:
+def _as_json(value: Any) -> Any:
     """A schema may widen an int to a double or a decimal, and turn a string into bytes."""
-    if type(found) is dict:
-        return {str(name): _as_json(each) for name, each in found.items()}
-    if type(found) is list:
-        return [_as_json(each) for each in found]
-    if type(found) is bytes:
-        return f"hex:{found.hex()}" if is_binary(found) else found.decode()
-    if type(found) is float and not math.isfinite(found):
-        return orjson.Fragment(str(found))  # orjson would spell all three as null
-    if type(found) in (float, Decimal) and found == int(found):
-        return orjson.Fragment(str(int(found)))
-    if type(found) is Decimal:
-        return orjson.Fragment(f"{found:f}".rstrip("0"))
-    return found
+    if type(value) is dict:
+        return {str(name): _as_json(item) for name, item in value.items()}
+    if type(value) is list:
+        return [_as_json(item) for item in value]
+    if type(value) is bytes:
+        return f"hex:{value.hex()}" if is_binary(value) else value.decode()
+    if type(value) is float and not math.isfinite(value):
+        return orjson.Fragment(str(value))  # orjson would spell all three as null
+    if type(value) in (float, Decimal) and value == int(value):
+        return orjson.Fragment(str(int(value)))
+    if type(value) is Decimal:
+        return orjson.Fragment(f"{value:f}".rstrip("0"))
+    return value

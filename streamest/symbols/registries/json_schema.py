@@ -52,7 +52,7 @@ class JsonDecoder:
     def _branches(self, part: _Part) -> Iterator[Branch]:
         node, file, name, via = part
         if isinstance(node, list):
-            yield from (Branch("", (each, file, name, via)) for each in node)
+            yield from (Branch("", (branch, file, name, via)) for branch in node)
         if not isinstance(node, dict):
             return
         yield Branch("", (None, file, name, via), tags=strings(node.get("confluent:tags")))

@@ -65,12 +65,12 @@ class ProtobufDecoder:
             if not _is_scalar(kind.DESCRIPTOR, path.steps) or self._is_encrypted(kind, path):
                 return None
             messages = map(kind.FromString, [body[start:] for body in bodies])
-            found = list(map(attrgetter(".".join(path.steps)), messages))
-            if symbols := spell_plain(found):
+            values = list(map(attrgetter(".".join(path.steps)), messages))
+            if symbols := spell_plain(values):
                 # Only the slow way tells a field that is not set from one that is 0 or empty.
                 return [
                     symbol if value else self._member(body, path)
-                    for symbol, value, body in zip(symbols, found, bodies, strict=True)
+                    for symbol, value, body in zip(symbols, values, bodies, strict=True)
                 ]
         return None
 
@@ -212,7 +212,7 @@ def _plain(message: Any, field: Any = None) -> Any:
         return decimal(contents.value, contents.scale)
     if _stands_for_a_value(descriptor):
         return contents.value
-    return {each.name: _value(message, each) for each in descriptor.fields}
+    return {member.name: _value(message, member) for member in descriptor.fields}
 
 
 def _value(message: Any, field: Any) -> Any:
@@ -222,5 +222,5 @@ def _value(message: Any, field: Any) -> Any:
         of_values = field.message_type.fields_by_name["value"]
         return {str(key): _plain(value[key], of_values) for key in value}
     if field.is_repeated:
-        return [_plain(each, field) for each in value]
+        return [_plain(item, field) for item in value]
     return None if field.has_presence and not message.HasField(field.name) else _plain(value, field)

@@ -101,8 +101,8 @@ class Registry:
             places[frame].append(place)
         symbols = list(fields)
         for frame, group in places.items():
-            found = self._members(subject, frame, [fields[place] for place in group], path)
-            for place, symbol in zip(group, found, strict=True):
+            of_frame = self._members(subject, frame, [fields[place] for place in group], path)
+            for place, symbol in zip(group, of_frame, strict=True):
                 symbols[place] = symbol
         return symbols
 
@@ -115,7 +115,7 @@ class Registry:
     def spellings(self, subject: str, path: Path) -> list[str]:
         """What the path is called in other versions, by the aliases in the schemas read so far."""
         decoders = [d for d in list(self._decoders[subject].values()) if not isinstance(d, Skip)]
-        return sorted({each for decoder in decoders for each in decoder.spellings(path)})
+        return sorted({name for decoder in decoders for name in decoder.spellings(path)})
 
     def warn_once(self, subject: str, words: str) -> None:
         if (subject, words) not in self._warned:
@@ -129,7 +129,7 @@ class Registry:
         if isinstance(decoder, Skip):
             return [decoder] * len(fields)
         start = len(frame)
-        return decoder.members([each[start:] for each in cast(Sequence[bytes], fields)], path)
+        return decoder.members([field[start:] for field in cast(Sequence[bytes], fields)], path)
 
     def _drop_unlisted(self, unasked: Unasked) -> None:
         """Binary data with no framing can name a new id in every record."""

@@ -98,7 +98,7 @@ class Schemas:
                 "in streamest's folder, run: pip install '.[registry]'"
             ) from None
         self.url = _USER_INFO.sub("", url)
-        if not all(re.match(r"\s*https?://[^/\s]", each) for each in url.split(",")):
+        if not all(re.match(r"\s*https?://[^/\s]", part) for part in url.split(",")):
             raise InputError("--schema-registry takes a URL such as http://HOST:8081")
         self._refusal = library.SchemaRegistryError
         # `_get` retries. The client would also retry a timeout, before it tried the next URL.
@@ -127,15 +127,15 @@ class Schemas:
         """
         form = {"format": "serialized"} if serialized else {}
         try:
-            found = self._by_frame(subject, frame, form)
-            kind, encryption = found.get("schemaType") or "AVRO", Encryption.of(found)
+            schema = self._by_frame(subject, frame, form)
+            kind, encryption = schema.get("schemaType") or "AVRO", Encryption.of(schema)
             references: dict[str, str] = {}
-            if found.get("references") and (kind != "JSON" or encryption):
-                owner = found.get("subject") or (self._owners(subject, frame) or [subject])[0]
-                self._follow(found, owner, form, references, set())
+            if schema.get("references") and (kind != "JSON" or encryption):
+                owner = schema.get("subject") or (self._owners(subject, frame) or [subject])[0]
+                self._follow(schema, owner, form, references, set())
         except (AttributeError, LookupError, TypeError):
             raise self._refused(_Answer(200)) from None
-        return Schema(kind, found["schema"], references, encryption)
+        return Schema(kind, schema["schema"], references, encryption)
 
     def frames(self, most_pages: int) -> set[bytes] | None:
         """Those of every schema, in any context. None if the registry gives no whole list."""
@@ -154,7 +154,7 @@ class Schemas:
             if not listed or (listed == before and len(listed) != _PAGE):
                 return frames
             try:
-                frames.update(int(each["id"]).to_bytes(ID_FRAME) for each in listed)
+                frames.update(int(schema["id"]).to_bytes(ID_FRAME) for schema in listed)
                 frames.update(b"\1" + uuid.UUID(s["guid"]).bytes for s in listed if s.get("guid"))
             except (AttributeError, LookupError, OverflowError, TypeError, ValueError):
                 return None
@@ -187,9 +187,9 @@ class Schemas:
             )
         raise self._refused(answer, f" for schema {name}")
 
-    def _check_context(self, subject: str, frame: bytes, found: Any) -> None:
+    def _check_context(self, subject: str, frame: bytes, schema: Any) -> None:
         """An id that the subject lacks was found in the default context, which may be wrong."""
-        if "/contexts/" in self.url or _unqualified(found.get("subject") or "") == subject:
+        if "/contexts/" in self.url or _unqualified(schema.get("subject") or "") == subject:
             return
         subjects = self._get("subjects", {"subjectPrefix": ":*:"}, is_optional=True).body
         subjects = subjects if isinstance(subjects, list) else []
@@ -200,7 +200,7 @@ class Schemas:
         for context in contexts:
             other = self._get(route, {"subject": context}, is_optional=True)
             has_topic = context + subject in subjects and subject not in subjects
-            if has_topic or (other.is_schema and other.body["schema"] != found["schema"]):
+            if has_topic or (other.is_schema and other.body["schema"] != schema["schema"]):
                 raise NoSuchSchema(
                     f"the subject lacks that id, which may be of the context {context.strip(':')} "
                     "and not of the default one; end the registry's URL with /contexts/.NAME, or "
@@ -234,11 +234,16 @@ class Schemas:
         )
 
     def _follow(
-        self, found: Any, owner: str, form: Mapping[str, str], texts: dict[str, str], seen: set[str]
+        self,
+        schema: Any,
+        owner: str,
+        form: Mapping[str, str],
+        texts: dict[str, str],
+        seen: set[str],
     ) -> None:
         """A reference is to a subject in the context of its `owner`, unless it names another."""
         context = _CONTEXT.match(owner)
-        for reference in found.get("references") or ():
+        for reference in schema.get("references") or ():
             name, subject = reference["name"], reference["subject"]
             if name in seen or BUILT_IN.fullmatch(name):
                 continue
