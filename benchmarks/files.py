@@ -10,7 +10,7 @@ from benchmarks.rig import RUNS, measured
 from benchmarks.tables import print_table, print_targets
 from tests.support.worker import STREAMEST
 
-LINES = int(os.environ.get("RECORDS", 20_000_000))
+LINES = int(float(os.environ.get("RECORDS", 20_000_000)))
 _IDS = 1_000_000
 
 

@@ -10,7 +10,7 @@ from benchmarks.tables import print_table, print_targets
 from tests.support.registry import SmallRegistry
 from tests.support.schemas import Writers, message_class, record
 
-RECORDS = int(os.environ.get("RECORDS", 3_000_000))
+RECORDS = int(float(os.environ.get("RECORDS", 3_000_000)))
 _DIFFERENT = 100_000  # values: the serializers are too slow to write each record afresh
 _STRINGS, _NUMBERS = ("event", "page", "user", "country", "note"), ("at", "item", "cents")
 

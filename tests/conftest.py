@@ -1,3 +1,4 @@
+import gc
 import itertools
 import os
 import re
@@ -11,6 +12,8 @@ from tests.support.worker import Workers
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=80)
 settings.load_profile("seeded")
+
+gc.set_threshold(50_000)  # as the commands do. Logs in memory would set off collections all along.
 
 _serial = itertools.count()
 

@@ -31,7 +31,7 @@ class Hot:
 def hottest(
     distinct: Words, counts: Indexes, digests: Words, offsets: Words
 ) -> tuple[tuple[Hot, ...], float]:
-    """Of the `distinct` symbols with these `counts` in a fair sample: the hot, and the top share."""
+    """The hot symbols of a fair sample and the top share, given the `counts` of the `distinct`."""
     candidates = np.flatnonzero(counts >= max(2, HOT_SHARE * len(digests)))
     ranked = sorted(candidates, key=lambda at: -counts[at])[:HOT_SYMBOLS]
     hot = tuple(

@@ -107,8 +107,8 @@ def _rows(lines: Iterator[str], layout: Layout, title: str, tally: Tally) -> Ite
         try:
             for row in reader:
                 row_lines, done = list(islice(lines, reader.line_num - done)), reader.line_num
-                are_rows = all(line.count(separator) == len(row) - 1 for line in row_lines)
-                if len(row_lines) > 1 and len(row) > 1 and are_rows:
+                spans = len(row_lines) > 1 and len(row) > 1
+                if spans and all(line.count(separator) == len(row) - 1 for line in row_lines):
                     tally.note(stray)  # The lines of this cell look like rows.
                 yield row
             return
