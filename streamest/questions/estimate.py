@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from streamest.nhat.measurement import Estimate
 from streamest.nhat.splitter import BlockSplitter
-from streamest.sketches.keysets import KeyCount
+from streamest.sketches.key_count import KeyCount
 from streamest.sketches.names import Names
 from streamest.sketches.profile import Profile
 from streamest.sketches.profiler import LARGE_SAMPLE, Profiler

@@ -10,7 +10,7 @@ from streamest.records import Partition
 from streamest.sketches import profiler, theta
 from streamest.sketches.chunks import SKIPS, Chunk
 from streamest.sketches.hot import Frequent
-from streamest.sketches.keysets import KeyCount
+from streamest.sketches.key_count import KeyCount
 from streamest.sketches.profile import Profile
 from streamest.sketches.profiler import LARGE_SAMPLE, SAMPLE_SIZE, Profiler
 from streamest.symbols import Skip

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from streamest.arrays import NO_WORDS, Indexes, Words, words
 from streamest.records import Record
 from streamest.sketches.chunks import HAS_SYMBOL, Chunk, partitions_of
-from streamest.sketches.keysets import EXACT_KEYS
+from streamest.sketches.key_count import EXACT_KEYS
 from streamest.symbols import digest
 
 _ALL = 2**64 - 1

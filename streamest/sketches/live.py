@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from streamest.arrays import Words, words
 from streamest.sketches.bounded import Bounded
 from streamest.sketches.chunks import Chunk
-from streamest.sketches.keysets import KeyCount
+from streamest.sketches.key_count import KeyCount
 from streamest.sketches.packed import shortened
 from streamest.sketches.partitioners import PlacingRule
 from streamest.sketches.symbol_sample import LAST_RANK, Lowest

@@ -18,7 +18,7 @@ from streamest.sketches.bounded import Bounded
 from streamest.sketches.effective import from_sample, refined
 from streamest.sketches.hot import hottest
 from streamest.sketches.profile import Profile
-from streamest.sketches.sample import Sample
+from streamest.sketches.record_sample import Sample
 
 SAMPLE_SIZE = 16_384
 LARGE_SAMPLE = 4 * SAMPLE_SIZE  # for a single pass, which stores nothing

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from streamest.arrays import Words
 from streamest.sketches.chunks import Chunk
 from streamest.sketches.hot import Hot
-from streamest.sketches.keysets import EXACT_KEYS
+from streamest.sketches.key_count import EXACT_KEYS
 
 ALWAYS_LISTED = 10  # symbols, if there are no more
 _FEWEST_SAMPLED = 5  # records, or else chance would choose the symbols of a sample

@@ -24,7 +24,7 @@ from streamest.daemons.partition.settings import Settings
 from streamest.daemons.partition.stored import Fields, KeyRow, MarkRow, PartitionRow
 from streamest.judge.change import ACCEPTED_AFTER, DAY
 from streamest.sketches.profiler import SAMPLE_SIZE
-from streamest.sketches.sample import Sample
+from streamest.sketches.record_sample import Sample
 from streamest.timestamps import in_milliseconds
 
 FORMAT = 6

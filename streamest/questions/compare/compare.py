@@ -18,8 +18,8 @@ from streamest.questions.compare.overlap import Overlap, Part, count_of, example
 from streamest.questions.compare.side import Side, names_of, read_side
 from streamest.questions.notes import Notes, those_that_apply
 from streamest.questions.options import Options
+from streamest.sketches.key_count import scaled
 from streamest.sketches.key_set import Keys
-from streamest.sketches.keysets import scaled
 from streamest.sketches.names import Names
 from streamest.tasks import Progress
 

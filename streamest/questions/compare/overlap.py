@@ -9,8 +9,8 @@ from streamest.arrays import Indexes
 from streamest.sketches.bounded import Bounded
 from streamest.sketches.chunks import partitions_of
 from streamest.sketches.hot import Hot
+from streamest.sketches.key_count import scaled
 from streamest.sketches.key_set import Keys
-from streamest.sketches.keysets import scaled
 
 _EXAMPLES = 3
 

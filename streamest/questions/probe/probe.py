@@ -22,7 +22,7 @@ from streamest.sampling.topics import ManyTopics
 from streamest.sampling.total import TotalBudget
 from streamest.sketches.chunks import Cache, Collector, Ranges, offsets_in, overlap
 from streamest.sketches.count import Count
-from streamest.sketches.keysets import EXACT_KEYS
+from streamest.sketches.key_count import EXACT_KEYS
 from streamest.sketches.live import LiveKeys, StrayTombstones
 from streamest.sketches.names import Advice, Names
 from streamest.sketches.partition_hot import PartitionHot

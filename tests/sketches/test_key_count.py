@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamest.sketches.keysets import KeyCount
+from streamest.sketches.key_count import KeyCount
 
 
 def digests(count, seed=0):
