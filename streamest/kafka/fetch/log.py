@@ -109,14 +109,15 @@ class Log:
 
     async def _scout(self, requests: Sequence[FetchRequest], allowance: float) -> float:
         """Returns its bytes. One large batch ends it, since those are fetched again later."""
-        self._has_scouted, spent, growths = True, 0.0, [1.0]
+        self._has_scouted, spent, growths = True, 0.0, []
         for scout in self._unpacking.scouts(requests, self.ends, self._density):
             if spent <= 2 * SHORT_FETCH and allowance > 2 * LONG_FETCH:
                 group = await self._fetch_together([scout], allowance, ())
                 spent += group.cost + group.wasted
                 self._topic_read.large_batch = group.cost if group.cost > LARGE_BATCH else 0
                 growths.append(group.unpacked / max(1, group.cost))
-        self._unpacking.growth_ahead = max(growths)
+        if growths:
+            self._unpacking.note_scouts(max(growths))
         return spent
 
     async def _fetch_together(

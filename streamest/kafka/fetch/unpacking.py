@@ -23,10 +23,16 @@ class Unpacking:
     def __init__(self) -> None:
         self._growth: float | None = None  # bytes in memory for each one that is fetched
         self._has_long_keys = False
-        self.growth_ahead = 1.0  # the most that the latest scouts have met
+        self._growth_ahead = 1.0  # the most that the latest scouts have met
+        self._places: Sequence[float] = _SCOUTED
 
     def note(self, unpacked: float, fetched: float) -> None:
         self._growth = max(1, unpacked / max(1, fetched), (self._growth or 0) / 2)
+
+    def note_scouts(self, growth: float) -> None:
+        """Once a topic has proved ordinary, the scout near its end is enough to show a change."""
+        self._growth_ahead = growth
+        self._places = _SCOUTED[:1] if growth * LONG_FETCH <= _MOST_BYTES else _SCOUTED
 
     def note_keys(self, records: Sequence[Record]) -> None:
         self._has_long_keys |= any(len(record.key() or b"") > _LONG_KEY for record in records[:1])
@@ -45,14 +51,14 @@ class Unpacking:
         longest = sorted(ahead, key=lambda partition: -len(ahead[partition]))
         return [
             FetchRequest(OffsetRange(p, ahead[p][int(part * len(ahead[p])) :][:1]), SHORT_FETCH)
-            for p, part in zip(2 * longest, _SCOUTED, strict=False)
+            for p, part in zip(2 * longest, self._places, strict=False)
         ]
 
     def limit(self, requests: Sequence[FetchRequest]) -> Sequence[FetchRequest]:
         """As many of these as are safe, each at a size that is safe."""
         if self._growth is None:
             return [requests[0]._replace(size=SHORT_FETCH)]
-        most = _MOST_BYTES / max(self._growth, self.growth_ahead)
+        most = _MOST_BYTES / max(self._growth, self._growth_ahead)
         if most >= LONG_FETCH:  # which no response passes
             if self._has_long_keys:
                 return [request._replace(size=request.size or LONG_FETCH) for request in requests]
