@@ -12,10 +12,10 @@ demo: .venv/installed
 	@.venv/bin/streamest demo $(ARGS)
 
 test: .venv-dev/installed
-	$(DEV)/pytest --numprocesses 4 -m 'not chaos' $(ARGS)
+	$(DEV)/pytest --numprocesses 6 -m 'not chaos' $(ARGS)
 
 test-fast: .venv-dev/installed
-	$(DEV)/pytest --numprocesses 3 -m 'not server' $(ARGS)
+	$(DEV)/pytest --numprocesses 3 --dist load -m 'not server' $(ARGS)
 
 lint: .venv-dev/installed
 	$(DEV)/ruff check

@@ -31,6 +31,10 @@ def pytest_collection_modifyitems(items):
             item.add_marker("server")
         if "three" in item.fixturenames:  # so that only one test process starts these brokers
             item.add_marker(pytest.mark.xdist_group("three brokers"))
+        if not item.get_closest_marker("server") and not item.get_closest_marker("xdist_group"):
+            # Two test processes compute these, while the others mostly wait for their servers.
+            half = "daemons" if "daemons" in item.path.parts else "the rest"
+            item.add_marker(pytest.mark.xdist_group(f"no server, {half}"))
 
 
 @pytest.hookimpl(wrapper=True)

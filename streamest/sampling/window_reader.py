@@ -161,9 +161,15 @@ class WindowReader:
         groups, budget = list(self._result.groups), self._budget
         at_worst, at_least, under_way = max(2 * share, fetches * LONG_FETCH), share / 2, 0
 
+        def can_pay_for_another() -> bool:
+            if under_way:
+                return budget.left >= (under_way + 1) * at_worst
+            # The budget's reserve is for these last windows, when the others have cost more.
+            return max(budget.left, budget.max_bytes - budget.spent - share) >= at_least
+
         async def work() -> None:
             nonlocal at_least, under_way
-            while groups and budget.left >= ((under_way + 1) * at_worst if under_way else at_least):
+            while groups and can_pay_for_another():
                 under_way += 1
                 await read(groups.pop(), of_window := Budget(share))
                 under_way -= 1

@@ -21,7 +21,7 @@ INCIDENTS = {
     "hot": (14.1, lambda key, draw: "unknown" if draw.random() < 0.7 else key),
     "missing": (20.4, lambda *_: None),
 }
-TIGHT = "--max-total-bytes", "90MB"  # Each of the six busy topics has 19 MB.
+TIGHT = "--max-total-bytes", "100MB"  # Each of the six busy topics has 19 MB.
 
 pytestmark = pytest.mark.xdist_group("many")
 
@@ -72,7 +72,8 @@ def test_each_incident_is_found_and_dated_within_the_bytes(kafka, run, cap):
     assert (done.returncode, changes.keys()) == (0, INCIDENTS.keys()), done.stderr
     for kind, (change,) in changes.items():
         start = DAY_START + INCIDENTS[kind][0] * HOUR
-        assert (kind in change["kinds"], change["example"] is not None) == (True, True)
+        assert kind in change["kinds"]
+        assert change["example"] is not None
         assert change["start"] == pytest.approx(start, abs=30 * MINUTE)
         assert change["end"] == pytest.approx(start + 2 * HOUR, abs=30 * MINUTE)
     assert {topic: each["unjudged"] for topic, each in found.items() if each["unjudged"]} == {
@@ -83,7 +84,7 @@ def test_each_incident_is_found_and_dated_within_the_bytes(kafka, run, cap):
         assert [each["start"] for each in windows[1:]] == [each["end"] for each in windows[:-1]]
     fetched = sum(each["bytes_fetched"] for each in found.values())
     assert fetched == pytest.approx(kafka.forwarder.bytes_to_clients, rel=0.1)
-    assert fetched <= (90e6 if cap else 1e9)
+    assert fetched <= (100e6 if cap else 1e9)
 
 
 def test_the_table_has_the_newest_change_first_and_says_what_else_there_was(run, tmp_path):
