@@ -51,7 +51,10 @@ def numbers_of(keys: Sequence[bytes]) -> dict[str, Numbers]:
 
 
 def _murmur2_in_doubles(keys: Sequence[bytes]) -> Numbers:
-    """As KafkaJS before 2.0 has it: products are rounded, and a key's tail is mixed in twice."""
+    """As KafkaJS before 2.0 has it: products are rounded, and a key's tail is mixed in twice.
+
+    A key of over 1,000 bytes has been shortened by now, and so gets a wrong hash.
+    """
 
     def times_m(numbers: NDArray[Any]) -> NDArray[Any]:
         return (numbers.view(np.int32) * float(0x5BD1E995)).astype(np.int64).astype(np.uint32)

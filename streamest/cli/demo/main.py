@@ -43,7 +43,8 @@ def _seconds(text: str) -> float:
 @click.option(
     "--produce-to",
     type=values.NAME,
-    help="Only send the records, to this topic of --brokers, for a worker of your own.",
+    help="Only send the records, to this topic of --brokers, for a worker of your own. "
+    "Make --seconds 15 times its --window.",
 )
 def command(
     seconds: float,

@@ -25,7 +25,9 @@ _GLANCE = 65  # windows back, so that most of that usual is older than any chang
 _OLDER = 5  # of those windows are from before the last 24
 _IN_A_ROUND = 4  # windows at least, so that two rounds bring all that the judge needs
 _SMALLEST = 150  # records in a window
-_THINNED = 0.9  # of the present's records for each offset: compaction has been at work
+# Of the present's records for each offset. Below it, compaction has been at work, or else the
+# transactions were far smaller.
+_THINNED = 0.9
 _MARGIN = 1.5  # times what the present has cost, for a plan to read a window in the same way
 
 _RECENT = ACCEPTED_AFTER + FEWEST_WINDOWS
