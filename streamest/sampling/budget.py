@@ -103,6 +103,11 @@ class Budget:
     def left(self) -> float:
         return (1 - _RESERVE) * self.max_bytes - self.spent
 
+    @property
+    def is_spent(self) -> bool:
+        """The client may make any fetch twice, so the last large batch must fit in whole."""
+        return self.left <= 0 or self.spent + self._large_batch > _FILLED * self.max_bytes
+
     async def spend(
         self, log: Log, requests: Sequence[FetchRequest], collectors: Sequence[Collector]
     ) -> Costs:
@@ -117,15 +122,11 @@ class Budget:
         return Costs(size, cost, reach, records, in_period, got.fetches)
 
     def affordable(self, priced: Iterable[tuple[FetchRequest, float]]) -> list[FetchRequest]:
-        """The first few of these, for up to half of what is left, or else one if it fits.
-
-        The client may make any fetch twice, and even that passes `max_bytes` by one at most.
-        """
+        """The first few of these: up to half of what is left, but one until it is spent."""
         requests, prices = zip(*pairs, strict=True) if (pairs := list(priced)) else ((), ())
         most = min(self.left / 2, _MOST_AT_ONCE)
         count = sum(total <= most for total in accumulate(prices))
-        one_fits = self.left > 0 and self.spent + self._large_batch <= _FILLED * self.max_bytes
-        return list(requests[: max(count, one_fits)])
+        return [] if self.is_spent else list(requests[: max(1, count)])
 
     def in_order(
         self,

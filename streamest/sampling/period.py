@@ -91,7 +91,7 @@ class PeriodSearch:
         suspects = [p for p in starts if not held[p].start < starts[p] < held[p].stop]
         suspects.sort(key=lambda partition: -len(held[partition]))
         tails = [OffsetRange(p, held[p][-_TAIL:]) for p in suspects[:2]]
-        if not await self._check(tails) and self._budget.left <= 0:
+        if not await self._check(tails) and self._budget.is_spent:
             words = "--max-bytes ran out before --since had found the recent records; raise it"
             raise StreamestError(words)
         if unit := self._log.digester.wrong_unit:

@@ -176,7 +176,8 @@ class Plan:
                 self._limit = self._limit or "size"
                 return []
 
-        price, left = costs.slot_price(sampler.width), self.budget.left
+        price = costs.slot_price(sampler.width)
+        left = 0 if self.budget.is_spent else self.budget.left
         if min(rest, len(holes) * price / _SAFE_SHARE) > left:
             # The bytes may run out, and only an unbroken first few of the slots are a fair sample.
             holes = holes[: max(0, math.ceil(left // price / 2))]

@@ -17,7 +17,6 @@ from tests.support.worker import Workers
 pytestmark = needs_prometheus
 
 WINDOW_MS = 300_000
-DRAW = random.Random(0)
 
 
 class Source:
@@ -26,7 +25,7 @@ class Source:
     def __init__(self, kafka, topic, partitions=3, records=300, windows=400, spell=lambda key: key):
         kafka.create(topic, partitions)
         self.topic, self.symbols = topic, 0
-        self._records, self._spell = records, spell
+        self._records, self._spell, self._draw = records, spell, random.Random(0)
         self._time = (int(1000 * time.time()) // WINDOW_MS - windows) * WINDOW_MS
         # A window is written in an instant, in which keyless records would stick to one partition.
         self._producer = Producer(kafka.config | {"sticky.partitioning.linger.ms": 0})
@@ -34,8 +33,8 @@ class Source:
     def send(self, windows, bug=None, share=1):
         for _ in range(windows):
             for at in range(self._records):
-                key = b"id-%d" % DRAW.randrange(1000, 2000)
-                key = (bug if bug and DRAW.random() < share else self._spell)(key)
+                key = b"id-%d" % self._draw.randrange(1000, 2000)
+                key = (bug if bug and self._draw.random() < share else self._spell)(key)
                 stamp = self._time + at * WINDOW_MS // self._records
                 self._producer.produce(self.topic, b"v", key, timestamp=stamp)
                 self.symbols += key is not None

@@ -53,6 +53,7 @@ def test_a_small_budget_is_passed_by_a_batch_at_most(kafka, growing, options):
     assert wire <= 10_000_000 + BATCH
     assert report.bytes_fetched == pytest.approx(wire, abs=1.05 * BATCH)
     assert report.estimated_distinct_low <= 3000
+    assert report.limited_by == "max_bytes"
 
 
 @pytest.mark.parametrize("partitions", [1, 12])

@@ -161,7 +161,7 @@ async def _read(
     if is_full:
         bar = ProgressBar(offsets_in(ranges), progress)
         await read_whole(log, ranges, budget, [count, *collectors, bar])
-        read = Findings.of_whole(ranges, count, "max_bytes" if budget.left <= 0 else None)
+        read = Findings.of_whole(ranges, count, "max_bytes" if budget.is_spent else None)
     else:
         read = (await carry_out(log, plan)).findings(count, collectors)
     if read.figures and not read.sampled:

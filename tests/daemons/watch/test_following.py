@@ -18,6 +18,11 @@ from tests.support.drill.streams import made_up
 DRAW = np.random.default_rng(0)
 
 
+@pytest.fixture(autouse=True)
+def _same_draws():
+    DRAW.bit_generator.state = np.random.default_rng(0).bit_generator.state
+
+
 class Watched:
     def __init__(self, past, partitions=4, **how):
         self.topic = ArrayTopic(by_key(past, partitions), **how)

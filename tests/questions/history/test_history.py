@@ -22,6 +22,11 @@ JAVA = {"partitioner": "murmur2_random", "batch.size": 16_384, "linger.ms": 100}
 DRAW = np.random.default_rng(0)
 
 
+@pytest.fixture(autouse=True)
+def _same_draws():
+    DRAW.bit_generator.state = np.random.default_rng(0).bit_generator.state
+
+
 class Log:
     """A topic whose windows of 5 minutes end at the last full hour."""
 
