@@ -30,7 +30,7 @@ class OffsetRange(NamedTuple):
     offsets: range
 
 
-@dataclass(slots=True)  # A frozen one takes five times as long to make.
+@dataclass(slots=True)  # A frozen one is slower to make, and a history makes thousands.
 class Chunk:
     """Every committed record in a `span` of offsets. The arrays have an entry for each."""
 

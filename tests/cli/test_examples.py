@@ -13,16 +13,12 @@ import tempfile
 import time
 import zipfile
 from collections import Counter
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
 from confluent_kafka import TopicPartition
 
-from tests.support import broker, schemas, streams
-from tests.support.registry import SmallRegistry
-from tests.support.waiting import free_port, wait_until
-from tests.support.worker import http_get
+from tests.support import broker, streams
 
 pytestmark = pytest.mark.xdist_group("examples")
 
@@ -30,13 +26,12 @@ ROOT = Path(__file__).parents[2]
 PAGES = ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))
 BLOCK = re.compile(r"(?<=```console\n).*?(?=```)", re.DOTALL)
 NUMBER = re.compile(r"\d[\d,]*(?:\.\d+)?(?:e\+\d+)?")
-CLUSTER = re.compile(r'(?<=kafka_cluster=")[^"]*')  # Each new cluster draws its own id.
-# A count follows its name in a report, its labels in a gauge, and the records in a table.
-_BEFORE_A_COUNT = r"  (?:distinct|live) \w+|  in both|\w+\{|\w+  +[\d,]+  "
+# A count follows its name in a report, and the records in a table.
+_BEFORE_A_COUNT = r"  (?:distinct|live) \w+|  in both|\w+  +[\d,]+  "
 ANSWER = re.compile(rf"^(?:{_BEFORE_A_COUNT})\D*({NUMBER.pattern})", re.MULTILINE)
 
 
-def fill(kafka, registry):
+def fill(kafka):
     draw, now = random.Random(0), round(1000 * time.time())
 
     def topic(name, partitions, records):
@@ -65,43 +60,28 @@ def fill(kafka, registry):
     kafka.create("addresses", 2)
     homes = ({"key": f"customer-{n}", "value": b"y" * 60} for n in range(102, 1000))
     kafka.produce("addresses", homes, {"partitioner": "murmur2_random"})
-    address = schemas.record("Address", city="string")
-    avro = schemas.Writers(registry.url).avro(schemas.record("Shipment", address=address))
-    values = (avro({"address": {"city": key("city", 400)}}) for _ in range(5000))
-    topic("shipments", 2, ({"key": f"parcel-{n}", "value": v} for n, v in enumerate(values)))
+    topic("shipments", 2, ({"key": f"parcel-{n}", "value": value} for n in range(5000)))
 
 
-@contextmanager
 def terminal(kafka, directory):
     """Gives a function from a page's block to the same block with fresh output."""
-    with ExitStack() as stack:
-        registry = stack.enter_context(SmallRegistry())
-        fill(kafka, registry)
-        with zipfile.ZipFile(streams.flights_archive()) as archive:
-            archive.extract("flights.csv", directory)
-        listen = f"127.0.0.1:{free_port()}"
-        ours = {":9092": kafka.address, ":8081": registry.url[len("http://") :], ":9464": listen}
-        variables = os.environ | {
-            "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
-            "STREAMEST_BROKERS": kafka.address,
-            "STREAMEST_LISTEN": listen,
-            "no_proxy": "*",
-        }
+    fill(kafka)
+    with zipfile.ZipFile(streams.flights_archive()) as archive:
+        archive.extract("flights.csv", directory)
+    variables = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "STREAMEST_BROKERS": kafka.address,
+    }
 
-        def run(command):
-            command = re.sub(r"localhost(:\d+)", lambda port: ours[port[1]], command)
-            command = command.replace("streamest probe", "streamest probe --seed 0")
-            how = {"shell": True, "cwd": directory, "env": variables}
-            if not command.endswith("&"):
-                return subprocess.check_output(command, stderr=subprocess.STDOUT, text=True, **how)
-            daemon = stack.enter_context(subprocess.Popen(f"exec {command[:-1]}", **how))
-            stack.callback(daemon.kill)
-            wait_until(lambda: http_get(f"http://{listen}/readyz")[0] == 200, "the first round")
-            return ""
+    def run(command):
+        command = command.replace("localhost:9092", kafka.address)
+        command = command.replace("streamest probe", "streamest probe --seed 0")
+        how = {"shell": True, "cwd": directory, "env": variables}
+        return subprocess.check_output(command, stderr=subprocess.STDOUT, text=True, **how)
 
-        yield lambda block: "".join(
-            f"$ {command}\n{run(command)}" for command in re.findall(r"^\$ (.*)", block, re.M)
-        )
+    return lambda block: "".join(
+        f"$ {command}\n{run(command)}" for command in re.findall(r"^\$ (.*)", block, re.M)
+    )
 
 
 @pytest.fixture(scope="module")
@@ -112,17 +92,16 @@ def examples_kafka(new_kafka):
 
 @pytest.fixture(scope="module")
 def rerun(examples_kafka, tmp_path_factory):
-    with terminal(examples_kafka, tmp_path_factory.mktemp("examples")) as run:
-        yield run
+    return terminal(examples_kafka, tmp_path_factory.mktemp("examples"))
 
 
 def words(block):
     """A sample differs from run to run, and so do the widths of its numbers."""
-    return re.sub(r"N [kM]B|N minute.* old", "N", NUMBER.sub("N", CLUSTER.sub("", block))).split()
+    return re.sub(r"N [kM]B|N minute.* old", "N", NUMBER.sub("N", block)).split()
 
 
 def answers(block):
-    return [float(number.replace(",", "")) for number in ANSWER.findall(CLUSTER.sub("", block))]
+    return [float(number.replace(",", "")) for number in ANSWER.findall(block)]
 
 
 @pytest.mark.parametrize(
@@ -144,10 +123,7 @@ def test_the_python_page_prints_what_it_shows(examples_kafka, rerun):
 
 
 if __name__ == "__main__":
-    with (
-        tempfile.TemporaryDirectory() as directory,
-        broker.Kafka(directory) as kafka,
-        terminal(kafka, directory) as run,
-    ):
+    with tempfile.TemporaryDirectory() as directory, broker.Kafka(directory) as kafka:
+        run = terminal(kafka, directory)
         for page in PAGES:
             page.write_text(BLOCK.sub(lambda block: run(block[0]), page.read_text()))

@@ -15,6 +15,7 @@ from streamest.kafka.cluster import Topic
 from streamest.kafka.troubles import Trouble, Unreadable
 from streamest.kafka.writer import Writer
 from streamest.records import Partition
+from streamest.text import first_few
 
 _WRITE_SECONDS = 2  # a write that takes longer is waiting for something
 
@@ -73,9 +74,7 @@ class UnavailablePartitions:
 
 
 def _listing(parts: Iterable[str]) -> str:
-    different = list(dict.fromkeys(parts))
-    more = [f"and {len(different) - _MOST_NAMED} more"] if len(different) > _MOST_NAMED else []
-    return "; ".join([*different[:_MOST_NAMED], *more])
+    return first_few(list(dict.fromkeys(parts)), _MOST_NAMED, "; ")
 
 
 @dataclass
