@@ -25,9 +25,16 @@ def words(numbers: Sequence[int] | Words) -> Words:
 def different(digests: NDArray[_Unsigned]) -> NDArray[_Unsigned]:
     """Sorted. `np.unique` hashes, which takes many times as long as this."""
     ranked = np.sort(digests)
-    first = np.ones(len(ranked), np.bool_)
-    first[1:] = ranked[1:] != ranked[:-1]
-    return ranked.compress(first)  # Indexing by the mask takes five times as long.
+    return ranked.take(run_starts(ranked))
+
+
+def run_starts(*rows: NDArray[_Unsigned]) -> Indexes:
+    """The first index, and each at which any of the rows differs from its entry before."""
+    is_start = np.zeros(len(rows[0]), np.bool_)
+    is_start[:1] = True
+    for row in rows:
+        is_start[1:] |= row[1:] != row[:-1]
+    return is_start.nonzero()[0]
 
 
 def scrambled(positions: Words) -> Words:

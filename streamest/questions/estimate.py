@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from streamest.nhat.measurement import Estimate
 from streamest.nhat.splitter import BlockSplitter
+from streamest.sketches.busy_keys import BusyKeys
+from streamest.sketches.chunks import Chunk
 from streamest.sketches.key_count import KeyCount
 from streamest.sketches.names import Names
 from streamest.sketches.profile import Profile
@@ -32,8 +34,7 @@ def count(
 ) -> Counted:
     """With `stop`, it ends where the measurement does, however the stream is cut into batches."""
     first: Estimate | None = None
-    profiler, keys, names = Profiler(LARGE_SAMPLE), KeyCount(), Names()
-    busiest = TopSymbols(top)
+    profiler, keys, busy, busiest = Profiler(LARGE_SAMPLE), KeyCount(), BusyKeys(), TopSymbols(top)
     for symbols in batches:
         digests = digest_all(symbols)
         on_batch()
@@ -42,13 +43,15 @@ def count(
         if first and stop:
             digests = digests[: first.symbols - profiler.symbols]
             symbols = symbols[: len(digests)]
-        profiler.feed(digests, range(profiler.symbols, profiler.symbols + len(digests)))
+        chunk = Chunk.of(symbols, digests, profiler.symbols)
+        profiler.feed(digests, chunk.offsets)
         keys.feed(digests)
-        names.note(symbols, digests)
-        busiest.add(symbols, digests, range(len(digests)))
+        busy.feed(chunk)
+        busiest.feed(chunk)
         if first and stop:
             break
     profile = profiler.profile().with_count(keys.count())
+    names = busy.names(profile.hot)
     for symbol in busiest.ranked():
         names.add(symbol.hot, symbol.key)
     return Counted(first or splitter.partial(), profile, names, busiest, bool(first and stop))

@@ -20,6 +20,7 @@ from streamest.sketches.chunks import (
     Collector,
     OffsetRange,
     Ranges,
+    feed_joined,
     offset_ranges_of,
     offsets_in,
 )
@@ -115,9 +116,8 @@ class Plan:
                 findings = self._sampler.findings(self.cache, others, is_dear)
                 return replace(findings, limit=self._limit or findings.limit)
         count = count or Count(len(self.ranges))
-        for chunk in chain.from_iterable(map(self.cache.chunks, self._offset_ranges)):
-            for collector in count, *others:
-                collector.feed(chunk)
+        chunks = chain.from_iterable(map(self.cache.chunks, self._offset_ranges))
+        feed_joined(chunks, (count, *others))
         return Findings.of_whole(self.ranges, count, self._limit)
 
     def wider_slots(self, slots: float) -> tuple[int, int]:

@@ -20,6 +20,7 @@ from streamest.sketches.chunks import (
     Collector,
     OffsetRange,
     Ranges,
+    feed_joined,
     offset_ranges_of,
     offsets_in,
 )
@@ -91,16 +92,14 @@ class Sampler:
         return True
 
     def findings(self, cache: Cache, collectors: Sequence[Collector], is_dear: bool) -> Findings:
-        """The collectors get each slot as one chunk.
+        """The collectors get the slots, as the `parts` of one chunk for each partition.
 
         If the sample `is_dear`, the records that came along with the slots bound the count too.
         Otherwise they are left out, since a seed does not decide how far a fetch reaches.
         """
-        for chunk in self._chunks:
-            for collector in collectors:
-                collector.feed(chunk)
+        feed_joined(self._chunks, collectors)
         complete = bool(self._summary.cv <= self._target.cv)
-        if profile := self._sample.profile():
+        if profile := self._sample.profile(self._summary):
             unread = offsets_in(self._ranges) - self._counts.offsets
             bounds = _fetched_bounds(cache, self._ranges) if is_dear else None
             seen, most = bounds or (0, self._counts.symbols + unread)

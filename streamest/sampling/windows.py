@@ -11,7 +11,8 @@ from streamest.sketches import theta
 from streamest.sketches.chunks import Cache, OffsetRange, Ranges, partition_and_offset
 from streamest.sketches.hot import Hot
 from streamest.sketches.symbol_sample import SymbolSample
-from streamest.symbols.traits import SAMPLE_SIZE, traits_of
+from streamest.sketches.trait_samples import SAMPLE_SIZE
+from streamest.symbols.traits import traits_of
 
 FEWEST_SLOTS = 32  # for a sample to show a pool, or which keys return
 _SMALL_SLOTS, _SMALL_OFFSETS = 64, 12_000  # two thirds and a half of the usual first round

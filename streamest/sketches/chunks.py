@@ -44,9 +44,9 @@ class Chunk:
     records: Sequence[Record] = ()  # only in a chunk that has just been fetched
     # The bytes of each record's key, value and headers. It is empty unless the digester measures.
     sizes: Indexes = field(default_factory=lambda: _NO_SIZES)
+    parts: Sequence["Chunk"] = ()  # that lie apart. One joined from those has no real `span`.
     lacks_symbols: bool = field(init=False)  # in any record
     in_period: int = field(init=False)  # the records that --since and --until keep
-    _tally: tuple[Words, Indexes] | None = field(init=False, default=None)
 
     def __post_init__(self) -> None:
         self.lacks_symbols = bool(np.count_nonzero(self.outcomes))
@@ -60,8 +60,15 @@ class Chunk:
         return cls(*offset_range, none, none.astype(np.uint8), none, none.astype(np.bool_))
 
     @classmethod
-    def joined(cls, chunks: Sequence["Chunk"]) -> "Chunk":
-        """Of neighbours, in log order."""
+    def of(cls, symbols: Sequence[bytes], digests: Words, first: int = 0) -> "Chunk":
+        """Symbols from no topic, which are numbered from `first` on."""
+        span, zeros = range(first, first + len(symbols)), np.zeros(len(symbols), np.uint8)
+        arrays = words(span), zeros, digests, zeros.view(np.bool_)
+        return cls(Partition("", 0), span, *arrays, symbols, sizes=zeros.astype(np.int64))
+
+    @classmethod
+    def joined(cls, chunks: Sequence["Chunk"], *, are_apart: bool = False) -> "Chunk":
+        """Of one partition. Unless they `are_apart`, they must be neighbours in log order."""
         if len(chunks) == 1:
             return chunks[0]
         return cls(
@@ -73,6 +80,7 @@ class Chunk:
             np.concatenate([chunk.tombstones for chunk in chunks]),
             joined([chunk.raw for chunk in chunks]),
             sizes=np.concatenate([chunk.sizes for chunk in chunks]),
+            parts=chunks if are_apart else (),
         )
 
     def cut(self, wanted: range) -> "Chunk":
@@ -103,29 +111,33 @@ class Chunk:
         return Chunk(self.partition, self.span, *arrays, raw, sizes=self.sizes)
 
     @property
+    def offsets_read(self) -> int:
+        return sum(len(part.span) for part in self.parts or [self])
+
+    @property
+    def range_numbers(self) -> Indexes:
+        """For each record, which of the `parts` it is in."""
+        records = [len(part.offsets) for part in self.parts or [self]]
+        return np.arange(len(records)).repeat(records)
+
+    @property
     def symbol_digests(self) -> Words:
         """Like the next three, it has an entry for each record that has a symbol."""
-        return self._with_symbol(self.digests)
+        return self.of_symbols(self.digests)
 
     @property
     def symbol_positions(self) -> Words:
-        return self._with_symbol(self.offsets) + (self.partition.partition << _OFFSET_BITS)
+        return self.of_symbols(self.offsets) + (self.partition.partition << _OFFSET_BITS)
 
     @property
     def symbol_tombstones(self) -> NDArray[np.bool_]:
-        return self._with_symbol(self.tombstones)
+        return self.of_symbols(self.tombstones)
 
     @property
     def symbol_sizes(self) -> Indexes:
-        return self._with_symbol(self.sizes)
+        return self.of_symbols(self.sizes)
 
-    @property
-    def tally(self) -> tuple[Words, Indexes]:
-        """The different digests in rising order, and how often each comes."""
-        self._tally = self._tally or np.unique(self.symbol_digests, return_counts=True)
-        return self._tally
-
-    def _with_symbol(self, column: NDArray[_Scalar]) -> NDArray[_Scalar]:
+    def of_symbols(self, column: NDArray[_Scalar]) -> NDArray[_Scalar]:
         return column[self.outcomes == HAS_SYMBOL] if self.lacks_symbols else column
 
 
@@ -204,6 +216,17 @@ class Cache:
             chunks[0] = chunks[0].cut(offsets)
             chunks[-1] = chunks[-1].cut(offsets)
         return chunks
+
+
+def feed_joined(chunks: Iterable[Chunk], collectors: Sequence[Collector]) -> None:
+    """Feed each partition's chunks as one. On short chunks, numpy's fixed costs would dominate."""
+    by_partition = defaultdict(list)
+    for chunk in chunks if collectors else ():
+        by_partition[chunk.partition].append(chunk)
+    for parts in by_partition.values():
+        whole = Chunk.joined(parts, are_apart=True)
+        for collector in collectors:
+            collector.feed(whole)
 
 
 def offset_ranges_of(ranges: Ranges) -> list[OffsetRange]:

@@ -35,7 +35,7 @@ class RecordCounts:
         return 2 * self.symbols < self.records
 
     def feed(self, chunk: Chunk) -> None:
-        self.offsets += len(chunk.span)
+        self.offsets += chunk.offsets_read
         self.records += chunk.in_period
         self.tombstones += int(np.count_nonzero(chunk.tombstones))
         if chunk.lacks_symbols:
@@ -78,7 +78,7 @@ class Count:
         digests, positions = map(np.concatenate, zip(*columns, strict=True))
         # A record's place is that in its own partition.
         places = np.concatenate([np.arange(len(part)) / len(part) for part, _ in columns])
-        return profiler.of_all(digests, positions, places, len(columns)), theta.sketch(digests)
+        return profiler.of_all(digests, positions, places, len(columns))
 
     def with_flags(self, figures: Profile) -> Profile:
         """Add the pattern to our own figures. It costs two passes of the splitter."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,11 @@ class Hot:
     offset: int  # of an example
     share_low: float | None = None  # the 95% interval of a share that a sample of slots gave
     share_high: float | None = None
+
+
+class HotKey(NamedTuple):
+    hot: Hot
+    key: bytes
 
 
 def hottest(

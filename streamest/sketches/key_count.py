@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from streamest.arrays import NO_WORDS, Indexes, Words, different
+from streamest.arrays import NO_WORDS, Indexes, Words, different, run_starts
 from streamest.nhat import poisson
 from streamest.sketches.bounded import Bounded
 
@@ -75,15 +75,16 @@ class KeyCount:
         for partition, changes in self._changes.items():
             digests, tombstones, sizes = map(np.concatenate, zip(*changes, strict=True))
             in_order = np.concatenate([self._live.get(partition, NO_WORDS), digests])
-            live = different(in_order)
-            if tombstones.any():
-                changed, last = np.unique(digests[::-1], return_index=True)
-                live = np.delete(live, np.searchsorted(live, changed[tombstones[::-1][last]]))
+            if not (len(sizes) or tombstones.any()):
+                self._live[partition] = different(in_order)
+                continue
+            order = in_order.argsort()
+            last = np.maximum.reduceat(order, run_starts(in_order[order]))  # record of each key
+            last = last[~np.pad(tombstones, (len(in_order) - len(digests), 0))[last]]
+            self._live[partition] = in_order[last]
             if len(sizes):
-                sizes = np.concatenate([self._sizes.get(partition, _NO_SIZES), sizes])
-                changed, last = np.unique(in_order[::-1], return_index=True)
-                self._sizes[partition] = sizes[::-1][last[changed.searchsorted(live)]]
-            self._live[partition] = live
+                known = self._sizes.get(partition, _NO_SIZES)
+                self._sizes[partition] = np.concatenate([known, sizes])[last]
         self._changes, self._waiting = {}, 0
         while sum(map(len, self._live.values())) > self._most:
             self._threshold //= 2

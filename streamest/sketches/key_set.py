@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamest.arrays import NO_WORDS, Indexes, Words, words
+from streamest.arrays import NO_WORDS, Indexes, Words, run_starts, words
 from streamest.records import Record
 from streamest.sketches.chunks import HAS_SYMBOL, Chunk, partitions_of
 from streamest.sketches.key_count import EXACT_KEYS
@@ -77,7 +77,7 @@ class KeySet:
             return
         order = digests.argsort()
         digests = digests[order]
-        starts = np.flatnonzero(np.concatenate(([True], digests[1:] != digests[:-1])))
+        starts = run_starts(digests)
 
         def column(name: str) -> Words:
             return words(np.concatenate([getattr(part, name) for part in parts])[order])

@@ -18,9 +18,9 @@ from streamest.arrays import Words, words
 from streamest.sketches.bounded import Bounded
 from streamest.sketches.chunks import Chunk
 from streamest.sketches.key_count import KeyCount
+from streamest.sketches.lowest import LAST_RANK, Lowest
 from streamest.sketches.packed import shortened
 from streamest.sketches.partitioners import PlacingRule
-from streamest.sketches.symbol_sample import LAST_RANK, Lowest
 from streamest.symbols import traits
 from streamest.symbols.shapes import shapes_of
 
@@ -115,11 +115,11 @@ class StrayTombstones:
     def feed(self, chunk: Chunk) -> None:
         digests, tombstones = chunk.symbol_digests, chunk.symbol_tombstones
         self._with_value.feed(digests[~tombstones])
-        self._sample.feed(np.where(tombstones, LAST_RANK, digests), chunk)
+        self._sample.add_symbols(np.where(tombstones, LAST_RANK, digests), chunk)
 
     def among(self, deleted: Mapping[int, bytes], *, hides_text: bool) -> Strays | None:
         """Given the deleted keys by their digests. None if each of them may be sound."""
-        if len(usual := [key for key, _ in self._sample.chosen()]) < _FEWEST_KEYS:
+        if len(usual := [key for key, _ in self._sample.items]) < _FEWEST_KEYS:
             return None
         has_value = np.isin(words(list(deleted)), self._with_value.digests())
         unmatched = [key for key, has in zip(deleted.values(), has_value, strict=True) if not has]

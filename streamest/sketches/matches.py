@@ -9,6 +9,7 @@ how far the estimate moves.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -45,6 +46,7 @@ class Cells:
         """For each slot, the sum of its cells' values."""
         return np.bincount(self.slot, values, self.slots).astype(float)
 
+    @cached_property
     def slots_found_in(self) -> Indexes:
         """For each symbol, in how many slots it has a record."""
         return np.bincount(self.symbol)
@@ -89,7 +91,7 @@ def pair_shortfall(cells: Cells, strata: Strata) -> float:
     The n slots read from a stratum make n(n − 1)/2 pairs, where the formulas expect n²/2. With
     keys that keep to one of four partitions, that alone would add 4% to an estimate.
     """
-    twice = np.flatnonzero(cells.slots_found_in()[cells.symbol] == 2)
+    twice = np.flatnonzero(cells.slots_found_in[cells.symbol] == 2)
     first, second = cells.slot[twice[np.argsort(cells.symbol[twice])]].reshape(-1, 2).T
     if not len(first):
         return 1.0
@@ -100,7 +102,7 @@ def pair_shortfall(cells: Cells, strata: Strata) -> float:
 
 def group_sums(groups: Indexes, values: Floats) -> Floats:
     """For each value, the sum over its group."""
-    return np.bincount(groups, values)[groups].astype(float)
+    return np.bincount(groups, values).astype(float, copy=False).take(groups)
 
 
 @dataclass(frozen=True)
@@ -141,16 +143,14 @@ def missed_copies(cells: Cells, total: int) -> float:
     A log may repeat itself in long stretches, none of which was read twice. That is ruled out once
     enough slots have a symbol in common with another.
     """
-    linked = np.unique(cells.slot[cells.slots_found_in()[cells.symbol] > 1])
-    return (1 - cells.slots / total) * poisson.upper(1) if len(linked) < _ENOUGH_LINKED else 0.0
+    linked = np.count_nonzero(np.bincount(cells.slot, cells.slots_found_in[cells.symbol] > 1))
+    return (1 - cells.slots / total) * poisson.upper(1) if linked < _ENOUGH_LINKED else 0.0
 
 
 def _matches(cells: Cells, strata: Strata) -> tuple[float, Floats]:
     """The matching pairs of the whole log, and the change if each slot is left out in turn."""
     count = cells.count
-    _, symbol_in_stratum = np.unique(
-        cells.symbol * cells.slots + strata.stratum[cells.slot], return_inverse=True
-    )
+    symbol_in_stratum = cells.symbol * (strata.stratum.max() + 1) + strata.stratum[cells.slot]
     weighed = count * strata.weight[cells.slot]
     elsewhere = group_sums(cells.symbol, weighed) - group_sums(symbol_in_stratum, weighed)
     # Each slot's matches: with itself, with the other slots of its stratum, and with the other

@@ -1,49 +1,27 @@
 """The names of busy symbols, since sketches hold only digests, and advice where there are none."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Mapping
 from itertools import compress, islice
 
-import numpy as np
-
-from streamest.arrays import Indexes, Words
 from streamest.records import Record
 from streamest.sketches.chunks import OUT_OF_PERIOD, Chunk
-from streamest.sketches.hot import HOT_SHARE, Hot
+from streamest.sketches.hot import Hot
 from streamest.sketches.packed import shortened
 from streamest.symbols import Selector, envelope
 from streamest.symbols.advice import advise
 from streamest.symbols.readings import LONGEST_NAME, SHOWN_END, is_binary, reading_of
 
-_KEPT = 1000
-
-_EXAMPLES = _PEERS = 50
+_EXAMPLES = 50
 
 
 class Names:
-    """A symbol that is hot in the whole stream is hot in some batch, so only those are kept."""
-
-    def __init__(self, known: Iterable[tuple[Hot, bytes]] = ()) -> None:
-        self._symbols = {int(hot.digest, 16): shortened(symbol) for hot, symbol in known}
-        self._counts: Counter[int] = Counter()
+    def __init__(self, by_digest: Mapping[int, bytes] | None = None) -> None:
+        self._symbols = {digest: shortened(symbol) for digest, symbol in (by_digest or {}).items()}
         self.decode: Callable[[bytes], str | None] = lambda _: None
         """What a binary symbol says, where its layout is known."""
 
     def add(self, hot: Hot, symbol: bytes) -> None:
         self._symbols.setdefault(int(hot.digest, 16), shortened(symbol))
-
-    def feed(self, chunk: Chunk) -> None:
-        self._note(chunk.raw, chunk.symbol_digests, *chunk.tally)
-
-    def note(self, symbols: Sequence[bytes], digests: Words) -> None:
-        self._note(symbols, digests, *np.unique(digests, return_counts=True))
-
-    def keep_only(self, hot: Sequence[Hot]) -> None:
-        """A few others stay too, since they show whether keys of a length are text."""
-        wanted = {int(symbol.digest, 16) for symbol in hot}
-        wanted.update(digest for digest, _ in self._counts.most_common(_PEERS))
-        self._symbols = {digest: self._symbols[digest] for digest in wanted & self._symbols.keys()}
-        self._counts.clear()
 
     def of(self, hot: Hot) -> str | None:
         """Text as it is, and binary as `hex:00ff…`. A long one shows both ends, and its digest."""
@@ -77,19 +55,6 @@ class Names:
     def _short_symbol(self, hot: Hot) -> bytes | None:
         symbol = self._symbols.get(int(hot.digest, 16))
         return symbol if symbol is not None and len(symbol) <= LONGEST_NAME else None
-
-    def _note(
-        self, symbols: Sequence[bytes], digests: Words, distinct: Words, counts: Indexes
-    ) -> None:
-        is_busy = counts >= len(digests) * HOT_SHARE / 2
-        busy = dict(zip(distinct[is_busy].tolist(), counts[is_busy].tolist(), strict=True))
-        self._counts.update(busy)
-        if new := [digest for digest in busy if digest not in self._symbols]:
-            by_digest = dict(zip(digests.tolist(), symbols, strict=True))
-            self._symbols |= {digest: shortened(by_digest[digest]) for digest in new}
-        if len(self._counts) > 10 * _KEPT:
-            self._counts = Counter(dict(self._counts.most_common(_KEPT)))
-            self._symbols = {digest: self._symbols[digest] for digest in self._counts}
 
 
 def _payload(symbol: bytes) -> bytes | None:

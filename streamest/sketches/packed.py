@@ -2,8 +2,8 @@
 
 import zlib
 from collections.abc import Iterator, Sequence
-from itertools import chain
-from typing import overload
+from itertools import chain, repeat
+from typing import cast, overload
 
 import numpy as np
 from confluent_kafka import fnv1a, murmur2
@@ -18,7 +18,7 @@ _FNV_PRIME = np.uint32(16_777_619)
 
 
 class _Shortened(bytes):
-    hashes: tuple[int, int, int, int]  # of the whole symbol
+    hashes: list[int]  # of the whole symbol
 
 
 def shortened(symbol: bytes) -> bytes:
@@ -30,27 +30,29 @@ def shortened(symbol: bytes) -> bytes:
         head -= symbol[head] >> 6 == 0b10
         tail += symbol[tail] >> 6 == 0b10
     short = _Shortened(b"%s%016x%s" % (symbol[:head], digest(symbol), symbol[tail:]))
-    short.hashes = _library_hashes(symbol)
+    short.hashes = _library_hashes([symbol])[:, 0].tolist()
     return short
 
 
 def hashes_of(keys: Sequence[bytes]) -> NDArray[np.uint32]:
     """A row each for murmur2, CRC32 and FNV-1a. Murmur2 lacks its top bit, which no rule uses."""
-    hashes = chain.from_iterable(map(_library_hashes, keys))
-    murmur, crc, positive, longer = np.fromiter(hashes, np.uint32, 4 * len(keys)).reshape(-1, 4).T
+    hashes = _library_hashes(keys)
+    for at in np.flatnonzero([type(key) is _Shortened for key in keys]).tolist():
+        hashes[:, at] = cast(_Shortened, keys[at]).hashes
+    murmur, crc, positive, longer = hashes
     following = (positive ^ 1) * _FNV_PRIME
     is_positive = longer == np.minimum(following, -following)
     return np.stack([murmur, crc, np.where(is_positive, positive, -positive)])
 
 
-def _library_hashes(key: bytes) -> tuple[int, int, int, int]:
+def _library_hashes(keys: Sequence[bytes]) -> NDArray[np.uint32]:
     """librdkafka drops the sign of FNV-1a, and a loop in Python is too slow for long keys.
 
-    So the key is also hashed with one more byte. Only one of the two signs leads to that result.
+    So each key is also hashed with one more byte. Only one of the two signs leads to that result.
     """
-    if type(key) is _Shortened:
-        return key.hashes
-    return murmur2(key, _WHOLE), zlib.crc32(key), fnv1a(key, _WHOLE), fnv1a(key + b"\1", _WHOLE)
+    whole, longer = repeat(_WHOLE), [key + b"\1" for key in keys]
+    rows = map(murmur2, keys, whole), map(zlib.crc32, keys), map(fnv1a, [*keys, *longer], whole)
+    return np.fromiter(chain(*rows), np.uint32, 4 * len(keys)).reshape(4, -1)
 
 
 def picked(symbols: Sequence[bytes], indexes: Indexes) -> list[bytes]:

@@ -8,19 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamest.arrays import NO_WORDS, Indexes, Words
+from streamest.arrays import NO_WORDS, Words, run_starts
 from streamest.nhat import poisson
 from streamest.sketches.chunks import Chunk, Ranges
 from streamest.sketches.hot import HOT_SHARE, HOT_SYMBOLS, stands_out
+from streamest.sketches.lowest import LAST_RANK, Lowest, Placed
 from streamest.sketches.partitioners import PlacingRule, by_partitioner, can_tell, rules_of
-from streamest.sketches.symbol_sample import LAST_RANK, Lowest
 from streamest.symbols import digest
 from streamest.symbols.layouts import BY_TOPIC, OF_STREAMS, Layout
 
 _PARTITION_BITS = np.uint64(17)  # they take the place of a digest's lowest
 _MOST_WAITING, _FOLLOWED = 1 << 17, 1 << 14  # pairs of a key and a partition
-
-Placed = Sequence[tuple[bytes, int]]  # the keys and partitions of a fair sample of records
 
 _PROOF = 0.9  # of the records must be in the partition of their inner key
 _BURSTS = 2.5  # times the least share, in a sample of slots, where one burst can have 1%
@@ -47,14 +45,13 @@ class Spread:
 
     def __init__(self) -> None:
         self._threshold = 2**64 - 1
-        self._pairs = [NO_WORDS]  # one that recurs is there twice
+        self._pairs = [NO_WORDS]
         self._waiting = 0
 
-    def feed(self, distinct: Words, counts: Indexes, partition: int) -> None:
-        """Different digests in rising order, and how often each came."""
-        followed = slice(distinct.searchsorted(np.uint64(self._threshold), "right"))
-        pairs = distinct[followed] >> _PARTITION_BITS << _PARTITION_BITS | np.uint64(partition)
-        self._pairs += pairs, pairs[counts[followed] > 1]
+    def feed(self, digests: Words, partition: int) -> None:
+        followed = digests.compress(digests <= np.uint64(self._threshold))
+        pairs = followed >> _PARTITION_BITS << _PARTITION_BITS | np.uint64(partition)
+        self._pairs.append(pairs)
         self._waiting += len(pairs) + 50  # for the arrays themselves
         if self._waiting > _MOST_WAITING:
             pairs = self._merged()
@@ -67,17 +64,13 @@ class Spread:
         pairs = self._merged()
         keys = pairs >> _PARTITION_BITS
         again = keys[1:] == keys[:-1]
-        split = _different(keys[1:][again & (pairs[1:] != pairs[:-1])])
-        return SplitKeys(split, _different(keys[1:][again]), self._threshold == 2**64 - 1)
+        split = run_starts(keys[1:][again & (pairs[1:] != pairs[:-1])])
+        return SplitKeys(len(split), len(run_starts(keys[1:][again])), self._threshold == 2**64 - 1)
 
     def _merged(self) -> Words:
         """In order, and none more than twice."""
         pairs = np.sort(np.concatenate(self._pairs))
-        return np.concatenate([pairs[:2], pairs[2:][pairs[2:] != pairs[:-2]]])
-
-
-def _different(in_order: Words) -> int:
-    return int(np.count_nonzero(in_order[1:] != in_order[:-1])) + bool(len(in_order))
+        return np.concatenate([pairs[:2], pairs[2:].compress(pairs[2:] != pairs[:-2])])
 
 
 class HotInnerKey(NamedTuple):
@@ -162,15 +155,14 @@ class Placement:
 
     def feed(self, chunk: Chunk) -> None:
         """The empty key is left out, since librdkafka sends it to any partition."""
-        ranks = chunk.symbol_positions * _GOLDEN
-        ranks[chunk.symbol_digests == _EMPTY] = LAST_RANK
-        self._records.feed(ranks, chunk)
-        keys, counts = chunk.tally
-        self._spread.feed(keys[keys != _EMPTY], counts[keys != _EMPTY], chunk.partition.partition)
+        ranks, digests = chunk.symbol_positions * _GOLDEN, chunk.symbol_digests
+        ranks[digests == _EMPTY] = LAST_RANK
+        self._records.add_symbols(ranks, chunk)
+        self._spread.feed(digests[digests != _EMPTY], chunk.partition.partition)
 
     def placing(self, ranges: Ranges, *, sampled: bool) -> Placing | None:
         """None if no record had a key."""
-        if not (placed := self._records.chosen()):
+        if not (placed := self._records.items.tolist()):
             return None
         layout, count = self._layout, self._partitions
         rules: Mapping[PlacingRule, float] | None = None

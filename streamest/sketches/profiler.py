@@ -10,7 +10,7 @@ from typing import NotRequired, Self, TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
-from streamest.arrays import NO_WORDS, Floats, Words, words
+from streamest.arrays import NO_WORDS, Floats, Words, scrambled, words
 from streamest.nhat.bulk import BulkSplitter
 from streamest.nhat.measurement import SplitterState
 from streamest.sketches import hll, population, theta
@@ -83,11 +83,6 @@ class Profiler:
         offsets, digests = self._sample.records()
         return words(digests[offsets.argsort()])
 
-    def order_votes(self) -> dict[str, int]:
-        """The flags of this partition's order, each with the weight of its symbols."""
-        self._absorb()
-        return dict.fromkeys(self._order_flags(self._sample.records()[1]), self.symbols)
-
     def _profile(
         self, offsets: Words, digests: Words, places: Floats, partitions: int = 1
     ) -> Profile:
@@ -99,7 +94,7 @@ class Profiler:
         # Each record outside the sample adds at most one symbol, so a small window is exact.
         most = len(unique) + self.symbols - len(digests)
         distinct, low, high = (min(max(round(bound), len(unique)), most) for bound in bounds)
-        flags = self._order_flags(digests) + _skew_flags(size, self.symbols, low)
+        flags = _order_flags(self._in_order, digests) + _skew_flags(size, self.symbols, low)
         hot, top_share = hottest(unique, counts, digests, offsets)
         count = Bounded(distinct, low, high)
         return Profile.of(self.symbols, count, size, pool, hot, top_share, tuple(flags))
@@ -144,7 +139,7 @@ class Profiler:
             whole.symbols += part.symbols
             whole._sample.add(offsets, digests)
             whole._loads += part._loads
-            votes.update(part.order_votes())
+            votes.update(dict.fromkeys(_order_flags(part._in_order, digests), part.symbols))
         whole._sketch = hll.Sketch.union(part._sketch for part in parts)
         offsets, digests = whole._sample.records()
         # A record's place, and so its quarter, is that in its own partition.
@@ -165,45 +160,52 @@ class Profiler:
         if not self._waiting:
             return
         digests, offsets = map(np.concatenate, zip(*self._waiting, strict=True))
-        # A quarter of a long stream shows its order as well as all of it, and the same quarter
-        # is taken however the stream is cut.
-        for start in range(-(self._absorbed % _ORDER_PERIOD), len(digests), _ORDER_PERIOD):
-            if (stop := start + _ORDER_PERIOD // 4) > 0:
-                self._in_order.feed(digests[max(0, start) : stop])
+        _feed_a_quarter(self._in_order, digests, self._absorbed)
         self._sample.add(offsets, digests)
         self._loads += _loads_of(digests)
         self._sketch.update(digests)
         self._smallest = theta.sketch(digests, self._smallest)
         self._waiting, self._absorbed = [], self.symbols
 
-    def _order_flags(self, shuffle: Words) -> list[str]:
-        """Compare the splitter's result in log order with its result on a shuffle."""
-        splitter = _endless_splitter()
-        splitter.feed(shuffle)
-        ordered, shuffled = self._in_order.partial(), splitter.partial()
-        if ordered.n_high and shuffled.n_low and ordered.n_high < shuffled.n_low / 2:
-            return ["bursty"]
-        if ordered.n_low and shuffled.n_high and ordered.n_low > shuffled.n_high * 2:
-            return ["cyclic"]
-        return []
 
-
-def of_all(digests: Words, positions: Words, places: Floats, partitions: int) -> Profile:
-    """Exactly, and without flags, for records that are all at hand."""
+def of_all(
+    digests: Words, positions: Words, places: Floats, partitions: int
+) -> tuple[Profile, Words]:
+    """For records that are all at hand: the exact profile without flags, and the theta sketch."""
     unique, ranks, counts = np.unique(digests, return_inverse=True, return_counts=True)
     count, size = Bounded(*[len(unique)] * 3), from_sample(counts, len(digests))
     pool = population.estimate(ranks, places, partitions)
-    return Profile.of(len(digests), count, size, pool, *hottest(unique, counts, digests, positions))
+    hot = hottest(unique, counts, digests, positions)
+    return Profile.of(len(digests), count, size, pool, *hot), unique[: theta.SIZE].copy()
 
 
 def with_flags(profile: Profile, partitions: Iterable[tuple[Words, Words]]) -> Profile:
     """Complete a profile from `of_all`, given each partition's digests and offsets."""
     votes: Counter[str] = Counter()
     for digests, offsets in partitions:
-        (part := Profiler(LARGE_SAMPLE)).feed(digests, offsets)
-        votes.update(part.order_votes())
+        _feed_a_quarter(in_order := _endless_splitter(), digests)
+        shuffle = digests.take(scrambled(offsets).argsort()[:LARGE_SAMPLE])
+        votes.update(dict.fromkeys(_order_flags(in_order, shuffle), len(digests)))
     skew = _skew_flags(profile.effective_size, profile.symbols, profile.distinct_low)
     return replace(profile, flags=(*_majority(votes, profile.symbols), *skew))
+
+
+def _feed_a_quarter(splitter: BulkSplitter, digests: Words, earlier: int = 0) -> None:
+    """That much shows a long stream's order. It is the same quarter however the stream is cut."""
+    for start in range(-(earlier % _ORDER_PERIOD), len(digests), _ORDER_PERIOD):
+        if (stop := start + _ORDER_PERIOD // 4) > 0:
+            splitter.feed(digests[max(0, start) : stop])
+
+
+def _order_flags(in_order: BulkSplitter, shuffle: Words) -> list[str]:
+    """Compare the splitter's result in log order with its result on a shuffle."""
+    (splitter := _endless_splitter()).feed(shuffle)
+    ordered, shuffled = in_order.partial(), splitter.partial()
+    if ordered.n_high and shuffled.n_low and ordered.n_high < shuffled.n_low / 2:
+        return ["bursty"]
+    if ordered.n_low and shuffled.n_high and ordered.n_low > shuffled.n_high * 2:
+        return ["cyclic"]
+    return []
 
 
 def _majority(votes: Counter[str], symbols: int) -> list[str]:

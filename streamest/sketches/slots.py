@@ -78,7 +78,9 @@ class SlotSample:
 
     def summary(self) -> Precision:
         """The effective size and its error, which says whether to read on."""
-        return self._summarise(self._cells()[2]) if self.symbols else _UNKNOWN
+        if self.symbols < 2 or (strata := self._strata()).read.min() < _FEWEST_SLOTS:
+            return Precision(Bounded(), math.inf)
+        return matches.summarise(self._cells()[2], strata, self._total)
 
     def more_slots(self, summary: Precision, cv: float) -> int:
         """How many to read next on the way to `cv`. Matches grow as the square of the slots."""
@@ -89,8 +91,8 @@ class SlotSample:
             return len(self) // 2 if lumpy and len(self) < 3 * FIRST_SLOTS else 0
         return math.ceil(len(self) * min(max(summary.cv / cv - 1, 0.1), 0.5))
 
-    def profile(self) -> Profile | None:
-        """What the sample says of the whole log. None if it has no symbol."""
+    def profile(self, summary: Precision) -> Profile | None:
+        """What the sample with this `summary` says of the whole log. None if it has no symbol."""
         if not self.symbols:
             return None
         (distinct, symbols, cells), strata = self._cells(), self._strata()
@@ -98,7 +100,7 @@ class SlotSample:
         return Profile.of(
             self.symbols,
             unseen.distinct(cells, strata, self._total),
-            self._summarise(cells).effective,
+            summary.effective,
             population.estimate(symbols, self._places(), clump=cells.clump, shortfall=shortfall),
             *self._hot(distinct, symbols, cells, strata),
         )
@@ -122,12 +124,6 @@ class SlotSample:
         bounds = self._stratum_bounds
         sizes = [stop - start for start, stop in pairwise(bounds)]
         return Strata(sizes, [bisect_right(bounds, slot) - 1 for slot in self._slots])
-
-    def _summarise(self, cells: Cells) -> Precision:
-        strata = self._strata()
-        if strata.read.min() < _FEWEST_SLOTS or self.symbols < 2:
-            return _UNKNOWN
-        return matches.summarise(cells, strata, self._total)
 
     def _places(self) -> Floats:
         """For each record, its place in its own partition's range, from 0 up to 1."""
@@ -167,9 +163,6 @@ class SlotSample:
                 )
             )
         return tuple(hot), round(top_share, 6)
-
-
-_UNKNOWN = Precision(Bounded(), math.inf)
 
 
 def _is_large(total: int, totals: Sequence[int]) -> bool:

@@ -2,10 +2,11 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Sequence
 from typing import NamedTuple
 
-from streamest.arrays import Words
+import numpy as np
+
+from streamest.arrays import different, words
 from streamest.sketches.chunks import Chunk
 from streamest.sketches.hot import Hot
 from streamest.sketches.key_count import EXACT_KEYS
@@ -30,15 +31,16 @@ class TopSymbols:
         self._counts: Counter[int] = Counter()
         self._leaders: dict[int, tuple[bytes, int]] = {}  # each with the position of an example
 
-    def add(
-        self, symbols: Sequence[bytes], digests: Words, positions: Sequence[int] | Words
-    ) -> None:
+    def feed(self, chunk: Chunk) -> None:
+        digests, counts = chunk.symbol_digests, self._counts
+        if not (self._size or self._has_given_up):
+            known = words(list(counts))
+            self._has_given_up = len(different(np.concatenate((known, digests)))) > ALWAYS_LISTED
         if self._has_given_up:
             return
-        listed, counts = digests.tolist(), self._counts
+        symbols, positions, listed = chunk.raw, chunk.symbol_positions, digests.tolist()
         counts.update(listed)
         self._records += len(listed)
-        self._has_given_up = not self._size and len(counts) > ALWAYS_LISTED
         places = {digest: at for at, digest in enumerate(listed)}
         best = heapq.nlargest(
             self._size or ALWAYS_LISTED, places.keys() | self._leaders, lambda d: (counts[d], d)
@@ -51,9 +53,6 @@ class TopSymbols:
             self._counts = Counter(
                 {d: n for d, n in counts.items() if n > middle or d in self._leaders}
             )
-
-    def feed(self, chunk: Chunk) -> None:
-        self.add(chunk.raw, chunk.symbol_digests, chunk.symbol_positions)
 
     def ranked(self, sampled_from: int = 0) -> list[TopSymbol]:
         """The busiest first. A sample's counts are scaled up to the records that it is from."""

@@ -22,7 +22,7 @@ _NOISE = 3  # standard errors of the slope that are put down to chance
 
 def distinct(cells: Cells, strata: Strata, total: int) -> Bounded:
     """For a log of `total` slots."""
-    found_in = cells.slots_found_in()
+    found_in = cells.slots_found_in
     seen, unread = len(found_in), total / cells.slots - 1  # d, t
     if not unread:
         return Bounded(seen, seen, seen)
@@ -56,14 +56,14 @@ def rests_on_few_slots(cells: Cells, strata: Strata, total: int) -> bool:
     own, estimate = _seen_nowhere_else(cells), distinct(cells, strata, total).value
     if not (own.any() and estimate):
         return False
-    unseen_share = 1 - len(cells.slots_found_in()) / estimate
+    unseen_share = 1 - len(cells.slots_found_in) / estimate
     error = math.sqrt(strata.variance_of_total(own)) / float((strata.weight * own).sum())
     return 2 * error * unseen_share > 0.3  # the unseen go as the square of Q₁
 
 
 def _seen_nowhere_else(cells: Cells) -> Floats:
     """For each slot, its part of Q₁."""
-    return cells.by_slot((cells.slots_found_in()[cells.symbol] == 1).astype(float))
+    return cells.by_slot((cells.slots_found_in[cells.symbol] == 1).astype(float))
 
 
 def _at_least(once: float, twice: float, unread: float) -> float:

@@ -8,23 +8,17 @@ and the sorts of characters that it has or lacks. A binary symbol may also have 
 fit in one 64-bit word, which checkpoints store, so the order of the bits must never change.
 """
 
-import math
 import string
-from bisect import bisect_left
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from streamest.arrays import NO_WORDS, Words, words
+from streamest.arrays import Words, words
 from streamest.symbols.framing import ID_FRAME
 from streamest.symbols.schema_ids import framed_id
 from streamest.symbols.shapes import LONGEST
-
-SAMPLE_SIZE = 256  # different symbols
-_SPOTS = 128  # records, among which a key with 5% is missed once in 700 times
-SAMPLE_BYTES = 16 * (SAMPLE_SIZE + _SPOTS)
 
 _SORTS = {
     "capital": string.ascii_uppercase,
@@ -48,8 +42,6 @@ _LENGTH_SHIFT = np.uint64(52)
 # A binary symbol has no marks, so their bits hold the id of one that begins like a frame.
 _FRAMED, _WITH_BODY, _ID_BITS = 1 << 45, 1 << 46, (1 << 25) - 2
 _MOSTLY_BODIES = 0.9  # of such symbols, or else they are numbers that begin with zeros
-# The places of the spots in a window. They thin out evenly, and fall in step with no producer.
-_PLACES = sorted({round(math.exp(step / 32)) - 1 for step in range(32 * 28)})
 _PHRASES = {
     "binary": "are binary",
     "long": f"have over {LONGEST:,} bytes",
@@ -160,85 +152,6 @@ def phrase(trait: str) -> str:
     if trait.startswith(("no ", _SCHEMA_ID)):
         return f"have {trait}"
     return f"have a `{trait}`" if len(trait) == 1 else f"have a {trait}"
-
-
-class TraitSample:
-    """The traits of the symbols with the lowest digests, which are the same ones in a replay."""
-
-    def __init__(self) -> None:
-        self._digests = self._traits = NO_WORDS  # in the order of the digests
-
-    @property
-    def stored_bytes(self) -> int:
-        return 2 * self._digests.nbytes
-
-    def feed(self, digests: Words, symbols: Sequence[bytes | int]) -> None:
-        """A number stands for the traits of a symbol that was not kept, or is 0 if unknown."""
-        kept = self._digests
-        is_full = len(kept) == SAMPLE_SIZE
-        at = np.flatnonzero(digests < kept[-1]) if is_full else np.arange(len(digests))
-        if len(at) and len(kept):
-            at = at[kept.take(kept.searchsorted(low := digests[at]), mode="clip") != low]
-        if not len(at):
-            return
-        new, first = np.unique(digests[at], return_index=True)
-        traits = reduced([symbols[index] for index in at[first[:SAMPLE_SIZE]].tolist()])
-        merged = np.concatenate((kept, new[:SAMPLE_SIZE][traits != 0]))
-        order = merged.argsort()[:SAMPLE_SIZE]
-        self._digests = merged[order]
-        self._traits = np.concatenate((self._traits, traits[traits != 0]))[order]
-
-    def tally(self) -> Tally:
-        return tally(self._traits)
-
-    def dump(self) -> bytes:
-        return np.concatenate((self._digests, self._traits)).astype("<u8").tobytes()
-
-    @classmethod
-    def load(cls, stored: bytes) -> Self:
-        sample = cls()
-        sample._digests, sample._traits = np.frombuffer(stored, "<u8").reshape(2, -1)
-        return sample
-
-
-class SpotTraits:
-    """The traits of the symbols at some places of a window, among which are its busiest."""
-
-    def __init__(self) -> None:
-        self._symbols = 0  # that have come
-        self._spots = np.empty((0, 2), np.uint64)  # the digest and the traits of the newest
-
-    def feed(self, digests: Words, symbols: Sequence[bytes | int]) -> None:
-        first, self._symbols = self._symbols, self._symbols + len(digests)
-        places = _PLACES[bisect_left(_PLACES, first) : bisect_left(_PLACES, self._symbols)]
-        if at := [place - first for place in places[-_SPOTS:]]:
-            new = np.column_stack((digests[at], reduced([symbols[index] for index in at])))
-            self._spots = np.concatenate((self._spots, new))[-_SPOTS:]
-
-    @property
-    def stored_bytes(self) -> int:
-        return self._spots.nbytes
-
-    def by_digest(self) -> dict[int, int]:
-        return {int(digest): int(traits) for digest, traits in self._spots.tolist()}
-
-    def dump(self) -> tuple[int, bytes]:
-        return self._symbols, self._spots.astype("<u8").tobytes()
-
-    @classmethod
-    def load(cls, symbols: int, stored: bytes) -> Self:
-        spots = cls()
-        spots._symbols, spots._spots = symbols, np.frombuffer(stored, "<u8").reshape(-1, 2)
-        return spots
-
-
-def reduced(symbols: Sequence[bytes | int]) -> Words:
-    """The traits of symbols, among which some have been reduced to their traits already."""
-    traits = traits_of([symbol if isinstance(symbol, bytes) else b"" for symbol in symbols])
-    for at, symbol in enumerate(symbols):
-        if isinstance(symbol, int):
-            traits[at] = symbol
-    return traits
 
 
 def _is_utf8(symbol: bytes) -> bool:

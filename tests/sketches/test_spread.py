@@ -10,7 +10,7 @@ def test_a_quarter_of_the_recurring_keys_are_split(keys):
     spread = Spread()
     for part, partition in (digests, 0), (digests[: keys // 4], 5), (digests[:keys], 0):
         for chunk in np.array_split(part, 20):
-            spread.feed(*np.unique(chunk, return_counts=True), partition)
+            spread.feed(chunk, partition)
     found = spread.keys()
     assert found.is_of_all is (keys == 4000)
     assert found.ratio == pytest.approx(0.25, abs=0 if found.is_of_all else 0.02)

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamest.sketches import top
+from streamest.sketches.chunks import Chunk
 from streamest.sketches.top import TopSymbols
 from streamest.symbols import digest_all
 
@@ -13,7 +14,7 @@ BATCHES = st.lists(st.lists(st.integers(0, 30).map(b"%d".__mod__), min_size=1), 
 def ranked(batches, size):
     busiest = TopSymbols(size)
     for batch in batches:
-        busiest.add(batch, digest_all(batch), range(len(batch)))
+        busiest.feed(Chunk.of(batch, digest_all(batch)))
     return busiest.ranked()
 
 

@@ -8,8 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamest.sketches.packed import shortened
+from streamest.sketches.trait_samples import TraitSample
 from streamest.symbols import digest, digest_all
-from streamest.symbols.traits import TraitSample, names_in, phrase, tally, traits_of
+from streamest.symbols.traits import names_in, phrase, tally, traits_of
 
 SPACES = {" ": "space", "\t": "tab", "\n": "line feed", "\r": "carriage return"}
 SYMBOLS = st.binary(max_size=6) | st.text(max_size=6).map(str.encode)
@@ -56,7 +57,7 @@ def test_the_sample_is_the_lowest_digests_however_it_is_fed(cuts, pool):
     sample, edges = TraitSample(), [0, *sorted(cuts), len(symbols)]
     for start, stop in pairwise(edges):
         sample.feed(digest_all(symbols[start:stop]), symbols[start:stop])
-        sample = TraitSample.load(sample.dump())
+        sample = TraitSample(sample.dump())
     assert sample.tally() == tally(traits_of(sorted(set(symbols), key=digest)[:256]))
 
 

@@ -11,7 +11,7 @@ from streamest.daemons.partition.stored import DIGEST_BYTES, GatheredState
 from streamest.judge.window import FEWEST_RECORDS, Window, is_enough
 from streamest.sketches.profile import Profile
 from streamest.sketches.profiler import Profiler
-from streamest.symbols.traits import SAMPLE_BYTES, SpotTraits, TraitSample
+from streamest.sketches.trait_samples import SAMPLE_BYTES, SpotTraits, TraitSample
 
 MOST_BYTES = SAMPLE_BYTES + DIGEST_BYTES * FEWEST_RECORDS
 
@@ -76,6 +76,6 @@ class Gathered:
             np.frombuffer(state["digests"], "<u8"),
             state["first_offset"],
             state["start"],
-            TraitSample.load(state["traits"]),
+            TraitSample(state["traits"]),
             SpotTraits.load(*state["spots"]),
         )

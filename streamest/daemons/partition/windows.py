@@ -18,7 +18,7 @@ from streamest.daemons.partition.stored import UNDECIDED_BYTES, WindowsState
 from streamest.judge.window import Window
 from streamest.sketches.profile import Profile
 from streamest.sketches.profiler import Profiler
-from streamest.symbols.traits import reduced
+from streamest.sketches.trait_samples import reduced
 
 
 class Summary(NamedTuple):

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Sequence
 from itertools import compress
+from operator import add
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -55,8 +56,7 @@ class Digester:
             digests[outcomes == HAS_SYMBOL] = digest_all(symbols)
 
         # A message's length is that of its value. Asking each for its value costs far more.
-        value_sizes = np.fromiter(map(len, records), np.int64, len(records))
-        if np.count_nonzero(value_sizes) < len(records):
+        if not all(records):
             tombstones[inside] = [r.value() is None and r.key() is not None for r in records]
         span, offsets = range(batch.start, batch.end), words(offsets_of(batch.records))
         arrays = offsets, outcomes, digests, tombstones
@@ -64,7 +64,7 @@ class Digester:
         if self.measures_sizes:
             has_all_keys = self.selector.is_placed_key and len(symbols) == len(records)
             keys = symbols if has_all_keys else [record.key() or b"" for record in records]
-            sizes[inside] = value_sizes + _key_and_header_sizes(records, keys)
+            sizes[inside] = _sizes(records, keys)
         return Chunk(batch.partition, span, *arrays, symbols, batch.records, sizes)
 
     def _times(self, records: Sequence[Record]) -> NDArray[np.int64]:
@@ -81,8 +81,9 @@ def _code(symbol: object) -> int:
     return SKIPS[symbol if isinstance(symbol, Skip) else Skip.NULL]
 
 
-def _key_and_header_sizes(records: Sequence[Record], keys: Sequence[bytes]) -> Indexes:
-    sizes = np.fromiter(map(len, keys), np.int64, len(records))
+def _sizes(records: Sequence[Record], keys: Sequence[bytes]) -> Indexes:
+    """The bytes of each record's value, key and headers."""
+    sizes = np.fromiter(map(add, map(len, records), map(len, keys)), np.int64, len(records))
     if any(headers := headers_of(records)):
         sizes += np.fromiter(map(_size_of, headers), np.int64, len(records))
     return sizes

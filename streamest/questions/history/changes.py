@@ -231,7 +231,7 @@ def _described(
     example = (typical.partition, typical.offset) if typical else None
     if busiest:
         hot_keys = (e.symbol for e in within(during) if e.digest == digest and e.symbol is not None)
-        known = [] if facts.hides_keys else [(busiest, key) for key in hot_keys]
+        known = {} if facts.hides_keys else {int(busiest.digest, 16): key for key in hot_keys}
         hot = HotKey(busiest, Names(known))
         example = example or partition_and_offset(busiest.offset)
 

@@ -9,12 +9,11 @@ from streamest.questions.probe.second_looks import NextRecord
 from streamest.records import Partition
 from streamest.sampling.findings import Findings
 from streamest.sketches.bounded import Bounded
-from streamest.sketches.hot import Hot, standing_out
+from streamest.sketches.busy_keys import HeavyKey, Weights
+from streamest.sketches.hot import Hot, HotKey, standing_out
 from streamest.sketches.live import Size, StaleKeys, Strays
 from streamest.sketches.names import Names
-from streamest.sketches.partition_hot import HotKey
 from streamest.sketches.placement import Placing
-from streamest.sketches.sizes import HeavyKey, Weights
 from streamest.sketches.top import TopSymbol
 from streamest.timestamps import Unit
 

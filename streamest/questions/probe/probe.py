@@ -20,14 +20,13 @@ from streamest.sampling.plan import Plan, chance_for
 from streamest.sampling.read import ProgressBar, carry_out, read_whole
 from streamest.sampling.topics import ManyTopics
 from streamest.sampling.total import TotalBudget
+from streamest.sketches.busy_keys import BusyKeys
 from streamest.sketches.chunks import Cache, Collector, Ranges, offsets_in, overlap
 from streamest.sketches.count import Count
 from streamest.sketches.key_count import EXACT_KEYS
 from streamest.sketches.live import LiveKeys, StrayTombstones
 from streamest.sketches.names import Advice, Names
-from streamest.sketches.partition_hot import PartitionHot
 from streamest.sketches.placement import Placement
-from streamest.sketches.sizes import Sizes
 from streamest.sketches.symbol_sample import SymbolSample
 from streamest.sketches.top import TopSymbols
 from streamest.tasks import Progress
@@ -69,8 +68,7 @@ async def probe_many(
 async def probe_log(log: Log, options: ProbeOptions, progress: Progress) -> ProbeFindings:
     selector, hides_keys = options.selector, options.hides_keys
     budget, cache = Budget(options.max_bytes), Cache(keeps_symbols=True)
-    names, advice = Names(), Advice(selector, hides_keys=hides_keys)
-    log.collectors += names, advice
+    log.collectors.append(advice := Advice(selector, hides_keys=hides_keys))
     log.digester.measures_sizes = True
     backlog = backlog_of(options.group, log) if options.group else None
     next_records = NextRecords(backlog.ranges if backlog else {}, selector)
@@ -85,8 +83,8 @@ async def probe_log(log: Log, options: ProbeOptions, progress: Progress) -> Prob
 
     placing = None if read.partial else kept.placement.placing(ranges, sampled=read.sampled)
     hot, as_before = {}, set()
-    if read.figures and not read.partial and kept.partition_hot in kept.needed:
-        hot = {p.partition: kept.partition_hot.of(p, sampled=read.sampled) for p in ranges}
+    if read.figures and not read.partial and (selector.is_placed_key or backlog):
+        hot = kept.busy.hot_in(ranges, sampled=read.sampled)
         hot |= await look_again(log, read, hot, cache, budget) if read.sampled else {}
     if read.figures and placing and placing.is_by_one_hash:
         tighter = await tighter_count(log, plan, read, options.target.max_records)
@@ -95,10 +93,10 @@ async def probe_log(log: Log, options: ProbeOptions, progress: Progress) -> Prob
         as_before = await as_busy_before(log, read, hot, budget)
     await log.check_topic()
 
-    weights = None if read.partial else kept.sizes.weights(ranges, sampled=read.sampled)
+    weights = None if read.partial else kept.busy.weights(ranges, sampled=read.sampled)
     top = kept.top.ranked(read.symbols if read.sampled else 0)
     layout = placing.layout if placing else None
-    names.keep_only(read.figures.hot if read.figures else ())
+    names = kept.busy.names(read.figures.hot if read.figures else ())
     names.decode = layout.read if layout else names.decode
     at_commits = [record.key for record in next_records.by_partition.values() if record.key]
     for keys in weights.heavy if weights else (), *hot.values(), top, at_commits:
@@ -140,18 +138,17 @@ class _Collectors:
     """Each keeps one thing about the records. Those that are not `needed` stay empty."""
 
     def __init__(self, log: Log, options: ProbeOptions, ranges: Ranges) -> None:
-        self.sample, self.sizes, self.top = SymbolSample(), Sizes(), TopSymbols(options.top)
+        self.sample, self.busy, self.top = SymbolSample(), BusyKeys(), TopSymbols(options.top)
         self.placement = Placement(log.topic.name, log.topic.partition_count)
-        self.partition_hot, self.strays = PartitionHot(), StrayTombstones()
+        self.strays = StrayTombstones()
         # Keeping each key's size slows a long read, and only a compacted topic has a use for it.
         is_long = options.full and offsets_in(ranges) > EXACT_KEYS
         self.live = LiveKeys(keeps_sizes=not is_long or log.is_compacted is not False)
         is_whole_key, is_placed = options.selector.is_whole_key, options.selector.is_placed_key
-        self.needed: list[Collector] = [self.sample, self.sizes, self.top]
+        self.needed: list[Collector] = [self.sample, self.busy, self.top]
         self.needed += [self.live] if is_whole_key else []
         self.needed += [self.strays] if is_whole_key and log.is_compacted else []
         self.needed += [self.placement] if is_placed else []
-        self.needed += [self.partition_hot] if is_placed or options.group else []
 
 
 async def _read(

@@ -12,10 +12,17 @@ from streamest.records import Partition, time_of
 from streamest.sampling.budget import Budget
 from streamest.sampling.findings import Findings
 from streamest.sampling.read import read_ranges
-from streamest.sketches.chunks import Cache, Chunk, OffsetRange, Ranges, partition_and_offset
-from streamest.sketches.hot import HOT_SYMBOLS, Hot
+from streamest.sketches.busy_keys import BusyKeys
+from streamest.sketches.chunks import (
+    Cache,
+    Chunk,
+    OffsetRange,
+    Ranges,
+    feed_joined,
+    partition_and_offset,
+)
+from streamest.sketches.hot import HOT_SYMBOLS, Hot, HotKey
 from streamest.sketches.packed import shortened
-from streamest.sketches.partition_hot import HotKey, PartitionHot
 from streamest.symbols import Selector, digest
 
 _PARTITIONS, _RANGES, _OFFSETS = 5, 12, 64
@@ -30,16 +37,15 @@ async def look_again(
     log: Log, findings: Findings, known: Mapping[int, object], cache: Cache, budget: Budget
 ) -> dict[int, list[HotKey] | None]:
     """The hot keys of the largest partitions whose own are not `known`. No other figure moves."""
-    hot, counter = {}, PartitionHot()
+    busy, partitions = BusyKeys(), []
     most = budget.spent + min(budget.left, max(budget.spent, _LEAST_BYTES))
     for partition in [p for p in findings.outsized if known[p.partition] is None][:_PARTITIONS]:
         offset_ranges = spread_ranges(partition, findings.ranges[partition])
         if not await read_ranges(log, offset_ranges, budget, cache, most):
             break  # The front of a log is no fair sample of it.
-        for offset_range in offset_ranges:
-            counter.feed(Chunk.joined(cache.chunks(offset_range)))
-        hot[partition.partition] = counter.of(partition, sampled=True)
-    return hot
+        feed_joined((Chunk.joined(cache.chunks(spot)) for spot in offset_ranges), [busy])
+        partitions.append(partition)
+    return busy.hot_in(partitions, sampled=True)
 
 
 def spread_ranges(partition: Partition, offsets: range) -> list[OffsetRange]:

@@ -1,15 +1,16 @@
 import json
 import random
 
+from streamest.sketches.busy_keys import BusyKeys
+from streamest.sketches.chunks import Chunk
 from streamest.sketches.hot import Hot
-from streamest.sketches.names import Names
 from streamest.symbols import digest, digest_all
 
 
 def named(symbols, *wanted):
-    names = Names()
-    names.note(symbols, digest_all(symbols))
-    return [names.of(Hot(f"{digest(each):016x}", 0.5, 0)) for each in wanted]
+    (busy := BusyKeys()).feed(Chunk.of(symbols, digest_all(symbols)))
+    hot = [Hot(f"{digest(symbol):016x}", 0.5, 0) for symbol in wanted]
+    return list(map(busy.names(hot).of, hot))
 
 
 def test_a_symbol_with_half_a_percent_of_a_batch_is_named():
