@@ -12,6 +12,9 @@ Floats = NDArray[np.float64]
 _Unsigned = TypeVar("_Unsigned", np.uint32, np.uint64)
 
 NO_WORDS: Words = np.empty(0, np.uint64)
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴/φ: its multiples are spread as evenly as any can be
+
+_MIXING = (30, np.uint64(0xBF58476D1CE4E5B9)), (27, np.uint64(0x94D049BB133111EB))
 
 
 def words(numbers: Sequence[int] | Words) -> Words:
@@ -39,8 +42,8 @@ def run_starts(*rows: NDArray[_Unsigned]) -> Indexes:
 
 def scrambled(positions: Words) -> Words:
     """SplitMix64's output for that step. It is one-to-one, so there are no ties."""
-    mixed: Words = (positions + 1) * 0x9E3779B97F4A7C15
-    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
+    mixed: Words = (positions + 1) * GOLDEN
+    for shift, factor in _MIXING:
         mixed ^= mixed >> shift
         mixed *= factor
     mixed ^= mixed >> 31

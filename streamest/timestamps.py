@@ -10,12 +10,12 @@ Unit = Literal["seconds", "microseconds", "nanoseconds"]
 
 _PER_SECOND: dict[Unit, int] = {"seconds": 1, "microseconds": 10**6, "nanoseconds": 10**9}
 _EARLIEST, _LATEST = 1_000_000_000, 4_102_444_800  # September 2001 and 2100, in epoch seconds
-_IN_MILLISECONDS = range(1000 * _EARLIEST, 1000 * _LATEST)
+IN_MILLISECONDS = range(1000 * _EARLIEST, 1000 * _LATEST)
 
 
 def wrong_unit(time: int) -> Unit | None:
     """The unit in which this timestamp is a date of our century, if that is not milliseconds."""
-    if time in _IN_MILLISECONDS:  # as nearly all are
+    if time in IN_MILLISECONDS:  # as nearly all are
         return None
     for unit, per_second in _PER_SECOND.items():
         if _EARLIEST * per_second <= time < _LATEST * per_second:

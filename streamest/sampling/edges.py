@@ -16,7 +16,7 @@ from streamest.kafka.fetch.requests import SHORT_FETCH
 from streamest.records import Partition
 from streamest.sampling.budget import Budget
 from streamest.sampling.examples import Example, Examples
-from streamest.sampling.period import check_not_stopped, clamped, offsets_at
+from streamest.sampling.period import check_not_stopped, offsets_at
 from streamest.sampling.read import read_ranges
 from streamest.sampling.timeline import (
     DAY,
@@ -30,7 +30,7 @@ from streamest.sampling.timeline import (
     with_thin_lead_in,
 )
 from streamest.sampling.window_reader import TooFewBytes, bytes_needed
-from streamest.sketches.chunks import Cache, OffsetRange, Ranges, offsets_in
+from streamest.sketches.chunks import Cache, OffsetRange, Ranges, clamped, offsets_in
 from streamest.timestamps import Unit
 
 MOST_WINDOWS = 5000

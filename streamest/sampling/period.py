@@ -62,8 +62,7 @@ async def offsets_at(
             offsets, cost = await log.first_at(held, min(in_unit(time, unit), _LATEST))
             budget.spent += cost
             for partition, offset in offsets.items():
-                if offset is not None:
-                    answers[partition][at] = clamped(offset, held[partition])
+                answers[partition][at] = offset
 
     at_once = min(_AT_ONCE, 1 + _PARTITIONS_AT_ONCE // (1 + len(held)))
     await side_by_side(look_up() for _ in range(at_once))
@@ -74,10 +73,6 @@ def check_not_stopped(log: Log) -> None:
     if log.is_stopped:
         fetched = size(log.bytes_fetched)
         raise Interrupted(f"interrupted while finding the records by time, with {fetched} fetched")
-
-
-def clamped(offset: int, held: range) -> int:
-    return min(max(offset, held.start), held.stop)
 
 
 class PeriodSearch:

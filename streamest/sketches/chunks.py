@@ -242,6 +242,10 @@ def overlap(first: range, second: range) -> range:
     return range(start, max(start, min(first.stop, second.stop)))
 
 
+def clamped(offset: int, held: range) -> int:
+    return min(max(offset, held.start), held.stop)
+
+
 def partition_and_offset(position: int) -> tuple[int, int]:
     """A position numbers a record within its whole topic."""
     return divmod(position, 1 << _OFFSET_BITS)

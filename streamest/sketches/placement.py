@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamest.arrays import NO_WORDS, Words, run_starts
+from streamest.arrays import GOLDEN, NO_WORDS, Words, run_starts
 from streamest.nhat import poisson
 from streamest.sketches.chunks import Chunk, Ranges
 from streamest.sketches.hot import HOT_SHARE, HOT_SYMBOLS, stands_out
@@ -24,7 +24,6 @@ _PROOF = 0.9  # of the records must be in the partition of their inner key
 _BURSTS = 2.5  # times the least share, in a sample of slots, where one burst can have 1%
 
 _RECORDS = 1500  # for the partitioners, whose shares are then good to a few points
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴/φ: its multiples are spread as evenly as any can be
 _EMPTY = np.uint64(digest(b""))
 _FEWEST_RECURRING = 20
 _EVEN = 0.2  # standard errors between the largest partition and the smallest. Chance gives over 1.
@@ -155,7 +154,7 @@ class Placement:
 
     def feed(self, chunk: Chunk) -> None:
         """The empty key is left out, since librdkafka sends it to any partition."""
-        ranks, digests = chunk.symbol_positions * _GOLDEN, chunk.symbol_digests
+        ranks, digests = chunk.symbol_positions * GOLDEN, chunk.symbol_digests
         ranks[digests == _EMPTY] = LAST_RANK
         self._records.add_symbols(ranks, chunk)
         self._spread.feed(digests[digests != _EMPTY], chunk.partition.partition)

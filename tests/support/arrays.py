@@ -14,7 +14,7 @@ from streamest.sampling.by_partition import tighter_count
 from streamest.sampling.plan import Plan
 from streamest.sampling.read import carry_out
 from streamest.sampling.sampler import Target
-from streamest.sketches.chunks import HAS_SYMBOL, SKIPS, Cache, Chunk
+from streamest.sketches.chunks import HAS_SYMBOL, SKIPS, Cache, Chunk, clamped
 from streamest.sketches.packed import Packed
 from streamest.sketches.placement import Placement
 from streamest.symbols import Selector, Skip
@@ -102,10 +102,12 @@ class ArrayTopic:
     async def first_at(self, partitions, time):
         """The records that the topic began with all have one timestamp."""
         number, late = divmod(time - _START, WINDOW_MS)
-        if not 0 <= number < len(self._window_ends) - 1:
-            return dict.fromkeys(partitions, 0 if number < 0 else None), 0
-        first, last = self._window_ends[number : number + 2]
-        return {p: first[p] + (last[p] - first[p]) * late // WINDOW_MS for p in partitions}, 0
+        held, known = self.held, self._window_ends
+        if not 0 <= number < len(known) - 1:
+            return {p: held[p].start if number < 0 else held[p].stop for p in partitions}, 0
+        first, last = known[number : number + 2]
+        firsts = {p: first[p] + (last[p] - first[p]) * late // WINDOW_MS for p in partitions}
+        return {p: clamped(offset, held[p]) for p, offset in firsts.items()}, 0
 
     def probe(self, seed=0, max_bytes=MAX_BYTES):
         plan = Plan(self.held, Budget(max_bytes), Cache(), random.Random(seed))

@@ -17,6 +17,7 @@ from streamest.questions.history.history import history_of
 from streamest.questions.options import HistoryOptions
 from streamest.records import Batch, Partition, count_before
 from streamest.sampling.timeline import DAY, MINUTE, Span
+from streamest.sketches.chunks import clamped
 from streamest.symbols import Selector
 
 WINDOW, START = 5 * MINUTE, 20_000 * DAY
@@ -147,7 +148,8 @@ class MemoryLog:
         found = {}
         for partition in partitions:
             records, index = self.records[partition], bisect_left(self._latest[partition], time)
-            found[partition] = records[index].at if index < len(records) else None
+            found[partition] = records[index].at if index < len(records) else self.ends[partition]
+            found[partition] = clamped(found[partition], self.held[partition])
         return found, 0
 
     async def fetch(self, requests, _allowance, collectors):

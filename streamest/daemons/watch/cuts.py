@@ -14,11 +14,10 @@ from typing import NamedTuple
 from streamest.daemons.watch.round import Round
 from streamest.kafka.troubles import Unreadable
 from streamest.records import Partition
-from streamest.sampling.period import clamped
-from streamest.sketches.chunks import Ranges, offsets_in
+from streamest.sampling.timeline import DAY
+from streamest.sketches.chunks import Ranges, clamped, offsets_in
 
 _LATEST = 2**62  # as a timestamp in any unit
-_DAY = 86_400_000
 
 
 class _Mark(NamedTuple):
@@ -85,7 +84,7 @@ class Cuts:
         if not self._marks:
             return None
         now, _ = await self._around(round_, 1, 0.25)
-        then = await self._look_up(round_, max(0, now.time - days * _DAY))
+        then = await self._look_up(round_, max(0, now.time - days * DAY))
         return math.ceil(-then.place)
 
     async def _starts(self, round_: Round, age: int) -> dict[Partition, int]:
@@ -96,7 +95,7 @@ class Cuts:
             early, late = await self._around(round_, -age, 1)
             part = (-age - early.place) / ((late.place - early.place) or 1)
             starts = {p: at + part * (late.offsets[p] - at) for p, at in early.offsets.items()}
-        return {p: min(max(round(starts[p]), e.start), e.stop) for p, e in self._past.items()}
+        return {p: clamped(round(starts[p]), past) for p, past in self._past.items()}
 
     async def _around(self, round_: Round, place: float, apart: float) -> tuple[_Mark, _Mark]:
         """The marks on either side of a place, as near as so many windows if the times allow."""
@@ -113,12 +112,8 @@ class Cuts:
             await self._look_up(round_, middle)
 
     async def _look_up(self, round_: Round, time: int) -> _Mark:
-        held = round_.log.held
-        firsts, cost = await round_.log.first_at(self._past, time)
+        offsets, cost = await round_.log.first_at(self._past, time)
         round_.charge(cost)
-        offsets = {
-            p: held[p].stop if at is None else clamped(at, held[p]) for p, at in firsts.items()
-        }
         mark = self._mark(time, offsets)
         insort(self._marks, mark, key=lambda other: other.time)
         return mark

@@ -50,6 +50,7 @@ class MeteredConsumer:
         self.heard_at = time.monotonic()  # when records last came, or passed by as aborted
         self.throttled_until = 0.0  # by a quota
         self.midway: Partition | None = None  # whose answer has begun, and may go on
+        self.rounds_unused = 0
         self._answered: list[PendingFetch] = []  # that have not been billed yet
         self._unbilled = 0
         self._wasted = 0  # bytes that are not billed yet, of responses that nobody waited for
@@ -75,7 +76,7 @@ class MeteredConsumer:
         return not (is_alone(fetch) or is_alone(other) or self.is_full)
 
     def admit(self, fetch: PendingFetch) -> None:
-        fetch.asked_at = time.monotonic()
+        fetch.asked_at, self.rounds_unused = time.monotonic(), 0
         self.fetches[fetch.partition] = fetch
 
     def ask(self, admitted: Collection[PendingFetch]) -> None:

@@ -13,9 +13,7 @@ from streamest.arrays import Indexes, words
 from streamest.records import Batch, Headers, Record, headers_of, offsets_of
 from streamest.sketches.chunks import HAS_SYMBOL, OUT_OF_PERIOD, SKIPS, Chunk
 from streamest.symbols import Selector, Skip, digest_all
-from streamest.timestamps import Unit, in_milliseconds, wrong_unit
-
-_MILLISECONDS = range(10**11, 10**14)  # from 1973, and far from a date in any other unit
+from streamest.timestamps import IN_MILLISECONDS, Unit, in_milliseconds, wrong_unit
 
 
 class Period(NamedTuple):
@@ -70,7 +68,7 @@ class Digester:
     def _times(self, records: Sequence[Record]) -> NDArray[np.int64]:
         """In milliseconds, whatever unit each record has."""
         times = np.array([record.timestamp()[1] for record in records], np.int64)
-        odd = (times < _MILLISECONDS.start) | (times >= _MILLISECONDS.stop)
+        odd = (times < IN_MILLISECONDS.start) | (times >= IN_MILLISECONDS.stop)
         if len(strange := times[odd].tolist()):
             self.wrong_unit = self.wrong_unit or wrong_unit(strange[-1])
             times[odd] = list(map(in_milliseconds, strange))

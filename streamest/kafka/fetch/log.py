@@ -20,7 +20,7 @@ from streamest.kafka.fetch.requests import (
 from streamest.kafka.fetch.unpacking import Unpacking
 from streamest.kafka.troubles import Trouble, Unavailable, Unreadable
 from streamest.records import Batch, Partition, count_before
-from streamest.sketches.chunks import Chunk, Collector, Ranges, overlap
+from streamest.sketches.chunks import Chunk, Collector, Ranges, clamped, overlap
 
 _CHECK_SECONDS = 2
 LOOK_UP_BYTES = 27  # for each partition, in a ListOffsets response
@@ -140,11 +140,12 @@ class Log:
 
     async def first_at(
         self, partitions: Collection[Partition], time: int
-    ) -> tuple[dict[Partition, int | None], int]:
-        """Kafka's answer to a look-up by time, and the bytes that the answer took."""
+    ) -> tuple[dict[Partition, int], int]:
+        """Kafka's answers to a look-up by time, within `held`, and the bytes that they took."""
         answers = await asyncio.to_thread(self._cluster.first_at, partitions, time)
         self._topic_read.bytes_fetched += (cost := LOOK_UP_BYTES * len(partitions))
-        return answers.complete(), cost
+        held, firsts = self.held, answers.complete().items()
+        return {p: held[p].stop if at is None else clamped(at, held[p]) for p, at in firsts}, cost
 
     async def starts(self, partitions: Collection[Partition]) -> dict[Partition, int]:
         """Where the partitions begin by now."""

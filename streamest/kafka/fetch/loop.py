@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 # second. Past this number, only a size that no other can stand in for gets a new consumer.
 _CONSUMERS = 5
 _MOST_DELETED_TOPICS = 200  # that a consumer may remember
+_MOST_UNUSED_ROUNDS = 4  # in which other consumers had fetches
 _UPKEEP_SECONDS = 1  # An idle consumer is polled this often, since it may need a new token.
 _CLOSING_SECONDS = 1  # for each consumer
 
@@ -78,9 +79,16 @@ class FetchLoop:
                 self._consumers.pop().close(_CLOSING_SECONDS)
 
     def keep_only(self, topics: Set[str]) -> None:
-        """librdkafka never forgets a topic, so a consumer that knows many others is closed."""
+        """Once a round. librdkafka never forgets a topic, so only closing a consumer frees that.
+
+        A start reads the past with fetches of many sizes. Their consumers would also take the
+        places of those that the later rounds need.
+        """
+        is_quiet = all(consumer.rounds_unused for consumer in self._consumers)
         for consumer in self._consumers.copy() if not self._groups else ():
-            if len(consumer.topics.keys() - topics) > _MOST_DELETED_TOPICS:
+            consumer.rounds_unused += not is_quiet
+            knows_too_many = len(consumer.topics.keys() - topics) > _MOST_DELETED_TOPICS
+            if knows_too_many or consumer.rounds_unused > _MOST_UNUSED_ROUNDS:
                 self._consumers.remove(consumer)
                 consumer.close()
 

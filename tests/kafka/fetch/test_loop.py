@@ -46,3 +46,33 @@ def test_consumers_are_few_however_many_places_and_sizes_are_wanted(
 
     asyncio.run(fetch())
     assert answered >= wanted
+
+
+def test_the_consumers_of_a_start_make_way_for_those_of_later_rounds(kafka, topic):
+    kafka.create(topic, 1)
+    kafka.produce(topic, [{"key": "k", "value": "v"}])
+    partition, sizes = Partition(topic, 0), []
+
+    def open_reader(tuning):
+        sizes.append(tuning["max.partition.fetch.bytes"])
+        return Reader(Connection(kafka.address), "test", tuning)
+
+    async def rounds(*asked):
+        loop = FetchLoop(open_reader)
+        running = asyncio.create_task(loop.run())
+        topic_read = TopicRead(Topic(topic, None, ()), threading.Event(), {partition: 1})
+        for round_sizes in asked:
+            loop.keep_only({topic})
+            for size in round_sizes:
+                request = FetchRequest(OffsetRange(partition, range(1)), size)
+                with loop.group(topic_read, [request]) as group:
+                    while group.open:
+                        await group.news.get()
+        running.cancel()
+
+    start, short, slots = [SIZES[0], *SIZES[-4:]], SIZES[:1], SIZES[1:2]
+    asyncio.run(rounds(start, *[[]] * 10, start, slots))
+    assert sizes == start  # Quiet rounds close none, and a sixth is not opened.
+    sizes.clear()
+    asyncio.run(rounds(start, *[short] * 4, slots))
+    assert sizes == [*start, *slots]
