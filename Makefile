@@ -11,9 +11,9 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/installed
 	@.venv/bin/streamest demo $(ARGS)
 
-# More processes finish sooner, but a starved client repeats fetches, which tests of bytes notice.
+# Four processes mostly wait for their servers, and two compute in the time that they leave.
 test: .venv-dev/installed
-	$(DEV)/pytest --numprocesses 4 -m 'not chaos' $(ARGS)
+	$(DEV)/pytest --numprocesses 6 -m 'not chaos' $(ARGS)
 
 test-fast: .venv-dev/installed
 	$(DEV)/pytest --numprocesses 3 --dist load -m 'not server' $(ARGS)

@@ -2,6 +2,7 @@ import gc
 import itertools
 import os
 import re
+from contextlib import suppress
 
 import pytest
 from hypothesis import settings
@@ -35,6 +36,12 @@ def pytest_collection_modifyitems(items):
             # Two test processes compute these, while the others mostly wait for their servers.
             half = "daemons" if "daemons" in item.path.parts else "the rest"
             item.add_marker(pytest.mark.xdist_group(f"no server, {half}"))
+
+
+def pytest_runtest_setup(item):
+    """Tests that only compute give way to the others, since a starved client repeats fetches."""
+    with suppress(PermissionError):  # Only root can raise a priority again.
+        os.setpriority(os.PRIO_PROCESS, 0, 0 if item.get_closest_marker("server") else 10)
 
 
 @pytest.hookimpl(wrapper=True)

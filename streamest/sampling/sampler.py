@@ -89,6 +89,8 @@ class Sampler:
             self._sample.add(self._order[self.slots], chunk.symbol_digests, chunk.symbol_positions)
         self._summary = self._sample.summary()
         self.wanted = self._next_round()
+        if self.wanted:  # Dozens of topics wait for their next round at once.
+            self._sample.drop_table()
         return True
 
     def findings(self, cache: Cache, collectors: Sequence[Collector], is_dear: bool) -> Findings:

@@ -27,10 +27,10 @@ class Lowest:
         """The first index of each of these ranks that may join the sample."""
         kept = self.ranks
         at = np.flatnonzero(ranks < (kept[-1] if len(kept) == self.size else LAST_RANK))
-        if len(at) > 2 * self.size:  # A plain sort is far faster than one that gives indexes.
-            at = at[ranks[at] <= different(ranks[at])[: self.size][-1]]
         if len(at) and len(kept):
             at = at[kept.take(kept.searchsorted(low := ranks[at]), mode="clip") != low]
+        if len(at) > 2 * self.size:  # A plain sort is far faster than one that gives indexes.
+            at = at[ranks[at] <= different(ranks[at])[: self.size][-1]]
         return at[np.unique(ranks[at], return_index=True)[1][: self.size]] if len(at) else at
 
     def add(self, ranks: Words, items: NDArray[Any]) -> None:

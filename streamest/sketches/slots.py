@@ -76,6 +76,10 @@ class SlotSample:
         self._digests.append(words(digests))
         self._offsets.append(words(offsets))
 
+    def drop_table(self) -> None:
+        """It is twice the size of the slots, and is made anew once more of them have come."""
+        self._table = None
+
     def summary(self) -> Precision:
         """The effective size and its error, which says whether to read on."""
         if self.symbols < 2 or (strata := self._strata()).read.min() < _FEWEST_SLOTS:
