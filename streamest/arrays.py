@@ -31,6 +31,13 @@ def different(digests: NDArray[_Unsigned]) -> NDArray[_Unsigned]:
     return ranked.take(run_starts(ranked))
 
 
+def union(*parts: Words) -> Words:
+    """Of sorted arrays. A stable sort only has to merge those, which takes a third of the time."""
+    merged = np.concatenate((NO_WORDS, *parts))
+    merged.sort(kind="stable")
+    return merged.take(run_starts(merged))
+
+
 def run_starts(*rows: NDArray[_Unsigned]) -> Indexes:
     """The first index, and each at which any of the rows differs from its entry before."""
     is_start = np.zeros(len(rows[0]), np.bool_)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from streamest.arrays import NO_WORDS, Indexes, Words, different, run_starts
+from streamest.arrays import NO_WORDS, Indexes, Words, different, run_starts, union
 from streamest.nhat import poisson
 from streamest.sketches.bounded import Bounded
 
@@ -58,7 +58,7 @@ class KeyCount:
         if self._changes:
             self._apply()
         if partition is None:
-            return different(np.concatenate([NO_WORDS, *self._live.values()]))
+            return union(*self._live.values())
         return self._live.get(partition, NO_WORDS)
 
     def count(self) -> Bounded:
@@ -74,13 +74,13 @@ class KeyCount:
     def _apply(self) -> None:
         for partition, changes in self._changes.items():
             digests, tombstones, sizes = map(np.concatenate, zip(*changes, strict=True))
-            in_order = np.concatenate([self._live.get(partition, NO_WORDS), digests])
+            live = self._live.get(partition, NO_WORDS)
             if not (len(sizes) or tombstones.any()):
-                self._live[partition] = different(in_order)
+                self._live[partition] = union(live, different(digests))
                 continue
-            order = in_order.argsort()
+            order = (in_order := np.concatenate([live, digests])).argsort()
             last = np.maximum.reduceat(order, run_starts(in_order[order]))  # record of each key
-            last = last[~np.pad(tombstones, (len(in_order) - len(digests), 0))[last]]
+            last = last[~np.pad(tombstones, (len(live), 0))[last]]
             self._live[partition] = in_order[last]
             if len(sizes):
                 known = self._sizes.get(partition, _NO_SIZES)

@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import Sequence
 from itertools import compress
-from operator import add
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -81,7 +80,8 @@ def _code(symbol: object) -> int:
 
 def _sizes(records: Sequence[Record], keys: Sequence[bytes]) -> Indexes:
     """The bytes of each record's value, key and headers."""
-    sizes = np.fromiter(map(add, map(len, records), map(len, keys)), np.int64, len(records))
+    sizes = np.fromiter(map(len, records), np.int64, len(records))
+    sizes += np.fromiter(map(len, keys), np.int64, len(records))
     if any(headers := headers_of(records)):
         sizes += np.fromiter(map(_size_of, headers), np.int64, len(records))
     return sizes
