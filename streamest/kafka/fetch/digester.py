@@ -52,7 +52,7 @@ class Digester:
             symbols = [symbol for symbol in symbols if isinstance(symbol, bytes)]
             digests[outcomes == HAS_SYMBOL] = digest_all(symbols)
 
-        # A message's length is that of its value. Asking each for its value costs far more.
+        # A message is false if its value is null or empty. Asking for each value costs far more.
         if not all(records):
             tombstones[inside] = [r.value() is None and r.key() is not None for r in records]
         span, offsets = range(batch.start, batch.end), words(offsets_of(batch.records))

@@ -79,10 +79,10 @@ class FetchLoop:
                 self._consumers.pop().close(_CLOSING_SECONDS)
 
     def keep_only(self, topics: Set[str]) -> None:
-        """Once a round. librdkafka never forgets a topic, so only closing a consumer frees that.
+        """Once a round, close the consumers that know many other topics, or that go unused.
 
-        A start reads the past with fetches of many sizes. Their consumers would also take the
-        places of those that the later rounds need.
+        librdkafka never forgets a topic. And a start reads the past with fetches of many sizes,
+        whose consumers would leave no room for the sizes that later rounds need.
         """
         is_quiet = all(consumer.rounds_unused for consumer in self._consumers)
         for consumer in self._consumers.copy() if not self._groups else ():
