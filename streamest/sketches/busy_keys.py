@@ -5,7 +5,7 @@ keys of each chunk are counted, in one table with a column for each key in each 
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -112,7 +112,7 @@ class BusyKeys:
             for _, number in partitions
         }
         table = self._summed()
-        shares = self._shares(table, _RECORDS, [read.records for read in self._read.values()])
+        _, shares = self._shares(table)
         is_hot = (shares >= PARTITION_SHARE) & (table[_RECORDS] >= _FEWEST_RECORDS)
         is_hot &= table[_BUSY_RANGES] >= (_RECURRING if sampled else 0)
         for at in sorted(np.flatnonzero(is_hot).tolist(), key=lambda at: -shares[at]):
@@ -152,10 +152,11 @@ class BusyKeys:
         digest, position = column[:_BYTES].tolist()
         return HotKey(Hot(f"{digest:016x}", round(float(share), 6), position), self._keys[digest])
 
-    def _shares(self, table: Words, row: int, totals: Sequence[int]) -> Floats:
-        """Each column's part of its partition, given the totals in the order of `_read`."""
-        wholes = _by_column(table, dict(zip(self._read, totals, strict=True)))
-        return np.asarray(table[row] / np.maximum(1, wholes))
+    def _shares(self, table: Words) -> tuple[Floats, Floats]:
+        """Each column's part of its partition's bytes, and of its records."""
+        sizes = _by_column(table, {number: max(1, r.size) for number, r in self._read.items()})
+        records = _by_column(table, {number: max(1, r.records) for number, r in self._read.items()})
+        return table[_BYTES] / sizes, table[_RECORDS] / records
 
     def _summed(self) -> Words:
         """The table with one column for a key in a partition, in the order of the digests."""
@@ -169,14 +170,11 @@ class BusyKeys:
 
     def _keep_busiest(self) -> None:
         """Every partition keeps its own, however small its part of the topic is."""
-        table, parts = self._summed(), self._read.values()
-        shares = np.maximum(
-            self._shares(table, _BYTES, [read.size for read in parts]),
-            self._shares(table, _RECORDS, [read.records for read in parts]),
-        )
+        table, most = self._summed(), max(_KEPT_IN_A_PARTITION, _KEPT // len(self._read))
+        shares = np.maximum(*self._shares(table))
         order = np.lexsort((-shares, partitions := partitions_of(table[_POSITION])))
         ranks = np.arange(len(order)) - partitions[order].searchsorted(partitions[order])
-        table = table[:, np.sort(order[ranks < max(_KEPT_IN_A_PARTITION, _KEPT // len(parts))])]
+        table = table[:, np.sort(order[ranks < most])]
         self._tables, self._new_columns = [table], 0
         kept = self._keys.keys() & set(table[_DIGEST].tolist())
         self._keys = {digest: self._keys[digest] for digest in kept}

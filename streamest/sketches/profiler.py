@@ -10,7 +10,7 @@ from typing import NotRequired, Self, TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
-from streamest.arrays import NO_WORDS, Floats, Words, scrambled, words
+from streamest.arrays import NO_WORDS, Floats, Words, words
 from streamest.nhat.bulk import BulkSplitter
 from streamest.nhat.measurement import SplitterState
 from streamest.sketches import hll, population, theta
@@ -184,8 +184,8 @@ def with_flags(profile: Profile, partitions: Iterable[tuple[Words, Words]]) -> P
     votes: Counter[str] = Counter()
     for digests, offsets in partitions:
         _feed_a_quarter(in_order := _endless_splitter(), digests)
-        shuffle = digests.take(scrambled(offsets).argsort()[:LARGE_SAMPLE])
-        votes.update(dict.fromkeys(_order_flags(in_order, shuffle), len(digests)))
+        (sample := Sample(LARGE_SAMPLE)).add(offsets, digests)
+        votes.update(dict.fromkeys(_order_flags(in_order, sample.records()[1]), len(digests)))
     skew = _skew_flags(profile.effective_size, profile.symbols, profile.distinct_low)
     return replace(profile, flags=(*_majority(votes, profile.symbols), *skew))
 
