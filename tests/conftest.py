@@ -2,13 +2,13 @@ import gc
 import itertools
 import os
 import re
-from contextlib import suppress
 
 import pytest
 from hypothesis import settings
 
 from streamest.kafka.embedded import EmbeddedBroker
 from tests.support import broker
+from tests.support.forked import set_niceness
 from tests.support.worker import Workers
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=80)
@@ -40,8 +40,7 @@ def pytest_collection_modifyitems(items):
 
 def pytest_runtest_setup(item):
     """Tests that only compute give way to the others, since a starved client repeats fetches."""
-    with suppress(PermissionError):  # Only root can raise a priority again.
-        os.setpriority(os.PRIO_PROCESS, 0, 0 if item.get_closest_marker("server") else 10)
+    set_niceness(0 if item.get_closest_marker("server") else 10)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -10,6 +10,7 @@ from click.testing import CliRunner
 
 from streamest.cli.demo.main import command
 from tests.support import streams
+from tests.support.waiting import wait_until
 from tests.support.worker import STREAMEST, streamest
 
 pytestmark = pytest.mark.server  # The demo starts a broker of its own.
@@ -94,4 +95,7 @@ def test_it_replays_a_file_on_a_real_cluster_and_removes_its_topics(kafka, tmp_p
     assert figures(done.stdout, "keys", "N̂")[-1] == 22_042
     assert "23 windows, 0 changes." in done.stdout
     assert "too few windows" not in done.stdout
-    assert not [name for name in kafka.topics() if name.startswith("streamest-demo")]
+    wait_until(  # A broker learns of a deletion a moment after the controller has confirmed it.
+        lambda: not any(name.startswith("streamest-demo") for name in kafka.topics()),
+        "the demo's topics to go",
+    )

@@ -8,6 +8,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from streamest.cli import main
@@ -17,6 +18,14 @@ _COMMANDS = "probe", "history", "compare", "estimate"
 _FORKS.set_forkserver_preload(
     [__name__, "streamest.api", *(f"streamest.cli.{c}" for c in _COMMANDS)]
 )
+_HEAD_START = 10  # in niceness, over the brokers, since a client that stalls repeats its fetches
+
+
+def set_niceness(niceness, process=0):
+    """Only for root, since nobody else could raise a priority again after lowering it."""
+    if os.geteuid() == 0:
+        with suppress(PermissionError, ProcessLookupError):
+            os.setpriority(os.PRIO_PROCESS, process, niceness)
 
 
 def run(arguments, timeout):
@@ -25,6 +34,8 @@ def run(arguments, timeout):
         outputs = Path(directory, "stdout"), Path(directory, "stderr")
         child = _FORKS.Process(target=_command, args=(arguments, dict(os.environ), outputs))
         child.start()
+        # The fork would otherwise keep the priority of whichever test started the fork server.
+        set_niceness(os.getpriority(os.PRIO_PROCESS, 0) - _HEAD_START, child.pid)
         child.join(timeout)
         if child.is_alive():
             child.kill()
