@@ -1,9 +1,9 @@
 """A consumer that fetches only what it is asked for, and says what each answer cost.
 
-librdkafka reads ahead whenever its queue is empty. Once a response has filled the queue, though, it
-looks again only every `fetch.queue.backoff.ms`. We unassign a partition as soon as we have taken
-its last record, so one request nearly always costs one fetch. If our process stalls at that moment,
-a second fetch slips out, and the bill waits for its response.
+librdkafka reads ahead until its queue is full, so ours is small enough for one response to fill.
+It then looks again only every `fetch.queue.backoff.ms`. We unassign a partition as soon as we have
+taken its last record, so one request nearly always costs one fetch. If our process stalls at that
+moment, a second fetch slips out, and the bill waits for its response.
 
 The client gives the size of a whole response. That is shared out among the answers in the response,
 by the most that each can have cost.
@@ -23,6 +23,9 @@ from streamest.records import Batch, Partition, Record
 Tuning = Mapping[str, object]
 
 _RESPONSE_BYTES = LONG_FETCH  # Its records take many times as much memory.
+# The queue also holds log lines, and a marker for each assignment. If those could fill it, every
+# fetch would begin with a backoff.
+_QUEUE_ENTRIES = 16
 _BACKOFF_MS = 15
 _LONG_BACKOFF_MS = 60  # A large batch takes longer to hand over, and a second one costs more.
 _HANDFUL = 2000  # records. A whole response outgrows the CPU's cache, and each then costs far more.
@@ -201,7 +204,8 @@ def _tuning(kind: ConsumerKind) -> Tuning:
     if kind.size is None:
         return common
     return common | {
-        "queued.min.messages": 1,
+        "queued.min.messages": _QUEUE_ENTRIES,
+        "queued.max.messages.kbytes": 1,
         "fetch.queue.backoff.ms": _LONG_BACKOFF_MS if kind.has_large_batches else _BACKOFF_MS,
         "max.partition.fetch.bytes": kind.size,
         "fetch.max.bytes": _RESPONSE_BYTES,
