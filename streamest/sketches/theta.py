@@ -15,6 +15,7 @@ SIZE = 4096
 BYTES = 8 * SIZE
 
 _ALL = 2**64 - 1
+_DROPPED_BITS = np.uint64(26)  # of each digest, in a short sketch
 
 
 class Returning(NamedTuple):
@@ -30,17 +31,21 @@ class Returning(NamedTuple):
 
 
 class Short:
-    """A sketch with only the first 40 bits of each digest, for those who keep thousands.
+    """A sketch with only the first 38 bits of each digest, for those who keep thousands.
 
+    It stores the gaps between them, which fit in 4 bytes unless there are only a few hundred.
     It can be compared only with others like it. Among windows of 250,000 keys, a key is then
-    mistaken for another in one comparison of 100.
+    mistaken for another in one comparison of 25.
     """
 
+    __slots__ = ("_gaps",)
+
     def __init__(self, kept: Words) -> None:
-        self._high, self._low = (kept >> 32).astype(np.uint32), (kept >> 24).astype(np.uint8)
+        gaps = np.diff(kept >> _DROPPED_BITS, prepend=np.uint64(0))
+        self._gaps = gaps.astype(np.min_scalar_type(gaps.max(initial=0)))
 
     def __array__(self, dtype: object = None, copy: object = None) -> Words:
-        return (self._high.astype(np.uint64) << np.uint64(8) | self._low) << np.uint64(24)
+        return self._gaps.cumsum(dtype=np.uint64) << _DROPPED_BITS
 
 
 Sketch = Words | Short
@@ -69,7 +74,8 @@ def returning(present: Sketch, earlier: Sequence[Sketch]) -> Returning:
 
 def holds(sketches: Sequence[Sketch], digests: Words) -> list[bool | None]:
     """Whether any of these short sketches' windows had each digest, or None if that is unknown."""
-    kept, short = [np.asarray(sketch) for sketch in sketches], np.asarray(Short(digests))
+    kept = [np.asarray(sketch) for sketch in sketches]
+    short = digests >> _DROPPED_BITS << _DROPPED_BITS
     is_held = np.isin(short, np.concatenate([NO_WORDS, *kept]))
     is_known = is_held | (short <= np.uint64(min(map(_threshold, kept), default=0)))
     return [bool(held) if known else None for held, known in zip(is_held, is_known, strict=True)]

@@ -133,7 +133,8 @@ class FetchLoop:
         rest: list[PendingFetch] = []
         for at, fetch in enumerate(fetches):
             consumer = next((c for c in consumers if c.can_take(fetch)), None)
-            if not consumer and (not consumers or (room > 0 and _wants_another(consumers, fetch))):
+            may_add = room > 0 and not consumer and self._wants_another(consumers, fetch)
+            if may_add or not consumers:
                 consumers.append(consumer := self._open(kind))
                 room -= 1
             if consumer:
@@ -158,6 +159,15 @@ class FetchLoop:
 
     def _of_any_size(self, kind: ConsumerKind) -> list[MeteredConsumer]:
         return [consumer for consumer in self._consumers if consumer.kind[1:] == kind[1:]]
+
+    def _wants_another(self, consumers: Sequence[MeteredConsumer], fetch: PendingFetch) -> bool:
+        """A kind gets more consumers for places in one partition, and a second for more work.
+
+        Only one pool gets that second, since a consumer that knows a whole pool takes over 3 MB.
+        """
+        kinds = {consumer.kind._replace(pool=0) for consumer in consumers}
+        alike = sum(other.kind._replace(pool=0) in kinds for other in self._consumers)
+        return alike < 2 or all(fetch.partition in consumer.fetches for consumer in consumers)
 
     def _open(self, kind: ConsumerKind) -> MeteredConsumer:
         self._consumers.append(MeteredConsumer(self._open_reader, kind))
@@ -188,8 +198,3 @@ class FetchLoop:
             else:
                 words = f"gave no records for {waits.PATIENCE_SECONDS:g} s; is its leader up?"
                 group.settle(fetch, Unavailable(f"{fetch.partition} {words}", Trouble.NO_ANSWER))
-
-
-def _wants_another(consumers: Sequence[MeteredConsumer], fetch: PendingFetch) -> bool:
-    """A kind gets a second consumer for more work, and more for places in one partition."""
-    return len(consumers) < 2 or all(fetch.partition in consumer.fetches for consumer in consumers)
