@@ -7,6 +7,7 @@ speak only where a count says nothing: among keys that do not come back.
 The window has n records with a key, and d different keys. The usual has n₀ and d₀. The traffic t is
 n ÷ n₀, F is --change-factor, and chance lets n stray by e = 4√n₀. A share r of the keys return: a
 usual window had them too, other than the newest two. Its usual is r₀, and λ(r) = −ln(1 − r).
+Where gathered windows differ in length, records and pairs are compared for equal times.
 
     producer_stopped   r ≥ 0.9,  d < d₀ − 10,  n₀ − n + e ≥ (d₀ − d)/2,  and no more pairs match
     fewer_keys         d < d₀·min(1, t)/F,  d < d₀ − 10
@@ -84,7 +85,7 @@ class _Traffic(NamedTuple):
     So does its length: a burst of a few keys fills it before the other keys have had their turn.
     """
 
-    extra: float  # n − n₀
+    extra: float  # n − n₀, where n₀ is for as long a time as the window's
     fall: float  # min(1, t)
     rise: float  # max(1, t)
     size: float  # n ÷ n₀
@@ -97,7 +98,7 @@ class _Traffic(NamedTuple):
         size, longer = now.symbols / n0, now.length / median(window.length for window in usual)
         ratios = 1, size, size / longer, longer
         slowed, chance = min(size, size / longer), _CHANCE * math.sqrt(n0)
-        return cls(now.symbols - n0, min(ratios), max(ratios), size, slowed, chance)
+        return cls(now.symbols - n0 * longer, min(ratios), max(ratios), size, slowed, chance)
 
 
 def decide(
@@ -159,7 +160,9 @@ def _has_lost_a_producer(
 
 
 def _pairs(window: Window) -> float:
-    return window.symbols * (window.symbols - 1) / (window.effective or math.inf)
+    """Of records that share a key, for one window's time. Twice the time has four times as many."""
+    pairs = window.symbols * (window.symbols - 1) / (window.effective or math.inf)
+    return pairs / window.length**2
 
 
 def _is_like_usual(now: Window, usual: Sequence[Window]) -> bool:

@@ -250,6 +250,19 @@ def test_a_producer_that_starts_and_stops_is_no_change_in_any_of_many_small_part
     assert story(*cron, (12, and_another_producer), *cron[1:], daemon=twelve) == []
 
 
+@pytest.mark.parametrize("records", [300, 1500, 4000])
+def test_a_market_that_opens_and_closes_is_no_change_in_partitions_that_are_slow_at_night(records):
+    def night(source):
+        return source.pool(20, 300)
+
+    def day(source):
+        traders = source.pool(1500, records, first=1000)
+        return source.draw.permutation(np.concatenate([night(source), traders]))
+
+    twelve = partial(Run, partitions=12)
+    assert story((60, night), (40, day), (40, night), daemon=twelve) == []
+
+
 def hourly(source):
     source.time = getattr(source, "time", -1) + 1
     return source.pool(500, first=1000 * (1 + source.time // 12))
