@@ -12,7 +12,7 @@ from streamest.records import Headers, Record, headers_of
 from streamest.symbols.digests import Skip
 from streamest.symbols.framing import ID_FRAME, frames_of
 from streamest.symbols.selector import Selector
-from streamest.text import printable
+from streamest.text import first_few, printable
 
 USE_JQ = "take records that are in a list out of it first, as with: jq -c '.NAME[]'"
 
@@ -136,5 +136,4 @@ def _paths(node: Any, steps: tuple[str, ...]) -> Iterator[str]:
 
 
 def _listed(names: list[str], prefix: str) -> str:
-    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
-    return ", ".join(prefix + printable(name[:80]) for name in names[:_LISTED]) + more
+    return first_few([prefix + printable(name[:80]) for name in names], _LISTED)

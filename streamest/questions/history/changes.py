@@ -53,7 +53,7 @@ class Side:
     key: str | None  # an example, unless the keys are hidden
 
 
-class HotKey(NamedTuple):
+class NamedKey(NamedTuple):
     hot: Hot  # its share is of all the records
     names: Names
 
@@ -69,7 +69,7 @@ class Change:
     after: Side
     example: tuple[int, int] | None  # the partition and offset of a record of the new sort
     header: tuple[str, str | None] | None  # that marks those records. Its value may be hidden.
-    hot: HotKey | None
+    hot: NamedKey | None
     is_sampled: bool
     is_of_parts: bool  # The counts are of the same small part of each window.
 
@@ -126,7 +126,7 @@ def changes_in(judged: Sequence[Judged], examples: Examples, facts: Facts) -> li
         waiting = [sign for sign in waiting if sign not in together]
         events.append([sign for sign in together if sign.is_confirmed] or together)
         if (stop := _ending_sign(events[-1]).stop) is not None:
-            rests = (event for event in events[-1] if (event.stop or len(judged)) > stop + _NEAR)
+            rests = (sign for sign in events[-1] if (sign.stop or len(judged)) > stop + _NEAR)
             rest = [replace(sign, first=stop) for sign in rests if sign.change.kind != "replaced"]
             waiting = sorted([*waiting, *rest], key=_first)
     changes: list[Change] = []
@@ -232,7 +232,7 @@ def _described(
     if busiest:
         hot_keys = (e.symbol for e in within(during) if e.digest == digest and e.symbol is not None)
         known = {} if facts.hides_keys else {int(busiest.digest, 16): key for key in hot_keys}
-        hot = HotKey(busiest, Names(known))
+        hot = NamedKey(busiest, Names(known))
         example = example or partition_and_offset(busiest.offset)
 
     before, after, old = earlier[-1].window, settled(main), within(earlier[-1:])

@@ -167,20 +167,20 @@ def _judged_window(
             top_share = (
                 findings.figures.top_share * findings.counts.symbols / findings.counts.records
             )
-    figures = (
-        timeline.times[at],
-        timeline.times[at + 1],
-        records,
-        distinct,
-        read.is_of_parts,
-        top_share,
-        no_symbol,
-        largest.partition if largest and share else None,
-        share,
+    return JudgedWindow(
+        start=timeline.times[at],
+        end=timeline.times[at + 1],
+        records=records,
+        distinct=distinct,
+        is_part=read.is_of_parts,
+        top_share=top_share,
+        no_symbol=no_symbol,
+        largest_partition=largest.partition if largest and share else None,
+        largest_share=share,
+        verdict=outcome.verdict if isinstance(outcome, Ruling) else None,
+        rule=outcome.rule if isinstance(outcome, Ruling) else None,
+        unjudged=outcome if isinstance(outcome, Unjudged) else None,
     )
-    if isinstance(outcome, Unjudged):
-        return JudgedWindow(*figures, None, None, outcome)
-    return JudgedWindow(*figures, outcome.verdict, outcome.rule, None)
 
 
 def _barred(

@@ -7,6 +7,7 @@ from streamest.kafka.fetch.log import Log
 from streamest.kafka.troubles import Trouble, Unreadable
 from streamest.records import Partition
 from streamest.sketches.chunks import Ranges
+from streamest.text import first_few
 
 _MOST_NAMED = 5  # topics
 
@@ -48,10 +49,9 @@ class Backlog:
 def backlog_of(group: Group, log: Log) -> Backlog:
     """The commits must be older than the log's offsets, or a busy group would be past its end."""
     if log.topic.name not in (topics := group.topics):
-        more = f" and {len(topics) - _MOST_NAMED:,} more" if len(topics) > _MOST_NAMED else ""
         raise Unreadable(
             f"group {group.name!r} has no committed offsets on topic {log.topic.name!r}, but only "
-            f"on {', '.join(topics[:_MOST_NAMED])}{more}",
+            f"on {first_few(topics, _MOST_NAMED)}",
             Trouble.MISSING,
         )
     held, commits = log.held, {p: group.commits[p] for p in log.held if p in group.commits}
