@@ -8,6 +8,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakValueDictionary
 
 from confluent_kafka import KafkaError, TopicCollection, Uuid
 from confluent_kafka.admin import AdminClient, TopicDescription
@@ -41,6 +42,7 @@ class Catalog:
         metadata = admin.metadata(seconds)
         self._names = list(metadata.topics)
         self._known: dict[str, Topic] = {}  # as last described, for their leaders
+        self._described_to = WeakValueDictionary[str, AdminClient]()  # most recently
         self.cluster_id = metadata.cluster_id
         self.built_in = (self.cluster_id or "").startswith("mockCluster")
         """librdkafka's built-in broker has no controller, and calls that need one time out."""
@@ -49,14 +51,22 @@ class Catalog:
         self._names = names = list(self._admin.metadata().topics)
         for gone in self._known.copy().keys() - set(names):
             self._known.pop(gone, None)
+            self._described_to.pop(gone, None)
         return names
 
     def topics(self, names: Iterable[str], seconds: float) -> Answers[str, Topic]:
+        sent: list[tuple[AdminClient, dict[str, Future[Any]]]] = []
+
         def describe(client: AdminClient, names: set[str], limit: float) -> dict[str, Future[Any]]:
-            return client.describe_topics(TopicCollection(list(names)), request_timeout=limit)
+            futures = client.describe_topics(TopicCollection(list(names)), request_timeout=limit)
+            sent.append((client, futures))
+            return futures
 
         asked = set(names)
         results = self._listed() if self.built_in else self._admin.ask(describe, asked, seconds)
+        for client, futures in sent:
+            answered = (name for name, f in futures.items() if f.done() and not f.exception())
+            self._described_to.update(dict.fromkeys(answered, client))
         if asked and not results:
             raise Unavailable(self._admin.why_unreachable())
         answers: Answers[str, Topic] = Answers()
@@ -73,6 +83,10 @@ class Catalog:
                     answers.failed[name] = Trouble.MISSING if self.built_in else Trouble.NO_ANSWER
         self._known |= answers.found
         return answers
+
+    def is_known_to(self, client: AdminClient, name: str) -> bool:
+        """Whether this client has heard of the topic's leaders, as one that is new has not."""
+        return self.built_in or self._described_to.get(name) is client
 
     def no_such(self, name: str) -> str:
         was_deleted = name in self._names

@@ -1,4 +1,9 @@
-"""Looking up offsets. One that is unknown is a `Trouble`, and never a number."""
+"""Looking up offsets. One that is unknown is a `Trouble`, and never a number.
+
+librdkafka 2.16 crashes if its own thread ends a request before `list_offsets` has returned. That
+can happen when the time runs out, or when leaders that it lacked arrive. So a request gets ample
+time, and goes only to a client that knows the leaders already.
+"""
 
 from collections.abc import Collection, Sequence
 from concurrent.futures import Future
@@ -42,6 +47,9 @@ class OffsetKind(NamedTuple):
 START, END = OffsetKind(OffsetSpec.earliest()), OffsetKind(OffsetSpec.latest())
 HIGH_WATERMARK = OffsetKind(OffsetSpec.latest(), IsolationLevel.READ_UNCOMMITTED)
 
+_ASK_AGAIN = Future[Any]()
+_ASK_AGAIN.set_exception(LookupError("the client has yet to hear of the topic"))
+
 
 def look_up(
     admin: Admin,
@@ -58,18 +66,19 @@ def look_up(
         client: AdminClient, wanted: set[tuple[Partition, int]], limit: float
     ) -> dict[tuple[Partition, int], Future[Any]]:
         nonlocal first_attempt
-        leaders = catalog.leaders({p for p, _ in wanted}, limit, cached=first_attempt)
+        cached = first_attempt and all(catalog.is_known_to(client, p.topic) for p in partitions)
+        leaders = catalog.leaders({p for p, _ in wanted}, limit, cached=cached)
         first_attempt = False
         troubles.update(leaders.failed)
         # A request for each leader: librdkafka answers none of a request before all of it.
         requests: dict[tuple[int, int], list[Partition]] = {}
-        for p, kind in wanted:
-            if p in leaders.found:
-                requests.setdefault((kind, leaders.found[p]), []).append(p)
         futures: dict[tuple[Partition, int], Future[Any]] = {}
-        # librdkafka 2.16 crashes if the time runs out before `list_offsets` returns: its timer
-        # frees the list that the call is going through. `ask` keeps to the deadline by itself.
-        timeout = max(limit, SECONDS)
+        for p, kind in wanted:
+            if p in leaders.found and catalog.is_known_to(client, p.topic):
+                requests.setdefault((kind, leaders.found[p]), []).append(p)
+            elif p in leaders.found:
+                futures[p, kind] = _ASK_AGAIN
+        timeout = max(limit, SECONDS)  # `ask` keeps to the deadline by itself.
         for (kind, _), led in sorted(requests.items()):
             spec, isolation = kinds[kind]
             asked = {TopicPartition(*p): spec for p in led}

@@ -8,6 +8,7 @@ import sys
 
 import pytest
 from confluent_kafka import Producer
+from confluent_kafka.admin import AdminClient
 
 from streamest.kafka.cluster import Cluster, Extent
 from streamest.kafka.connection import Connection
@@ -70,6 +71,22 @@ def test_a_look_up_that_runs_out_of_time_as_it_is_sent_does_not_crash(kafka, top
     done = subprocess.run(command, env=env, capture_output=True, text=True, timeout=120)
     kafka.delete(topic)
     assert (done.returncode, done.stdout) == (0, "500\n"), done.stderr
+
+
+def test_a_new_client_hears_of_the_leaders_before_it_looks_up_offsets(filled, cluster, monkeypatch):
+    """If they came while `list_offsets` was running, librdkafka could crash."""
+    calls = []
+
+    def noting(name):
+        real = getattr(AdminClient, name)
+        return lambda *given, **named: calls.append(name) or real(*given, **named)
+
+    cluster.extents([filled])
+    for name in "describe_topics", "list_offsets":
+        monkeypatch.setattr(AdminClient, name, noting(name))
+    cluster._admin._replace(cluster._admin._client)
+    assert cluster.extents([filled]).complete() == {filled: Extent(0, 5, 5)}
+    assert calls[0] == "describe_topics"
 
 
 def test_what_does_not_exist_leaves_the_rest_answered(filled, cluster):
